@@ -1,0 +1,123 @@
+"""Argument checks. Each returns the value in its working form or raises a ValueError that names it."""
+
+import math
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import ComplexArray, RealArray
+from ._limits import MAX_ANTENNAS, MAX_SNR_DB
+
+
+def shown(value: Any) -> str:
+    """Return a value as one short line for a message."""
+    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Check that a value is one of the options."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"unknown {name} {shown(value)}. Choose from: {', '.join(options)}.")
+    return value
+
+
+def integer(name: str, value: Any, low: int = 0, high: int = 2**63 - 1) -> int:
+    """Check a whole number from `low` to `high`."""
+    try:
+        whole = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+        if low <= whole <= high:
+            return whole
+    except TypeError:
+        pass
+    span = f"of at least {low}" if high == 2**63 - 1 else f"from {low} to {high:,}"
+    raise ValueError(f"{name} must be a whole number {span}, but got {shown(value)}.")
+
+
+def _real(value: Any) -> float:
+    try:
+        return math.nan if isinstance(value, (str, bytes, complex)) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Check a finite real number from `low` to `high`."""
+    real = _real(value)
+    if low <= real <= high and math.isfinite(real):
+        return real
+    span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" if low > -math.inf else ""
+    raise ValueError(f"{name} must be a finite number{span}, but got {shown(value)}.")
+
+
+def positive(name: str, value: Any) -> float:
+    """Check a finite number above 0."""
+    real = _real(value)
+    if 0 < real < math.inf:
+        return real
+    raise ValueError(f"{name} must be a finite number above 0, but got {shown(value)}.")
+
+
+def noise_at(snr_db: Any) -> float:
+    """Check an SNR in dB and return the noise variance that gives it at unit power."""
+    return 10 ** (-number("the SNR in dB", snr_db, -MAX_SNR_DB / 2, MAX_SNR_DB / 2) / 10)
+
+
+def per_user(name: str, value: ArrayLike, users: int, *, zero_ok: bool = False) -> RealArray:
+    """Check one number, or one for each user, and return a new (users,) array."""
+    result = np.empty(users)
+    if isinstance(value, float) and (0 < value < math.inf or (zero_ok and value == 0)):
+        result.fill(value)
+        return result
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must be real numbers, but got {shown(value)}.")
+    if values.shape not in ((), (1,), (users,)):
+        raise ValueError(f"{name} must be one number or one for each of {users} users, but has shape {values.shape}.")
+    bad = ~(np.isfinite(values) & ((values >= 0) if zero_ok else (values > 0)))
+    if bad.any():
+        rule = "at least 0" if zero_ok else "above 0"
+        raise ValueError(f"{name} must be finite and {rule}, but got {shown(values[bad].flat[0])}.")
+    result[:] = values
+    return result
+
+
+def _numeric(name: str, value: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be an array of numbers, but its rows differ in length.") from None
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must be an array of numbers, but got {shown(value)}.")
+    return array
+
+
+def complex_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
+    """Check a finite array of the given shape, and return a complex copy."""
+    array = _numeric(name, value)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, but has shape {array.shape}.")
+    if not math.isfinite(np.vdot(array, array).real) and not np.isfinite(array).all():
+        where = [int(index) for index in np.argwhere(~np.isfinite(array))[0]]
+        raise ValueError(f"{name} must be finite, but {name}{where} is {array[tuple(where)]}.")
+    return array.astype(np.complex128, order="C")
+
+
+def channel_matrix(H: ArrayLike, max_users: int) -> ComplexArray:
+    """Check a (users, antennas) channel matrix, and return a complex copy."""
+    array = _numeric("H", H)
+    if array.ndim != 2 or array.size == 0:
+        hint = " Pick one snapshot, such as H[0]." if array.ndim == 3 else ""
+        raise ValueError(f"H must have a row per user and a column per antenna, but has shape {array.shape}.{hint}")
+    users, antennas = array.shape
+    if antennas > MAX_ANTENNAS:
+        raise ValueError(f"H has {antennas:,} antennas (columns), past the limit of {MAX_ANTENNAS}. Is it transposed?")
+    if users > max_users:
+        raise ValueError(f"H has {users:,} users (rows), past the limit of {max_users:,}. Pass fewer users.")
+    return complex_array("H", array, array.shape)

@@ -1,0 +1,15 @@
+"""The sizes past which input is refused. docs/limits.md lists them for users."""
+
+MAX_ANTENNAS = 64
+MAX_USERS_SERVED = 128
+MAX_USERS_OFFERED = 1_000_000
+MAX_SNR_DB = 200
+MAX_STREAMS = 256  # users that have a stream of their own in one flowgraph
+
+MAX_FILE_BYTES = 4 << 30  # of a binary channel file, and of the array that it unpacks to
+MAX_TEXT_BYTES = 256 << 20
+
+MAX_MESSAGE_ITEMS = 1 << 20
+MAX_MESSAGE_USERS = 16_384
+MAX_BACKLOG = 4096  # messages waiting at one port
+MAX_SAMPLE_RATE = 250e6

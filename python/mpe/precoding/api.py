@@ -1,0 +1,117 @@
+"""The public functions of precoding: they check their arguments and call the kernels."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._arrays import ComplexArray, RealArray
+from .._limits import MAX_USERS_SERVED
+from .methods import METHODS, check_capacity
+from .probability import assess
+from .problem import Precoding, Problem, ml_taps, whiten
+
+
+def _relative_errors(estimate_error: ArrayLike, noise: RealArray, power: float) -> RealArray:
+    if isinstance(estimate_error, float) and estimate_error == 0:
+        return np.zeros(len(noise))
+    variances = _checks.per_user("estimate_error", estimate_error, len(noise), zero_ok=True)
+    whiten(np.sqrt(variances + 0j)[:, None], noise, power)  # holds the error to the same limit as the channel
+    return variances / noise
+
+
+def _checked_start(start: Precoding | ArrayLike, H: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    U = _checks.complex_array("start", start.U if isinstance(start, Precoding) else start, H.shape[::-1])
+    if not 0 < np.vdot(U, U).real < math.inf:
+        raise ValueError("start must have a finite power above 0. Leave it out for a cold start.")
+    if isinstance(start, Precoding):
+        return U, _checks.complex_array("start.taps", start.taps, (len(H),))
+    return U, ml_taps(H, U)
+
+
+def make_problem(
+    H: ComplexArray,
+    noise: ArrayLike,
+    power: float = 1.0,
+    weights: ArrayLike | None = None,
+    start: Precoding | ArrayLike | None = None,
+    estimate_error: ArrayLike = 0.0,
+    peak: float | None = None,
+    seed: int = 0,
+) -> Problem:
+    """Check the arguments of `precode` against a checked channel matrix."""
+    K, M = H.shape
+    noises = _checks.per_user("noise", noise, K)
+    limit = 0.0 if peak is None else _checks.positive("peak", peak)
+    implied = M * limit**2  # no precoder under the peak limit has more power than this
+    power = implied if limit and power == math.inf else _checks.positive("power", power)
+    power = min(power, implied or power)
+    priorities = _checks.per_user("weights", 1.0 if weights is None else weights, K, zero_ok=True)
+    if weights is not None:
+        if not priorities.any():
+            raise ValueError("weights must have at least one entry above 0.")
+        priorities /= priorities.max()
+    return Problem(
+        H, noises, power, priorities, limit,
+        None if start is None else _checked_start(start, H),
+        _checks.integer("seed", seed),
+        whiten(H, noises, power),
+        _relative_errors(estimate_error, noises, power),
+    )  # fmt: skip
+
+
+def precode(
+    H: ArrayLike,
+    noise: ArrayLike,
+    method: str = "mpe",
+    *,
+    power: float = 1.0,
+    weights: ArrayLike | None = None,
+    start: Precoding | ArrayLike | None = None,
+    estimate_error: ArrayLike = 0.0,
+    peak: float | None = None,
+    seed: int = 0,
+) -> Precoding:
+    """Design a precoder for BPSK: x = U s, r = H x + z, and user j decides sign(Re(taps[j] r_j)).
+
+    Past 2M users no precoder avoids an error floor. The result is then a best effort, with
+    `error_floor` set.
+
+    Args:
+        H: (K, M), a row per user. It is not conjugated.
+        noise: The variance of z, one number or one per user.
+        method: One of `PRECODERS`.
+        power: The limit on sum |U|^2. With `peak`, it may be infinite.
+        weights: Priorities in the mean error probability. The closed forms ignore them.
+        start: An earlier result, or its U, for an iterative method to continue from.
+        estimate_error: The variance of each entry of (true channel - H), one number or one per user.
+        peak: The limit on every antenna's amplitude, for every symbol vector.
+        seed: For the random start of the two alternating methods.
+    """
+    H = _checks.channel_matrix(H, MAX_USERS_SERVED)
+    check_capacity(method, *H.shape)
+    problem = make_problem(H, noise, power, weights, start, estimate_error, peak, seed)
+    U, taps, iterations = METHODS[method].solve(problem)
+    U = np.ascontiguousarray(U)
+    probabilities, floor = assess(problem.channel, U, taps, problem.errors)
+    return Precoding(U, taps, probabilities, iterations, floor)
+
+
+def error_probability(
+    H: ArrayLike, U: ArrayLike, taps: ArrayLike, noise: ArrayLike, *, estimate_error: ArrayLike = 0.0
+) -> RealArray:
+    """Return each user's exact bit error probability, (K,), under the signal model of `precode`.
+
+    H is (K, M), U is (M, K) and taps is (K,); only the taps' angles matter. With `estimate_error`
+    the result is the mean over the unknown error. That is exact up to 16 users, and past them
+    it treats the error as Gaussian noise of its mean power.
+    """
+    H = _checks.channel_matrix(H, MAX_USERS_SERVED)
+    U = _checks.complex_array("U", U, H.shape[::-1])
+    taps = _checks.complex_array("taps", taps, (len(H),))
+    if not taps.all():
+        raise ValueError(f"taps must not be 0, but taps[{np.argmin(np.abs(taps))}] is. A unit tap such as 1 will do.")
+    noises, power = _checks.per_user("noise", noise, len(H)), float(np.vdot(U, U).real)
+    channel = whiten(H, noises, power)
+    return assess(channel, U, np.exp(1j * np.angle(taps)), _relative_errors(estimate_error, noises, power))[0]

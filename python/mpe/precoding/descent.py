@@ -1,0 +1,85 @@
+"""L-BFGS on the solver's cost, with the Hessian model as its starting matrix at every step."""
+
+import math
+
+import numpy as np
+
+from .._arrays import RealArray
+from .._jit import compiled
+from .curvature import apply_inverse, empty_model, fit
+from .dense import add_scaled, assign_scaled, dot
+from .objective import BEAMS, Goal, cost, workspace
+
+_MEMORY = 8
+_MAX_STEPS = 400
+_TOLERANCE = 2e-5  # twice the relative gain in error probability that is still worth a step
+_UNDERFLOW = -750.0  # the log of an error probability that a float rounds to 0
+_LONGEST_MOVE = 0.5  # of a tap in radians, and of the beams as a fraction of their norm
+
+
+@compiled
+def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
+    """Move x down to a local minimum. Return the cost there and the number of steps.
+
+    The beams in x come back scaled onto the limits.
+    """
+    K, M = goal.channel.shape
+    N, size = 2 * M, len(x)
+    vectors, squares, logs = workspace(K, M)
+    model = empty_model(K, N)
+    moves, changes, scalars = np.empty((_MEMORY, size)), np.empty((_MEMORY, size)), np.empty((2, _MEMORY))
+    gradient, trial_gradient, trial, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+
+    value = cost(goal, x, gradient, vectors, squares, logs)
+    steps = stored = 0
+    while steps < _MAX_STEPS and value > _UNDERFLOW and fit(model, goal.weights, value, vectors, squares, logs):
+        assign_scaled(direction, -1.0, gradient)
+        oldest = max(stored - _MEMORY, 0)
+        for pair in range(stored - 1, oldest - 1, -1):
+            i = pair % _MEMORY
+            scalars[1, i] = scalars[0, i] * dot(moves[i], direction)
+            add_scaled(direction, -scalars[1, i], changes[i])
+        apply_inverse(model, vectors, squares, direction)
+        for pair in range(oldest, stored):
+            i = pair % _MEMORY
+            add_scaled(direction, scalars[1, i] - scalars[0, i] * dot(changes[i], direction), moves[i])
+        slope = dot(gradient, direction)
+        if not -slope > _TOLERANCE:
+            break
+
+        reach = math.sqrt(dot(direction[: K * N], direction[: K * N]))
+        for j in range(K):
+            reach = max(reach, abs(direction[K * N + j]))
+        length, trial_value = min(1.0, _LONGEST_MOVE / reach), math.inf
+        for _ in range(30):
+            assign_scaled(trial, 1.0, x)
+            add_scaled(trial, length, direction)
+            trial_value = cost(goal, trial, trial_gradient, vectors, squares, logs)
+            excess = trial_value - value - length * slope
+            if excess <= -0.999 * length * slope:
+                break
+            shorter = -0.5 * length * slope / excess  # the minimum of a parabola
+            length *= min(shorter, 0.5) if shorter > 0.1 else 0.1
+        if not trial_value < value:
+            cost(goal, x, gradient, vectors, squares, logs)
+            break
+
+        i = stored % _MEMORY
+        bend = length * (dot(trial_gradient, direction) - slope)
+        if bend > -1e-3 * length * slope:
+            assign_scaled(moves[i], length, direction)
+            assign_scaled(changes[i], 1.0, trial_gradient)
+            add_scaled(changes[i], -1.0, gradient)
+            scalars[0, i] = 1 / bend
+            stored += 1
+        else:
+            stored = 0
+        assign_scaled(x, 1.0, trial)
+        assign_scaled(gradient, 1.0, trial_gradient)
+        value = trial_value
+        steps += 1
+
+    for k in range(K):
+        for i in range(N):
+            x[k * N + i] = vectors[BEAMS, k, i]
+    return value, steps

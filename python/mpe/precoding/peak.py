@@ -1,0 +1,71 @@
+"""The largest amplitude that an antenna sends, over all symbol vectors, in polynomial time.
+
+Antenna m sends sum_l U[m, l] s_l. These 2^K points fill a convex polygon with 2K corners, and
+its extent in direction phi is sum_l |Re(exp(-i phi) U[m, l])|.
+"""
+
+import math
+
+import numpy as np
+
+from .._arrays import ComplexArray, RealArray
+from .._jit import compiled
+
+_DIRECTIONS = 48
+
+
+def peak_amplitude(U: ComplexArray) -> float:
+    """Return the largest |x_m| over all antennas and BPSK vectors s, for x = U s."""
+    upward = np.where(np.angle(U) < 0, -U, U)
+    edges = np.take_along_axis(upward, np.argsort(np.angle(upward), axis=1), axis=1)
+    corners = edges.sum(axis=1, keepdims=True) - 2 * np.cumsum(edges, axis=1)
+    return float(np.abs(corners).max(initial=0.0))
+
+
+@compiled
+def smooth_size(beams: RealArray, peak: float, sharpness: float, gradient: RealArray) -> float:
+    """Return a smooth stand-in for max(|U|_F, peak_amplitude(U) / peak), and fill in its gradient.
+
+    It is the `sharpness`-norm of the Frobenius norm and of the polygons' extents in a fan of
+    directions, with the corner of each absolute value rounded. `peak` = 0 means no peak limit.
+    """
+    K, M = beams.shape[0], beams.shape[1] // 2
+    energy = 0.0
+    for k in range(K):
+        for axis in range(2 * M):
+            energy += beams[k, axis] * beams[k, axis]
+    norm = math.sqrt(energy)
+    size, along_beams = norm, 1 / norm
+    gradient[:] = 0.0
+    if peak:
+        softness = 0.25 / (sharpness * sharpness * K * M)
+        rounding = softness * energy
+        cos, sin = np.empty(_DIRECTIONS), np.empty(_DIRECTIONS)
+        for d in range(_DIRECTIONS):
+            cos[d], sin[d] = math.cos(math.pi * d / _DIRECTIONS), math.sin(math.pi * d / _DIRECTIONS)
+        extents, top = np.zeros((M, _DIRECTIONS)), norm
+        for m in range(M):
+            for d in range(_DIRECTIONS):
+                for k in range(K):
+                    part = cos[d] * beams[k, m] + sin[d] * beams[k, M + m]
+                    extents[m, d] += math.sqrt(part * part + rounding) / peak
+                top = max(top, extents[m, d])
+        total = (norm / top) ** sharpness
+        for m in range(M):
+            for d in range(_DIRECTIONS):
+                total += (extents[m, d] / top) ** sharpness / _DIRECTIONS
+        size = top * total ** (1 / sharpness)
+        along_beams *= (norm / size) ** (sharpness - 1)
+        for m in range(M):
+            for d in range(_DIRECTIONS):
+                share = (extents[m, d] / size) ** (sharpness - 1) / (_DIRECTIONS * peak)
+                for k in range(K):
+                    part = cos[d] * beams[k, m] + sin[d] * beams[k, M + m]
+                    slope = share / math.sqrt(part * part + rounding)
+                    gradient[k, m] += slope * part * cos[d]
+                    gradient[k, M + m] += slope * part * sin[d]
+                    along_beams += slope * softness
+    for k in range(K):
+        for axis in range(2 * M):
+            gradient[k, axis] += along_beams * beams[k, axis]
+    return size

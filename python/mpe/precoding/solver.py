@@ -1,0 +1,109 @@
+"""`mpe` and `mpe-ml`: start, descend, and hand back the best minimum found."""
+
+import math
+
+import numpy as np
+
+from .._arrays import ComplexArray, RealArray
+from .._jit import compiled, in_place
+from .dense import assign_scaled
+from .descent import descend
+from .objective import Goal
+from .problem import Problem, Solution
+from .starts import cold_start, warm_start
+
+_PEAK_SHARPNESS = (6.0, 24.0, 96.0, 384.0)
+# Under an error floor and little noise the cost is a staircase. It is smooth up to about this gain.
+_SMOOTH_GAIN = 8.0
+_NO_START = np.empty((0, 0), complex), np.empty(0, complex)
+
+
+@in_place
+def _cut_rows(channel: ComplexArray, longest: float, result: ComplexArray) -> bool:
+    """Copy the channel with its rows cut to a norm of `longest`. Return whether any was cut."""
+    cut = False
+    for j in range(channel.shape[0]):
+        energy = 0.0
+        for m in range(channel.shape[1]):
+            energy += channel[j, m].real ** 2 + channel[j, m].imag ** 2
+        factor = min(1.0, longest / math.sqrt(energy))
+        cut |= factor < 1
+        for m in range(channel.shape[1]):
+            result[j, m] = factor * channel[j, m]
+    return cut
+
+
+@compiled
+def _solve(
+    whitened: ComplexArray,
+    power: float,
+    priorities: RealArray,
+    errors: RealArray,
+    peak: float,
+    ml_taps: bool,
+    start_U: ComplexArray,
+    start_taps: ComplexArray,
+) -> Solution:
+    K, M = whitened.shape
+    channel, mean_channel = np.empty_like(whitened), np.empty_like(whitened)
+    weights, unit_errors, total = np.zeros(K), np.empty(K), 0.0
+    for j in range(K):
+        unit_errors[j] = errors[j] * power
+        for m in range(M):
+            channel[j, m] = whitened[j, m] * math.sqrt(power)
+            mean_channel[j, m] = channel[j, m] * (1 / math.sqrt(1 + unit_errors[j]))
+            if channel[j, m].real ** 2 + channel[j, m].imag ** 2 > 1e-200:
+                weights[j] = priorities[j]  # a user with no channel cannot be helped, so it does not count
+        total += weights[j]
+    U, taps = np.zeros((M, K), np.complex128), np.ones(K, np.complex128)
+    if not total:
+        return U, taps, 0
+
+    x, steps = np.empty(K * (2 * M + 1)), 0
+    joint = Goal(channel, weights, unit_errors, 0.0, 0.0, np.bool_(False))
+    if start_U.size:
+        warm_start(joint, start_U, start_taps, x)
+    else:
+        cold_start(mean_channel, x)
+    if not (start_U.size and (peak or ml_taps)):
+        value, steps = descend(joint, x)
+        may_have_floor = value > math.log(total) - K
+        if may_have_floor and _cut_rows(mean_channel, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
+            other = np.empty(len(x))
+            cold_start(mean_channel, other)
+            steps += descend(Goal(mean_channel, weights, np.zeros(K), 0.0, 0.0, np.bool_(False)), other)[1]
+            other_value, other_steps = descend(joint, other)
+            steps += other_steps
+            if other_value < value:
+                assign_scaled(x, 1.0, other)
+    if peak or ml_taps:
+        for sharpness in _PEAK_SHARPNESS:
+            steps += descend(Goal(channel, weights, unit_errors, peak / math.sqrt(power), sharpness, ml_taps), x)[1]
+            if not peak:
+                break
+
+    for k in range(K):
+        angle, own = x[2 * M * K + k], 0j
+        for m in range(M):
+            U[m, k] = math.sqrt(power) * complex(x[2 * M * k + m], x[2 * M * k + M + m])
+            own += whitened[k, m] * U[m, k]
+        if ml_taps:
+            angle = -math.atan2(own.imag, own.real)
+        taps[k] = complex(math.cos(angle), math.sin(angle))
+        if (taps[k] * own).real < 0:
+            taps[k] = -taps[k]
+    return U, taps, steps
+
+
+def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
+    """Minimise the weighted error probability over the precoder and the taps."""
+    U, taps, steps = _solve(
+        problem.channel, problem.power, problem.weights, problem.errors, problem.peak, ml_taps,
+        *(problem.start or _NO_START),
+    )  # fmt: skip
+    return (problem.fill_limits(U) if problem.peak else U), taps, steps
+
+
+def mpe_ml(problem: Problem) -> Solution:
+    """Minimise the weighted error probability, with every user keeping its own ML tap."""
+    return mpe(problem, ml_taps=True)
