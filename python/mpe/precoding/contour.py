@@ -86,17 +86,26 @@ def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradien
 
     total, own_sum = 0.5 / c, 0.5  # the node on the real axis has half weight
     for k in range(K):
-        tanh[k] = math.tanh(c * others[k])
+        decay = math.exp(-2 * c * others[k])
+        tanh[k] = (1 - decay) / (1 + decay)
         cos_step[k], sin_step[k] = math.cos(step * others[k]), math.sin(step * others[k])
         cos[k], sin[k], sums[k] = 1.0, 0.0, 0.5 * tanh[k]
+    # exp(-y^2 / 2 + i y (c - a)) goes from node to node by a ratio that itself shrinks steadily.
+    envelope, shrink = 1 + 0j, math.exp(-step * step)
+    ratio = math.sqrt(shrink) * complex(math.cos(step * (c - own)), math.sin(step * (c - own)))
     for node in range(1, int(length / step) + 1):
         y = node * step
         for k in range(K):
             turned = cos[k] * cos_step[k] - sin[k] * sin_step[k]
             sin[k] = sin[k] * cos_step[k] + cos[k] * sin_step[k]
             cos[k] = turned
-        phase = y * (c - own)
-        value = math.exp(-0.5 * y * y) * complex(math.cos(phase), math.sin(phase))  # exp(L(s) - L(c))
+        envelope *= ratio
+        ratio *= shrink
+        if node % 32 == 0:  # start afresh, so that rounding errors do not build up
+            turn = y * (c - own)
+            envelope = math.exp(-0.5 * y * y) * complex(math.cos(turn), math.sin(turn))
+            ratio *= math.exp(-step * (y + 0.5 * step)) / abs(ratio)
+        value = envelope  # becomes exp(L(s) - L(c))
         for k in range(K):
             value *= complex(cos[k], tanh[k] * sin[k])
         total += (value.real * c + value.imag * y) / (c * c + y * y)

@@ -8,11 +8,14 @@ from .._arrays import RealArray
 from .._jit import compiled
 from .curvature import apply_inverse, empty_model, fit
 from .dense import add_scaled, assign_scaled, dot
-from .objective import BEAMS, Goal, cost, workspace
+from .objective import BEAMS, Goal, cost, shape_beams, workspace
 
 _MEMORY = 8
 _MAX_STEPS = 400
-_TOLERANCE = 2e-5  # twice the relative gain in error probability that is still worth a step
+# A step that promises less than half of _TOLERANCE, relative to the error probability, is the last.
+# Past four users, rival minima lie 0.1% apart and more, so a short step under _COARSE_TOLERANCE is too.
+_TOLERANCE, _COARSE_TOLERANCE = 1e-5, 1e-3
+_SHORT_MOVE = 0.05
 _UNDERFLOW = -750.0  # the log of an error probability that a float rounds to 0
 _LONGEST_MOVE = 0.5  # of a tap in radians, and of the beams as a fraction of their norm
 
@@ -44,12 +47,16 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
             i = pair % _MEMORY
             add_scaled(direction, scalars[1, i] - scalars[0, i] * dot(changes[i], direction), moves[i])
         slope = dot(gradient, direction)
-        if not -slope > _TOLERANCE:
-            break
-
         reach = math.sqrt(dot(direction[: K * N], direction[: K * N]))
         for j in range(K):
             reach = max(reach, abs(direction[K * N + j]))
+        if reach < _SHORT_MOVE and 0 < -slope < (_COARSE_TOLERANCE if K > 4 and not goal.peak else _TOLERANCE):
+            add_scaled(x, 1.0, direction)  # too small to need checking
+            steps += 1
+            break
+        if not -slope > _TOLERANCE:
+            break
+
         length, trial_value = min(1.0, _LONGEST_MOVE / reach), math.inf
         for _ in range(30):
             assign_scaled(trial, 1.0, x)
@@ -61,7 +68,6 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
             shorter = -0.5 * length * slope / excess  # the minimum of a parabola
             length *= min(shorter, 0.5) if shorter > 0.1 else 0.1
         if not trial_value < value:
-            cost(goal, x, gradient, vectors, squares, logs)
             break
 
         i = stored % _MEMORY
@@ -79,6 +85,7 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
         value = trial_value
         steps += 1
 
+    shape_beams(goal, x, vectors)
     for k in range(K):
         for i in range(N):
             x[k * N + i] = vectors[BEAMS, k, i]

@@ -38,7 +38,7 @@ def workspace(K: int, M: int) -> tuple[RealArray, RealArray, RealArray]:
 
 
 @in_place
-def real_rows(channel: ComplexArray, x: RealArray, vectors: RealArray) -> None:
+def _real_rows(channel: ComplexArray, x: RealArray, vectors: RealArray) -> None:
     """Fill in each user's real row under its tap, and that row's derivative along the tap's angle."""
     K, M = channel.shape
     for j in range(K):
@@ -62,15 +62,13 @@ def _projections(vectors: RealArray, j: int, source: RealArray, start: int) -> t
 
 
 @in_place
-def cost(
-    goal: Goal, x: RealArray, gradient: RealArray, vectors: RealArray, squares: RealArray, logs: RealArray
-) -> float:
-    """Return the cost at x, and fill in its gradient.
+def shape_beams(goal: Goal, x: RealArray, vectors: RealArray) -> float:
+    """Fill in the rows, and the beams scaled onto the limits. Return that scale.
 
     For ML taps, each beam first loses the part that would reach its own user in quadrature.
     """
     K, N = vectors.shape[1:]
-    real_rows(goal.channel, x, vectors)
+    _real_rows(goal.channel, x, vectors)
     for k in range(K):
         across = _projections(vectors, k, x, k * N)[1] if goal.ml_taps else 0.0
         for i in range(N):
@@ -79,6 +77,17 @@ def cost(
     for k in range(K):
         for i in range(N):
             vectors[BEAMS, k, i] = shrink * vectors[_HELD, k, i]
+    return shrink
+
+
+@in_place
+def cost(
+    goal: Goal, x: RealArray, gradient: RealArray, vectors: RealArray, squares: RealArray, logs: RealArray
+) -> float:
+    """Return the cost at x, and fill in its gradient."""
+    K, N = vectors.shape[1:]
+    shrink = shape_beams(goal, x, vectors)
+    for k in range(K):
         for j in range(K):
             gain = quadrature = 0.0
             for i in range(N):

@@ -13,10 +13,10 @@ from .._jit import compiled
 from .contour import integrated
 from .enumeration import correlate_with_signs, enumerated, signed_sums
 
-_ALWAYS_ENUMERATE = 7
+_ALWAYS_ENUMERATE = 6
 # Up to this many users, 2^K terms are affordable where the integral is slow or does not apply.
 _REPORTING_LIMIT, _SEARCHING_LIMIT = 16, 10
-_REPORTING_NATS, _SEARCHING_NATS = 32.0, 18.0
+_REPORTING_NATS, _SEARCHING_NATS = 32.0, 15.0
 _REPORTING_NODES, _SEARCHING_NODES = 1 << 16, 1 << 8
 
 
@@ -81,7 +81,7 @@ def log_mean_error(
     gains[j, l] is stream l's real amplitude at user j. User j's noise variance for the symbol
     vector s is 1 + errors[j] |U s|^2; past the enumeration limit its mean over s stands in.
     The two `slopes` receive the gradient along `gains` and, at fixed gains, along `beams`.
-    `reporting` asks for full accuracy, where a search needs about 1e-8.
+    `reporting` asks for full accuracy, where a search needs about 1e-6.
     """
     K = len(gains)
     affordable = K <= (_REPORTING_LIMIT if reporting else _SEARCHING_LIMIT)

@@ -15,7 +15,7 @@ from .objective import Goal, cost, workspace
 from .packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
 
 _MAX_SWEEPS = 20
-_SAME_TAP = 0.15  # radians
+_SAME_TAP = 0.3  # radians
 
 
 @compiled

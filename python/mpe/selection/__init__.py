@@ -1,0 +1,7 @@
+"""User selection, on plain arrays. Each selector has a file of its own."""
+
+from .api import SELECTORS, select_users
+from .fairness import ProportionalFair
+from .throughput import throughput
+
+__all__ = ["SELECTORS", "ProportionalFair", "select_users", "throughput"]

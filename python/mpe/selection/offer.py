@@ -1,0 +1,15 @@
+"""What every selector is given."""
+
+from typing import NamedTuple
+
+from .._arrays import ComplexArray, RealArray
+
+
+class Offer(NamedTuple):
+    """The users to choose from. Those with no channel or no priority are already left out."""
+
+    channel: ComplexArray  # (users, M), whitened and at unit power: a row's norm is its margin if served alone
+    strengths: RealArray  # the rows' squared norms
+    priorities: RealArray  # above 0, at most 1
+    max_users: int
+    frame_bits: int
