@@ -1,0 +1,60 @@
+"""From an array in a file's own order to (snapshots, users, antennas)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._checks import shown
+from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
+from .variables import from_parts
+
+_LETTERS = "s for snapshot, u for user, a for antenna, c for real and imaginary part"
+
+
+def _reshaped(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """Cut an array into blocks of `shape`, along a new first axis unless the shape has a -1."""
+    block = abs(math.prod(shape))
+    if array.size % block:
+        raise ValueError(f"its {array.size:,} numbers do not divide into blocks of shape {tuple(shape)}. Check shape=.")
+    return array.reshape(shape if -1 in shape else (-1, *shape))
+
+
+def _default_axes(array: np.ndarray) -> str:
+    if array.ndim < 2:
+        raise ValueError(f"its array has shape {array.shape}. Give shape=(users, antennas) (--shape).")
+    if array.ndim > 2 and not np.iscomplexobj(array) and 2 in (array.shape[0], array.shape[-1]):
+        plain = "s" * (array.ndim - 2) + "ua"
+        paired = plain[1:] + "c" if array.shape[-1] == 2 else "c" + plain[1:]
+        raise ValueError(
+            f"its array of shape {array.shape} is real, and an axis of length 2 may hold real and imaginary parts. "
+            f'Give axes="{paired}" if it does, or axes="{plain}" if the channels are real (--axes).'
+        )
+    return "s" * (array.ndim - 2) + "ua"
+
+
+def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) -> ComplexArray:
+    """Return the array as (snapshots, users, antennas). Several snapshot axes merge, the last running fastest."""
+    if not array.size:
+        raise ValueError(f"its array of shape {array.shape} is empty.")
+    if shape is not None:
+        array = _reshaped(array, shape)
+        axes = (axes or "ua").rjust(array.ndim, "s")
+    axes = axes or _default_axes(array)
+    parts = axes.count("c")
+    if len(axes) != array.ndim or set(axes) - set("suac") or (axes.count("u"), axes.count("a")) != (1, 1) or parts > 1:
+        raise ValueError(
+            f"axes={shown(axes)} does not fit an array of shape {array.shape}. "
+            f"Give a letter for each axis, with one u and one a: {_LETTERS}."
+        )
+    if parts and (array.shape[axes.index("c")] != 2 or np.iscomplexobj(array)):
+        raise ValueError(f"the axis c needs a real array and a length of 2, but the array is {array.dtype} {array.shape}.")
+    users, antennas = array.shape[axes.index("u")], array.shape[axes.index("a")]
+    if antennas > MAX_ANTENNAS or users > MAX_USERS_OFFERED:
+        raise ValueError(
+            f'its array of shape {array.shape}, read as axes="{axes}", has {users:,} users and {antennas:,} antennas. '
+            f"The limits are {MAX_USERS_OFFERED:,} and {MAX_ANTENNAS}. Name the axes with axes= (--axes): {_LETTERS}."
+        )
+    array = array.transpose(sorted(range(array.ndim), key=lambda axis: "csua".index(axes[axis])))
+    return np.array(from_parts(*array) if parts else array, complex, order="C").reshape(-1, users, antennas)

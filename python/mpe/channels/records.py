@@ -1,0 +1,146 @@
+"""An experiment's record: JSON Lines, written so that a kill or a full disk costs one line at most.
+
+Each run starts with {"format": "gr-mpe record", "version": 1}. docs/file-formats.md has the rest.
+"""
+
+import json
+import os
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._checks import shown
+from .variables import check_size, from_parts
+
+FORMAT, VERSION = "gr-mpe record", 1
+_SIGNATURE = json.dumps({"format": FORMAT})[:-1].encode()
+
+
+def plain(value: Any) -> Any:
+    """Return a value in JSON's own types. A complex number becomes [re, im]; NaN and infinity become null."""
+    if isinstance(value, np.ndarray) and np.iscomplexobj(value):
+        value = np.stack([value.real, value.imag], axis=-1)
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, complex):
+        value = [value.real, value.imag]
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def is_record(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is a record."""
+    return head.lstrip().startswith(_SIGNATURE)
+
+
+class LineLog:
+    """Appends JSON objects to a file, each with one unbuffered write. It never overwrites."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._file = Path(path).open("a+b", buffering=0)  # noqa: SIM115
+        self._torn = False  # whether the file ends in the middle of a line
+        if os.fstat(self._file.fileno()).st_size:
+            self._file.seek(-1, os.SEEK_END)
+            self._torn = self._file.read(1) != b"\n"
+
+    def append(self, entry: Mapping[str, Any]) -> None:
+        """Write one line. After an OSError the log stays usable, and starts its next entry on a new line."""
+        data = b"\n" * self._torn + json.dumps(plain(entry)).encode() + b"\n"
+        while data:
+            written = self._file.write(data)
+            self._torn, data = data[written - 1 : written] != b"\n", data[written:]
+
+    def close(self) -> None:
+        """Close the file."""
+        self._file.close()
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
+    """Yield the objects of a `LineLog`, and None for each damaged line."""
+    with path.open("rb") as file:
+        for line in file:
+            try:
+                entry = json.loads(line)
+            except (ValueError, RecursionError):
+                entry = None
+            if line.strip():
+                yield entry if isinstance(entry, dict) else None
+
+
+class RecordWriter(LineLog):
+    """Adds one run to a record."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if Path(path).is_file() and Path(path).stat().st_size:
+            with Path(path).open("rb") as file:
+                if not is_record(file.read(64)):
+                    raise ValueError(f"{path} exists and is not a record. Choose another file.")
+        super().__init__(path)
+        self._started = False
+
+    def write(self, kind: str, fields: Mapping[str, Any]) -> None:
+        """Log a message of the given kind, with the time."""
+        if not self._started:
+            self.append({"format": FORMAT, "version": VERSION})
+            self._started = True
+        self.append({**fields, "kind": kind, "time": time.time()})
+
+
+def _rows(entry: dict[str, Any]) -> dict[int, ComplexArray]:
+    pairs = np.array(entry["H"], float)
+    if pairs.ndim != 3 or pairs.shape[2] != 2 or not pairs.shape[1]:
+        raise ValueError
+    return dict(zip(map(int, entry["users"]), from_parts(pairs[..., 0], pairs[..., 1]), strict=True))
+
+
+def replay(path: Path) -> ComplexArray:
+    """Return the recorded channels, with a row for every user ever seen, zero while that user was absent.
+
+    Each "channels" entry is a snapshot. A record with none has its "estimate" entries grouped by sounding.
+    """
+    snapshots: list[dict[int, ComplexArray]] = []
+    soundings: dict[str, dict[int, ComplexArray]] = {}
+    damaged = run = 0
+    for number, entry in enumerate(read_lines(path)):
+        if entry is not None and entry.get("format") == FORMAT and "kind" not in entry:
+            run += 1
+            if entry.get("version") != VERSION:
+                raise ValueError(f"it is a record of version {shown(entry.get('version'))}. Upgrade gr-mpe to read it.")
+        elif entry is None:
+            damaged += 1
+        elif entry.get("kind") in ("channels", "estimate") and entry.get("users"):
+            try:
+                rows = _rows(entry)
+            except (KeyError, TypeError, ValueError, OverflowError):
+                damaged += 1
+                continue
+            if entry["kind"] == "channels":
+                snapshots.append(rows)
+            else:
+                sounding = (run, entry.get("epoch"), entry["sequence"]) if entry.get("sequence") is not None else number
+                soundings.setdefault(repr(sounding), {}).update(rows)
+    if damaged:
+        warnings.warn(f"Skipped {damaged} damaged line(s) of {path.name}.", stacklevel=4)
+    snapshots = snapshots or list(soundings.values())
+    widths = {len(row) for rows in snapshots for row in rows.values()}
+    if len(widths) != 1:
+        raise ValueError(
+            f"its runs differ in their number of antennas, {sorted(widths)}. Split it at a line with \"format\"."
+            if widths
+            else "the record holds no channels. Connect the recorder's estimate or channels port."
+        )
+    users = {user: row for row, user in enumerate(sorted({user for rows in snapshots for user in rows}))}
+    shape = (len(snapshots), len(users), widths.pop())
+    check_size(shape)
+    result = np.zeros(shape, complex)
+    for H, rows in zip(result, snapshots):
+        H[[users[user] for user in rows]] = list(rows.values())
+    return result
