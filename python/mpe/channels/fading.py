@@ -1,6 +1,7 @@
 """Random channels of unit mean entry power."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -58,3 +59,11 @@ class DopplerFading:
     def at(self, times: RealArray) -> ComplexArray:
         """Return the (times, users, antennas) channels at the given seconds."""
         return (self._paths * np.exp(1j * self._rates * times[:, None, None, None])).sum(axis=-1)
+
+
+def propagate(H: ComplexArray, antennas: Sequence[ComplexArray]) -> ComplexArray:
+    """Return the (users, samples) signal H x. It stays clear of BLAS, whose threads fight the scheduler's."""
+    received = H[:, :1] * antennas[0]
+    for column, samples in zip(H.T[1:], antennas[1:]):
+        received += column[:, None] * samples
+    return received
