@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
@@ -56,9 +56,9 @@ class DopplerFading:
         self._paths = paths + (start - paths.sum(axis=-1))[..., None] / self._PATHS
         self._rates = 2 * np.pi * doppler * np.cos(rng.uniform(0, np.pi, paths.shape))
 
-    def at(self, times: RealArray) -> ComplexArray:
-        """Return the (times, users, antennas) channels at the given seconds."""
-        return (self._paths * np.exp(1j * self._rates * times[:, None, None, None])).sum(axis=-1)
+    def at(self, seconds: float) -> ComplexArray:
+        """Return the (users, antennas) channel at a time."""
+        return (self._paths * np.exp(1j * self._rates * seconds)).sum(axis=-1)
 
 
 def propagate(H: ComplexArray, antennas: Sequence[ComplexArray]) -> ComplexArray:

@@ -1,0 +1,239 @@
+"""Every message that the blocks exchange: its fields, its encoding and its checks. See docs/messages.md."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+
+from .. import _checks
+from .._arrays import ComplexArray, IntArray, RealArray
+from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS, MAX_USERS_SERVED
+from ..link.header import MAX_USER
+from ..precoding.problem import whiten
+from ._pmt import Fields, Pmt, decode, dictionary, items, pdu, split_pdu, symbol
+
+VERSION = 1
+PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
+LENGTH_TAG, TX_TIME_TAG, RX_TIME_TAG = symbol("packet_len"), symbol("tx_time"), symbol("rx_time")
+UNKNOWN = -1  # a sequence number that was not given
+_LARGEST = 1e18  # of an entry: its square still fits a float32
+
+
+def _whole_numbers(name: str, value: Any, count: int | None, low: int) -> IntArray:
+    numbers = np.atleast_1d(value)
+    if numbers.size and (numbers.dtype.kind not in "iu" or numbers.min() < low or numbers.max() >= 2**63):
+        raise ValueError(f"{name} must be whole numbers of at least {low}, but got {_checks.shown(value)}.")
+    if count is not None and len(numbers) != count:
+        raise ValueError(f"{name} has {len(numbers)} entries, but the shape needs {count}.")
+    return numbers.astype(np.int64)
+
+
+def _users(value: Any, count: int | None) -> IntArray:
+    users = _whole_numbers("users", value, count, 0)
+    if len(set(users.tolist())) < len(users):
+        raise ValueError(f"users must be distinct, but got {_checks.shown(users.tolist())}.")
+    return users
+
+
+def _optional(fields: Fields, key: str) -> int | None:
+    return _checks.integer(key, fields[key]) if key in fields.raw else None
+
+
+def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
+    values = np.atleast_1d(value)
+    if values.size != np.prod(shape):
+        raise ValueError(f"{name} has {values.size} entries, but its shape is {shape}.")
+    result = _checks.complex_array(name, values.reshape(shape), shape)
+    if result.size and np.abs(result).max() > _LARGEST:
+        raise ValueError(f"{name} has entries past the limit of {_LARGEST:g}.")
+    return result
+
+
+def _matrix(message: Pmt, name: str, user_axis: int, max_users: int) -> tuple[Fields, ComplexArray]:
+    fields, data = split_pdu(message)
+    if _optional(fields, "version") not in (None, VERSION):
+        raise ValueError(f"its version is {fields['version']}, but this gr-mpe reads version {VERSION}. Upgrade it.")
+    lone_user = "user" in fields.raw and "shape" not in fields.raw and user_axis == 0
+    shape = tuple(_whole_numbers("shape", (1, len(data)) if lone_user else fields["shape"], 2, 0).tolist())
+    _checks.integer("the number of users", shape[user_axis], 0, max_users)
+    _checks.integer("the number of antennas", shape[1 - user_axis], 1, MAX_ANTENNAS)
+    if data.dtype.kind not in "cf":
+        raise ValueError(f"the PDU's data must be complex, but is {data.dtype}.")
+    return fields, _complex(name, data, shape)
+
+
+def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
+    """Return each user's noise and estimate error."""
+    if not len(H):
+        return np.empty(0), np.empty(0)
+    noise = _checks.per_user("noise", fields["noise"], len(H))
+    error = _checks.per_user("estimate_error", fields.get("estimate_error", 0.0), len(H), zero_ok=True)
+    whiten(H + np.sqrt(error)[:, None], noise, 1.0)  # one absurd report must not make every later design fail
+    return noise, error
+
+
+class Channels(NamedTuple):
+    """Some users' channels: one receiver's estimate, all that are known, or those selected."""
+
+    users: IntArray
+    H: ComplexArray
+    noise: RealArray
+    estimate_error: RealArray
+    sequence: IntArray  # for each user, the sounding or snapshot that its row comes from
+    epoch: int | None = None
+
+    def take(self, rows: Any) -> "Channels":
+        """Return some of the users."""
+        return Channels(
+            self.users[rows], self.H[rows], self.noise[rows], self.estimate_error[rows], self.sequence[rows], self.epoch
+        )
+
+    def encode(self) -> Pmt:
+        fields = self._asdict()
+        return pdu({"version": VERSION, "shape": self.H.shape, **fields, "H": None}, fields["H"])
+
+    @classmethod
+    def decode(cls, message: Pmt) -> "Channels":
+        fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
+        users = _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H))
+        sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
+        sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
+        return cls(users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"))
+
+
+def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
+    """Return the users, H and the sequence number of a channels message, which need not give the noise."""
+    fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
+    users = _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H))
+    return users, H, int(_whole_numbers("sequence", fields.get("sequence", UNKNOWN), None, UNKNOWN).max(initial=UNKNOWN))
+
+
+class Plan(NamedTuple):
+    """Whom to serve and how. The optional fields say what it was designed from."""
+
+    plan_id: int
+    users: IntArray
+    U: ComplexArray
+    taps: ComplexArray
+    error_probability: RealArray | None = None
+    sequence: int | None = None  # of the oldest estimate used
+    epoch: int | None = None
+    H: ComplexArray | None = None
+    noise: RealArray | None = None
+    estimate_error: RealArray | None = None
+
+    def encode(self) -> Pmt:
+        return pdu({"version": VERSION, "shape": self.U.shape, **self._asdict(), "U": None}, self.U)
+
+    @classmethod
+    def decode(cls, message: Pmt) -> "Plan":
+        fields, U = _matrix(message, "U", 1, MAX_USERS_SERVED)
+        M, K = U.shape
+        taps = _complex("taps", fields["taps"], (K,))
+        if not taps.all():
+            raise ValueError("taps must not be 0.")
+        predicted = fields.get("error_probability")
+        if predicted is not None:
+            predicted = _checks.per_user("error_probability", predicted, K, zero_ok=True)
+            _checks.number("error_probability", predicted.max(initial=0), 0, 1)
+        H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
+        return cls(
+            _checks.integer("plan_id", fields["plan_id"]), _users(fields["users"], K), U, np.exp(1j * np.angle(taps)),
+            predicted, _optional(fields, "sequence"), _optional(fields, "epoch"), H,
+            *((None, None) if H is None else _quality(fields, H)),
+        )  # fmt: skip
+
+    def check_fits(self, antennas: int, users: int) -> None:
+        """Raise a ValueError unless the plan is for this many antennas, and for user ids below `users`."""
+        if len(self.U) != antennas:
+            raise ValueError(f"plan {self.plan_id} is for {len(self.U)} antennas, but this block has {antennas}.")
+        if self.users.max(initial=0) >= users:
+            raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
+
+
+def tagged_sequence(tag_value: Pmt) -> tuple[int | None, int | None]:
+    """Return the plan id and the sequence number in a plan tag, which holds a whole plan or its id alone."""
+    if not pmt.is_pair(tag_value):
+        return _checks.integer("a plan tag", decode(tag_value, "a plan tag")), None
+    fields = Fields(pmt.car(tag_value))
+    return _optional(fields, "plan_id"), _optional(fields, "sequence")
+
+
+def serves(tag_value: Pmt, user: int) -> bool:
+    """Whether the plan in a tag names a user. This costs far less than decoding it."""
+    return not pmt.is_pair(tag_value) or user in np.atleast_1d(Fields(pmt.car(tag_value))["users"])
+
+
+class Clock(NamedTuple):
+    """What `channel_collector` reads in a transmitter's status."""
+
+    epoch: int
+    sequence: int
+    frame_seconds: float
+    waiting: IntArray | None  # users with something to send; None for all
+
+    @classmethod
+    def decode(cls, message: Pmt) -> "Clock":
+        fields = Fields(message)
+        return cls(
+            _checks.integer("epoch", fields["epoch"]),
+            _checks.integer("sequence", fields["sequence"]),
+            _checks.positive("frame_seconds", fields["frame_seconds"]),
+            _users(fields["waiting"], None) if "waiting" in fields.raw else None,
+        )
+
+
+def decode_packet(message: Pmt, largest: int) -> tuple[int, bytes]:
+    """Return a packet's user and its bytes."""
+    fields, data = split_pdu(message)
+    if data.dtype != np.uint8:
+        raise ValueError(f"a packet's data must be bytes (a u8vector), but is {data.dtype}.")
+    if not 0 < len(data) <= largest:
+        raise ValueError(f"a packet must have 1 to {largest} bytes, but has {len(data)}. Split it, or raise payload_bytes.")
+    return _checks.integer("user", fields["user"], 0, MAX_USER), data.tobytes()
+
+
+def decode_report(message: Pmt) -> dict[str, Any]:
+    """Return a flat dictionary, such as a block's statistics."""
+    fields = Fields(message)
+    if not fields.raw:
+        raise ValueError("the dictionary is empty.")
+    return {key: fields[key] for key in fields.raw}
+
+
+def encode_sink_event(code: str, seconds: float) -> Pmt:
+    """Return a message like those of the USRP Sink's `async_msgs` port."""
+    time_spec = pmt.cons(pmt.from_long(int(seconds)), pmt.from_double(seconds % 1))
+    event = pmt.dict_add(dictionary({}), symbol("event_code"), pmt.list1(symbol(code)))
+    event = pmt.dict_add(pmt.dict_add(event, symbol("time_spec"), time_spec), symbol("channel"), pmt.from_uint64(0))
+    return pmt.cons(symbol("uhd_async_msg"), event)
+
+
+def decode_sink_event(message: Pmt) -> tuple[list[str], float | None]:
+    """Return the event codes of a USRP Sink's message, and the device's time if it is given."""
+    if not pmt.is_pair(message) or not pmt.eq(pmt.car(message), symbol("uhd_async_msg")):
+        raise ValueError("expected a message from the USRP Sink: a pair of uhd_async_msg and a dictionary.")
+    raw = Fields(pmt.cdr(message)).raw
+    codes = [str(decode(code, "event_code")) for code in items(raw.get("event_code", pmt.PMT_NIL))]
+    if not codes:
+        raise ValueError('the key "event_code" is missing or empty.')
+    if "time_spec" not in raw:
+        return codes, None
+    if not pmt.is_pair(raw["time_spec"]):
+        raise ValueError("time_spec must be a pair of whole and fractional seconds.")
+    whole, fraction = (decode(part(raw["time_spec"]), "time_spec") for part in (pmt.car, pmt.cdr))
+    return codes, _checks.integer("time_spec", whole, 0, 2**33) + _checks.number("time_spec", fraction, 0, 1)
+
+
+def encode_time(samples: int, sample_rate: float) -> Pmt:
+    """Return the value of a `tx_time` or `rx_time` tag, for a time counted in samples."""
+    whole, rest = divmod(samples, sample_rate)
+    return pmt.make_tuple(pmt.from_uint64(int(whole)), pmt.from_double(rest / sample_rate))
+
+
+def decode_time(value: Pmt, sample_rate: float) -> int:
+    """Return a time tag in samples, accepting only what gr-uhd does."""
+    parts = decode(value, "tx_time") if pmt.is_tuple(value) else ()
+    if len(parts) < 2 or type(parts[0]) is not int or parts[0] < 0:
+        raise ValueError("tx_time must be a tuple of whole seconds (uint64) and a fraction (double).")
+    return round(parts[0] * sample_rate) + round(_checks.number("tx_time", parts[1]) * sample_rate)

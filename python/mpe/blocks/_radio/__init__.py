@@ -1,0 +1,1 @@
+"""The stages of `simulated_radio` that no stock block provides."""

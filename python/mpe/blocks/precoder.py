@@ -1,0 +1,97 @@
+"""The Precoder block."""
+
+from collections import deque
+
+import numpy as np
+
+from .. import _checks
+from .._arrays import ByteArray, ComplexArray
+from .._limits import MAX_ANTENNAS, MAX_BACKLOG, MAX_STREAMS
+from ..precoding.symbols import Modulator
+from ._base import Block
+from ._messages import PLAN_TAG, Plan
+from ._pmt import Pmt, dictionary
+
+
+class precoder(Block):
+    """Turns the scheduled users' bits into one complex stream per antenna: x = U s.
+
+    Ports: a byte stream per user (one bit in each byte) and `plan` in; a complex stream per
+    antenna and `done` out. A plan starts at one sample on all antennas, which is tagged
+    `mpe_plan`. The bits of users outside the plan wait.
+
+    Args:
+        antennas: M.
+        users: The number of inputs. Input j is user j.
+        symbols_per_plan: 0 keeps a plan until a newer one comes. Otherwise plans queue, each is
+            sent for exactly this many symbols, and `done` reports its end.
+    """
+
+    def __init__(self, antennas: int = 2, users: int = 4, *, symbols_per_plan: int = 0) -> None:
+        self._antennas = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self._users = _checks.integer("users", users, 1, MAX_STREAMS)
+        super().__init__([np.uint8] * self._users, [np.complex64] * self._antennas, publishes=("done",))
+        self._waiting: deque[tuple[Plan, Pmt]] = deque()
+        self._current: tuple[Plan, Pmt] | None = None
+        self._served: list[int] = []
+        self._needs = [0] * self._users
+        self._sent, self._tagged = 0, False
+        self.set_symbols_per_plan(symbols_per_plan)
+        self._listen("plan", self._on_plan)
+        self._modulator = Modulator(np.ones((1, 1), complex))
+        self._modulator.modulate([np.zeros(1, np.uint8)], [np.zeros(1, np.complex64)], 1)  # compiles now
+
+    def set_symbols_per_plan(self, symbols_per_plan: int) -> None:
+        """Change how long each plan lasts."""
+        self._symbols_per_plan = _checks.integer("symbols_per_plan", symbols_per_plan)
+        self._wake()
+
+    def start(self) -> bool:
+        self._tagged = False  # a restart empties the buffers, and their tags with them
+        return super().start()
+
+    def _on_plan(self, message: Pmt) -> None:
+        plan = Plan.decode(message)
+        plan.check_fits(self._antennas, self._users)
+        if not self._symbols_per_plan:
+            self._waiting.clear()
+        elif len(self._waiting) >= MAX_BACKLOG:
+            raise ValueError(f"{MAX_BACKLOG} plans are already waiting their turn.")
+        self._waiting.append((plan, message))
+
+    def _settle(self) -> None:
+        """End the current plan if its time is up, and start the next."""
+        length = self._symbols_per_plan
+        if self._current is not None and length and self._sent >= length:
+            self._publish("done", dictionary({"plan_id": self._current[0].plan_id}))
+            self._current, self._needs = None, [0] * self._users
+        if self._waiting and (self._current is None or not length):
+            self._current = self._waiting.popleft() if length else self._waiting.pop()
+            if not length:
+                self._waiting.clear()
+            plan = self._current[0]
+            self._served, self._modulator = plan.users.tolist(), Modulator(plan.U)
+            self._needs = np.isin(np.arange(self._users), plan.users).astype(int).tolist()
+            self._sent, self._tagged = 0, False
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return self._needs
+
+    def general_work(self, input_items: list[ByteArray], output_items: list[ComplexArray]) -> int:
+        self._catch_up()
+        if self._current is None:
+            return self._idle()
+        bits, length = [input_items[user] for user in self._served], self._symbols_per_plan
+        count = min(map(len, [output_items[0], *bits]))
+        count = max(min(count, length - self._sent), 0) if length else count
+        if count and not self._tagged:
+            for port in range(self._antennas):
+                self.add_item_tag(port, self.nitems_written(port), PLAN_TAG, self._current[1])
+            self._tagged = True
+        self._modulator.modulate(bits, output_items, count)
+        for user in self._served:
+            self.gateway.consume(user, count)
+        self._sent += count
+        if length:
+            self._settle()
+        return count

@@ -1,0 +1,106 @@
+"""The Receive Filter block."""
+
+import cmath
+import math
+
+import numpy as np
+from gnuradio import gr
+
+from .. import _checks
+from .._limits import MAX_BACKLOG
+from ..precoding.symbols import detect
+from ._base import Block
+from ._messages import BER_TAG, PLAN_TAG, Plan, serves, tagged_sequence
+from ._patience import Patience
+from ._pmt import Pmt, encode
+from ._samples import finite
+
+TAP_SOURCES = ("tags", "message")
+Share = tuple[complex, float] | None  # a user's tap and predicted BER under a plan, or None if it is not served
+
+
+class receive_filter(Block):
+    """One user's single tap and decision: sign(Re(tap r)).
+
+    Ports: a complex stream and `plan` in; bits, soft values (optional) and tap r (optional) out.
+    Samples of plans that do not serve this user give no output. Each plan's first output is
+    tagged with its predicted BER.
+
+    Args:
+        user: This user's id.
+        tap_source: "tags" reads each plan from its stream tag. "message" takes plans from the
+            port, and starts each at the tag with its id, or at once on a stream with no plan tags.
+        tap: A tap to use until the first plan. None gives no output until then.
+
+    Attributes:
+        bad_samples: The number of NaN or infinite input samples, which were taken as 0.
+    """
+
+    def __init__(self, user: int = 0, *, tap_source: str = "tags", tap: complex | None = None) -> None:
+        super().__init__([np.complex64], gr.py_io_signature(1, 3, [np.uint8, np.float32, np.complex64]))
+        self._user = _checks.integer("user", user)
+        self._from_tags = _checks.choice("tap_source", tap_source, TAP_SOURCES) == "tags"
+        self._shares: dict[int | None, Share] = {}
+        self._patience = Patience()
+        self._stream_is_tagged = False
+        self._announced: Share = None
+        self.bad_samples = 0
+        self.set_tap(tap)
+        self._listen("plan", self._on_plan)
+
+    def set_tap(self, tap: complex | None) -> None:
+        """Use a tap from now until the next plan. Only its angle counts."""
+        if tap is None:
+            self._share: Share = None
+        elif checked := complex(_checks.complex_array("tap", tap, ())):
+            self._share = cmath.exp(1j * cmath.phase(checked)), math.nan
+        else:
+            raise ValueError("tap must not be 0. Use None for no output.")
+
+    def _share_in(self, plan: Plan) -> Share:
+        for slot in np.flatnonzero(plan.users == self._user):
+            return complex(plan.taps[slot]), math.nan if plan.error_probability is None else plan.error_probability[slot]
+        return None
+
+    def _on_plan(self, message: Pmt) -> None:
+        plan = Plan.decode(message)
+        if not self._from_tags:
+            self._shares[plan.plan_id] = self._share_in(plan)
+            if len(self._shares) > 2 * MAX_BACKLOG:
+                del self._shares[next(iter(self._shares))]
+            if not self._stream_is_tagged:
+                self._share = self._shares[plan.plan_id]
+
+    def _enter_plan(self, tag_value: Pmt) -> bool:
+        """Switch to a tag's plan. Return False while its message is still to come."""
+        self._stream_is_tagged, self._share = True, None  # never keep a tap for another plan's samples
+        try:
+            if self._from_tags:
+                self._share = self._share_in(Plan.decode(tag_value)) if serves(tag_value, self._user) else None
+            elif (plan_id := tagged_sequence(tag_value)[0]) in self._shares:
+                self._share = self._shares[plan_id]
+                self._patience.renew()
+            elif self._patience.lasts():
+                return False
+            else:
+                raise ValueError(f"plan {plan_id} has not come to the plan port, so its samples are skipped.")
+        except ValueError as error:
+            self._drop("a plan tag", error)
+        return True
+
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        self._catch_up()
+        tags, count = self._next_tags(min(len(input_items[0]), len(output_items[0])), PLAN_TAG)
+        if tags and not self._enter_plan(tags[-1].value):
+            return self._idle()
+        share = self._share
+        if share is not None:
+            samples, bad = finite(input_items[0][:count])
+            self.bad_samples += bad
+            for port, (out, values) in enumerate(zip(output_items, detect(samples, share[0]))):
+                out[:count] = values
+                if share is not self._announced:
+                    self.add_item_tag(port, self.nitems_written(port), BER_TAG, encode(share[1]))
+            self._announced = share
+        self.gateway.consume(0, count)
+        return 0 if share is None else count

@@ -1,0 +1,115 @@
+"""The Receiver block."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _checks
+from .._arrays import ComplexArray
+from .._limits import MAX_SAMPLE_RATE
+from ..link.assembly import FrameAssembler
+from ..link.frame import FrameFormat
+from ..link.header import MAX_USER, Header
+from ..link.reception import FrameReceiver, Head, Payload
+from ..link.statistics import Statistics
+from ._base import Block
+from ._messages import RX_TIME_TAG, Channels
+from ._pmt import dictionary, pdu, symbol
+
+TAPS = ("forwarded", "ml")
+_SYMBOLS_SHOWN = 512
+
+
+class receiver(Block):
+    """One user's receiver, for the stream of a USRP Source.
+
+    Ports: a complex stream in; `packets`, `estimate` (for channel_collector), `stats` and
+    `symbols` (for a constellation display) out. It reports an estimate for every frame, served or not.
+
+    Args:
+        user: This user's id, from 0 to 254.
+        antennas: The transmitter's M.
+        sample_rate: The radio's true rate.
+        payload_bytes: As at the transmitter.
+        samples_per_symbol: As at the transmitter.
+        tap: "forwarded" uses the tap in the header. "ml" uses this user's own ML tap.
+    """
+
+    def __init__(
+        self,
+        user: int = 0,
+        antennas: int = 2,
+        sample_rate: float = 1e6,
+        *,
+        payload_bytes: int = 1024,
+        samples_per_symbol: int = 2,
+        tap: str = "forwarded",
+    ) -> None:
+        super().__init__([np.complex64], publishes=("packets", "estimate", "stats", "symbols"))
+        layout = FrameFormat(antennas, payload_bytes, samples_per_symbol)
+        self._frames = FrameReceiver(layout, _checks.integer("user", user, 0, MAX_USER))
+        self._statistics = Statistics(layout, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE))
+        self._heard: set[str] = set()
+        self._timed = False
+        self.set_tap(tap)
+        _compile()
+
+    def set_tap(self, tap: str) -> None:
+        """Change which tap is used."""
+        self._frames.forwarded_tap = _checks.choice("tap", tap, TAPS) == "forwarded"
+
+    def stats(self) -> dict[str, Any]:
+        """Return what a `stats` message would hold now."""
+        return {"user": self._frames.user, **self._statistics.summary(), "bad_samples": self._frames.bad_samples}
+
+    def start(self) -> bool:
+        self._frames.restart()
+        self._timed = False
+        self._heard = {port for port in ("stats", "symbols") if not pmt.is_null(self.message_subscribers(symbol(port)))}
+        return super().start()
+
+    def _on_head(self, head: Head) -> None:
+        self._statistics.on_head(head)
+        estimate = Channels(
+            np.array([self._frames.user]), head.channel[None], np.array([head.noise]), np.array([head.estimate_error]),
+            np.array([head.fields.sequence]), head.fields.epoch,
+        )  # fmt: skip
+        self._publish("estimate", estimate.encode())
+
+    def _on_payload(self, payload: Payload) -> None:
+        for sequence, data in self._statistics.on_payload(payload):
+            self._publish("packets", pdu({"user": self._frames.user, "sequence": sequence}, data))
+        if "symbols" in self._heard:
+            self._publish("symbols", pdu({"user": self._frames.user}, payload.symbols[:_SYMBOLS_SHOWN]))
+
+    def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
+        tags, count = self._next_tags(len(input_items[0]), RX_TIME_TAG)
+        if tags:  # the start, an overflow or a retune
+            self._statistics.counts["overflows"] += self._timed
+            self._timed = True
+            self._frames.restart()
+        for event in self._frames.push(input_items[0][:count]):
+            if isinstance(event, Head):
+                self._on_head(event)
+                if self._frames.user in event.fields.users:
+                    continue  # its statistics follow the payload
+            elif isinstance(event, Payload):
+                self._on_payload(event)
+            else:
+                self._statistics.counts["bad_headers"] += 1
+            if "stats" in self._heard:
+                self._publish("stats", dictionary(self.stats()))
+        self.gateway.consume(0, count)
+        return count
+
+
+@functools.cache
+def _compile() -> None:
+    """Decode one small frame, so that every kernel is compiled before samples flow."""
+    layout = FrameFormat(1, 128)
+    assembler = FrameAssembler(layout)
+    assembler.set_precoder(np.ones((1, 1), complex))
+    frame = assembler.assemble(Header(0, 0, 0, (0,), (0.0,), True), [bytes(128)])
+    list(FrameReceiver(layout, 0).push(np.tile(frame[0], 2)))

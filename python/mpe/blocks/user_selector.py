@@ -1,0 +1,89 @@
+"""The User Selector block."""
+
+import numpy as np
+
+from .. import _checks
+from ..selection import SELECTORS, ProportionalFair, select_users
+from ._messages import Channels
+from ._newest import ByUser, NewestChannels, checked_by_user, for_users
+
+
+class user_selector(NewestChannels):
+    """Passes on the channels of the users to serve together.
+
+    Ports: `channels` in and out.
+
+    Args:
+        method: One of `SELECTORS`.
+        power: The precoder's power limit.
+        frame_bits: `phase-aware` maximises the bits in error-free frames of this length.
+        max_users: Serve no more than this many, or 0 for no cap.
+        priorities: By user id. Users that are not listed have 1.
+        fair: Proportional fairness: favour users who have had little service lately.
+    """
+
+    def __init__(
+        self,
+        method: str = "phase-aware",
+        *,
+        power: float = 1.0,
+        frame_bits: int = 100,
+        max_users: int = 0,
+        priorities: ByUser = None,
+        fair: bool = False,
+    ) -> None:
+        super().__init__("channels")
+        self.set_method(method)
+        self.set_power(power)
+        self.set_frame_bits(frame_bits)
+        self.set_max_users(max_users)
+        self.set_priorities(priorities)
+        self._fairness = ProportionalFair()
+        self.set_fair(fair)
+        select_users([[1.0]], "phase-aware", 1.0)  # compiles now, not once the flowgraph runs
+
+    def set_method(self, method: str) -> None:
+        """Change the selector. Like every setter here, it selects again at once."""
+        self._method = _checks.choice("selector", method, SELECTORS)
+        self._redo()
+
+    def set_power(self, power: float) -> None:
+        """Change the power limit."""
+        self._power = _checks.positive("power", power)
+        self._redo()
+
+    def set_frame_bits(self, frame_bits: int) -> None:
+        """Change the frame length."""
+        self._frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
+        self._redo()
+
+    def set_max_users(self, max_users: int) -> None:
+        """Change the cap on users."""
+        self._max_users = _checks.integer("max_users", max_users)
+        self._redo()
+
+    def set_priorities(self, priorities: ByUser) -> None:
+        """Change the priorities."""
+        self._priorities = checked_by_user("priorities", priorities)
+        self._redo()
+
+    def set_fair(self, fair: bool) -> None:
+        """Turn proportional fairness on or off."""
+        self._fair = bool(fair)
+        self._redo()
+
+    def _compute(self, channels: Channels) -> None:
+        if len(channels.users):
+            method, fair, users = self._method, self._fair, channels.users.tolist()
+            priorities = for_users(self._priorities, channels.users)
+            strengths = np.sum(np.abs(channels.H) ** 2, axis=1) / channels.noise
+            if fair:
+                priorities *= self._fairness.priorities(users, strengths, by_strength=method != "phase-aware")
+            rows = select_users(
+                channels.H, method, channels.noise, power=self._power, frame_bits=self._frame_bits,
+                max_users=self._max_users or None, priorities=priorities, estimate_error=channels.estimate_error,
+            )  # fmt: skip
+            channels = channels.take(np.sort(rows))
+            if fair:
+                self._fairness.record(users, strengths, channels.users.tolist())
+        self._publish("channels", channels.encode())
