@@ -1,14 +1,16 @@
 """Minimum-probability-of-error precoding and user selection, for GNU Radio and on plain arrays.
 
-The functions need no GNU Radio. The blocks load, and GNU Radio with them, on first use.
+Every name loads on first use. So the functions work without GNU Radio, and `gr-mpe doctor` can
+diagnose an installation whose other packages do not import.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .channels import load_channels
-from .precoding import PRECODERS, Precoding, error_probability, precode
-from .selection import SELECTORS, select_users, throughput
+if TYPE_CHECKING:
+    from .channels import load_channels
+    from .precoding import PRECODERS, Precoding, error_probability, precode
+    from .selection import SELECTORS, select_users, throughput
 
 __version__ = "1.0.0"
 
@@ -23,7 +25,7 @@ __all__ = [
     "throughput",
 ]
 
-BLOCKS = (
+_BLOCKS = (
     "ber_meter",
     "channel_collector",
     "channel_source",
@@ -38,9 +40,16 @@ BLOCKS = (
     "transmitter",
     "user_selector",
 )
+_HOMES = {
+    "load_channels": "channels",
+    **dict.fromkeys(("PRECODERS", "Precoding", "error_probability", "precode"), "precoding"),
+    **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
+    **{block: f"blocks.{block}" for block in _BLOCKS},
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in BLOCKS:
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f".blocks.{name}", __name__), name)
+    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return globals()[name]

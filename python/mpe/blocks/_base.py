@@ -11,11 +11,13 @@ import pmt
 from gnuradio import gr
 
 from .._limits import MAX_BACKLOG
+from ._gateway import ThreadState, view
 from ._pmt import Pmt, symbol
 
 _WAKE = "_wake"
 _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
 _RETRY_SECONDS = 0.02
+_POLL_SECONDS, _IDLE_POLLS = 0.0005, 40
 _ALWAYS_LOGGED = 10  # faults; after them, one a second
 
 # The scheduler holds no reference to a Python block, and crashes if one is collected (GNU Radio
@@ -47,11 +49,12 @@ class Block(KeptAlive, gr.basic_block):
         self._keep_alive()
         self.dropped, self.last_error = 0, ""
         self._faults, self._logged_at = 0, 0.0
+        self._in_types, self._out_types = tuple(self.in_sig()), tuple(self.out_sig())
         self._has_streams = bool(in_sig or out_sig)
         self._inboxes: dict[str, tuple[deque[Pmt], Callable[[Pmt], None]]] = {}
         self._credit = _MESSAGE_SECONDS
         self._timer: threading.Timer | None = None
-        self._running = False
+        self._running, self._thread_state = False, ThreadState()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in publishes:
             self.message_port_register_out(symbol(port))
@@ -155,8 +158,17 @@ class Block(KeptAlive, gr.basic_block):
 
     def _idle(self) -> int:
         """End a work call that has to wait for a message. The scheduler would otherwise spin."""
-        time.sleep(0.0005)
+        for _ in range(_IDLE_POLLS):
+            if not self.gateway.empty_handled_p():
+                break
+            time.sleep(_POLL_SECONDS)
         return 0
+
+    def handle_general_work(self, noutput_items: int, ninput_items: list[int], inputs: list, outputs: list) -> int:
+        return self.general_work(
+            [view(*port) for port in zip(inputs, self._in_types, ninput_items)],
+            [view(pointer, dtype, noutput_items) for pointer, dtype in zip(outputs, self._out_types)],
+        )
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
@@ -170,6 +182,7 @@ class Block(KeptAlive, gr.basic_block):
 
     def start(self) -> bool:
         self._running = True
+        self._thread_state.keep()
         self._wake()
         return True
 
@@ -178,4 +191,5 @@ class Block(KeptAlive, gr.basic_block):
         timer, self._timer = self._timer, None
         if timer is not None:
             timer.cancel()
+        self._thread_state.free()
         return True

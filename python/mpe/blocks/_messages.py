@@ -10,7 +10,7 @@ from .._arrays import ComplexArray, IntArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS, MAX_USERS_SERVED
 from ..link.header import MAX_USER
 from ..precoding.problem import whiten
-from ._pmt import Fields, Pmt, decode, dictionary, items, pdu, split_pdu, symbol
+from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
 
 VERSION = 1
 PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
@@ -161,7 +161,7 @@ def tagged_sequence(tag_value: Pmt) -> tuple[int | None, int | None]:
 
 def serves(tag_value: Pmt, user: int) -> bool:
     """Whether the plan in a tag names a user. This costs far less than decoding it."""
-    return not pmt.is_pair(tag_value) or user in np.atleast_1d(Fields(pmt.car(tag_value))["users"])
+    return not pmt.is_pair(tag_value) or user in np.atleast_1d(look_up(pmt.car(tag_value), "users"))
 
 
 class Clock(NamedTuple):

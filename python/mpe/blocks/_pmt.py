@@ -121,6 +121,12 @@ class Fields:
         return self[key] if key in self.raw else default
 
 
+def look_up(meta: Pmt, key: str) -> Any:
+    """Return one value of a PMT dictionary, at a tenth of the cost of `Fields`."""
+    value = pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL) if pmt.is_dict(meta) else pmt.PMT_NIL
+    return decode(value, key)
+
+
 def split_pdu(message: Pmt) -> tuple[Fields, np.ndarray]:
     """Return a PDU's metadata and its data."""
     if not pmt.is_pair(message) or not pmt.is_uniform_vector(pmt.cdr(message)):

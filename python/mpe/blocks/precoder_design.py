@@ -3,11 +3,17 @@
 import numpy as np
 
 from .. import _checks
+from .._arrays import ComplexArray
 from ..precoding import PRECODERS, Precoding, precode
 from ._messages import UNKNOWN, Channels, Plan
 from ._newest import ByUser, NewestChannels, checked_by_user, for_users
 
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
+
+
+def _per_unit_noise(channels: Channels) -> ComplexArray:
+    """Take out each receiver's gain. Zero forcing and its kin would otherwise favour the one turned down lowest."""
+    return channels.H / np.sqrt(channels.noise)[:, None]
 
 
 class precoder_design(NewestChannels):
@@ -59,7 +65,7 @@ class precoder_design(NewestChannels):
         last_method, last, design = self._last
         if method not in ("mpe", "mpe-ml") or method != last_method or last.H.shape != channels.H.shape:
             return None
-        old, new = last.H / np.sqrt(last.noise)[:, None], channels.H / np.sqrt(channels.noise)[:, None]
+        old, new = _per_unit_noise(last), _per_unit_noise(channels)
         energy = np.sum(np.abs(old) ** 2 + np.abs(new) ** 2, axis=1) / 2
         change = 2 * energy - 2 * np.abs(np.sum(old * new.conj(), axis=1))
         return design if np.all(change < _SMALL_CHANGE**2 * energy) and design.U.any(axis=0).all() else None
@@ -69,9 +75,9 @@ class precoder_design(NewestChannels):
         if len(channels.users):
             method, oldest = self._method, int(channels.sequence.min())
             design = precode(
-                channels.H, channels.noise, method, power=self._power, peak=self._peak or None,
-                weights=for_users(self._weights, channels.users), estimate_error=channels.estimate_error,
-                start=self._start(method, channels),
+                _per_unit_noise(channels), 1.0, method, power=self._power, peak=self._peak or None,
+                weights=for_users(self._weights, channels.users), start=self._start(method, channels),
+                estimate_error=channels.estimate_error / channels.noise,
             )  # fmt: skip
             self._last = method, channels, design
             plan = plan._replace(

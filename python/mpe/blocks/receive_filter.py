@@ -84,7 +84,7 @@ class receive_filter(Block):
                 return False
             else:
                 raise ValueError(f"plan {plan_id} has not come to the plan port, so its samples are skipped.")
-        except ValueError as error:
+        except (ValueError, RuntimeError) as error:
             self._drop("a plan tag", error)
         return True
 

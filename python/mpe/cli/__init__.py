@@ -1,0 +1,73 @@
+"""The `gr-mpe` command. Each subcommand is a module with `add_arguments` and `run`, loaded only when called."""
+
+import argparse
+import contextlib
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+
+from .. import __version__
+
+COMMANDS = {
+    "simulate": "run the demo: the blocks in a flowgraph, measured against theory",
+    "precode": "select users and design a precoder for a channel file",
+    "sweep": "run a Monte Carlo study over SNR, sizes and methods",
+    "figures": "reproduce the paper's figures",
+    "link": "run the whole on-air link over a simulated radio",
+    "tx": "run the transmitting end on a USRP",
+    "rx": "run one user's receiver on a USRP or on a SigMF capture",
+    "bench": "measure speed, memory and solution quality against baselines",
+    "install-blocks": "put the block definitions where GNU Radio Companion finds them",
+    "examples": "copy the example flowgraphs to a folder",
+    "doctor": "check the installation, and give the cure for each fault",
+}
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """Return the parser, with the arguments of one subcommand filled in."""
+    parser = argparse.ArgumentParser(prog="gr-mpe", description="Serve up to 2M BPSK users from M antennas.")
+    parser.add_argument("--version", action="version", version=f"gr-mpe {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # An abbreviated flag would stop working on the day that a similar flag is added.
+        subparser = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        if name == command:
+            module = importlib.import_module("." + name.replace("-", "_"), __name__)
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+@contextlib.contextmanager
+def _results_alone_on_stdout() -> Iterator[None]:
+    """Send what GNU Radio and UHD print to stderr, so that stdout can be piped."""
+    sys.stdout.flush()
+    with os.fdopen(os.dup(1), "w") as results, contextlib.redirect_stdout(results):
+        os.dup2(2, 1)
+        yield
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a subcommand as this process's program, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # BLAS threads fight the scheduler's, and a sweep's workers
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {message}\n"  # type: ignore[assignment]
+    try:
+        options = build_parser(arguments[0] if arguments else None).parse_args(arguments)
+        with _results_alone_on_stdout():
+            return options.run(options) or 0
+    except KeyboardInterrupt:
+        print("gr-mpe: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        return 141
+    except (ValueError, ImportError, OSError) as error:
+        cause = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
+        print(f"gr-mpe: {cause}", file=sys.stderr)
+        return 1

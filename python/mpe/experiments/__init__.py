@@ -1,0 +1,1 @@
+"""The demo, sweeps, figures, benchmarks and the two ends of a link: what the commands run."""

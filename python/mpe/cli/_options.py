@@ -1,0 +1,154 @@
+"""Flags and output that several subcommands share."""
+
+import argparse
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._arrays import ComplexArray
+from ..channels import load_channels
+from ..channels.records import plain
+from ..channels.text_layout import LAYOUTS
+from ..experiments.cases import Case
+from ..precoding import PRECODERS
+from ..selection import SELECTORS
+
+_MOST_VALUES = 10_000
+CASE_COLUMNS = {
+    "selector": ("selector", "s"),
+    "precoder": ("precoder", "s"),
+    "snr_db": ("SNR dB", "g"),
+    "users_served": ("users served", ".2f"),
+}
+
+
+def _argument(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            return convert(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def _float(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def whole(low: int, high: int = 2**63 - 1) -> Callable[[str], int]:
+    """Return a parser for a whole number in a range."""
+    return _argument(lambda text: _checks.integer("it", int(text) if text.isdecimal() else _float(text), low, high))
+
+
+def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
+    """Return a parser for a finite number in a range."""
+    return _argument(lambda text: _checks.number("it", _float(text), low, high))
+
+
+positive = _argument(lambda text: _checks.positive("it", _float(text)))
+
+
+def one_of(name: str, options: Sequence[str]) -> Callable[[str], str]:
+    """Return a parser for a name from a list."""
+    return _argument(lambda text: _checks.choice(name, text, options))
+
+
+def _expand(text: str) -> list[str]:
+    """Expand a range, first:last:step, which includes its end."""
+    if text.count(":") != 2:
+        return [text]
+    first, last, step = map(real(), text.split(":"))
+    if step <= 0 or not 0 <= (last - first) / step < _MOST_VALUES:
+        raise argparse.ArgumentTypeError(f"{text} must be first:last:step, rising, with under {_MOST_VALUES:,} values.")
+    return [f"{first + index * step:.12g}" for index in range(int((last - first) / step + 1e-9) + 1)]
+
+
+class _Joined(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        before = getattr(namespace, self.dest)
+        joined = [*(() if before is self.default else before), *(value for group in values for value in group)]
+        setattr(namespace, self.dest, list(dict.fromkeys(joined)))
+
+
+def add_list(parser: argparse.ArgumentParser, flag: str, item: Callable[[str], Any], default: Any, summary: str) -> None:
+    """Add a flag that takes values apart, with commas, as first:last:step, or by being repeated."""
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5:10:5 is a value, not a flag
+    shown = f" (default: {' '.join(format(value, 'g') for value in default)})" if default else ""
+    parser.add_argument(
+        flag, nargs="+", action=_Joined, default=default, help=summary + shown,
+        type=lambda text: [item(value) for part in text.split(",") for value in _expand(part)],
+    )  # fmt: skip
+
+
+def add_value(parser: Any, flag: str, kind: Callable[[str], Any], default: Any, summary: str, **more: Any) -> None:
+    """Add a flag that takes one value."""
+    shown = "" if default in (None, "") else " (default: %(default)s)"
+    parser.add_argument(flag, type=kind, default=default, help=summary + shown, **more)
+
+
+def add_switch(parser: Any, flag: str, summary: str) -> None:
+    """Add a flag that takes no value."""
+    parser.add_argument(flag, action="store_true", help=summary)
+
+
+def add_comparison(parser: argparse.ArgumentParser, snrs: list[float]) -> None:
+    """Add the flags of a command that compares cases over SNRs."""
+    add_list(parser, "--snr", real(-60, 100), snrs, "in dB")
+    add_list(parser, "--selector", one_of("selector", SELECTORS), None, f"any of: {', '.join(SELECTORS)}")
+    add_list(parser, "--precoder", one_of("precoder", PRECODERS), None, f"any of: {', '.join(PRECODERS)}")
+    add_value(parser, "--seed", whole(0), 0, "the same seed gives the same results")
+    add_switch(parser, "--json", "print the results as JSON")
+
+
+def chosen_cases(options: argparse.Namespace, defaults: Sequence[Case]) -> list[Case]:
+    """Return every pairing of the selectors and precoders asked for, or the defaults if none were."""
+    if not (options.selector or options.precoder):
+        return list(defaults)
+    selectors, precoders = options.selector or [defaults[-1].selector], options.precoder or [defaults[-1].precoder]
+    return [Case(selector, precoder) for selector in selectors for precoder in precoders]
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `load_channels`."""
+    group = parser.add_argument_group("reading a channel file")
+    add_value(group, "--variable", str, None, "the array to read, or RE,IM for one in two parts")
+    add_value(group, "--axes", str, None, "a letter per axis: s snapshot, u user, a antenna, c real and imaginary part")
+    shape = _argument(lambda text: [whole(-1)(size) for size in re.split("[x, ]+", text.strip("() "))])
+    add_value(group, "--shape", shape, None, "USERS,ANTENNAS, to cut a raw file or a flat list into snapshots")
+    add_value(group, "--layout", str, None, "what a text file's columns are", choices=LAYOUTS)
+    add_value(group, "--decimal", str, None, "a text file's decimal mark: . or ,")
+    add_value(group, "--skip-rows", whole(0), 0, "lines to pass over at the top of a text file")
+
+
+def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
+    """Load a channel file, and say how it was understood."""
+    names = ("variable", "axes", "shape", "layout", "decimal", "skip_rows")
+    H = load_channels(path, **{name: getattr(options, name) for name in names})
+    say(f"Read {len(H):,} snapshot(s) of {H.shape[1]:,} user(s) and {H.shape[2]} antenna(s).")
+    return H
+
+
+def first_of(H: ComplexArray, users: int | None, antennas: int | None) -> ComplexArray:
+    """Return a file's first users and antennas, or all of them."""
+    if (users or 0) > H.shape[1] or (antennas or 0) > H.shape[2]:
+        raise ValueError(f"the file has only {H.shape[1]} users and {H.shape[2]} antennas. Leave out --users and --antennas.")
+    return H[:, :users, :antennas]
+
+
+def say(text: str) -> None:
+    """Tell the user something that is not a result."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON, with null for NaN."""
+    print(json.dumps(plain(value), indent=2))

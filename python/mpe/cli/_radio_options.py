@@ -1,0 +1,70 @@
+"""Flags and habits that `link`, `tx` and `rx` share."""
+
+import argparse
+import contextlib
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._limits import MAX_SAMPLE_RATE
+from ..experiments.usrp import Tuning
+from ..link.frame import MAX_ANTENNAS
+from . import _options as opt
+
+_SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol")
+
+
+def add_link_settings(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that both ends must agree on."""
+    group = parser.add_argument_group("the same at both ends")
+    opt.add_value(group, "--antennas", opt.whole(1, MAX_ANTENNAS), None, "the transmitter's M (default: 2)")
+    opt.add_value(group, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), None, "samples a second (default: 1e6)")
+    opt.add_value(group, "--payload-bytes", opt.whole(128, 16384), None, "for each user in a frame (default: 1024)")
+    opt.add_value(group, "--samples-per-symbol", opt.whole(2, 16), None, "(default: 2)")
+    opt.add_value(parser, "--record", Path, None, "add estimates, plans and results to this record", metavar="FILE")
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the link settings that were given."""
+    return {name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None}
+
+
+def add_station_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of one end of a link."""
+    add_link_settings(parser)
+    group = parser.add_argument_group("the USRP")
+    opt.add_value(group, "--device", str, "", "UHD device arguments, such as type=b200 or addr0=...,addr1=...")
+    opt.add_value(group, "--frequency", opt.positive, None, "the carrier in Hz")
+    opt.add_value(group, "--gain", opt.real(), None, "in dB")
+    opt.add_value(group, "--port", str, "", "the antenna port, such as TX/RX")
+    opt.add_value(group, "--subdev", str, "", "the subdevice specification of each motherboard")
+    opt.add_value(group, "--reference", str, "", "the source of clock and PPS, such as external")
+    opt.add_value(parser, "--feedback", str, "tcp://127.0.0.1:5555", "the transmitter's address for estimates", metavar="ADDRESS")
+    opt.add_value(parser, "--air", str, "tcp://127.0.0.1:5600", "with --simulate: user 0's samples, and so on up", metavar="ADDRESS")
+    opt.add_value(parser, "--seconds", opt.positive, None, "stop after this long (default: at Ctrl-C)")
+    opt.add_switch(parser, "--json", "print the final statistics as JSON")
+
+
+def tuning(options: argparse.Namespace, sample_rate: float, gain: float) -> Tuning:
+    """Return the USRP's settings."""
+    return Tuning(options.device, options.frequency, gain, sample_rate, options.port, options.subdev, options.reference)
+
+
+def true_rate(radio: Any, wanted: float) -> float:
+    """Return the rate that a USRP really runs at, and say so if it differs."""
+    rate = float(radio.get_samp_rate())
+    if abs(rate / wanted - 1) > 1e-6:
+        opt.say(f"The USRP runs at {rate:.9g} samples a second, not {wanted:.9g}. Give the other end that rate.")
+    return rate
+
+
+def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable[[], str]) -> None:
+    """Say how things stand once a second, until the work is finished, the time is up, or Ctrl-C."""
+    began = spoke = time.monotonic()
+    with contextlib.suppress(KeyboardInterrupt):
+        while not finished() and (seconds is None or time.monotonic() < began + seconds):
+            time.sleep(0.02)
+            if time.monotonic() > spoke + 1:
+                spoke = time.monotonic()
+                opt.say(describe())

@@ -1,0 +1,81 @@
+"""`gr-mpe link`."""
+
+import argparse
+import dataclasses
+from pathlib import Path
+
+from tqdm import tqdm
+
+from .._runtime import require_gnuradio
+from ..experiments.cases import Case
+from ..experiments.tables import format_table
+from . import _options as opt
+from ._radio_options import add_link_settings, given_settings
+
+_CASES = (Case("sus", "zf"), Case("phase-aware", "mpe"))
+_COLUMNS = {
+    **opt.CASE_COLUMNS,
+    "doppler": ("Doppler Hz", "g"),
+    "ber": ("BER", ".2e"),
+    "predicted_ber": ("predicted", ".2e"),
+    "ideal_ber": ("ideal", ".2e"),
+    "loss_db": ("loss dB", ".2f"),
+    "frames_lost": ("frames lost", ".2%"),
+    "throughput": ("goodput", ".2f"),
+    "delay": ("delay s", ".3f"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_link_settings(parser)
+    opt.add_value(parser, "--users", opt.whole(1, 64), None, "users offered (default: four for each antenna)")
+    opt.add_comparison(parser, [15.0])
+    opt.add_value(parser, "--frames", opt.whole(1), 100, "data frames for each case")
+    opt.add_value(parser, "--frames-per-draw", opt.whole(1), 10, "frames before channels and offsets are drawn again")
+    opt.add_value(parser, "--feedback-frames", opt.whole(2, 8), 2, "frames from a sounding to its plan")
+    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 1024, "phase-aware selects for packets of this length")
+    opt.add_list(parser, "--doppler", opt.real(0, 1000), [0.0], "the largest Doppler shift, in Hz")
+    opt.add_value(parser, "--carrier-offset", opt.real(0), 12e3, "the largest, in Hz")
+    opt.add_value(parser, "--clock-offset", opt.real(0, 100), 5.0, "the largest, in ppm")
+    opt.add_value(parser, "--linewidth", opt.real(0), 1.0, "of each user's phase noise, in Hz")
+    opt.add_switch(parser, "--processes", "run in real time on one draw, with each receiver in its own process")
+    opt.add_value(parser, "--save-samples", Path, None, "keep each user's first draw as SigMF", metavar="DIR")
+    opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
+
+
+def run(options: argparse.Namespace) -> None:
+    require_gnuradio()
+    from ..experiments.link import LinkScenario, run_link
+    from ..experiments.link_processes import run_link_processes
+    from ..experiments.stations import LinkSettings
+
+    settings = LinkSettings(**given_settings(options))
+    scenario = LinkScenario(
+        settings, options.users or 4 * settings.antennas, options.frames, options.frames_per_draw, options.feedback_frames,
+        options.frame_bits, seed=options.seed, record=options.record, samples=options.save_samples,
+    )  # fmt: skip
+    impairments = {name: getattr(options, name) for name in ("carrier_offset", "clock_offset", "linewidth")}
+    runs = [(case, snr, hz) for snr in options.snr for hz in options.doppler for case in opt.chosen_cases(options, _CASES)]
+    if options.save_samples:
+        if len(runs) > 1:
+            raise ValueError("--save-samples keeps one run. Give one --selector, --precoder, --snr and --doppler.")
+        options.save_samples.mkdir(parents=True, exist_ok=True)
+
+    runner, rows = run_link_processes if options.processes else run_link, []
+    try:
+        with tqdm(total=len(runs) * options.frames, unit="frame", leave=False, mininterval=0.5) as bar:
+            for case, snr, doppler in runs:
+                impaired = dataclasses.replace(scenario, impairments={**impairments, "doppler": doppler})
+                rows.append({**runner(impaired, case, snr, bar.update), "doppler": doppler})
+    finally:
+        if rows and options.json:
+            opt.print_json(rows)
+        elif rows:
+            print(f"{settings.antennas} antennas, {scenario.users} users offered, over a simulated radio\n")
+            print(format_table(rows, _COLUMNS))
+            print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
+    if options.plot:
+        from ..experiments.plots import Panel, save_plot
+
+        x = "doppler" if len(options.doppler) > 1 else "snr_db"
+        save_plot(options.plot, Panel(f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows, "throughput", x))

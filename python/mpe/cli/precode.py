@@ -1,0 +1,78 @@
+"""`gr-mpe precode`."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from .. import _checks
+from ..channels.fading import unit_power
+from ..experiments import export
+from ..experiments.cases import Case
+from ..experiments.tables import format_table
+from ..precoding import PRECODERS, peak_amplitude, precode
+from ..selection import SELECTORS, select_users, throughput
+from . import _options as opt
+
+_COLUMNS = {
+    "user": ("user", "d"),
+    "error_probability": ("error probability", ".3e"),
+    "share": ("share of power", ".1%"),
+    "angle": ("tap (degrees)", ".1f"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="channels, in any format that load_channels reads")
+    level = parser.add_mutually_exclusive_group()
+    opt.add_value(level, "--snr", opt.real(-60, 100), 15.0, "in dB, relative to the snapshot's mean entry power")
+    opt.add_value(level, "--noise", opt.positive, None, "the noise variance, in the file's own units")
+    opt.add_value(parser, "--snapshot", opt.whole(0), 0, "which snapshot to use, from 0")
+    opt.add_value(parser, "--selector", str, "phase-aware", "how users are chosen", choices=SELECTORS)
+    opt.add_value(parser, "--precoder", str, "mpe", "how they are served", choices=PRECODERS)
+    opt.add_value(parser, "--power", opt.positive, 1.0, "the limit on sum |U|^2")
+    opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude")
+    opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
+    opt.add_value(parser, "--max-users", opt.whole(1), None, "serve no more than this many")
+    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length")
+    opt.add_value(parser, "--output", Path, None, "save the design as .npz, .mat or .json", metavar="FILE")
+    opt.add_switch(parser, "--json", "print the design as JSON")
+    opt.add_file_options(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if options.output and options.output.exists() and options.output.samefile(options.file):
+        raise ValueError("--output names the channel file itself. Choose another name.")
+    snapshots = opt.read_channels(options.file, options)
+    H = snapshots[_checks.integer("--snapshot", options.snapshot, 0, len(snapshots) - 1)]
+    if not H.any():
+        raise ValueError(f"every channel of snapshot {options.snapshot} is zero. Choose another with --snapshot.")
+    rms = np.abs(H).max() / np.abs(unit_power(H)).max()
+    noise = options.noise or _checks.noise_at(options.snr) * options.power * rms**2
+    offered = min(len(H), options.max_users or len(H))
+    cap = min(Case(options.selector, options.precoder).max_users(H.shape[1], offered), offered)
+    power = min(options.power, H.shape[1] * (options.peak or np.inf) ** 2)
+    users = select_users(
+        H, options.selector, noise, power=power, frame_bits=options.frame_bits, max_users=cap,
+        estimate_error=options.estimate_error,
+    )  # fmt: skip
+    users.sort()
+    design = precode(
+        H[users], noise, options.precoder, power=options.power, peak=options.peak, estimate_error=options.estimate_error
+    )
+    fields = export.design_fields(users, design, noise, options.selector, options.precoder)
+    if options.output:
+        export.save_design(options.output, fields)
+        opt.say(f"Saved the design as {options.output}")
+    if options.json:
+        opt.print_json(fields)
+        return
+    shares = np.sum(np.abs(design.U) ** 2, axis=0) / np.sum(np.abs(design.U) ** 2)
+    angles = np.round(np.angle(design.taps, deg=True), 1) + 0.0
+    rows = [dict(zip(_COLUMNS, row)) for row in zip(users, design.error_probability, shares, angles)]
+    print(f"{options.selector} + {options.precoder} serves {len(users)} of {len(H):,} users from {H.shape[1]} antennas\n")
+    print(format_table(rows, _COLUMNS))
+    print(f"\nThroughput: {throughput(design.error_probability, options.frame_bits):.2f} bits per channel use")
+    print(f"Peak amplitude: {peak_amplitude(design.U):.3f}")
+    if design.error_floor:
+        print("Error floor: some user would make errors even without noise. Serve fewer users.")

@@ -1,0 +1,104 @@
+"""`gr-mpe rx`."""
+
+import argparse
+import contextlib
+import dataclasses
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from .._runtime import require_gnuradio
+from ..experiments import usrp
+from ..link.header import MAX_USER
+from . import _options as opt
+from . import _radio_options as radio_opt
+
+_DEFAULT_GAIN = 20.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    radio_opt.add_station_options(parser)
+    opt.add_value(parser, "--user", opt.whole(0, MAX_USER), None, "this user's id (default: 0, or the capture's)")
+    opt.add_value(parser, "--tap", str, "forwarded", "the header's tap, or this user's ML tap", choices=("forwarded", "ml"))
+    source = parser.add_mutually_exclusive_group()
+    opt.add_value(source, "--input", Path, None, "decode a SigMF capture instead of a USRP's samples", metavar="FILE")
+    opt.add_switch(source, "--simulate", "take samples from `gr-mpe tx --simulate`")
+    opt.add_value(parser, "--output", Path, None, "append the packets' bytes to this file", metavar="FILE")
+    opt.add_value(parser, "--save-samples", Path, None, "keep the samples as SigMF", metavar="NAME")
+    opt.add_value(parser, "--idle", opt.positive, None, "stop once frames have come and then ceased for this many seconds")
+
+
+def _describe(stats: dict[str, Any]) -> str:
+    if not stats["frames"]:
+        hint = f" {stats['bad_headers']} header(s) failed: do both ends have the same settings?" * bool(stats["bad_headers"])
+        return f"User {stats['user']}: no frame decoded.{hint}"
+    ber = f", BER {stats['ber']:.2e}" if stats["bits"] else ""
+    return (
+        f"User {stats['user']}: SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset']:.0f} Hz{ber}; "
+        f"{stats['frames']} frames ({stats['frames_missed']} missed), {stats['packets']} packets "
+        f"({stats['packet_errors']} bad, {stats['packets_missed']} missed), {stats['overflows']} overflows"
+    )
+
+
+def _idle_for(seconds: float | None, frames: Callable[[], int]) -> Callable[[], bool]:
+    """Return a test of whether frames have come, and then none for some seconds."""
+    seen, since = 0, 0.0
+
+    def is_idle() -> bool:
+        nonlocal seen, since
+        if frames() != seen:
+            seen, since = frames(), time.monotonic()
+        return seconds is not None and seen > 0 and time.monotonic() > since + seconds
+
+    return is_idle
+
+
+def run(options: argparse.Namespace) -> None:
+    if not (options.input or options.simulate or options.frequency):
+        raise ValueError("receiving needs the transmitter's --frequency, or a capture as --input.")
+    require_gnuradio()
+    from ..experiments import sockets
+    from ..experiments.flowgraph import Flowgraph
+    from ..experiments.stations import LinkSettings, ReceiveEnd
+
+    graph, stored = Flowgraph(), {}
+    if options.input:
+        from ..experiments.playback import playback
+        from ..link.captures import Capture
+
+        capture = Capture(options.input)
+        source, stored = graph.add(playback(capture)), dict(capture.settings)
+    user = stored.pop("user", 0)
+    user = user if options.user is None else options.user
+    settings = LinkSettings(**(stored | radio_opt.given_settings(options)))
+    if options.simulate:
+        source = sockets.air_in(options.air, user)
+    elif not options.input:
+        gain = _DEFAULT_GAIN if options.gain is None else options.gain
+        source = usrp.open_source(radio_opt.tuning(options, settings.sample_rate, gain))
+        settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(source, settings.sample_rate))
+
+    end = ReceiveEnd(graph, settings, user, source, options.tap)
+    finished = _idle_for(options.idle, lambda: end.receiver.stats()["frames"])
+    if options.input:
+        finished = lambda: source.total == end.receiver.nitems_read(0)  # noqa: E731
+    else:
+        graph.msg_connect(end.receiver, "estimate", sockets.feedback_out(options.feedback), "in")
+    with contextlib.ExitStack() as stack:
+        if options.output:
+            end.save_packets(stack.enter_context(options.output.open("ab")))
+        if options.record:
+            end.save_record(options.record)
+        if options.save_samples:
+            end.save_samples(options.save_samples, options.frequency)
+        with graph.running():
+            opt.say(f"Listening as user {user}")
+            radio_opt.watch(options.seconds, finished, lambda: _describe(end.receiver.stats()))
+    if options.json:
+        opt.print_json(end.receiver.stats())
+    else:
+        print(_describe(end.receiver.stats()))
+    for saver in end.savers:
+        if saver.dropped:
+            raise OSError(f"{saver.dropped} message(s) could not be saved: {saver.last_error}")

@@ -1,0 +1,76 @@
+"""`gr-mpe simulate`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .._limits import MAX_ANTENNAS, MAX_STREAMS
+from .._runtime import require_gnuradio
+from ..channels.fading import unit_power
+from ..experiments.cases import DEMO_CASES
+from ..experiments.tables import format_table
+from . import _options as opt
+
+_COLUMNS = {
+    **opt.CASE_COLUMNS,
+    "ber": ("measured BER", ".2e"),
+    "predicted_ber": ("predicted BER", ".2e"),
+    "ber_bound": ("+- 3 sigma", ".1e"),
+    "throughput": ("throughput", ".2f"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    opt.add_value(parser, "--antennas", opt.whole(1, MAX_ANTENNAS), None, "M (default: 2, or the file's)")
+    opt.add_value(parser, "--users", opt.whole(1, MAX_STREAMS), None, "users offered (default: 50, or the file's)")
+    opt.add_comparison(parser, [2.0, 6.0, 10.0])
+    opt.add_value(parser, "--frames", opt.whole(1), 60, "channel draws for each case and SNR")
+    opt.add_value(parser, "--symbols", opt.whole(1), 2000, "symbols sent on each draw")
+    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free runs of this many bits")
+    opt.add_value(parser, "--estimate-error", opt.real(0, 0.99), 0.0, "the variance of the transmitter's channel error")
+    opt.add_value(parser, "--channels", Path, None, "draw snapshots from a file instead of Rayleigh fading", metavar="FILE")
+    opt.add_value(parser, "--plot", Path, Path("results/simulate.png"), "where to save the plot", metavar="FILE")
+    opt.add_file_options(parser)
+
+
+def _report(options: argparse.Namespace, title: str, rows: list[dict[str, Any]]) -> None:
+    if options.json:
+        opt.print_json(rows)
+    else:
+        print(f"{title}, {options.frames:,} channel draws of {options.symbols:,} symbols\n")
+        print(format_table(rows, _COLUMNS))
+        print(f"\nThroughput is in bits per channel use, counting error-free frames of {options.frame_bits} bits.", flush=True)
+
+
+def run(options: argparse.Namespace) -> None:
+    require_gnuradio()
+    from ..experiments.plots import Panel, save_plot
+    from ..experiments.simulate import Scenario, simulate
+
+    users, antennas, channels = options.users or 50, options.antennas or 2, None
+    if options.channels:
+        stored = unit_power(opt.first_of(opt.read_channels(options.channels, options), options.users, options.antennas))
+        order = np.random.default_rng(options.seed).permutation(len(stored))[: options.frames]
+        channels, (users, antennas) = stored[order], stored.shape[1:]
+    scenario = Scenario(
+        antennas, users, options.frames, options.symbols, options.frame_bits, options.seed, options.estimate_error, channels
+    )
+    runs = [(case, snr) for snr in options.snr for case in opt.chosen_cases(options, DEMO_CASES)]
+    for case, _ in runs:
+        case.max_users(antennas, users)
+
+    title, rows = f"{antennas} antennas, {users} users offered", []
+    try:
+        with tqdm(total=len(runs) * options.frames, unit="draw", leave=False, mininterval=0.5) as bar:
+            for case, snr in runs:
+                bar.set_description(f"{case.selector} + {case.precoder} at {snr:g} dB", refresh=False)
+                rows.append(simulate(scenario, case, snr, lambda done: bar.update(len(rows) * options.frames + done - bar.n)))
+    finally:
+        if rows:
+            _report(options, title, rows)
+    options.plot.parent.mkdir(parents=True, exist_ok=True)
+    save_plot(options.plot, Panel(title, rows, "throughput"), Panel("Predicted (lines) and measured (circles)", rows, "predicted_ber"))
+    opt.say(f"Saved the plot as {options.plot}")

@@ -1,0 +1,94 @@
+"""`gr-mpe tx`."""
+
+import argparse
+import contextlib
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from .._runtime import require_gnuradio
+from ..experiments import usrp
+from ..experiments.cases import Case
+from ..link.header import MAX_USER
+from ..link.packets import OVERHEAD
+from ..precoding import PRECODERS
+from ..selection import SELECTORS
+from . import _options as opt
+from . import _radio_options as radio_opt
+
+_START_LEAD_SECONDS = 2.0
+
+
+def _delivery(text: str) -> tuple[int, Path]:
+    user, _, path = text.partition("=")
+    if not path:
+        raise argparse.ArgumentTypeError(f"expected USER=FILE, but got {text!r}.")
+    return opt.whole(0, MAX_USER)(user), Path(path)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    radio_opt.add_station_options(parser)
+    parser.add_argument(
+        "--send", type=_delivery, action="append", metavar="USER=FILE",
+        help="send a file to a user, and stop when all have gone (default: the test pattern)",
+    )  # fmt: skip
+    opt.add_value(parser, "--selector", str, "phase-aware", "how users are chosen", choices=SELECTORS)
+    opt.add_value(parser, "--precoder", str, "mpe", "how they are served", choices=PRECODERS)
+    opt.add_switch(parser, "--fair", "select with proportional fairness")
+    opt.add_switch(parser, "--continuous", "stream without a break, instead of in timed bursts")
+    opt.add_value(parser, "--simulate", opt.whole(1, 64), None, "use a simulated radio with this many users", metavar="USERS")
+    opt.add_value(parser, "--snr", opt.real(-60, 100), 25.0, "with --simulate: in dB")
+    opt.add_value(parser, "--seed", opt.whole(0), 0, "with --simulate: for the channel")
+
+
+def _describe(status: dict[str, Any]) -> str:
+    if not status:
+        return "No frame has been sent yet."
+    delay = "" if status["delay"] is None else f", {1e3 * status['delay']:.0f} ms after sounding"
+    serving = f"serving users {status['users'].tolist()}{delay}" if len(status["users"]) else "sounding only"
+    return f"Frame {status['sequence']}: {serving}; {status['underflows']} underflows, {status['late']} late"
+
+
+def run(options: argparse.Namespace) -> None:
+    if not options.simulate and (options.frequency is None or options.gain is None):
+        raise ValueError("transmitting needs an explicit --frequency and --gain, on a band that you may use.")
+    if len(dict(options.send or ())) < len(options.send or ()):
+        raise ValueError("--send names a user twice, so join that user's files into one.")
+    require_gnuradio()
+    from ..blocks.simulated_radio import simulated_radio
+    from ..experiments import sockets
+    from ..experiments.file_sender import FileSender
+    from ..experiments.flowgraph import Flowgraph
+    from ..experiments.stations import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
+
+    settings, graph, burst = LinkSettings(**radio_opt.given_settings(options)), Flowgraph(), not options.continuous
+    with contextlib.ExitStack() as stack:
+        files = {user: stack.enter_context(path.open("rb")) for user, path in options.send or ()}
+        start_time = _START_LEAD_SECONDS
+        if not options.simulate:
+            sink = usrp.open_sink(radio_opt.tuning(options, settings.sample_rate, options.gain), settings.antennas, burst)
+            settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(sink, settings.sample_rate))
+            start_time += sink.get_time_now().get_real_secs()
+        end = TransmitEnd(
+            graph, settings, Case(options.selector, options.precoder),
+            8 * settings.payload_bytes if files else PATTERN_PACKET_BITS,
+            fair=options.fair, record=options.record, test_pattern=not files, burst=burst, start_time=start_time,
+        )  # fmt: skip
+        end.listen(sockets.feedback_in(options.feedback))
+        if options.simulate:
+            sink = simulated_radio(
+                settings.antennas, options.simulate, settings.sample_rate, options.snr, burst=burst,
+                level=end.transmitter.level, seed=options.seed,
+            )  # fmt: skip
+            for user in range(options.simulate):
+                graph.connect((sink, user), sockets.air_out(options.air, user))
+        end.feed(graph.add(sink), throttle=settings.sample_rate if options.simulate else None)
+
+        sender = FileSender(end.transmitter, files, settings.payload_bytes - OVERHEAD)
+        with graph.running():
+            opt.say(f"Transmitting, and listening for estimates at {options.feedback}")
+            radio_opt.watch(options.seconds, lambda: files and sender.pump(), lambda: _describe(end.transmitter.status()))
+    if options.json:
+        opt.print_json(end.transmitter.status())
+    else:
+        print(_describe(end.transmitter.status()))

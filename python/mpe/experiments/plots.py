@@ -1,0 +1,80 @@
+"""Curves from rows of results."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .tables import Row
+
+_LABELS = {
+    "snr_db": "SNR (dB)",
+    "users": "Users offered",
+    "doppler": "Doppler shift (Hz)",
+    "users_served": "Users served",
+    "predicted_ber": "Bit error rate",
+    "throughput": "Throughput (bits per channel use)",
+    "iterations": "Iterations",
+}
+_COLOURS = colormaps["tab10"](np.arange(10))
+_LOWEST_BER = 1e-7
+
+
+def case_name(row: Row) -> str:
+    """Name a curve for its selector and precoder."""
+    return row["precoder"] if row["selector"] == "all" else f"{row['selector']} + {row['precoder']}"
+
+
+class Panel(NamedTuple):
+    """One set of axes. Rows with the same `name` form a curve."""
+
+    title: str
+    rows: Sequence[Row]
+    y: str
+    x: str = "snr_db"
+    name: Callable[[Row], str] = case_name
+
+
+def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
+    is_ber = panel.y == "predicted_ber"
+    for name, group in itertools.groupby(sorted(panel.rows, key=lambda row: list(styles).index(panel.name(row))), panel.name):
+        rows = sorted(group, key=lambda row: row[panel.x])
+        x, y, low, high, measured = (
+            np.array([row.get(key, np.nan) for row in rows], float)
+            for key in (panel.x, panel.y, f"{panel.y}_low", f"{panel.y}_high", "ber")
+        )
+        has_markers = is_ber and np.isfinite(measured).any()
+        axes.plot(x, y, label=name, marker="_" if has_markers else ".", **styles[name])
+        axes.fill_between(x, low, high, color=styles[name]["color"], alpha=0.15, linewidth=0)
+        if has_markers:
+            axes.plot(x[measured > 0], measured[measured > 0], "o", color=styles[name]["color"], fillstyle="none", markersize=5)
+    if is_ber:
+        values = [row[panel.y] for row in panel.rows if row[panel.y] > _LOWEST_BER] or [1e-2]
+        clipped = len(values) < len(panel.rows)
+        axes.set_ylim(_LOWEST_BER if clipped else min(values) / 3, min(3 * max(values), 1))
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(bottom=0)
+    if panel.x in ("users", "doppler"):
+        axes.set_xscale("log")
+    axes.set(title=panel.title, xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
+    axes.grid(alpha=0.3)
+
+
+def save_plot(path: Path, *panels: Panel) -> None:
+    """Draw panels side by side. Lines are exact theory with 95% bands; circles are counted errors."""
+    names = dict.fromkeys(panel.name(row) for panel in panels for row in panel.rows)
+    dashes = itertools.cycle(("-", "--", "-."))
+    styles = {name: {"color": colour, "linestyle": dash} for name, colour, dash in zip(names, itertools.cycle(_COLOURS), dashes)}
+    figure = Figure(figsize=(1.5 + 4.2 * len(panels), 4.6), layout="constrained")
+    handles = {}
+    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+        _draw(axes, panel, styles)
+        handles |= {label: line for line, label in zip(*axes.get_legend_handles_labels())}
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + 2 * len(panels)), frameon=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,84 @@
+"""Monte Carlo studies that run in parallel and resume where they stopped."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .. import __version__
+from .._arrays import ComplexArray, RealArray
+from ..channels.records import LineLog, read_lines
+from .trials import Point, run_batch, summarise
+
+_HEADER = {"format": "gr-mpe sweep", "version": 1}
+
+
+class Checkpoint:
+    """Finished batches, on disk. Each is filed under all that it depends on, so studies can share a file."""
+
+    def __init__(self, path: Path) -> None:
+        self.sums: dict[str, RealArray] = {}
+        entries = list(read_lines(path)) if path.exists() else []
+        if entries and entries[0] != _HEADER:
+            raise ValueError(f"{path} is not a sweep checkpoint of version {_HEADER['version']}. Choose another --output.")
+        for entry in entries[1:]:
+            if entry and np.shape(entry.get("sums")) == (6, 6):  # a damaged batch is simply run again
+                self.sums[json.dumps(entry.get("batch"))] = np.array(entry["sums"], float)
+        self._log = LineLog(path)
+        if not entries:
+            self._log.append(_HEADER)
+
+    def store(self, key: str, sums: RealArray) -> None:
+        """Keep a batch's result."""
+        self._log.append({"batch": json.loads(key), "sums": sums})
+        self.sums[key] = sums
+
+    def close(self) -> None:
+        """Close the file."""
+        self._log.close()
+
+
+def _batches(point: Point, draws: int, channels: str | None) -> Iterator[tuple[str, range]]:
+    """Cut a point's draws into batches of about a second, by a rule that ignores the workers."""
+    slow = "alternating" in point.precoder or point.antennas > 8
+    size = 5 if slow else 50 if point.precoder == "max-margin" or point.peak or point.users > 1000 else 250
+    for first in range(0, draws, size):
+        last = min(first + size, draws)
+        settings = {**point._asdict(), "draws": [first, last], "channels": channels, "gr-mpe": __version__}
+        yield json.dumps(settings), range(first, last)
+
+
+def sweep(
+    study: Mapping[Point, int],
+    checkpoint_path: Path,
+    workers: tuple[Executor, int],
+    channels: ComplexArray | None = None,
+) -> list[dict[str, Any]]:
+    """Run each point for its number of draws, and return a row for each. `channels` replaces Rayleigh fading."""
+    digest = None if channels is None else hashlib.sha256(channels.tobytes()).hexdigest()[:16]
+    batches = {point: list(_batches(point, draws, digest)) for point, draws in study.items()}
+    checkpoint, (executor, width) = Checkpoint(checkpoint_path), workers
+    todo = [(point, key, draws) for point in study for key, draws in batches[point] if key not in checkpoint.sums]
+    total, queue = sum(map(len, batches.values())), iter(todo)
+    running: dict[Future[RealArray], str] = {}
+    try:
+        with tqdm(total=total, initial=total - len(todo), unit="batch", leave=False, mininterval=0.5) as bar:
+            while True:
+                for point, key, draws in itertools.islice(queue, 3 * width - len(running)):
+                    stored = None if channels is None else channels[np.array(draws) % len(channels)]
+                    running[executor.submit(run_batch, point, draws, stored)] = key
+                if not running:
+                    break
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    checkpoint.store(running.pop(future), future.result())
+                    bar.update()
+    finally:
+        checkpoint.close()
+    totals = {point: np.sum([checkpoint.sums[key] for key, _ in batches[point]], axis=0) for point in study}
+    return [{**point._asdict(), **summarise(point, sums)} for point, sums in totals.items()]

@@ -1,0 +1,74 @@
+"""Opening and tuning USRPs through the stock gr-uhd blocks. This has never met a real device."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+_TUNE_LEAD_SECONDS = 0.1
+
+
+class Tuning(NamedTuple):
+    """A radio and its settings. Empty strings keep UHD's defaults."""
+
+    device: str
+    frequency: float
+    gain: float
+    sample_rate: float
+    port: str = ""
+    subdev: str = ""
+    reference: str = ""  # the source of clock and PPS
+
+
+def _uhd() -> Any:
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+    try:
+        from gnuradio import uhd
+    except ImportError:
+        raise ImportError("this GNU Radio has no gr-uhd, so install it (conda-forge: gnuradio-uhd) to use a USRP.") from None
+    return uhd
+
+
+def _open(make: Callable[[Any], Any], tuning: Tuning, channels: int) -> Any:
+    uhd = _uhd()
+    try:
+        radio = make(uhd.stream_args(cpu_format="fc32", channels=list(range(channels))))
+        for board in range(radio.get_num_mboards()):
+            if tuning.reference:
+                radio.set_clock_source(tuning.reference, board)
+                radio.set_time_source(tuning.reference, board)
+            if tuning.subdev:
+                radio.set_subdev_spec(tuning.subdev, board)
+        radio.set_samp_rate(tuning.sample_rate)
+        if channels > 1:
+            radio.set_time_unknown_pps(uhd.time_spec(0))  # one time base for all channels
+            radio.set_command_time(radio.get_time_now() + uhd.time_spec(_TUNE_LEAD_SECONDS))
+        for channel in range(channels):
+            radio.set_center_freq(uhd.tune_request(tuning.frequency, tuning.sample_rate), channel)  # LO out of band
+        if channels > 1:
+            radio.clear_command_time()
+            time.sleep(2 * _TUNE_LEAD_SECONDS)
+        for channel in range(channels):
+            radio.set_gain(tuning.gain, channel)
+            if tuning.port:
+                radio.set_antenna(tuning.port, channel)
+    except (RuntimeError, IndexError, ValueError) as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        if "No devices found" in cause:
+            where = f"at {tuning.device!r}" if tuning.device else "on this computer or its network"
+            raise ValueError(f"no USRP was found {where}, so check its cable and what `uhd_find_devices` lists.") from None
+        raise ValueError(f"the USRP refused its settings: {cause}.") from None
+    tuned = radio.get_center_freq(0)
+    if abs(tuned - tuning.frequency) > tuning.sample_rate / 100:  # UHD clips a frequency to its range in silence
+        raise ValueError(f"the USRP cannot tune to {tuning.frequency:g} Hz, and would have used {tuned:g} Hz.")
+    return radio
+
+
+def open_sink(tuning: Tuning, antennas: int, burst: bool) -> Any:
+    """Return a tuned USRP Sink. Read its sample rate back: UHD replaces one that it cannot make."""
+    return _open(lambda streams: _uhd().usrp_sink(tuning.device, streams, "packet_len" if burst else ""), tuning, antennas)
+
+
+def open_source(tuning: Tuning) -> Any:
+    """Return a tuned USRP Source."""
+    return _open(lambda streams: _uhd().usrp_source(tuning.device, streams), tuning, 1)
