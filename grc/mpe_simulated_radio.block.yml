@@ -1,0 +1,187 @@
+id: mpe_simulated_radio
+label: MPE Simulated Radio
+category: '[MPE]/Simulation'
+flags: [python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: 2
+- id: users
+  label: Users
+  dtype: int
+  default: 4
+- id: sample_rate
+  label: Sample rate
+  dtype: real
+  default: 1e6
+- id: snr
+  label: SNR (dB)
+  dtype: real
+  default: 20.0
+- id: burst
+  label: Timed bursts
+  dtype: bool
+  default: 'False'
+- id: channel
+  label: Channel
+  dtype: raw
+  default: None
+  hide: part
+- id: level
+  label: Transmit level
+  dtype: raw
+  default: None
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: 0
+  hide: part
+- id: carrier_offset
+  label: Carrier offset (Hz)
+  category: Impairments
+  dtype: raw
+  default: 12e3
+  hide: part
+- id: clock_offset
+  label: Clock offset (ppm)
+  category: Impairments
+  dtype: raw
+  default: '5.0'
+  hide: part
+- id: linewidth
+  label: Linewidth (Hz)
+  category: Impairments
+  dtype: real
+  default: 1.0
+  hide: part
+- id: dc_offset
+  label: DC offset
+  category: Impairments
+  dtype: real
+  default: 0.1
+  hide: part
+- id: gain_spread
+  label: Receive gain (dB)
+  category: Impairments
+  dtype: raw
+  default: '20.0'
+  hide: part
+- id: antenna_gain
+  label: Antenna gain (dB)
+  category: Impairments
+  dtype: raw
+  default: '1.0'
+  hide: part
+- id: skew
+  label: Skew (s)
+  category: Impairments
+  dtype: raw
+  default: 10e-9
+  hide: part
+- id: doppler
+  label: Doppler (Hz)
+  category: Impairments
+  dtype: real
+  default: 0.0
+  hide: part
+- id: overflow_rate
+  label: Overflows a second
+  category: Impairments
+  dtype: real
+  default: 0.0
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  multiplicity: ${ users }
+- domain: message
+  id: async_msgs
+  optional: true
+
+asserts:
+- ${ 1 <= antennas <= 8 }
+- ${ 1 <= users <= 64 }
+- ${ 1 <= sample_rate <= 250e6 }
+- ${ -100 <= snr <= 100 }
+- ${ channel is None or (len(channel) == users and len(channel[0]) == antennas) }
+- ${ level is None or level > 0 }
+- ${ seed >= 0 }
+- ${ not isinstance(carrier_offset, (int, float)) or 0 <= carrier_offset <= sample_rate / 2 }
+- ${ not isinstance(clock_offset, (int, float)) or 0 <= clock_offset <= 1000 }
+- ${ linewidth >= 0 }
+- ${ dc_offset >= 0 }
+- ${ not isinstance(gain_spread, (int, float)) or 0 <= gain_spread <= 200 }
+- ${ not isinstance(antenna_gain, (int, float)) or 0 <= antenna_gain <= 40 }
+- ${ not isinstance(skew, (int, float)) or 0 <= skew <= 2 / sample_rate }
+- ${ doppler >= 0 }
+- ${ overflow_rate >= 0 }
+
+templates:
+  imports: from gnuradio import mpe
+  make: |-
+    mpe.simulated_radio(
+        antennas=${antennas},
+        users=${users},
+        sample_rate=${sample_rate},
+        snr=${snr},
+        burst=${burst},
+        channel=${channel},
+        level=${level},
+        seed=${seed},
+        carrier_offset=${carrier_offset},
+        clock_offset=${clock_offset},
+        linewidth=${linewidth},
+        dc_offset=${dc_offset},
+        gain_spread=${gain_spread},
+        antenna_gain=${antenna_gain},
+        skew=${skew},
+        doppler=${doppler},
+        overflow_rate=${overflow_rate},
+    )
+  callbacks:
+  - set_snr(${snr})
+
+documentation: |-
+  Stands in for a USRP Sink, the air, and one USRP Source for each user. Every antenna has a random
+  phase, and every user a random delay. Put a Throttle before input 0 for real time.
+
+  Input:
+      in: One stream per antenna. It is clipped at full scale.
+
+  Output:
+      out: One stream per user, with rx_time tags.
+      async_msgs: Burst acknowledgements, underflows and late bursts, as a USRP Sink reports them.
+
+  Parameters:
+      Antennas: M, the number of transmit antennas.
+      Users: The number of outputs.
+      Sample rate: The radio's true sample rate.
+      SNR (dB): Per symbol, for a channel of unit mean entry power. Can change while running.
+      Timed bursts: Send only well-formed bursts, as a USRP Sink with the TSB tag name packet_len
+          does.
+      Channel: H, with a row per user. None draws Rayleigh fading.
+      Transmit level: The Transmitter's back-off, to which the SNR refers. None is that of its
+          defaults.
+      Seed: For everything random.
+      Carrier offset (Hz): For each user. A limit to draw within, or a list.
+      Clock offset (ppm): For each user. A limit to draw within, or a list.
+      Linewidth (Hz): Of each user's random-walk phase noise.
+      DC offset: For each user, relative to the transmit level.
+      Receive gain (dB): For each user. A limit to draw within, or a list.
+      Antenna gain (dB): For each antenna. A limit to draw within, or a list.
+      Skew (s): For each antenna. A limit to draw within, or a list.
+      Doppler (Hz): The largest Doppler shift.
+      Overflows a second: For each user. Each loses 2000 samples.
+
+file_format: 1

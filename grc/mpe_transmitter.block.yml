@@ -1,0 +1,160 @@
+id: mpe_transmitter
+label: MPE Transmitter
+category: '[MPE]/Link'
+flags: [python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: 2
+- id: sample_rate
+  label: Sample rate
+  dtype: real
+  default: 1e6
+- id: test_pattern
+  label: Test pattern
+  dtype: bool
+  default: 'False'
+- id: burst
+  label: Timed bursts
+  dtype: bool
+  default: 'False'
+- id: payload_bytes
+  label: Payload bytes
+  dtype: int
+  default: 1024
+  hide: part
+- id: samples_per_symbol
+  label: Samples per symbol
+  dtype: int
+  default: 2
+  hide: part
+- id: tuning
+  label: Tuning
+  dtype: raw
+  default: None
+  hide: part
+- id: gap
+  label: Gap (s)
+  category: Timing
+  dtype: real
+  default: 0.001
+  hide: part
+- id: start_time
+  label: Start time (s)
+  category: Timing
+  dtype: real
+  default: 0.5
+  hide: part
+- id: max_delay
+  label: Max delay (s)
+  category: Timing
+  dtype: real
+  default: 1.0
+  hide: part
+- id: peak
+  label: Peak amplitude
+  dtype: real
+  default: 1.5
+  hide: part
+- id: queue_packets
+  label: Queue (packets)
+  dtype: int
+  default: 256
+  hide: part
+
+inputs:
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: plan
+  optional: true
+- domain: message
+  id: async_msgs
+  optional: true
+- domain: message
+  id: retune
+  optional: true
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: refused
+  optional: true
+
+asserts:
+- ${ 1 <= antennas <= 8 }
+- ${ 1 <= sample_rate <= 250e6 }
+- ${ 128 <= payload_bytes <= 16384 and payload_bytes % 32 == 0 }
+- ${ 2 <= samples_per_symbol <= 16 }
+- ${ 0 <= gap <= 10 }
+- ${ start_time >= 0 }
+- ${ max_delay > 0 }
+- ${ 1 <= peak <= 4 }
+- ${ 1 <= queue_packets <= 4096 }
+
+templates:
+  imports: from gnuradio import mpe
+  make: |-
+    mpe.transmitter(
+        antennas=${antennas},
+        sample_rate=${sample_rate},
+        test_pattern=${test_pattern},
+        burst=${burst},
+        payload_bytes=${payload_bytes},
+        samples_per_symbol=${samples_per_symbol},
+        tuning=${tuning},
+        gap=${gap},
+        start_time=${start_time},
+        max_delay=${max_delay},
+        peak=${peak},
+        queue_packets=${queue_packets},
+    )
+  callbacks:
+  - set_test_pattern(${test_pattern})
+  - set_tuning(${tuning})
+  - set_max_delay(${max_delay})
+
+documentation: |-
+  Sends frames (preamble, sounding, header, precoded payload), ready for a USRP Sink. Without a plan,
+  frames only sound the channel. It has run on simulated radios only.
+
+  Input:
+      packets: PDUs of bytes, with the key user. A packet holds up to the payload bytes less 8.
+      plan: From the Precoder Design.
+      async_msgs: The USRP Sink's underflow and late reports.
+      retune: Any message drops the plan and all estimates.
+
+  Output:
+      out: One stream per antenna, always under full scale.
+      status: Once a frame, for the Channel Collector's clock: users served and waiting, feedback
+          delay, and fault counts.
+      refused: Packets that found their queue full.
+
+  Parameters:
+      Antennas: M, the number of transmit antennas.
+      Sample rate: The radio's true sample rate.
+      Test pattern: Send the test pattern to every user instead of packets. Can change while running.
+      Timed bursts: Tag each frame with packet_len and tx_time. Set the USRP Sink's TSB tag name to
+          packet_len.
+      Payload bytes: For each user in each frame: a multiple of 32, the same at both ends.
+      Samples per symbol: The same at both ends.
+      Tuning: Give it the radio's settings, such as (freq, gain). When they change, all estimates are
+          dropped. Can change while running.
+      Gap (s): Silence between bursts.
+      Start time (s): The radio's time for the first burst. If it has passed, the block catches up.
+      Max delay (s): Seconds after its sounding at which a plan is withdrawn. Can change while
+          running.
+      Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that
+          passes it is scaled down.
+      Queue (packets): The capacity of each user's queue.
+
+file_format: 1

@@ -1,0 +1,97 @@
+id: mpe_user_selector
+label: MPE User Selector
+category: '[MPE]/Control'
+flags: [python]
+
+parameters:
+- id: method
+  label: Method
+  dtype: string
+  default: phase-aware
+  options: [gus, sus, phase-aware, all]
+- id: frame_bits
+  label: Frame bits
+  dtype: int
+  default: 100
+  hide: part
+- id: max_users
+  label: Max users
+  dtype: int
+  default: 0
+  hide: part
+- id: fair
+  label: Proportional fair
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: priorities
+  label: Priorities
+  dtype: raw
+  default: None
+  hide: part
+- id: power
+  label: Power
+  dtype: real
+  default: 1.0
+  hide: part
+
+inputs:
+- domain: message
+  id: channels
+  optional: true
+
+outputs:
+- domain: message
+  id: channels
+  optional: true
+
+asserts:
+- ${ method in ('gus', 'sus', 'phase-aware', 'all') }
+- ${ frame_bits >= 1 }
+- ${ max_users >= 0 }
+- ${ priorities is None or min([1, *(priorities.values() if isinstance(priorities, dict) else priorities)]) >= 0 }
+- ${ power > 0 }
+
+templates:
+  imports: from gnuradio import mpe
+  make: |-
+    mpe.user_selector(
+        method=${method},
+        frame_bits=${frame_bits},
+        max_users=${max_users},
+        fair=${fair},
+        priorities=${priorities},
+        power=${power},
+    )
+  callbacks:
+  - set_method(${method})
+  - set_frame_bits(${frame_bits})
+  - set_max_users(${max_users})
+  - set_fair(${fair})
+  - set_priorities(${priorities})
+  - set_power(${power})
+
+documentation: |-
+  Passes on the channels of the users to serve together. It works on the newest message and skips a
+  backlog.
+
+  Input:
+      channels: The channels of the users offered.
+
+  Output:
+      channels: The channels of the users selected.
+
+  Parameters:
+      Method: phase-aware picks the users and their number for throughput. gus is the paper's
+          geometric selection, sus is semi-orthogonal selection, and all takes everyone. Can change
+          while running.
+      Frame bits: phase-aware maximises the bits in error-free frames of this length. Can change while
+          running.
+      Max users: Serve no more than this many, or 0 for no cap. Zero forcing needs M. Can change while
+          running.
+      Proportional fair: Favour users who have had little service lately. Can change while running.
+      Priorities: How much each user counts. A list from user 0 on, or a dictionary by user id. Users
+          that are not listed have 1. Can change while running.
+      Power: The limit on the sum of |U|^2. Can change while running.
+
+file_format: 1

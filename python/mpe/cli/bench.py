@@ -1,0 +1,36 @@
+"""`gr-mpe bench`."""
+
+import argparse
+import importlib
+
+from ..experiments.tables import format_table
+from . import _options as opt
+
+SECTIONS = ("solver", "scaling", "quality", "streams", "memory")
+_NEED_GNU_RADIO = ("streams", "memory")
+_COLUMNS = {"name": ("", "s"), "value": ("measured", ".4g"), "target": ("target", "s"), "verdict": ("", "s"), "detail": ("", "s")}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    opt.add_list(parser, "--only", opt.one_of("section", SECTIONS), None, f"run some of: {', '.join(SECTIONS)}")
+    opt.add_switch(parser, "--quick", "a tenth of the work, with noisy results")
+    opt.add_switch(parser, "--json", "print the results as JSON")
+
+
+def run(options: argparse.Namespace) -> None:
+    rows = []
+    for section in options.only or SECTIONS:
+        try:
+            module = importlib.import_module(f"..experiments.bench.{section}", __package__)
+        except ImportError as error:
+            if options.only or section not in _NEED_GNU_RADIO:
+                raise
+            opt.say(f"Leaving out {section}: {error}")
+            continue
+        for result in module.measure(0.1 if options.quick else 1.0):
+            opt.say(f"Measured {result.name}")
+            rows.append({"section": section, **result.row()})
+    if options.json:
+        opt.print_json(rows)
+    else:
+        print(format_table(rows, _COLUMNS))

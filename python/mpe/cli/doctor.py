@@ -1,0 +1,88 @@
+"""`gr-mpe doctor`. Each import is tried in a child process, since a broken one can crash or print pages."""
+
+import argparse
+import importlib.util
+import subprocess
+import sys
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ._installation import Companion, data_folder, find_companion
+
+_PACKAGES = ("numba", "scipy", "matplotlib", "tqdm", "h5py", "cvxpy", "sigmf")
+
+
+class Finding(NamedTuple):
+    """One check's result. A fault has a cure."""
+
+    subject: str
+    text: str
+    cure: str = ""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """There are none."""
+
+
+def _ask(code: str) -> tuple[bool, str]:
+    """Run Python code. Return whether it worked, and the last line that it printed or raised."""
+    answer = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    lines = (answer.stderr if answer.returncode else answer.stdout).strip().splitlines()
+    return answer.returncode == 0, lines[-1] if lines else f"exit status {answer.returncode}"
+
+
+def _gnuradio(companion: Companion | None) -> Iterator[Finding]:
+    if importlib.util.find_spec("gnuradio.gr") is None:
+        cure = (
+            f"{companion.python} has it. Run `{companion.python} -m venv --system-site-packages DIR` and install gr-mpe there."
+            if companion
+            else "Run `sudo apt-get install gnuradio`, or install radioconda. The maths works without it."
+        )
+        yield Finding("GNU Radio", "this Python cannot import it", cure)
+        return
+    has_numpy, numpy = _ask("import numpy; print(numpy.__version__)")
+    loads, text = _ask("from gnuradio import blocks, gr; print(gr.version())")
+    if not loads and has_numpy and not numpy.startswith("1."):
+        cure = f'If GNU Radio was built on NumPy 1, run `{sys.executable} -m pip install "numpy<2" "scipy<1.16" "cvxpy<1.8"`.'
+        yield Finding("NumPy", f"GNU Radio does not load beside NumPy {numpy}: {text}", cure)
+    elif not loads:
+        yield Finding("GNU Radio", f"it does not load: {text}", "Reinstall GNU Radio and its NumPy.")
+    else:
+        yield Finding("GNU Radio", text, "" if text.lstrip("v").startswith("3.10") else "Install GNU Radio 3.10.")
+        yield Finding("NumPy", f"{numpy}, which this GNU Radio loads beside")
+        found, text = _ask("from gnuradio import uhd; print(uhd.get_version_string())")
+        cure = "Install gr-uhd (conda-forge: gnuradio-uhd). Only USRPs need it."
+        yield Finding("UHD", f"{text}; `uhd_find_devices` lists the radios") if found else Finding("UHD", text, cure)
+
+
+def _packages() -> Iterator[Finding]:
+    if _ask(f"import {', '.join(_PACKAGES)}")[0]:
+        yield Finding("Packages", ", ".join(_PACKAGES))
+        return
+    for name in _PACKAGES:
+        works, text = _ask(f"import {name}")
+        if not works:
+            yield Finding(name, text, f"In gr-mpe's checkout, run `{sys.executable} -m pip install .` again.")
+
+
+def _block_path(companion: Companion | None) -> Finding:
+    if companion is None:
+        return Finding("Blocks", "GNU Radio Companion was not found", "Install it (conda-forge: gnuradio-grc).")
+    names = {path.name for path in data_folder("grc").glob("*.block.yml")}
+    found = {path.name: path for folder in companion.block_paths for path in folder.rglob("mpe_*.block.yml")}
+    cure = "Run `gr-mpe install-blocks`."
+    if names - set(found):
+        return Finding("Blocks", f"the Companion does not see {len(names - set(found))} of the {len(names)}", cure)
+    folder = found[min(names)].parent
+    if folder == data_folder("grc") or companion.imports_this_package or (folder / "activate.py").exists():
+        return Finding("Blocks", f"the Companion finds them in {folder}")
+    return Finding("Blocks", f"the Companion sees them, but its Python ({companion.python}) cannot run them", cure)
+
+
+def run(options: argparse.Namespace) -> int:
+    companion = find_companion()
+    findings = [Finding("Python", f"{sys.version.split()[0]} at {sys.executable}")]
+    findings += [*_gnuradio(companion), *_packages(), _block_path(companion)]
+    for subject, text, cure in findings:
+        print(f"{'FAULT' if cure else 'ok':5}  {subject:10} {text}" + f"\n{'':18}Cure: {cure}" * bool(cure))
+    return int(any(finding.cure for finding in findings))

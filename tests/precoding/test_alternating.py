@@ -1,0 +1,48 @@
+import itertools
+
+import numpy as np
+import pytest
+from gnuradio import mpe
+from gnuradio.mpe.precoding import alternating
+from gnuradio.mpe.precoding.api import make_problem
+
+from convex import lower_bound
+from support import brute_force, gaussian
+
+
+@pytest.mark.parametrize("table", [alternating.table_i, alternating.table_ii])
+@pytest.mark.parametrize(("M", "K", "noise"), [(3, 3, 1.0), (3, 3, 0.05), (2, 4, 0.05)])
+def test_no_round_raises_the_objective(table, M, K, noise, rng):
+    for seed, H in enumerate(gaussian(rng, 3, K, M)):
+        values = np.array([state.objective for state in itertools.islice(table(make_problem(H, noise, seed=seed)), 10)])
+        assert np.all(np.diff(values) <= 1e-9 * values[:-1])
+        assert values[-1] < 0.4
+
+
+def test_table_i_minimises_an_upper_bound_and_table_ii_the_error_probability_itself(rng):
+    H = gaussian(rng, 3, 3)
+    first, second = (next(table(make_problem(H, 0.1))) for table in (alternating.table_i, alternating.table_ii))
+    assert brute_force(H, first.U, first.taps, 0.1).mean() < first.objective
+    assert brute_force(H, second.U, second.taps, 0.1).mean() == pytest.approx(second.objective)
+
+
+def test_the_convex_step_meets_cvxpys_lower_bound(rng):
+    H, taps = gaussian(rng, 3, 3), np.exp(2j * np.pi * rng.random(3))
+    U = alternating.best_precoder(make_problem(H, 0.2), taps, gaussian(rng, 3, 3) / 4)
+    assert 0.995 < lower_bound(H, taps, 0.2) / brute_force(H, U, taps, 0.2).mean() <= 1 + 1e-5
+
+
+@pytest.mark.parametrize("method", ["mpe-alternating", "mpe-ml-alternating"])
+@pytest.mark.parametrize("noise", [1.0, 0.05])
+def test_mpe_is_at_least_as_good(method, noise, rng):
+    channels = gaussian(rng, 4, 3, 3)
+    ours, papers = (np.mean([mpe.precode(H, noise, m).error_probability for H in channels]) for m in ("mpe", method))
+    assert ours <= papers * (1 + 1e-5)
+
+
+def test_the_seed_sets_the_random_start(rng):
+    H = gaussian(rng, 2, 2)
+    first, again, other = (mpe.precode(H, 0.1, "mpe-alternating", seed=seed) for seed in (1, 1, 2))
+    assert np.array_equal(first.U, again.U)
+    assert not np.allclose(first.U, other.U)
+    assert first.iterations > 1

@@ -1,0 +1,49 @@
+"""Independent references and small helpers. Nothing here imports GNU Radio or the package."""
+
+import itertools
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, "-m", "gnuradio.mpe"]
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def all_symbols(K):
+    return np.array(list(itertools.product((-1.0, 1.0), repeat=K))).T
+
+
+def brute_force(H, U, taps, noise, estimate_error=0.0):
+    """The paper's equation (1), over all 2^K symbol vectors."""
+    s = all_symbols(len(H))
+    variance = np.reshape(noise, (-1, 1)) + np.reshape(estimate_error, (-1, 1)) * np.sum(np.abs(U @ s) ** 2, axis=0)
+    margins = s * ((taps / np.abs(taps))[:, None] * H @ U @ s).real / np.sqrt(variance / 2)
+    return np.exp(logsumexp(log_ndtr(-margins), axis=1) - np.log(s.shape[1]))
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition was not met in time"
+        time.sleep(0.002)
+    return result
+
+
+def gr_mpe(*arguments, cwd=None, status=0, env=None):
+    result = subprocess.run([*COMMAND, *map(str, arguments)], cwd=cwd, env=env, capture_output=True, text=True, timeout=220)
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def gr_mpe_json(*arguments, cwd=None):
+    return json.loads(gr_mpe(*arguments, "--json", cwd=cwd).stdout)
