@@ -12,7 +12,7 @@ from support import wait_for
 def meta(**fields):
     result = pmt.make_dict()
     for key, value in fields.items():
-        plain = tuple(np.ravel(value).tolist()) if np.ndim(value) else np.asarray(value).item()
+        plain = np.ravel(value).tolist() if np.ndim(value) else np.asarray(value).item()
         result = pmt.dict_add(result, pmt.intern(key), pmt.to_pmt(plain))
     return result
 

@@ -35,7 +35,7 @@ def test_version_1_of_the_frame_does_not_change():
     body = bytes.fromhex("11 1234 00000007 0009 0540 00ff ff00 ff00")
     assert header.pack(fields, 4, 128) == body + binascii.crc_hqx(body, 0xFFFF ^ 128).to_bytes(2, "big")
     known = np.round(layout.chips).astype(np.complex64) + 0, layout.pilot_bits, layout.whitening(fields, 5)
-    assert hashlib.sha256(b"".join(part.tobytes() for part in known)).hexdigest()[:16] == "PINNED"
+    assert hashlib.sha256(b"".join(part.tobytes() for part in known)).hexdigest()[:16] == "8e356f87760e77a1"
     assert (layout.header_start, layout.payload_start, layout.symbols) == (448, 1080, 2192)
 
 

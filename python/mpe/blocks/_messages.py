@@ -1,4 +1,4 @@
-"""Every message that the blocks exchange: its fields, its encoding and its checks. See docs/messages.md."""
+"""Every message that the blocks exchange: its fields, its encoding and its checks. See docs/blocks.md."""
 
 from typing import Any, NamedTuple
 

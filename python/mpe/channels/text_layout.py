@@ -173,8 +173,8 @@ def channels_from(table: Table, layout: str | None, shaped: bool) -> ComplexArra
     named: dict[str | None, list[int]] = {key: [] for key in (*_KEYS, None)}
     for column, name in enumerate(table.names):
         if any(table.texts[column]):
-            named["row" if column == 0 and not name and any(table.names) and not table.is_complex[0]
-                  and _is_index(table, 0) else _key(name)].append(column)  # fmt: skip
+            is_unnamed_index = not (column or name) and any(table.names) and all(map(str.isdecimal, table.texts[0]))
+            named["row" if is_unnamed_index else _key(name)].append(column)
     values = named[None]
     keys = None
     if named["antenna"]:

@@ -31,7 +31,7 @@ def spelling(cell: str) -> Spelling | None:
     if text in _MISSING:
         return "nan", None
     match = _NUMBER.fullmatch(text)
-    if match is None or text in ("i", "j"):
+    if match is None or (text[0] in "ij" and text.lstrip("ij").isdigit()) or text in ("i", "j"):  # I1 is a name
         return None
     real, sign, before, after, lone_sign, lone_before, lone_after = match.groups()
     if real is not None and sign is None:

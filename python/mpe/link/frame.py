@@ -38,7 +38,7 @@ class FrameFormat:
         if self.payload_bytes % 32:
             raise ValueError(f"payload_bytes must be a multiple of 32, but got {payload_bytes}.")
         self.slots = 2 * M
-        self.repeats = M * math.ceil(4 / M)  # of each header symbol: every beam gets as many
+        self.repeats = M if M > 2 else 4  # of each header symbol: every beam gets as many
         self.sounding = 64 * self.repeats
         self.header_start = PREAMBLE + self.sounding
         self.payload_start = self.header_start + self.repeats * header.coded_symbols(self.slots)

@@ -25,6 +25,7 @@ class Statistics:
         self._measured: dict[str, Any] = {}
         self._header: Header | None = None
         self._next_packet: int | None = None
+        self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
 
     def on_head(self, head: Head) -> None:
         """Note a frame."""
@@ -35,10 +36,12 @@ class Statistics:
             self.counts["frames_missed"] += head.fields.sequence - last.sequence - 1
         self.counts["frames"] += 1
         power = np.vdot(head.channel, head.channel).real / len(head.channel)
+        frequency = head.frequency if self._payload_frequency is None else self._payload_frequency
+        self._payload_frequency = None
         self._measured = {
             "sequence": head.fields.sequence,
             "snr_db": 10 * math.log10(power / head.noise),
-            "frequency_offset": head.frequency * self._symbol_rate,
+            "frequency_offset": frequency * self._symbol_rate,
             "clock_offset_ppm": 1e6 * head.clock_offset,
             "antenna_delays": head.delays / self._symbol_rate,
         }
@@ -49,7 +52,7 @@ class Statistics:
         good, failed = packets.extract(payload.data)
         counts["frames_served"] += 1
         counts["packets"] += len(good)
-        self._measured["frequency_offset"] = payload.frequency * self._symbol_rate
+        self._payload_frequency = payload.frequency
         if self._header is not None and self._header.test_pattern:
             wrong = int.from_bytes(payload.data, "big") ^ int.from_bytes(packets.pattern(size), "big")
             counts["bits"] += 8 * size

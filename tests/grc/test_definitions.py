@@ -1,0 +1,75 @@
+import inspect
+import re
+
+import pmt
+import pytest
+import yaml
+from gnuradio import mpe
+
+from support import ROOT
+
+DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")}
+SIMULATION_ONLY = {"transmitter": {"lockstep", "seed"}}
+
+
+def parameters(name):
+    return {p["id"]: p for p in DEFINITIONS[name]["parameters"] if p["dtype"] != "gui_hint"}
+
+
+def value(parameter, text):
+    if parameter["dtype"] in ("string", "file_open", "file_save"):
+        return text
+    return [eval(str(text))] if parameter["dtype"] == "real_vector" else eval(str(text))
+
+
+def failed_asserts(name, values):
+    return [check for check in DEFINITIONS[name].get("asserts", ()) if not eval(check[2:-1], {}, values)]
+
+
+def test_every_block_has_a_definition():
+    assert set(DEFINITIONS) == set(mpe._BLOCKS)
+
+
+def test_the_menus_are_the_tables_of_methods():
+    for name, methods in (("user_selector", mpe.SELECTORS), ("precoder_design", mpe.PRECODERS)):
+        assert tuple(parameters(name)["method"]["options"]) == methods
+        assert not any(failed_asserts(name, defaults(name) | {"method": method}) for method in methods)
+
+
+def defaults(name):
+    return {key: value(parameter, parameter["default"]) for key, parameter in parameters(name).items()}
+
+
+@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard"}))
+def test_a_definition_matches_its_class(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    definition, kind = DEFINITIONS[name], getattr(mpe, name)
+    assert set(parameters(name)) == set(inspect.signature(kind).parameters) - SIMULATION_ONLY.get(name, set())
+    callbacks = {call.split("(")[0] for call in definition["templates"].get("callbacks", ())}
+    assert callbacks == {f"set_{key}" for key in parameters(name) if f"set_{key}" in vars(kind)}
+    block = kind(**defaults(name))
+    assert not failed_asserts(name, defaults(name))
+    for side, ports in (("inputs", block.message_ports_in()), ("outputs", block.message_ports_out())):
+        real = {str(pmt.vector_ref(ports, index)) for index in range(pmt.length(ports))} - {"system", "_wake"}
+        listed = {port["id"] for port in definition.get(side, ()) if port["domain"] == "message"}
+        assert listed == real or name == "simulated_radio"  # a hierarchical block lists no ports of its own
+
+
+@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard", "recorder"}))
+def test_the_editor_and_the_class_both_refuse_a_bad_value(name):
+    numeric = [key for key, default in defaults(name).items() if type(default) in (int, float, list)]
+    assert numeric
+    for key in numeric:
+        values = defaults(name) | {key: [-1000] if key == "noise" else -1000}
+        assert failed_asserts(name, values), key
+        with pytest.raises(ValueError, match="(?i)" + key):
+            getattr(mpe, name)(**values)
+
+
+@pytest.mark.parametrize("name", sorted(DEFINITIONS))
+def test_the_help_covers_every_port_and_parameter(name):
+    definition = DEFINITIONS[name]
+    sections = re.split(r"\n(?:Input|Output|Parameters):\n", definition["documentation"])[1:]
+    for section, key in zip(sections, ("inputs", "outputs", "parameters"), strict=True):
+        for item in definition.get(key, ()):
+            assert f"    {item.get('label', item.get('id'))}: " in section
