@@ -23,4 +23,10 @@ def missing() -> str:
 
 if __name__ == "__main__":
     question = sys.argv[1]
-    print(sysconfig.get_path("data") if question == "prefix" else missing() if question == "missing" else packages(sys.argv[2]))
+    print(
+        sysconfig.get_path("data")
+        if question == "prefix"
+        else missing()
+        if question == "missing"
+        else packages(sys.argv[2])
+    )

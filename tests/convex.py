@@ -3,12 +3,11 @@
 import cvxpy as cp
 import numpy as np
 from scipy.stats import norm
-
 from support import all_symbols
 
 
 def lower_bound(H, taps, noise):
-    """Bound the least mean error probability with no floor, for fixed taps. Q is convex there, so tangents lie under it."""
+    """Bound the least error probability with no floor, for fixed taps. There Q is convex, and above its tangents."""
     K, M = H.shape
     s, U = all_symbols(K), cp.Variable((M, K), complex=True)
     margins = cp.multiply(s, cp.real(taps[:, None] * H @ U) @ s) * np.sqrt(2 / noise)

@@ -5,7 +5,6 @@ import contextlib
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, mpe
-
 from support import wait_for
 
 

@@ -39,7 +39,9 @@ def wait_for(condition, seconds=60):
 
 
 def gr_mpe(*arguments, cwd=None, status=0, env=None):
-    result = subprocess.run([*COMMAND, *map(str, arguments)], cwd=cwd, env=env, capture_output=True, text=True, timeout=220)
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], cwd=cwd, env=env, capture_output=True, text=True, timeout=220
+    )
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result

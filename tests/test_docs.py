@@ -8,7 +8,6 @@ import sys
 import pytest
 from gnuradio import mpe
 from gnuradio.mpe import cli
-
 from support import COMMAND, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,7 +18,9 @@ def snippets(page, language):
 
 
 def having(language):
-    return pytest.mark.parametrize("page", [page for page in PAGES if snippets(page, language)], ids=lambda page: page.name)
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if snippets(page, language)], ids=lambda page: page.name
+    )
 
 
 @having("python")
@@ -35,7 +36,9 @@ def test_shell_snippets_run(page, tmp_path):
 
 def test_commands_that_need_radios_or_minutes_at_least_parse():
     lines = [line for page in PAGES for snippet in snippets(page, "console") for line in snippet.splitlines()]
-    commands = [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] in (["gr-mpe"], ["./run"])]
+    commands = [
+        words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] in (["gr-mpe"], ["./run"])
+    ]
     commands = [words for words in commands if words and words[0] not in ("test", "companion")]
     assert len(commands) > 10
     for words in commands:

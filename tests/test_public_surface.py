@@ -7,10 +7,9 @@ import dataclasses
 import inspect
 
 import yaml
+from flowgraphs import Link, Tap, running
 from gnuradio import blocks, gr, mpe
 from gnuradio.mpe import cli
-
-from flowgraphs import Link, Tap, running
 from support import ROOT, wait_for
 
 
@@ -36,7 +35,13 @@ def python_names():
         kind = getattr(mpe, name)
         yield from arguments(name, kind)
         for method, function in vars(kind).items():
-            if not method.startswith("_") and method not in ("start", "stop", "forecast", "general_work"):
+            if not method.startswith("_") and method not in (
+                "start",
+                "stop",
+                "forecast",
+                "general_work",
+                "to_basic_block",
+            ):
                 yield from arguments(f"{name}.{method}", function)
 
 

@@ -28,8 +28,10 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     return _fingerprints[function.__module__]
 
 
-def _compile(function: Kernel, **options: bool) -> Kernel:
-    """Numba's own cache misses a change to a kernel that is called from another file, so after an
+def _compile(function: Kernel, **options: Any) -> Kernel:
+    """Compile with a cache on disk.
+
+    Numba's own cache misses a change to a kernel that is called from another file, so after an
     upgrade it could run old code. A cache folder named for all the sources involved cannot.
     """
     config: Any = numba.config

@@ -15,4 +15,6 @@ def require_gnuradio() -> None:
     try:
         importlib.import_module("gnuradio.gr")
     except (ImportError, AttributeError) as error:
-        raise ImportError(f"GNU Radio is installed but does not load ({error}). Run `gr-mpe doctor` for the cure.") from error
+        raise ImportError(
+            f"GNU Radio is installed but does not load ({error}). Run `gr-mpe doctor` for the cure."
+        ) from error

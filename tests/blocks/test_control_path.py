@@ -3,9 +3,8 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, mpe
-
 from flowgraphs import Tap, channels, meta, pdu, plan_for, post, running
+from gnuradio import gr, mpe
 from support import brute_force, gaussian, wait_for
 
 
@@ -20,7 +19,9 @@ def test_the_source_cycles_through_a_file_at_unit_power(rng, tmp_path):
     graph, source, out = tapped(mpe.channel_source(2, 3, [0.1, 0.2, 0.3], channels=tmp_path / "h.npy"), "estimate")
     with running(graph):
         post(source, "next", pmt.PMT_T, pmt.PMT_T)
-        np.testing.assert_allclose([out[n]["data"] for n in range(3)], H[[0, 1, 0]] / np.sqrt(np.mean(np.abs(H) ** 2)), rtol=1e-6)
+        np.testing.assert_allclose(
+            [out[n]["data"] for n in range(3)], H[[0, 1, 0]] / np.sqrt(np.mean(np.abs(H) ** 2)), rtol=1e-6
+        )
     assert out[2]["noise"].tolist() == [0.1, 0.2, 0.3]
 
 
@@ -83,7 +84,9 @@ def test_selector_and_design_give_the_librarys_answer_and_follow_their_setters(r
         post(selector, "channels", channels(H, users=100 + np.arange(20)))
         users = np.sort(mpe.select_users(H, "gus"))
         assert plans[0]["users"].tolist() == (100 + users).tolist()
-        np.testing.assert_allclose(plans[0]["error_probability"], mpe.precode(H[users], 0.1).error_probability, rtol=1e-3)
+        np.testing.assert_allclose(
+            plans[0]["error_probability"], mpe.precode(H[users], 0.1).error_probability, rtol=1e-3
+        )
         selector.set_method("phase-aware")
         assert len(plans[1]["users"]) == 4
         design.set_method("zf")
@@ -118,7 +121,9 @@ def test_proportional_fairness_feeds_a_user_that_would_starve(method, rng):
     for fair in (False, True):
         graph, selector, out = tapped(mpe.user_selector(method, fair=fair, max_users=2), "channels")
         with running(graph):
-            served = [post(selector, "channels", channels(H, 0.003)) or 0 in out[n]["users"] for n, H in enumerate(draws)]
+            served = [
+                post(selector, "channels", channels(H, 0.003)) or 0 in out[n]["users"] for n, H in enumerate(draws)
+            ]
         shares.append(np.mean(served))
     assert shares[0] < 0.03
     assert shares[1] > 0.12  # an equal share is 0.25

@@ -4,16 +4,16 @@ import gc
 import subprocess
 import sys
 import threading
+import weakref
 
 import numpy as np
 import pmt
 import pytest
+from flowgraphs import Link, Tap, channels, meta, pdu, plan, plan_for, post, read, running
 from gnuradio import analog, blocks, gr, mpe
 from gnuradio.mpe.blocks import _messages
 from hypothesis import given
 from hypothesis import strategies as st
-
-from flowgraphs import Link, Tap, channels, meta, pdu, plan, plan_for, post, read, running
 from support import gaussian, wait_for
 
 
@@ -55,29 +55,65 @@ def looped_list():
 def wrong_everywhere():
     empty = pmt.init_c32vector(0, [])
     return [
-        pmt.PMT_NIL, pmt.PMT_T, pmt.PMT_EOF, pmt.intern("{} %s {0}"), pmt.from_long(-1), pmt.from_uint64(2**64 - 1),
-        pmt.from_double(np.nan), pmt.from_complex(1j), pmt.make_tuple(), pmt.make_vector(3, pmt.PMT_NIL), empty,
-        pmt.make_u8vector(5, 0), pmt.cons(pmt.PMT_T, pmt.PMT_F), pmt.cons(pmt.PMT_NIL, empty), pmt.cons(pmt.PMT_T, empty),
-        pmt.list2(pmt.from_long(1), pmt.from_long(2)), pmt.cons(looped_list(), empty), looped_list(),
-        pmt.cons(meta(user=0, noise=0.1), pmt.make_c32vector(2**20 + 1, 0j)), pdu(b"", user=0), pdu(b"x", user=255),
-        pdu([1, 2], shape=(10**9, 10**9)), pdu([1, 2], shape=(-1, -2)), pdu([1, 2], shape="wide"),
-    ]  # fmt: skip
+        pmt.PMT_NIL,
+        pmt.PMT_T,
+        pmt.PMT_EOF,
+        pmt.intern("{} %s {0}"),
+        pmt.from_long(-1),
+        pmt.from_uint64(2**64 - 1),
+        pmt.from_double(np.nan),
+        pmt.from_complex(1j),
+        pmt.make_tuple(),
+        pmt.make_vector(3, pmt.PMT_NIL),
+        empty,
+        pmt.make_u8vector(5, 0),
+        pmt.cons(pmt.PMT_T, pmt.PMT_F),
+        pmt.cons(pmt.PMT_NIL, empty),
+        pmt.cons(pmt.PMT_T, empty),
+        pmt.list2(pmt.from_long(1), pmt.from_long(2)),
+        pmt.cons(looped_list(), empty),
+        looped_list(),
+        pmt.cons(meta(user=0, noise=0.1), pmt.make_c32vector(2**20 + 1, 0j)),
+        pdu(b"", user=0),
+        pdu(b"x", user=255),
+        pdu([1, 2], shape=(10**9, 10**9)),
+        pdu([1, 2], shape=(-1, -2)),
+        pdu([1, 2], shape="wide"),
+    ]
 
 
 H, U = np.ones((2, 2)), np.eye(2)
 WRONG_MATRICES = [
-    channels(H * np.nan), channels(H * np.inf), channels(H * 1e30), channels(H, users=[1, 1]), channels(H, users=[-1, 0]),
-    channels(H, users=[0.5, 1]), channels(H, users=[0]), channels(H, version=2), pdu([1, 2, 3], shape=(2, 2), noise=0.1),
-]  # fmt: skip
+    channels(H * np.nan),
+    channels(H * np.inf),
+    channels(H * 1e30),
+    channels(H, users=[1, 1]),
+    channels(H, users=[-1, 0]),
+    channels(H, users=[0.5, 1]),
+    channels(H, users=[0]),
+    channels(H, version=2),
+    pdu([1, 2, 3], shape=(2, 2), noise=0.1),
+]
 WRONG_CHANNELS = [
-    *WRONG_MATRICES, *(channels(H, noise) for noise in (0.0, -1.0, np.nan, 1e-300, [0.1] * 3, "loud")), pdu(H, shape=(2, 2)),
-    channels(H, estimate_error=-1.0), channels(H, estimate_error=1e300), channels(H, sequence=1.5), channels(H, epoch="now"),
-]  # fmt: skip
+    *WRONG_MATRICES,
+    *(channels(H, noise) for noise in (0.0, -1.0, np.nan, 1e-300, [0.1] * 3, "loud")),
+    pdu(H, shape=(2, 2)),
+    channels(H, estimate_error=-1.0),
+    channels(H, estimate_error=1e300),
+    channels(H, sequence=1.5),
+    channels(H, epoch="now"),
+]
 WRONG_PLANS = [
-    plan(0, [0, 1], U * np.nan, [1, 1]), plan(0, [0, 1], U, [1, 0]), plan(0, [0, 1], U, [1, np.inf]), plan(0, [0, 1], U, [1]),
-    plan(0, [1, 1], U, [1, 1]), plan(-1, [0, 1], U, [1, 1]), plan(0, [0, 1], U, [1, 1], error_probability=[0.1, 2.0]),
-    pdu(U, shape=(2, 2)), channels(H),
-]  # fmt: skip
+    plan(0, [0, 1], U * np.nan, [1, 1]),
+    plan(0, [0, 1], U, [1, 0]),
+    plan(0, [0, 1], U, [1, np.inf]),
+    plan(0, [0, 1], U, [1]),
+    plan(0, [1, 1], U, [1, 1]),
+    plan(-1, [0, 1], U, [1, 1]),
+    plan(0, [0, 1], U, [1, 1], error_probability=[0.1, 2.0]),
+    pdu(U, shape=(2, 2)),
+    channels(H),
+]
 MISFITS = [plan(0, [0], np.ones((3, 1)), [1]), plan(0, [0, 300], U, [1, 1])]
 
 
@@ -124,9 +160,26 @@ def test_wrong_messages_on_every_link_port_are_counted_and_harmless(rng, tmp_pat
 
 
 values = st.one_of(
-    st.integers(-2, 4), st.integers(-(2**63), 2**63 - 1), st.floats(), st.complex_numbers(), st.booleans(), st.just("text")
+    st.integers(-2, 4),
+    st.integers(-(2**63), 2**63 - 1),
+    st.floats(),
+    st.complex_numbers(),
+    st.booleans(),
+    st.just("text"),
 ).flatmap(lambda value: st.sampled_from([value, (value,), (value, value), ()]))
-KEYS = ["shape", "users", "user", "noise", "estimate_error", "sequence", "epoch", "taps", "plan_id", "H", "error_probability"]
+KEYS = [
+    "shape",
+    "users",
+    "user",
+    "noise",
+    "estimate_error",
+    "sequence",
+    "epoch",
+    "taps",
+    "plan_id",
+    "H",
+    "error_probability",
+]
 
 
 @given(st.dictionaries(st.sampled_from(KEYS), values, max_size=2), st.sets(st.sampled_from(KEYS), max_size=1))
@@ -160,7 +213,9 @@ def test_a_flood_on_the_control_ports_does_not_stall_the_stream(rng):
         try:
             wait_for(lambda: loop.precoder.dropped > 20_000)
             loop.flow(50_000)
-            assert all(len(inbox) <= 4096 for block in (loop.collector, loop.precoder) for inbox, _ in block._inboxes.values())
+            assert all(
+                len(inbox) <= 4096 for block in (loop.collector, loop.precoder) for inbox, _ in block._inboxes.values()
+            )
         finally:
             stop.set()
             thread.join()
@@ -186,6 +241,21 @@ def test_setters_and_garbage_collection_do_no_harm_while_running():
             gc.collect()
             loop.flow(5000)
     assert loop.design.dropped == loop.selector.dropped == 0
+
+
+def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
+    wrapper = gr.hier_block2("wrapper", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 1))
+    wrapper.connect(wrapper, mpe.receive_filter(tap=1), wrapper)
+    graph, radio, sink = gr.top_block(), mpe.simulated_radio(1, 1), blocks.vector_sink_b()
+    graph.connect(blocks.vector_source_c([0.5] * 1000), radio, wrapper, sink)
+    references = [weakref.ref(radio), weakref.ref(radio._air)]
+    del radio, wrapper
+    gc.collect()
+    graph.run()
+    assert len(sink.data()) > 900
+    del graph
+    gc.collect()
+    assert [reference() for reference in references] == [None, None]
 
 
 def test_flowgraphs_start_stop_and_start_again():
@@ -236,4 +306,6 @@ def test_a_fault_is_logged_with_its_cause(capfd):
     with running(graph):
         post(design, "channels", channels(H, "{loud}"))
         wait_for(lambda: design.dropped)
-    assert "dropped a message on port channels: noise must be real numbers, but got '(loud)'" in "".join(capfd.readouterr())
+    assert "dropped a message on port channels: noise must be real numbers, but got '(loud)'" in "".join(
+        capfd.readouterr()
+    )

@@ -3,15 +3,17 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import analog, blocks, channels, gr, mpe
-
 from flowgraphs import Link, Tap, pdu, plan_for, post, running
+from gnuradio import analog, blocks, channels, gr, mpe
 from support import brute_force, gaussian, wait_for
 
 
 @pytest.mark.parametrize("burst", [False, True])
 def test_the_loop_closes_and_the_statistics_match_the_radio(burst):
-    link = Link(burst=burst, radio={"seed": 1, "skew": [-1e-7, 1e-7], "channel": np.exp(1j * np.outer([0, 1.5, 3, 4.5], [0, 1]))})
+    link = Link(
+        burst=burst,
+        radio={"seed": 1, "skew": [-1e-7, 1e-7], "channel": np.exp(1j * np.outer([0, 1.5, 3, 4.5], [0, 1]))},
+    )
     status = Tap(link.graph, link.transmitter, "status")
     with running(link.graph):
         link.serve(25)
@@ -50,7 +52,9 @@ def test_a_full_queue_hands_packets_back():
     graph, block, _ = alone(queue_packets=3, lockstep=True)
     refused = Tap(graph, block, "refused")
     with running(graph):
-        post(block, "packets", *(pdu(bytes([n]), user=0) for n in range(5)), pdu(b"x", user=1), pdu(bytes(1017), user=1))
+        post(
+            block, "packets", *(pdu(bytes([n]), user=0) for n in range(5)), pdu(b"x", user=1), pdu(bytes(1017), user=1)
+        )
         wait_for(lambda: block.dropped and len(refused) == 2)
     assert ([packet["data"][0] for packet in refused.all()], block.refused) == ([3, 4], 2)
     assert "1 to 1016 bytes" in block.last_error

@@ -1,15 +1,25 @@
 import numpy as np
 import pmt
 import pytest
+from flowgraphs import tag
 from gnuradio import blocks, gr, mpe
 
-from flowgraphs import tag
-
-CLEAN = {"carrier_offset": 0, "clock_offset": 0, "linewidth": 0, "dc_offset": 0, "gain_spread": 0, "antenna_gain": 0, "skew": 0}
+CLEAN = {
+    "carrier_offset": 0,
+    "clock_offset": 0,
+    "linewidth": 0,
+    "dc_offset": 0,
+    "gain_spread": 0,
+    "antenna_gain": 0,
+    "skew": 0,
+}
 
 
 def through(samples, tags=(), snr=100, **options):
-    graph, radio = gr.top_block(), mpe.simulated_radio(1, 1, 1e6, snr, **{"channel": [[1]], "level": 1.0, **CLEAN, **options})
+    graph, radio = (
+        gr.top_block(),
+        mpe.simulated_radio(1, 1, 1e6, snr, **{"channel": [[1]], "level": 1.0, **CLEAN, **options}),
+    )
     sink, events = blocks.vector_sink_c(), blocks.message_debug()
     graph.connect(blocks.vector_source_c(samples, False, 1, tags), radio, sink)
     graph.msg_connect(radio, "async_msgs", events, "store")

@@ -3,9 +3,8 @@
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr, mpe
-
 from flowgraphs import Tap, channels, plan, plan_for, post, running, tag
+from gnuradio import blocks, gr, mpe
 from support import gaussian, wait_for
 
 

@@ -7,7 +7,9 @@ from scipy import special, stats
 @pytest.mark.parametrize("k_factor", [0.0, 4.0])
 def test_amplitudes_follow_the_rice_distribution(k_factor, rng):
     amplitudes = np.abs(BlockFading(1000, 4, rng).draw(k_factor)).ravel()
-    assert stats.kstest(amplitudes, stats.rice(np.sqrt(2 * k_factor), scale=(2 * k_factor + 2) ** -0.5).cdf).pvalue > 1e-3
+    assert (
+        stats.kstest(amplitudes, stats.rice(np.sqrt(2 * k_factor), scale=(2 * k_factor + 2) ** -0.5).cdf).pvalue > 1e-3
+    )
 
 
 def test_successive_snapshots_have_the_correlation_asked_for(rng):

@@ -6,7 +6,7 @@ from gnuradio.mpe.channels.records import RecordWriter
 # A record of version 1 must open in every later release.
 VERSION_1 = """\
 {"format": "gr-mpe record", "version": 1}
-{"users": [3], "H": [[[1.0, 2.0], [0.0, -1.0]]], "noise": [0.1], "sequence": [7], "epoch": 5, "kind": "channels", "time": 1.0}
+{"users": [3], "H": [[[1.0, 2.0], [0.0, -1.0]]], "noise": [0.1], "sequence": [7], "kind": "channels", "time": 1.0}
 {"plan_id": 0, "users": [3], "kind": "plan", "time": 1.1}
 {"users": [1, 3], "H": [[[2.0, 0.0], [0.5, 0.0]], [[1.0, 3.0], [0.0, 1.0]]], "kind": "channels", "time": 1.2}
 """

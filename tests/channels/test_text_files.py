@@ -32,7 +32,8 @@ FORMS = {
     "plain": PLAIN,
     "i": PLAIN.replace("j", "i"),
     "spaced": "1.5 + 2j, -0.25 - 0.001j\n3 - 4.5j, 0 + 0.5j\n-1 + 1j, 2 + 0j",
-    "as matlab shows it": "H =\n\n   1.5000 + 2.0000i  -0.2500 - 0.0010i\n   3.0000 - 4.5000i   0.0000 + 0.5000i\n  -1.0000 + 1.0000i   2.0000 + 0.0000i\n",
+    "as matlab shows it": "H =\n\n   1.5000 + 2.0000i  -0.2500 - 0.0010i\n"
+    "   3.0000 - 4.5000i   0.0000 + 0.5000i\n  -1.0000 + 1.0000i   2.0000 + 0.0000i\n",
     "matlab literal": "H = [1.5+2i, -0.25-1e-3i; 3-4.5i, 0.5i; -1+i, 2];",
     "as numpy prints it": str(H),
     "numpy repr": repr(H),
@@ -72,8 +73,10 @@ FORMS = {
     "long with a comment for a header": "# user antenna re im\n" + LONG.replace(",", " "),
     "long, backwards": "user,antenna,real,imag\n" + "\n".join(LONG.splitlines()[::-1]),
     "long with an index": ",user,antenna,re,im\n" + labelled(LONG, *range(6)),
-    "long with other columns first": "im,re,tx,rx\n" + "\n".join(",".join(line.split(",")[::-1]) for line in LONG.splitlines()),
-    "long with names": "ue;ant;h\n" + "".join(f"ue{u};{'AB'[a]};{H[k, a]}\n" for k, u in enumerate((1, 2, 10)) for a in (1, 0)),
+    "long with other columns first": "im,re,tx,rx\n"
+    + "\n".join(",".join(line.split(",")[::-1]) for line in LONG.splitlines()),
+    "long with names": "ue;ant;h\n"
+    + "".join(f"ue{u};{'AB'[a]};{H[k, a]}\n" for k, u in enumerate((1, 2, 10)) for a in (1, 0)),
 }
 
 
@@ -154,7 +157,9 @@ parts = st.floats(-1e30, 1e30, allow_subnormal=False)
 
 
 @given(
-    st.integers(1, 4).flatmap(lambda M: st.lists(st.lists(st.tuples(parts, parts), min_size=M, max_size=M), min_size=1, max_size=5)),
+    st.integers(1, 4).flatmap(
+        lambda M: st.lists(st.lists(st.tuples(parts, parts), min_size=M, max_size=M), min_size=1, max_size=5)
+    ),
     st.sampled_from([",", ", ", ";", "\t", " ", "  "]),
     st.sampled_from(["{!r}{:+}j", "({!r}{:+}i)", "{:.17e} {:+.17e}j"]),
     st.booleans(),
@@ -167,7 +172,9 @@ def test_any_matrix_survives_being_written_and_read(folder, rows, delimiter, pat
 junk = st.text('0123456789+-.,;eij()[]"# \t\n=*abx\u00b2\u0663', max_size=6)
 
 
-@given(st.sampled_from(list(FORMS.values())), st.lists(st.tuples(st.integers(0, 200), st.integers(0, 8), junk), max_size=4))
+@given(
+    st.sampled_from(list(FORMS.values())), st.lists(st.tuples(st.integers(0, 200), st.integers(0, 8), junk), max_size=4)
+)
 def test_a_mangled_file_gives_channels_or_our_own_error(folder, text, edits):
     for position, length, replacement in edits:
         position %= len(text) + 1

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio import mpe
-
 from support import COMMAND, brute_force, gaussian, gr_mpe, gr_mpe_json
 
 KEYS = {"selector", "precoder", "snr_db", "users_served", "bits", "ber", "predicted_ber", "throughput"}
@@ -14,7 +13,11 @@ KEYS = {"selector", "precoder", "snr_db", "users_served", "bits", "ber", "predic
 
 def test_the_demo_serves_more_users_than_antennas_and_saves_a_plot(tmp_path):
     rows = gr_mpe_json("simulate", "--frames", 10, "--snr", 10, cwd=tmp_path)
-    assert [(row["selector"], row["precoder"]) for row in rows] == [("sus", "mmse"), ("gus", "mpe"), ("phase-aware", "mpe")]
+    assert [(row["selector"], row["precoder"]) for row in rows] == [
+        ("sus", "mmse"),
+        ("gus", "mpe"),
+        ("phase-aware", "mpe"),
+    ]
     assert all(set(row) >= KEYS for row in rows)
     assert rows[0]["users_served"] == 2 < rows[1]["users_served"] < rows[2]["users_served"] == 4
     assert (tmp_path / "results/simulate.png").stat().st_size > 10_000
@@ -23,7 +26,9 @@ def test_the_demo_serves_more_users_than_antennas_and_saves_a_plot(tmp_path):
 def test_the_demo_takes_a_channel_file_at_any_scale(rng, tmp_path):
     H = gaussian(rng, 3, 2)
     scipy.io.savemat(tmp_path / "lab.mat", {"csi": 1e-6 * H})
-    (row,) = gr_mpe_json("simulate", "--channels", "lab.mat", "--selector", "all", "--snr", 5, "--frames", 2, cwd=tmp_path)
+    (row,) = gr_mpe_json(
+        "simulate", "--channels", "lab.mat", "--selector", "all", "--snr", 5, "--frames", 2, cwd=tmp_path
+    )
     expected = mpe.precode(H, 10**-0.5 * np.mean(np.abs(H) ** 2)).error_probability.mean()
     assert row["predicted_ber"] == pytest.approx(expected, rel=1e-3)
 
@@ -45,7 +50,9 @@ def test_ctrl_c_stops_a_run_cleanly(command, tmp_path):
 def test_precode_saves_a_design_that_works_on_the_files_own_channels(suffix, rng, tmp_path):
     H = 700 * gaussian(rng, 2, 9, 2)
     np.save(tmp_path / "lab.npy", H)
-    printed = gr_mpe("precode", "lab.npy", "--snapshot", 1, "--snr", 12, "--output", f"design.{suffix}", cwd=tmp_path).stdout
+    printed = gr_mpe(
+        "precode", "lab.npy", "--snapshot", 1, "--snr", 12, "--output", f"design.{suffix}", cwd=tmp_path
+    ).stdout
     path = tmp_path / f"design.{suffix}"
     if suffix == "json":
         saved = json.loads(path.read_text())

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio import mpe
-
 from support import COMMAND, gr_mpe, gr_mpe_json, wait_for
 
 
@@ -22,7 +21,9 @@ def start(tmp_path):
 
         def launch(*arguments):
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            process = stack.enter_context(subprocess.Popen([*COMMAND, *map(str, arguments), *shared], cwd=tmp_path, **pipes))
+            process = stack.enter_context(
+                subprocess.Popen([*COMMAND, *map(str, arguments), *shared], cwd=tmp_path, **pipes)
+            )
             stack.callback(process.kill)
             return process
 
@@ -47,7 +48,9 @@ def test_files_arrive_whole_while_one_receiver_is_killed_and_restarted(start, rn
         return start("rx", "--simulate", "--user", user, "--output", name)
 
     receivers = [receiver(user, f"out{user}") for user in range(2)]  # two start before the transmitter, two after
-    transmitter = start("tx", "--simulate", 4, "--snr", 30, "--seed", 1, *(f"--send={user}=in{user}" for user in range(4)))
+    transmitter = start(
+        "tx", "--simulate", 4, "--snr", 30, "--seed", 1, *(f"--send={user}=in{user}" for user in range(4))
+    )
     receivers += [receiver(user, f"out{user}") for user in (2, 3)]
     wait_for(lambda: all(size(tmp_path / f"out{user}") for user in range(4)))
     receivers[3].kill()
@@ -73,19 +76,33 @@ def test_a_receiver_follows_a_transmitter_that_is_killed_and_restarted(start, rn
     first.wait()
     assert mpe.load_channels(tmp_path / "tx.jsonl").shape[1:] == (1, 2)
     assert start("tx", "--simulate", 1, "--continuous", "--send", "0=in").wait(60) == 0
-    assert finish(receiver)["errors"] == 0
+    assert finish(receiver)["packets_missed"] == 0
     assert (tmp_path / "out").read_bytes() == data
 
 
 def test_link_in_processes_matches_theory():
-    (row,) = gr_mpe_json("link", "--processes", "--users", 4, "--selector", "all", "--snr", 12, "--frames", 30)
+    (row,) = gr_mpe_json("link", "--processes", "--users", 4, "--selector", "all", "--snr", 7, "--frames", 30)
     assert (row["users_served"], row["frames_lost"]) == (4, 0)
     assert row["loss_db"] < 1
     assert 0 < row["delay"] <= row["max_delay"] <= 1
 
 
 def test_saved_samples_are_valid_sigmf_and_decode_offline(tmp_path):
-    run = ["link", "--antennas", 3, "--users", 1, "--selector", "all", "--snr", 2, "--frames", 4, "--save-samples", tmp_path]
+    run = [
+        "link",
+        "--antennas",
+        3,
+        "--users",
+        1,
+        "--selector",
+        "all",
+        "--snr",
+        2,
+        "--frames",
+        4,
+        "--save-samples",
+        tmp_path,
+    ]
     (live,) = gr_mpe_json(*run, "--record", tmp_path / "run.jsonl")
     capture = sigmf.fromfile(tmp_path / "user0.sigmf-meta")
     capture.validate()

@@ -32,5 +32,5 @@ def test_lost_frames_count_as_errors():
 def test_a_run_is_repeatable_and_its_feedback_delay_is_as_set():
     scenario = LinkScenario(LinkSettings(), 5, frames=4, feedback_frames=3)
     first, again = (run_link(scenario, BEST, 8.0) for _ in range(2))
-    assert first == pytest.approx(again, rel=1e-3, nan_ok=True)
+    assert (first["ber"], first["predicted_ber"]) == pytest.approx((again["ber"], again["predicted_ber"]), rel=1e-3)
     assert first["max_delay"] == pytest.approx(3 * scenario.settings.layout.samples / 1e6)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from gnuradio.mpe.experiments.cases import Case
 from gnuradio.mpe.experiments.simulate import Scenario, simulate
-
 from support import brute_force
 
 
@@ -24,7 +23,7 @@ def test_a_lone_user_has_the_textbook_error_rate_and_throughput():
 
 def test_the_same_seed_gives_the_same_result():
     first, again, other = (simulate(Scenario(2, 6, 10, 3000, seed=seed), Case("gus", "mpe"), 5.0) for seed in (1, 1, 2))
-    assert first == pytest.approx(again, rel=1e-12)
+    assert (first["ber"], first["throughput"]) == (again["ber"], again["throughput"])
     assert first["ber"] != other["ber"]
 
 

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 from gnuradio.mpe.experiments.trials import Point, run_batch, summarise
-
 from support import COMMAND, gr_mpe, gr_mpe_json, wait_for
 
 STUDY = ["sweep", "--antennas", "2", "--users", "4,6", "--snr", "-2:10:6", "--draws", "300", "--symbols", "20"]
@@ -20,7 +19,9 @@ def test_a_killed_sweep_resumes_on_other_workers_with_the_same_results(reference
     checkpoint = tmp_path / "checkpoint.jsonl"
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
         lines = checkpoint.read_text().count("\n") if checkpoint.exists() else 1
-        with subprocess.Popen([*COMMAND, *STUDY, "--workers", "2", "--output", tmp_path], stderr=subprocess.PIPE) as process:
+        with subprocess.Popen(
+            [*COMMAND, *STUDY, "--workers", "2", "--output", tmp_path], stderr=subprocess.PIPE
+        ) as process:
             wait_for(lambda lines=lines: checkpoint.exists() and checkpoint.read_text().count("\n") > lines + 1)
             process.send_signal(stop)
             process.communicate(timeout=60)  # the workers hold the pipe, so this also waits for them
@@ -57,4 +58,6 @@ def test_figures_writes_five_figures_and_the_papers_claims(tmp_path):
     for name in ("ber", "iterations", "users_selected", "ber_with_selection", "throughput"):
         assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert "users_served_low" in (tmp_path / f"{name}.csv").read_text()
-    assert float(next(line for line in table.splitlines() if "gain over mmse" in line).split()[-1]) == pytest.approx(6, abs=1)
+    assert float(next(line for line in table.splitlines() if "gain over mmse" in line).split()[-1]) == pytest.approx(
+        6, abs=1
+    )

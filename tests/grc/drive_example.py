@@ -88,5 +88,7 @@ finally:
     for graph in graphs:
         graph.stop()
         graph.wait()
-faults = sum(block.dropped for graph in graphs for block in vars(graph).values() if "dropped" in getattr(block, "__dict__", ()))
+faults = sum(
+    block.dropped for graph in graphs for block in vars(graph).values() if "dropped" in getattr(block, "__dict__", ())
+)
 print(json.dumps({"faults": faults, "bers": [counter.stats()["ber"] for counter in counters]}))

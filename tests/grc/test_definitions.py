@@ -5,7 +5,6 @@ import pmt
 import pytest
 import yaml
 from gnuradio import mpe
-
 from support import ROOT
 
 DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")}

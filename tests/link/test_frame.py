@@ -12,7 +12,6 @@ from gnuradio.mpe.link.frame import PREAMBLE, FrameFormat
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import upfirdn
-
 from support import gaussian
 
 
@@ -71,7 +70,12 @@ def test_viterbi_matches_a_brute_force_search(rng):
     assert distances.min() == 10  # the free distance of the (171, 133) code
 
 
-@given(st.integers(0, 2**16 - 1), st.integers(0, 2**32 - 1), st.lists(st.integers(0, 254), max_size=8, unique=True), st.data())
+@given(
+    st.integers(0, 2**16 - 1),
+    st.integers(0, 2**32 - 1),
+    st.lists(st.integers(0, 254), max_size=8, unique=True),
+    st.data(),
+)
 def test_a_header_survives_packing_and_no_flipped_bit_does(epoch, sequence, users, data):
     offsets = tuple(data.draw(st.floats(-7, 7)) for _ in users)
     packed = header.pack(header.Header(epoch, sequence, 3, tuple(users), offsets, False), 8, 1024)
@@ -87,7 +91,9 @@ def test_a_header_survives_packing_and_no_flipped_bit_does(epoch, sequence, user
 def test_any_bytes_with_a_good_crc_give_a_sound_header_or_none(first, rest):
     body = first + rest
     found = header.unpack(body + binascii.crc_hqx(body, 0xFFFF ^ 1024).to_bytes(2, "big"), 1024)
-    assert found is None or (len(set(found.users)) == len(found.tap_offsets) and 255 not in found.users and body[0] >> 4 == 1)
+    assert found is None or (
+        len(set(found.users)) == len(found.tap_offsets) and 255 not in found.users and body[0] >> 4 == 1
+    )
 
 
 @given(st.lists(st.binary(min_size=1, max_size=120), max_size=12), st.integers(0, 1023))

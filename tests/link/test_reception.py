@@ -5,7 +5,6 @@ from gnuradio.mpe.link.assembly import FrameAssembler
 from gnuradio.mpe.link.frame import FrameFormat
 from gnuradio.mpe.link.header import Header
 from gnuradio.mpe.link.reception import FrameReceiver, Head, Payload
-
 from support import gaussian
 
 
@@ -43,10 +42,14 @@ def test_every_user_gets_its_own_bytes(settings, rng):
         assert [payload.data for payload in found] == [frame[user] for frame in burst.data]
 
 
-@pytest.mark.parametrize(("level", "offset", "dc"), [(1e-9, 0.0, 0), (1e6, -0.03125, 0), (1, 0.08, 0), (1e-3, 0.001, 30j)])
+@pytest.mark.parametrize(
+    ("level", "offset", "dc"), [(1e-9, 0.0, 0), (1e6, -0.03125, 0), (1, 0.08, 0), (1e-3, 0.001, 30j)]
+)
 def test_level_carrier_offset_and_dc_do_not_matter(level, offset, dc, rng):
     burst = Burst(rng, FrameFormat(2))
-    found = events(burst.layout, np.complex64(level) * (burst.heard(burst.H[0], offset=offset) + np.complex64(dc)), Payload)
+    found = events(
+        burst.layout, np.complex64(level) * (burst.heard(burst.H[0], offset=offset) + np.complex64(dc)), Payload
+    )
     assert [payload.data for payload in found] == [frame[0] for frame in burst.data]
     assert found[0].frequency == pytest.approx(offset, abs=1e-6)
 
@@ -60,8 +63,12 @@ def test_the_header_is_decoded_at_0_db_wherever_a_user_stands(h, rng):
 def test_estimates_are_as_good_as_they_claim(rng):
     burst, h = Burst(rng, FrameFormat(4, 128), frames=80), gaussian(rng, 4)
     heads = events(burst.layout, burst.heard(h, noise=0.1), Head)
-    errors = [np.sum(np.abs(head.channel * np.exp(-1j * np.angle(np.vdot(h, head.channel))) - h) ** 2) for head in heads]
-    assert np.mean(errors) / 3.5 == pytest.approx(heads[-1].estimate_error, rel=0.3)  # the common phase is half a dimension
+    errors = [
+        np.sum(np.abs(head.channel * np.exp(-1j * np.angle(np.vdot(h, head.channel))) - h) ** 2) for head in heads
+    ]
+    assert np.mean(errors) / 3.5 == pytest.approx(
+        heads[-1].estimate_error, rel=0.3
+    )  # the common phase is half a dimension
     assert np.mean([head.noise for head in heads]) == pytest.approx(0.1, rel=0.05)
 
 
@@ -88,7 +95,13 @@ def test_how_the_stream_is_cut_changes_nothing(rng):
 
 
 def test_noise_tones_silence_and_nan_yield_nothing(rng):
-    junk = [gaussian(rng, 3_000_000), np.exp(0.1j * np.arange(10**5)), np.zeros(10**5), np.full(10**5, np.nan), np.full(10**5, 3e38)]
+    junk = [
+        gaussian(rng, 3_000_000),
+        np.exp(0.1j * np.arange(10**5)),
+        np.zeros(10**5),
+        np.full(10**5, np.nan),
+        np.full(10**5, 3e38),
+    ]
     assert not events(FrameFormat(2), np.concatenate(junk).astype(np.complex64), object)
 
 

@@ -2,11 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from convex import lower_bound
 from gnuradio import mpe
 from gnuradio.mpe.precoding import alternating
 from gnuradio.mpe.precoding.api import make_problem
-
-from convex import lower_bound
 from support import brute_force, gaussian
 
 

@@ -4,7 +4,6 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import mpe
-
 from support import all_symbols, brute_force, gaussian
 
 
@@ -16,7 +15,9 @@ def test_every_method_keeps_its_limits_and_predicts_its_own_error(method, rng):
         usage = np.sum(np.abs(design.U) ** 2) / 2, np.abs(design.U @ all_symbols(2)).max() / (peak or np.inf)
         assert max(usage) == pytest.approx(1, abs=1e-9)
         np.testing.assert_allclose(np.abs(design.taps), 1)
-        np.testing.assert_allclose(design.error_probability, brute_force(H, design.U, design.taps, noise, 0.01), rtol=1e-9)
+        np.testing.assert_allclose(
+            design.error_probability, brute_force(H, design.U, design.taps, noise, 0.01), rtol=1e-9
+        )
 
 
 @pytest.mark.parametrize("method", mpe.PRECODERS)

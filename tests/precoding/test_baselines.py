@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from gnuradio import mpe
 from scipy.linalg import eigh
-
 from support import all_symbols, gaussian
 
 
@@ -45,7 +44,9 @@ def test_max_margin_matches_the_program_over_all_symbol_vectors(peak, rng):
     U = cp.Variable((2, 4), complex=True)
     least = cp.min(cp.multiply(s, cp.real(design.taps[:, None] * H @ U) @ s))
     limits = [cp.norm(U, "fro") <= 1, cp.abs(U @ s) <= (peak or 10)]
-    assert margin(H, design) == pytest.approx(cp.Problem(cp.Maximize(least), limits).solve(solver=cp.CLARABEL), rel=1e-4)
+    assert margin(H, design) == pytest.approx(
+        cp.Problem(cp.Maximize(least), limits).solve(solver=cp.CLARABEL), rel=1e-4
+    )
     for rival in ("mpe", "wl-zf"):
         assert margin(H, design) >= margin(H, mpe.precode(H, 0.1, rival, peak=peak)) - 1e-6
 

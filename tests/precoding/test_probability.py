@@ -6,7 +6,6 @@ from gnuradio.mpe.precoding.contour import integrated
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
-
 from support import all_symbols, brute_force, gaussian
 
 seeds = st.integers(0, 2**32 - 1)
@@ -16,7 +15,10 @@ seeds = st.integers(0, 2**32 - 1)
 def test_error_probability_matches_brute_force_for_any_precoder(seed, K, M, snr_db, uncertain):
     rng = np.random.default_rng(seed)
     H, U, taps = gaussian(rng, K, M), gaussian(rng, M, K), gaussian(rng, K)
-    noise, error = 10 ** (-snr_db / 10) * rng.uniform(0.5, 2, K), uncertain * rng.uniform(0, 0.1, K) * (np.arange(K) != 1)
+    noise, error = (
+        10 ** (-snr_db / 10) * rng.uniform(0.5, 2, K),
+        uncertain * rng.uniform(0, 0.1, K) * (np.arange(K) != 1),
+    )
     found = mpe.error_probability(H, U, taps, noise, estimate_error=error)
     np.testing.assert_allclose(found, brute_force(H, U, taps, noise, error), rtol=1e-9, atol=1e-300)
 
@@ -57,7 +59,11 @@ def test_exact_error_probability_matches_monte_carlo(error, rng):
     design = mpe.precode(H, noise, estimate_error=error)
     s = rng.choice([-1.0, 1.0], (4, count))
     x = design.U @ s
-    r = H @ x + np.sqrt(error) * np.einsum("kmn,mn->kn", gaussian(rng, 4, 2, count), x) + np.sqrt(noise) * gaussian(rng, 4, count)
+    r = (
+        H @ x
+        + np.sqrt(error) * np.einsum("kmn,mn->kn", gaussian(rng, 4, 2, count), x)
+        + np.sqrt(noise) * gaussian(rng, 4, count)
+    )
     measured, predicted = np.mean((design.taps[:, None] * r).real * s < 0, axis=1), design.error_probability
     assert np.all(np.abs(measured - predicted) < 4 * np.sqrt(predicted / count))
 
@@ -65,7 +71,9 @@ def test_exact_error_probability_matches_monte_carlo(error, rng):
 @pytest.mark.parametrize("K", [3, 8, 12])
 @pytest.mark.parametrize(("error", "peak", "ml"), [(0, 0, False), (0.3, 0, False), (0, 0.4, False), (0.3, 0.4, True)])
 def test_the_solvers_gradient_matches_finite_differences(K, error, peak, ml, rng):
-    goal = objective.Goal(3 * gaussian(rng, K, 3), rng.uniform(0.5, 2, K), np.full(K, float(error)), float(peak), 8.0, ml)
+    goal = objective.Goal(
+        3 * gaussian(rng, K, 3), rng.uniform(0.5, 2, K), np.full(K, float(error)), float(peak), 8.0, ml
+    )
     x, space = rng.normal(size=7 * K), objective.workspace(K, 3)
     gradient, scratch = np.empty_like(x), np.empty_like(x)
     objective.cost(goal, x, gradient, *space)

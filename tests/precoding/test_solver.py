@@ -1,13 +1,12 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from convex import lower_bound
 from gnuradio import mpe
 from gnuradio.mpe.experiments.bench import scipy_baseline
 from gnuradio.mpe.experiments.bench.quality import against_random_starts
 from hypothesis import given
 from hypothesis import strategies as st
-
-from convex import lower_bound
 from support import all_symbols, brute_force, gaussian
 
 
@@ -37,7 +36,9 @@ def test_mpe_meets_cvxpys_lower_bound_for_its_own_taps(rng):
     assert 0.995 < lower_bound(H, design.taps, 0.2) / design.error_probability.mean() <= 1 + 1e-6
 
 
-@pytest.mark.parametrize(("M", "K", "snr_db", "channels"), [(3, 3, 8, 50), (2, 4, 12, 50), (4, 6, 12, 30), (4, 8, 15, 30)])
+@pytest.mark.parametrize(
+    ("M", "K", "snr_db", "channels"), [(3, 3, 8, 50), (2, 4, 12, 50), (4, 6, 12, 30), (4, 8, 15, 30)]
+)
 def test_default_start_is_within_5_percent_of_20_random_starts(M, K, snr_db, channels):
     assert against_random_starts(M, K, snr_db, channels) < 1.05
 

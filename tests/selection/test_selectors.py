@@ -6,7 +6,6 @@ from gnuradio import mpe
 from gnuradio.mpe.experiments.bench.quality import against_exhaustive_search
 from hypothesis import given
 from hypothesis import strategies as st
-
 from support import gaussian
 
 
@@ -43,7 +42,8 @@ def test_gus_follows_table_iii(seed, offered, M):
 
 
 @pytest.mark.parametrize(
-    ("M", "offered", "draws", "gus", "sus"), [(2, 10, 1000, 2.61, 1.93), (2, 50, 1000, 3.26, 2), (4, 10_000, 60, 6.1, 4)]
+    ("M", "offered", "draws", "gus", "sus"),
+    [(2, 10, 1000, 2.61, 1.93), (2, 50, 1000, 3.26, 2), (4, 10_000, 60, 6.1, 4)],
 )
 def test_gus_and_sus_select_the_known_mean_numbers(M, offered, draws, gus, sus, rng):
     counts = np.array([[len(mpe.select_users(H, m)) for m in ("gus", "sus")] for H in gaussian(rng, draws, offered, M)])

@@ -12,6 +12,7 @@ from gnuradio import gr
 
 from .._limits import MAX_BACKLOG
 from ._gateway import ThreadState, view
+from ._lifetime import KeptAlive
 from ._pmt import Pmt, symbol
 
 _WAKE = "_wake"
@@ -19,21 +20,6 @@ _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its sa
 _RETRY_SECONDS = 0.02
 _POLL_SECONDS, _IDLE_POLLS = 0.0005, 40
 _ALWAYS_LOGGED = 10  # faults; after them, one a second
-
-# The scheduler holds no reference to a Python block, and crashes if one is collected (GNU Radio
-# bug 8137). So every block stays here until its `release` is called.
-_alive: set[Any] = set()
-
-
-class KeptAlive:
-    """Protects a block from garbage collection."""
-
-    def _keep_alive(self) -> None:
-        _alive.add(self)
-
-    def release(self) -> None:
-        """Let the block be collected. Call it once its flowgraph has stopped for good, if you build very many."""
-        _alive.discard(self)
 
 
 class Block(KeptAlive, gr.basic_block):
@@ -46,7 +32,6 @@ class Block(KeptAlive, gr.basic_block):
 
     def __init__(self, in_sig: Any = None, out_sig: Any = None, publishes: Sequence[str] = ()) -> None:
         gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
-        self._keep_alive()
         self.dropped, self.last_error = 0, ""
         self._faults, self._logged_at = 0, 0.0
         self._in_types, self._out_types = tuple(self.in_sig()), tuple(self.out_sig())
@@ -59,6 +44,10 @@ class Block(KeptAlive, gr.basic_block):
         for port in publishes:
             self.message_port_register_out(symbol(port))
         self._listen(_WAKE, lambda _: None)
+
+    def to_basic_block(self) -> Any:
+        self._keep_alive()
+        return self.gateway.to_basic_block()
 
     def _listen(self, port: str, handler: Callable[[Pmt], None]) -> None:
         """Add a message input. The handler rejects a message by raising, before it changes any state."""

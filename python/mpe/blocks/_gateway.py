@@ -14,7 +14,7 @@ def _python_api(name: str, result: Any, *arguments: Any) -> Any:
 _address = _python_api("PyCapsule_GetPointer", ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
 _hold = _python_api("PyGILState_Ensure", ctypes.c_int)
 _let_go = _python_api("PyGILState_Release", None, ctypes.c_int)
-_Memory = ctypes.c_char * (2**31 - 1)  # only ever laid over a buffer, never allocated
+_Memory: Any = ctypes.c_char * (2**31 - 1)  # only ever laid over a buffer, never allocated
 
 
 def view(capsule: Any, dtype: np.dtype, count: int) -> np.ndarray:

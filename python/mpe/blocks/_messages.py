@@ -97,7 +97,9 @@ class Channels(NamedTuple):
         fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
         users = _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H))
         sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
-        sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
+        sequence = _whole_numbers(
+            "sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN
+        )
         return cls(users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"))
 
 
@@ -105,7 +107,11 @@ def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
     """Return the users, H and the sequence number of a channels message, which need not give the noise."""
     fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
     users = _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H))
-    return users, H, int(_whole_numbers("sequence", fields.get("sequence", UNKNOWN), None, UNKNOWN).max(initial=UNKNOWN))
+    return (
+        users,
+        H,
+        int(_whole_numbers("sequence", fields.get("sequence", UNKNOWN), None, UNKNOWN).max(initial=UNKNOWN)),
+    )
 
 
 class Plan(NamedTuple):
@@ -189,7 +195,9 @@ def decode_packet(message: Pmt, largest: int) -> tuple[int, bytes]:
     if data.dtype != np.uint8:
         raise ValueError(f"a packet's data must be bytes (a u8vector), but is {data.dtype}.")
     if not 0 < len(data) <= largest:
-        raise ValueError(f"a packet must have 1 to {largest} bytes, but has {len(data)}. Split it, or raise payload_bytes.")
+        raise ValueError(
+            f"a packet must have 1 to {largest} bytes, but has {len(data)}. Split it, or raise payload_bytes."
+        )
     return _checks.integer("user", fields["user"], 0, MAX_USER), data.tobytes()
 
 
@@ -233,7 +241,7 @@ def encode_time(samples: int, sample_rate: float) -> Pmt:
 
 def decode_time(value: Pmt, sample_rate: float) -> int:
     """Return a time tag in samples, accepting only what gr-uhd does."""
-    parts = decode(value, "tx_time") if pmt.is_tuple(value) else ()
+    parts = decode(value, "tx_time") if pmt.is_tuple(value) else []
     if len(parts) < 2 or type(parts[0]) is not int or parts[0] < 0:
         raise ValueError("tx_time must be a tuple of whole seconds (uint64) and a fraction (double).")
     return round(parts[0] * sample_rate) + round(_checks.number("tx_time", parts[1]) * sample_rate)

@@ -91,7 +91,7 @@ def decode(value: Pmt, name: str) -> Any:
 
 def items(chain: Pmt) -> list[Pmt]:
     """Return the items of a short PMT list. The bound also ends a list that loops."""
-    found = []
+    found: list[Pmt] = []
     while pmt.is_pair(chain) and len(found) < _MAX_KEYS:
         found.append(pmt.car(chain))
         chain = pmt.cdr(chain)

@@ -59,7 +59,9 @@ class channel_collector(Block):
     def _on_estimate(self, message: Pmt) -> None:
         estimate, clock = Channels.decode(message), self._clock
         if estimate.H.shape[1] != self._antennas:
-            raise ValueError(f"the estimate is for {estimate.H.shape[1]} antennas, but this block has {self._antennas}.")
+            raise ValueError(
+                f"the estimate is for {estimate.H.shape[1]} antennas, but this block has {self._antennas}."
+            )
         for user, channel, noise, error, sequence in zip(*estimate[:5]):
             measured = self._now()
             if clock is not None and estimate.epoch is not None:

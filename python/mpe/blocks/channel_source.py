@@ -49,8 +49,13 @@ class channel_source(Block):
         seed: int = 0,
     ) -> None:
         super().__init__(publishes=("estimate", "truth"))
-        shape = _checks.integer("users", users, 1, MAX_MESSAGE_USERS), _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
-        fading_rng, self._rng = map(np.random.default_rng, np.random.SeedSequence(_checks.integer("seed", seed)).spawn(2))
+        shape = (
+            _checks.integer("users", users, 1, MAX_MESSAGE_USERS),
+            _checks.integer("antennas", antennas, 1, MAX_ANTENNAS),
+        )
+        fading_rng, self._rng = map(
+            np.random.default_rng, np.random.SeedSequence(_checks.integer("seed", seed)).spawn(2)
+        )
         self._users, self._fading = np.arange(shape[0]), BlockFading(*shape, fading_rng)
         self._stored = _stored_channels(channels, shape)
         self._sequence = self._requests = 0
@@ -114,10 +119,14 @@ class channel_source(Block):
         self._last_draw = time.monotonic()
 
 
-def _stored_channels(channels: str | os.PathLike[str] | ArrayLike | None, shape: tuple[int, int]) -> ComplexArray | None:
+def _stored_channels(
+    channels: str | os.PathLike[str] | ArrayLike | None, shape: tuple[int, int]
+) -> ComplexArray | None:
     if channels is None or (isinstance(channels, str) and not channels):
         return None
     H = load_channels(channels) if isinstance(channels, (str, os.PathLike)) else np.array(channels, ndmin=3)
     if H.shape[1:] != shape or not len(H):
-        raise ValueError(f"the channels have shape {H.shape}, but this block is for {shape[0]} users and {shape[1]} antennas.")
+        raise ValueError(
+            f"the channels have shape {H.shape}, but this block is for {shape[0]} users and {shape[1]} antennas."
+        )
     return unit_power(_checks.complex_array("channels", H, H.shape))

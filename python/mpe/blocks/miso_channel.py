@@ -48,7 +48,10 @@ class miso_channel(Block):
         follow_plans: bool = True,
         seed: int = 0,
     ) -> None:
-        self._shape = _checks.integer("users", users, 1, MAX_STREAMS), _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self._shape = (
+            _checks.integer("users", users, 1, MAX_STREAMS),
+            _checks.integer("antennas", antennas, 1, MAX_ANTENNAS),
+        )
         super().__init__([np.complex64] * self._shape[1], [np.complex64] * self._shape[0])
         self._rng = np.random.default_rng(_checks.integer("seed", seed))
         self._history: dict[int, ComplexArray] = {}
@@ -102,7 +105,9 @@ class miso_channel(Block):
         elif sequence is not None and not self._fixed:
             if sequence > max(self._history, default=UNKNOWN) and self._patience.lasts():
                 return False
-            self._warn(f"a plan was designed for channel {sequence}, which is not here. Connect the source's truth port.")
+            self._warn(
+                f"a plan was designed for channel {sequence}, which is not here. Connect the source's truth port."
+            )
         return True
 
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:

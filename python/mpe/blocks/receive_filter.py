@@ -59,7 +59,9 @@ class receive_filter(Block):
 
     def _share_in(self, plan: Plan) -> Share:
         for slot in np.flatnonzero(plan.users == self._user):
-            return complex(plan.taps[slot]), math.nan if plan.error_probability is None else plan.error_probability[slot]
+            return complex(plan.taps[slot]), math.nan if plan.error_probability is None else plan.error_probability[
+                slot
+            ]
         return None
 
     def _on_plan(self, message: Pmt) -> None:

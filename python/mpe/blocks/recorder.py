@@ -2,6 +2,7 @@
 
 import functools
 import os
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -34,6 +35,7 @@ class recorder(Block):
     def __init__(self, path: str | os.PathLike[str] = "record.jsonl") -> None:
         super().__init__()
         self._writer = RecordWriter(path)
+        weakref.finalize(self, self._writer.close)
         self.written = 0
         for kind in _DECODERS:
             self._listen(kind, functools.partial(self._log, kind))
@@ -45,7 +47,3 @@ class recorder(Block):
     def stop(self) -> bool:
         self._read_ports()  # the scheduler leaves the last messages unread
         return super().stop()
-
-    def release(self) -> None:
-        self._writer.close()
-        super().release()

@@ -1,5 +1,7 @@
 """The Simulated Radio block."""
 
+from typing import Any
+
 import numpy as np
 from gnuradio import channels, gr
 from gnuradio.filter import fir_filter_ccc
@@ -11,7 +13,7 @@ from .._limits import MAX_SAMPLE_RATE
 from ..channels.fading import complex_normal
 from ..link.assembly import DEFAULT_PEAK, transmit_level
 from ..link.frame import MAX_ANTENNAS
-from ._base import KeptAlive
+from ._lifetime import KeptAlive
 from ._radio.air import air
 from ._radio.sink import sink
 from ._radio.source import source
@@ -94,7 +96,6 @@ class simulated_radio(KeptAlive, gr.hier_block2):
         M, K = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS), _checks.integer("users", users, 1, MAX_USERS)
         size = gr.sizeof_gr_complex
         gr.hier_block2.__init__(self, "simulated_radio", gr.io_signature(M, M, size), gr.io_signature(K, K, size))
-        self._keep_alive()
         rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
         self._level = transmit_level(2, DEFAULT_PEAK) if level is None else _checks.positive("level", level)
         rng = np.random.default_rng(_checks.integer("seed", seed))
@@ -107,7 +108,10 @@ class simulated_radio(KeptAlive, gr.hier_block2):
         self.clock_offsets = _spread("clock_offset", clock_offset, K, 1000, rng)
         gains = 10 ** (_spread("gain_spread", gain_spread, K, 200, rng) / 20)
         dc = _checks.number("dc_offset", dc_offset, 0) * self._level * np.exp(2j * np.pi * rng.random(K))
-        linewidth, overflow_rate = _checks.number("linewidth", linewidth, 0), _checks.number("overflow_rate", overflow_rate, 0)
+        linewidth, overflow_rate = (
+            _checks.number("linewidth", linewidth, 0),
+            _checks.number("overflow_rate", overflow_rate, 0),
+        )
         delays, seeds = rng.uniform(0, _LONGEST_DELAY, K), rng.integers(2**63, size=K)
 
         self._sink = sink(M, rate, bool(burst))
@@ -119,7 +123,9 @@ class simulated_radio(KeptAlive, gr.hier_block2):
             self.connect((self, m), (self._sink, m), self._stock[m], (self._air, m))
         for k in range(K):
             ratio = 1 / (1 + 1e-6 * self.clock_offsets[k])  # input samples for each output sample
-            self._stock.append(channels.channel_model(0.0, self.carrier_offsets[k] / rate, ratio, _delay_taps(delays[k])))
+            self._stock.append(
+                channels.channel_model(0.0, self.carrier_offsets[k] / rate, ratio, _delay_taps(delays[k]))
+            )
             self.connect((self._air, k), self._stock[-1], self._sources[k], (self, k))
         self.message_port_register_hier_out("async_msgs")
         self.msg_connect(self._sink, "async_msgs", self, "async_msgs")
@@ -136,13 +142,14 @@ class simulated_radio(KeptAlive, gr.hier_block2):
 
     def overflow(self, user: int, samples: int) -> None:
         """Cause an overflow: one user's radio loses samples."""
-        self._sources[_checks.integer("user", user, 0, len(self._sources) - 1)].overflow(_checks.integer("samples", samples))
+        self._sources[_checks.integer("user", user, 0, len(self._sources) - 1)].overflow(
+            _checks.integer("samples", samples)
+        )
 
     def faults(self) -> dict[str, int]:
         """Return the number of I or Q values `clipped`, and of stretches `rejected` for their tags."""
         return {"clipped": self._sink.clipped, "rejected": self._sink.rejected}
 
-    def release(self) -> None:
-        for stage in (self._sink, self._air, *self._sources):
-            stage.release()
-        super().release()
+    def to_basic_block(self) -> Any:
+        self._keep_alive()
+        return self._impl.to_basic_block()

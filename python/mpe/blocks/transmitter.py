@@ -150,7 +150,9 @@ class transmitter(Block):
         plan = Plan.decode(message)
         plan.check_fits(self._layout.antennas, MAX_USER + 1)
         if len(plan.users) > self._layout.slots:
-            raise ValueError(f"a frame carries {self._layout.slots} users, but the plan has {len(plan.users)}. Select fewer.")
+            raise ValueError(
+                f"a frame carries {self._layout.slots} users, but the plan has {len(plan.users)}. Select fewer."
+            )
         if len(plan.users) and (plan.H is None or plan.noise is None):
             raise ValueError("a plan needs H on air, since each tap is sent as an offset from the user's ML tap.")
         self._awaiting_plan = False
@@ -161,7 +163,9 @@ class transmitter(Block):
         if plan.H is not None and plan.noise is not None and plan.estimate_error is not None:
             self._offsets = tuple(np.angle(plan.taps / ml_taps(plan.H, plan.U)).tolist())
             if scale < 1:
-                predicted = error_probability(plan.H, scale * plan.U, plan.taps, plan.noise, estimate_error=plan.estimate_error)
+                predicted = error_probability(
+                    plan.H, scale * plan.U, plan.taps, plan.noise, estimate_error=plan.estimate_error
+                )
                 self._plan = plan._replace(error_probability=predicted)
 
     def _delay(self) -> float | None:
@@ -182,12 +186,19 @@ class transmitter(Block):
         fields = Header(self._epoch, self._sequence, plan.plan_id if plan else 0, users, self._offsets, pattern)
         frame = self._assembler.assemble(fields, payloads)
         self._status = {
-            "epoch": self._epoch, "sequence": self._sequence % 2**32, "frame_seconds": self._frame_seconds,
+            "epoch": self._epoch,
+            "sequence": self._sequence % 2**32,
+            "frame_seconds": self._frame_seconds,
             "waiting": None if pattern else np.array(list(self._queues.lengths()), np.int64),
-            "plan_id": plan.plan_id if plan else None, "users": np.array(users, np.int64),
-            "error_probability": plan.error_probability if plan else None, "delay": self._delay(),
-            "refused": self.refused, "underflows": self.underflows, "late": self.late, "lost_on_wire": self.lost_on_wire,
-        }  # fmt: skip
+            "plan_id": plan.plan_id if plan else None,
+            "users": np.array(users, np.int64),
+            "error_probability": plan.error_probability if plan else None,
+            "delay": self._delay(),
+            "refused": self.refused,
+            "underflows": self.underflows,
+            "late": self.late,
+            "lost_on_wire": self.lost_on_wire,
+        }
         self._publish("status", dictionary(self._status))
         self._sequence += 1
         self._awaiting_plan = self._lockstep

@@ -49,7 +49,9 @@ def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) ->
             f"Give a letter for each axis, with one u and one a: {_LETTERS}."
         )
     if parts and (array.shape[axes.index("c")] != 2 or np.iscomplexobj(array)):
-        raise ValueError(f"the axis c needs a real array and a length of 2, but the array is {array.dtype} {array.shape}.")
+        raise ValueError(
+            f"the axis c needs a real array and a length of 2, but the array is {array.dtype} {array.shape}."
+        )
     users, antennas = array.shape[axes.index("u")], array.shape[axes.index("a")]
     if antennas > MAX_ANTENNAS or users > MAX_USERS_OFFERED:
         raise ValueError(

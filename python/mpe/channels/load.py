@@ -85,7 +85,9 @@ def _without_nan(H: ComplexArray, name: str) -> ComplexArray:
         raise ValueError(f"every snapshot holds NaN or infinity, first at user {user}, antenna {antenna} (from 0).")
     if finite.all():
         return H
-    warnings.warn(f"Skipped {(~finite).sum():,} of {len(H):,} snapshots of {name}: they hold NaN or infinity.", stacklevel=3)
+    warnings.warn(
+        f"Skipped {(~finite).sum():,} of {len(H):,} snapshots of {name}: they hold NaN or infinity.", stacklevel=3
+    )
     return H[finite]
 
 
@@ -137,7 +139,9 @@ def load_channels(
         elif path.suffix.lower() == ".c64" or (_is_binary(head) and (shape or path.suffix.lower() in _RAW_SUFFIXES)):
             array = _raw(path, size, shape)
         elif size > MAX_TEXT_BYTES:
-            raise ValueError(f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy.")
+            raise ValueError(
+                f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy."
+            )
         else:
             array = channels_from(read_table(path.read_bytes(), decimal, skip_rows), layout, shape is not None)
             if array.ndim == 3 and axes:

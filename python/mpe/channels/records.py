@@ -133,7 +133,7 @@ def replay(path: Path) -> ComplexArray:
     widths = {len(row) for rows in snapshots for row in rows.values()}
     if len(widths) != 1:
         raise ValueError(
-            f"its runs differ in their number of antennas, {sorted(widths)}. Split it at a line with \"format\"."
+            f'its runs differ in their number of antennas, {sorted(widths)}. Split it at a line with "format".'
             if widths
             else "the record holds no channels. Connect the recorder's estimate or channels port."
         )

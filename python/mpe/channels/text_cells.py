@@ -1,6 +1,7 @@
 """From the bytes of a text file to rows of cells: encoding, brackets, comments and delimiter."""
 
 import codecs
+import contextlib
 import csv
 import re
 import unicodedata
@@ -14,7 +15,9 @@ _LOOKALIKES = {0x2212: "-", 0x2013: "-", 0x2019: "'", 0x200B: None, 0xFEFF: None
 _PLAIN = r"[+-]?[\d.]{1,40}(?:[eE][+-]?\d{1,4})?"
 _CPP_PAIR = re.compile(rf"\( ?({_PLAIN}) ?, ?({_PLAIN}) ?\)")
 # Spaces inside a number, as in "1 + 2j", "1 +2j" and "( 1+2j )".
-_INNER_SPACE = re.compile(r"(?<=[\d.]) (?=[+-] |[+-][\d.,]{1,40}(?:[eE][+-]?\d{1,4})? ?[ijIJ]\b|[ijIJ](?: |$))|(?<=[+\-(]) | (?=\))")
+_INNER_SPACE = re.compile(
+    r"(?<=[\d.]) (?=[+-] |[+-][\d.,]{1,40}(?:[eE][+-]?\d{1,4})? ?[ijIJ]\b|[ijIJ](?: |$))|(?<=[+\-(]) | (?=\))"
+)
 _ASSIGNMENT = re.compile(r"^(?:[\w.]{1,40} ?= ?)?(?:[\w.]{1,20}\()?(?=\[ ?(?:[-+\d.(\[]|$))", re.MULTILINE)
 
 
@@ -65,10 +68,8 @@ def _split(line: str, delimiter: str) -> list[str]:
         line = _INNER_SPACE.sub("", " ".join(line.split()))
     cells = line.split(delimiter)
     if '"' in line:
-        try:
+        with contextlib.suppress(csv.Error):  # left as they are, the quotes make these cells text
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            pass  # left as they are, the quotes make these cells text
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

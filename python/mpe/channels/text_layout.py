@@ -145,7 +145,9 @@ def _unnamed_keys(table: Table, columns: list[int], layout: str | None) -> dict[
     labels = columns[: -1 if table.is_complex[columns[-1]] else -2]
     if len(labels) not in (2, 3):
         if layout == "long":
-            raise ValueError('layout="long" needs the columns [snapshot,] user, antenna, and then re, im or a complex value.')
+            raise ValueError(
+                'layout="long" needs the columns [snapshot,] user, antenna, and then re, im or a complex value.'
+            )
         return None
     keys = {"snapshot": labels[:-2], "user": labels[-2:-1], "antenna": labels[-1:]}
     if layout is None:

@@ -57,9 +57,7 @@ def decimal_mark(parts: Iterable[str], usual: str | None) -> str:
     if undecided is None or "," not in undecided:
         return "."
     if usual is None:
-        raise ValueError(
-            f'{shown(undecided)} may have a decimal comma or a thousands separator. Give decimal="," or "." (--decimal).'
-        )
+        raise ValueError(f'{shown(undecided)} has a decimal or a thousands comma. Give decimal="," or "." (--decimal).')
     return usual
 
 

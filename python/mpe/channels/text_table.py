@@ -53,12 +53,18 @@ def _is_text(row: Row, width: int, numbers: int) -> bool:
     if row.is_comment:
         return True
     if any(re.fullmatch(r"[\d.]+e[+-]\d+ ?\*|\*|\.\.\.", cell) for cell in row.cells):
-        raise ValueError(f"line {row.line} has the scale factor or the dots of a printed matrix. Save the matrix itself.")
+        raise ValueError(
+            f"line {row.line} has the scale factor or the dots of a printed matrix. Save the matrix itself."
+        )
     if len(row.cells) == width:
         garbled = width == 1 and re.match(r"[-+(]?[\d.]", row.cells[0])
         return 2 * _count_numbers(row) < numbers and not garbled
     first = next(cell for cell in row.cells if cell)
-    return spelling(first) is None and not re.match(r"[-+(]?[\d.]+[^ ]*$", first) and _count_numbers(row) < max(numbers - 1, 2)
+    return (
+        spelling(first) is None
+        and not re.match(r"[-+(]?[\d.]+[^ ]*$", first)
+        and _count_numbers(row) < max(numbers - 1, 2)
+    )
 
 
 def _data_and_header(rows: list[Row]) -> tuple[list[Row], list[str]]:

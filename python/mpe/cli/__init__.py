@@ -33,7 +33,9 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         # An abbreviated flag would stop working on the day that a similar flag is added.
-        subparser = subparsers.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        subparser = subparsers.add_parser(
+            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+        )
         if name == command:
             module = importlib.import_module("." + name.replace("-", "_"), __name__)
             module.add_arguments(subparser)
@@ -57,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.environ.setdefault(name, "1")  # BLAS threads fight the scheduler's, and a sweep's workers
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {message}\n"
     try:
         options = build_parser(arguments[0] if arguments else None).parse_args(arguments)
         with _results_alone_on_stdout():

@@ -51,7 +51,9 @@ def _interpreters() -> list[str]:
 def find_companion() -> Companion | None:
     """Return the Companion that goes with this Python, or None if there is none."""
     for python in _interpreters():
-        answer = subprocess.run([python, "-E", "-c", _ASK_COMPANION], capture_output=True, text=True, cwd="/", check=False)
+        answer = subprocess.run(
+            [python, "-E", "-c", _ASK_COMPANION], capture_output=True, text=True, cwd="/", check=False
+        )
         if answer.returncode == 0:
             executable, folder, paths, package = json.loads(answer.stdout.splitlines()[-1])
             same = package is not None and Path(package).resolve().parent == PACKAGE

@@ -79,7 +79,9 @@ class _Joined(argparse.Action):
         setattr(namespace, self.dest, list(dict.fromkeys(joined)))
 
 
-def add_list(parser: argparse.ArgumentParser, flag: str, item: Callable[[str], Any], default: Any, summary: str) -> None:
+def add_list(
+    parser: argparse.ArgumentParser, flag: str, item: Callable[[str], Any], default: Any, summary: str
+) -> None:
     """Add a flag that takes values apart, with commas, as first:last:step, or by being repeated."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5:10:5 is a value, not a flag
     shown = f" (default: {' '.join(format(value, 'g') for value in default)})" if default else ""
@@ -140,7 +142,9 @@ def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
 def first_of(H: ComplexArray, users: int | None, antennas: int | None) -> ComplexArray:
     """Return a file's first users and antennas, or all of them."""
     if (users or 0) > H.shape[1] or (antennas or 0) > H.shape[2]:
-        raise ValueError(f"the file has only {H.shape[1]} users and {H.shape[2]} antennas. Leave out --users and --antennas.")
+        raise ValueError(
+            f"the file has only {H.shape[1]} users and {H.shape[2]} antennas. Leave out --users and --antennas."
+        )
     return H[:, :users, :antennas]
 
 

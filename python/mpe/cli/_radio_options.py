@@ -40,8 +40,17 @@ def add_station_options(parser: argparse.ArgumentParser) -> None:
     opt.add_value(group, "--port", str, "", "the antenna port, such as TX/RX")
     opt.add_value(group, "--subdev", str, "", "the subdevice specification of each motherboard")
     opt.add_value(group, "--reference", str, "", "the source of clock and PPS, such as external")
-    opt.add_value(parser, "--feedback", str, "tcp://127.0.0.1:5555", "the transmitter's address for estimates", metavar="ADDRESS")
-    opt.add_value(parser, "--air", str, "tcp://127.0.0.1:5600", "with --simulate: user 0's samples, and so on up", metavar="ADDRESS")
+    opt.add_value(
+        parser, "--feedback", str, "tcp://127.0.0.1:5555", "the transmitter's address for estimates", metavar="ADDRESS"
+    )
+    opt.add_value(
+        parser,
+        "--air",
+        str,
+        "tcp://127.0.0.1:5600",
+        "with --simulate: user 0's samples, and so on up",
+        metavar="ADDRESS",
+    )
     opt.add_value(parser, "--seconds", opt.positive, None, "stop after this long (default: at Ctrl-C)")
     opt.add_switch(parser, "--json", "print the final statistics as JSON")
 

@@ -8,7 +8,13 @@ from . import _options as opt
 
 SECTIONS = ("solver", "scaling", "quality", "streams", "memory")
 _NEED_GNU_RADIO = ("streams", "memory")
-_COLUMNS = {"name": ("", "s"), "value": ("measured", ".4g"), "target": ("target", "s"), "verdict": ("", "s"), "detail": ("", "s")}
+_COLUMNS = {
+    "name": ("", "s"),
+    "value": ("measured", ".4g"),
+    "target": ("target", "s"),
+    "verdict": ("", "s"),
+    "detail": ("", "s"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -34,7 +34,7 @@ def _ask(code: str) -> tuple[bool, str]:
 def _gnuradio(companion: Companion | None) -> Iterator[Finding]:
     if importlib.util.find_spec("gnuradio.gr") is None:
         cure = (
-            f"{companion.python} has it. Run `{companion.python} -m venv --system-site-packages DIR` and install gr-mpe there."
+            f"Install gr-mpe in an environment made by `{companion.python} -m venv --system-site-packages DIR`."
             if companion
             else "Run `sudo apt-get install gnuradio`, or install radioconda. The maths works without it."
         )
@@ -43,7 +43,7 @@ def _gnuradio(companion: Companion | None) -> Iterator[Finding]:
     has_numpy, numpy = _ask("import numpy; print(numpy.__version__)")
     loads, text = _ask("from gnuradio import blocks, gr; print(gr.version())")
     if not loads and has_numpy and not numpy.startswith("1."):
-        cure = f'If GNU Radio was built on NumPy 1, run `{sys.executable} -m pip install "numpy<2" "scipy<1.16" "cvxpy<1.8"`.'
+        cure = f'If GNU Radio was built on NumPy 1, run `{sys.executable} -m pip install "numpy<2"`.'
         yield Finding("NumPy", f"GNU Radio does not load beside NumPy {numpy}: {text}", cure)
     elif not loads:
         yield Finding("GNU Radio", f"it does not load: {text}", "Reinstall GNU Radio and its NumPy.")

@@ -8,7 +8,7 @@ from pathlib import Path
 from ._installation import PACKAGE, data_folder, find_companion
 
 _IMPORT = "from gnuradio import mpe"
-_ACTIVATE = '''"""Written by `gr-mpe install-blocks`: lets the Companion's Python import gr-mpe from its own environment."""
+_ACTIVATE = '''"""Written by `gr-mpe install-blocks`: lets the Companion's Python import gr-mpe."""
 
 import pkgutil
 import site

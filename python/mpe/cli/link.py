@@ -51,11 +51,20 @@ def run(options: argparse.Namespace) -> None:
 
     settings = LinkSettings(**given_settings(options))
     scenario = LinkScenario(
-        settings, options.users or 4 * settings.antennas, options.frames, options.frames_per_draw, options.feedback_frames,
-        options.frame_bits, seed=options.seed, record=options.record, samples=options.save_samples,
-    )  # fmt: skip
+        settings,
+        options.users or 4 * settings.antennas,
+        options.frames,
+        options.frames_per_draw,
+        options.feedback_frames,
+        options.frame_bits,
+        seed=options.seed,
+        record=options.record,
+        samples=options.save_samples,
+    )
     impairments = {name: getattr(options, name) for name in ("carrier_offset", "clock_offset", "linewidth")}
-    runs = [(case, snr, hz) for snr in options.snr for hz in options.doppler for case in opt.chosen_cases(options, _CASES)]
+    runs = [
+        (case, snr, hz) for snr in options.snr for hz in options.doppler for case in opt.chosen_cases(options, _CASES)
+    ]
     if options.save_samples:
         if len(runs) > 1:
             raise ValueError("--save-samples keeps one run. Give one --selector, --precoder, --snr and --doppler.")
@@ -78,4 +87,7 @@ def run(options: argparse.Namespace) -> None:
         from ..experiments.plots import Panel, save_plot
 
         x = "doppler" if len(options.doppler) > 1 else "snr_db"
-        save_plot(options.plot, Panel(f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows, "throughput", x))
+        save_plot(
+            options.plot,
+            Panel(f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows, "throughput", x),
+        )

@@ -34,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude")
     opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
     opt.add_value(parser, "--max-users", opt.whole(1), None, "serve no more than this many")
-    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length")
+    opt.add_value(
+        parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length"
+    )
     opt.add_value(parser, "--output", Path, None, "save the design as .npz, .mat or .json", metavar="FILE")
     opt.add_switch(parser, "--json", "print the design as JSON")
     opt.add_file_options(parser)
@@ -70,7 +72,9 @@ def run(options: argparse.Namespace) -> None:
     shares = np.sum(np.abs(design.U) ** 2, axis=0) / np.sum(np.abs(design.U) ** 2)
     angles = np.round(np.angle(design.taps, deg=True), 1) + 0.0
     rows = [dict(zip(_COLUMNS, row)) for row in zip(users, design.error_probability, shares, angles)]
-    print(f"{options.selector} + {options.precoder} serves {len(users)} of {len(H):,} users from {H.shape[1]} antennas\n")
+    print(
+        f"{options.selector} + {options.precoder} serves {len(users)} of {len(H):,} users from {H.shape[1]} antennas\n"
+    )
     print(format_table(rows, _COLUMNS))
     print(f"\nThroughput: {throughput(design.error_probability, options.frame_bits):.2f} bits per channel use")
     print(f"Peak amplitude: {peak_amplitude(design.U):.3f}")

@@ -20,18 +20,24 @@ _DEFAULT_GAIN = 20.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_opt.add_station_options(parser)
     opt.add_value(parser, "--user", opt.whole(0, MAX_USER), None, "this user's id (default: 0, or the capture's)")
-    opt.add_value(parser, "--tap", str, "forwarded", "the header's tap, or this user's ML tap", choices=("forwarded", "ml"))
+    opt.add_value(
+        parser, "--tap", str, "forwarded", "the header's tap, or this user's ML tap", choices=("forwarded", "ml")
+    )
     source = parser.add_mutually_exclusive_group()
     opt.add_value(source, "--input", Path, None, "decode a SigMF capture instead of a USRP's samples", metavar="FILE")
     opt.add_switch(source, "--simulate", "take samples from `gr-mpe tx --simulate`")
     opt.add_value(parser, "--output", Path, None, "append the packets' bytes to this file", metavar="FILE")
     opt.add_value(parser, "--save-samples", Path, None, "keep the samples as SigMF", metavar="NAME")
-    opt.add_value(parser, "--idle", opt.positive, None, "stop once frames have come and then ceased for this many seconds")
+    opt.add_value(
+        parser, "--idle", opt.positive, None, "stop once frames have come and then ceased for this many seconds"
+    )
 
 
 def _describe(stats: dict[str, Any]) -> str:
     if not stats["frames"]:
-        hint = f" {stats['bad_headers']} header(s) failed: do both ends have the same settings?" * bool(stats["bad_headers"])
+        hint = f" {stats['bad_headers']} header(s) failed: do both ends have the same settings?" * bool(
+            stats["bad_headers"]
+        )
         return f"User {stats['user']}: no frame decoded.{hint}"
     ber = f", BER {stats['ber']:.2e}" if stats["bits"] else ""
     return (
@@ -68,7 +74,7 @@ def run(options: argparse.Namespace) -> None:
         from ..link.captures import Capture
 
         capture = Capture(options.input)
-        source, stored = graph.add(playback(capture)), dict(capture.settings)
+        source, stored = playback(capture), dict(capture.settings)
     user = stored.pop("user", 0)
     user = user if options.user is None else options.user
     settings = LinkSettings(**(stored | radio_opt.given_settings(options)))

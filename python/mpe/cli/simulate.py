@@ -29,9 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_comparison(parser, [2.0, 6.0, 10.0])
     opt.add_value(parser, "--frames", opt.whole(1), 60, "channel draws for each case and SNR")
     opt.add_value(parser, "--symbols", opt.whole(1), 2000, "symbols sent on each draw")
-    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free runs of this many bits")
+    opt.add_value(
+        parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free runs of this many bits"
+    )
     opt.add_value(parser, "--estimate-error", opt.real(0, 0.99), 0.0, "the variance of the transmitter's channel error")
-    opt.add_value(parser, "--channels", Path, None, "draw snapshots from a file instead of Rayleigh fading", metavar="FILE")
+    opt.add_value(
+        parser, "--channels", Path, None, "draw snapshots from a file instead of Rayleigh fading", metavar="FILE"
+    )
     opt.add_value(parser, "--plot", Path, Path("results/simulate.png"), "where to save the plot", metavar="FILE")
     opt.add_file_options(parser)
 
@@ -42,7 +46,10 @@ def _report(options: argparse.Namespace, title: str, rows: list[dict[str, Any]])
     else:
         print(f"{title}, {options.frames:,} channel draws of {options.symbols:,} symbols\n")
         print(format_table(rows, _COLUMNS))
-        print(f"\nThroughput is in bits per channel use, counting error-free frames of {options.frame_bits} bits.", flush=True)
+        print(
+            f"\nThroughput is in bits per channel use, counting error-free frames of {options.frame_bits} bits.",
+            flush=True,
+        )
 
 
 def run(options: argparse.Namespace) -> None:
@@ -56,21 +63,35 @@ def run(options: argparse.Namespace) -> None:
         order = np.random.default_rng(options.seed).permutation(len(stored))[: options.frames]
         channels, (users, antennas) = stored[order], stored.shape[1:]
     scenario = Scenario(
-        antennas, users, options.frames, options.symbols, options.frame_bits, options.seed, options.estimate_error, channels
+        antennas,
+        users,
+        options.frames,
+        options.symbols,
+        options.frame_bits,
+        options.seed,
+        options.estimate_error,
+        channels,
     )
     runs = [(case, snr) for snr in options.snr for case in opt.chosen_cases(options, DEMO_CASES)]
     for case, _ in runs:
         case.max_users(antennas, users)
 
-    title, rows = f"{antennas} antennas, {users} users offered", []
+    title = f"{antennas} antennas, {users} users offered"
+    rows: list[dict[str, Any]] = []
     try:
         with tqdm(total=len(runs) * options.frames, unit="draw", leave=False, mininterval=0.5) as bar:
             for case, snr in runs:
                 bar.set_description(f"{case.selector} + {case.precoder} at {snr:g} dB", refresh=False)
-                rows.append(simulate(scenario, case, snr, lambda done: bar.update(len(rows) * options.frames + done - bar.n)))
+                rows.append(
+                    simulate(scenario, case, snr, lambda done: bar.update(len(rows) * options.frames + done - bar.n))
+                )
     finally:
         if rows:
             _report(options, title, rows)
     options.plot.parent.mkdir(parents=True, exist_ok=True)
-    save_plot(options.plot, Panel(title, rows, "throughput"), Panel("Predicted (lines) and measured (circles)", rows, "predicted_ber"))
+    save_plot(
+        options.plot,
+        Panel(title, rows, "throughput"),
+        Panel("Predicted (lines) and measured (circles)", rows, "predicted_ber"),
+    )
     opt.say(f"Saved the plot as {options.plot}")

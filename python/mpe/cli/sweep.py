@@ -30,7 +30,9 @@ _COLUMNS = {
 
 def add_worker_options(parser: argparse.ArgumentParser, output: str) -> None:
     """Add the flags that `figures` shares."""
-    opt.add_value(parser, "--output", Path, Path(output), "the folder for results; a stopped run resumes from it", metavar="DIR")
+    opt.add_value(
+        parser, "--output", Path, Path(output), "the folder for results; a stopped run resumes from it", metavar="DIR"
+    )
     opt.add_value(parser, "--workers", opt.whole(1, 1024), None, "processes (default: one for each core)")
     opt.add_value(parser, "--scheduler", str, None, "run on the Dask cluster at this address", metavar="ADDRESS")
 
@@ -41,7 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_comparison(parser, [0.0, 5.0, 10.0, 15.0, 20.0])
     opt.add_value(parser, "--draws", opt.whole(1, 10**8), 1000, "channel draws for each point")
     opt.add_value(parser, "--symbols", opt.whole(0, 10**6), 0, "also count errors over this many symbols on each draw")
-    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length")
+    opt.add_value(
+        parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length"
+    )
     opt.add_value(parser, "--estimate-error", opt.real(0, 0.99), 0.0, "the variance of the transmitter's channel error")
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude, at unit power")
     opt.add_switch(parser, "--naive", "design with no regard for those two, and scale down to the peak limit")
@@ -51,7 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    sizes, channels, draws = list(itertools.product(options.antennas or [2], options.users or [50])), None, options.draws
+    sizes, channels, draws = (
+        list(itertools.product(options.antennas or [2], options.users or [50])),
+        None,
+        options.draws,
+    )
     if options.channels:
         if len(sizes) > 1:
             raise ValueError("--channels takes one value each for --antennas and --users.")
@@ -60,8 +68,10 @@ def run(options: argparse.Namespace) -> None:
         draws = min(draws, len(stored))
         channels = stored[np.random.default_rng(options.seed).permutation(len(stored))]
         sizes = [(stored.shape[2], stored.shape[1])]
-    shared = {name: getattr(options, name) for name in ("frame_bits", "symbols", "estimate_error", "peak", "naive", "seed")}
-    study = {}
+    shared = {
+        name: getattr(options, name) for name in ("frame_bits", "symbols", "estimate_error", "peak", "naive", "seed")
+    }
+    study: dict[Point, int] = {}
     for (M, users), case in itertools.product(sizes, opt.chosen_cases(options, DEMO_CASES)):
         try:
             case.max_users(M, users)

@@ -36,7 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(parser, "--precoder", str, "mpe", "how they are served", choices=PRECODERS)
     opt.add_switch(parser, "--fair", "select with proportional fairness")
     opt.add_switch(parser, "--continuous", "stream without a break, instead of in timed bursts")
-    opt.add_value(parser, "--simulate", opt.whole(1, 64), None, "use a simulated radio with this many users", metavar="USERS")
+    opt.add_value(
+        parser, "--simulate", opt.whole(1, 64), None, "use a simulated radio with this many users", metavar="USERS"
+    )
     opt.add_value(parser, "--snr", opt.real(-60, 100), 25.0, "with --simulate: in dB")
     opt.add_value(parser, "--seed", opt.whole(0), 0, "with --simulate: for the channel")
 
@@ -66,7 +68,9 @@ def run(options: argparse.Namespace) -> None:
         files = {user: stack.enter_context(path.open("rb")) for user, path in options.send or ()}
         start_time = _START_LEAD_SECONDS
         if not options.simulate:
-            sink = usrp.open_sink(radio_opt.tuning(options, settings.sample_rate, options.gain), settings.antennas, burst)
+            sink = usrp.open_sink(
+                radio_opt.tuning(options, settings.sample_rate, options.gain), settings.antennas, burst
+            )
             settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(sink, settings.sample_rate))
             start_time += sink.get_time_now().get_real_secs()
         end = TransmitEnd(
@@ -82,12 +86,14 @@ def run(options: argparse.Namespace) -> None:
             )  # fmt: skip
             for user in range(options.simulate):
                 graph.connect((sink, user), sockets.air_out(options.air, user))
-        end.feed(graph.add(sink), throttle=settings.sample_rate if options.simulate else None)
+        end.feed(sink, throttle=settings.sample_rate if options.simulate else None)
 
         sender = FileSender(end.transmitter, files, settings.payload_bytes - OVERHEAD)
         with graph.running():
             opt.say(f"Transmitting, and listening for estimates at {options.feedback}")
-            radio_opt.watch(options.seconds, lambda: files and sender.pump(), lambda: _describe(end.transmitter.status()))
+            radio_opt.watch(
+                options.seconds, lambda: files and sender.pump(), lambda: _describe(end.transmitter.status())
+            )
     if options.json:
         opt.print_json(end.transmitter.status())
     else:

@@ -15,8 +15,8 @@ from .trials import NO_PRECODER, Point
 _FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "mpe-ml", "mpe")
 _ITERATIVE = ("mpe-ml-alternating", "mpe-alternating", "mpe-ml", "mpe")
 _SELECTED = (
-    ("sus", "zf"), ("sus", "mmse"), ("sus", "mslnr"), ("sus", "mpe"), ("gus", "mslnr"), ("gus", "wl-mmse"),
-    ("gus", "mpe-ml"), ("gus", "mpe"), ("phase-aware", "wl-mmse"), ("phase-aware", "mpe"),
+    ("sus", "zf"), ("sus", "mmse"), ("sus", "mslnr"), ("sus", "mpe"), ("gus", "mslnr"), ("gus", "wl-zf"),
+    ("gus", "wl-mmse"), ("gus", "mpe-ml"), ("gus", "mpe"), ("phase-aware", "mpe"),
 )  # fmt: skip
 _PHASE_AWARE_SNR = 15.0
 
@@ -56,7 +56,9 @@ def snr_at(rows: list[dict[str, Any]], ber: float) -> float:
 
 def _claims(results: dict[str, list[dict[str, Any]]]) -> list[Row]:
     def lead(study: str, method: str, rival: str, ber: float) -> float:
-        return snr_at(_where(results[study], precoder=rival), ber) - snr_at(_where(results[study], precoder=method), ber)
+        return snr_at(_where(results[study], precoder=rival), ber) - snr_at(
+            _where(results[study], precoder=method), ber
+        )
 
     def users(selector: str, M: int, offered: int) -> float:
         return _where(results["users"], selector=selector, antennas=M, users=offered)[0]["users_served"]
@@ -78,17 +80,30 @@ def _claims(results: dict[str, list[dict[str, Any]]]) -> list[Row]:
     for table, method in (("I", "mpe-ml-alternating"), ("II", "mpe-alternating")):
         claims.append((f"Table {table}'s iterations, mean over SNRs", "under 20", float(np.mean(rounds(method)))))
         claims.append((f"Table {table}'s iterations, at the worst SNR", "under 20", max(rounds(method))))
-    for M, offered, gus, sus in ((2, 10, "2.48", "1.92"), (2, 50, "3.19", "2"), (4, 10_000, "6", "4"), (6, 10, "below SUS", "above GUS")):
+    for M, offered, gus, sus in (
+        (2, 10, "2.48", "1.92"),
+        (2, 50, "3.19", "2"),
+        (4, 10_000, "6", "4"),
+        (6, 10, "below SUS", "above GUS"),
+    ):
         claims.append((f"GUS users, M = {M}, {offered:,} offered", gus, users("gus", M, offered)))
         claims.append((f"SUS users, M = {M}, {offered:,} offered", sus, users("sus", M, offered)))
     for selector, paper in (("gus", "about 1.6"), ("phase-aware", "not compared")):
-        claims.append((f"{selector} + mpe over sus + mmse, throughput at 20 dB", paper, limit(selector, "mpe") / limit("sus", "mmse")))
+        claims.append(
+            (
+                f"{selector} + mpe over sus + mmse, throughput at 20 dB",
+                paper,
+                limit(selector, "mpe") / limit("sus", "mmse"),
+            )
+        )
     return [{"claim": claim, "paper": paper, "ours": ours} for claim, paper, ours in claims]
 
 
 def make_figures(folder: Path, quick: bool, seed: int, workers: tuple[Executor, int]) -> list[Row]:
     """Write each figure as PNG and CSV, and return the comparison with the paper."""
-    results = {name: sweep(study, folder / "checkpoint.jsonl", workers) for name, study in _studies(quick, seed).items()}
+    results = {
+        name: sweep(study, folder / "checkpoint.jsonl", workers) for name, study in _studies(quick, seed).items()
+    }
     ber, iterations, users, selected = results.values()
     few = f"The paper's algorithms, on {iterations[0]['draws']} channels"
     figures = {

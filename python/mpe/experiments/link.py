@@ -46,7 +46,13 @@ class LinkScenario:
 
 
 def _run_draw(
-    scenario: LinkScenario, case: Case, snr_db: float, draw: int, frames: int, results: LinkResults, tick: Callable[[], Any]
+    scenario: LinkScenario,
+    case: Case,
+    snr_db: float,
+    draw: int,
+    frames: int,
+    results: LinkResults,
+    tick: Callable[[], Any],
 ) -> None:
     graph, settings, lag = Flowgraph(), scenario.settings, scenario.feedback_frames
     layout = settings.layout
@@ -54,7 +60,7 @@ def _run_draw(
         graph, settings, case, scenario.frame_bits, record=scenario.record, test_pattern=True, lockstep=True,
         seed=scenario.seed + draw,
     )  # fmt: skip
-    radio = graph.add(scenario.radio(snr_db, end.transmitter.level, draw))
+    radio = scenario.radio(snr_db, end.transmitter.level, draw)
     end.feed(radio)
     statuses, estimates = blocks.message_debug(), blocks.message_debug()
     graph.msg_connect(end.transmitter, "status", statuses, "store")
@@ -103,7 +109,9 @@ def _run_draw(
     results.add(radio.channel, sent, (block.stats() for block in receivers))
 
 
-def run_link(scenario: LinkScenario, case: Case, snr_db: float, tick: Callable[[], Any] = lambda: None) -> dict[str, Any]:
+def run_link(
+    scenario: LinkScenario, case: Case, snr_db: float, tick: Callable[[], Any] = lambda: None
+) -> dict[str, Any]:
     """Run one case and return its row of results. Every draw has new channels, offsets and delays."""
     results = LinkResults(case, snr_db, scenario.settings.layout)
     for draw, first in enumerate(range(0, scenario.frames, scenario.frames_per_draw)):

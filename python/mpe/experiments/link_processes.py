@@ -24,7 +24,9 @@ _ENTRY = f"import sys; sys.path[:] = {sys.path!r}; from gnuradio.mpe.cli import 
 
 
 @contextlib.contextmanager
-def _receivers(scenario: LinkScenario, air: str, feedback: str, folder: Path) -> Iterator[list[subprocess.Popen[bytes]]]:
+def _receivers(
+    scenario: LinkScenario, air: str, feedback: str, folder: Path
+) -> Iterator[list[subprocess.Popen[bytes]]]:
     """Start `gr-mpe rx` for every user, and wait until all are listening."""
     shared = [f"--{name.replace('_', '-')}={value}" for name, value in vars(scenario.settings).items()]
     shared += ["--simulate", f"--air={air}", f"--feedback={feedback}", "--idle=60", "--json"]
@@ -59,7 +61,7 @@ def run_link_processes(
     """Run one case on one channel draw, and return its row of results."""
     graph, statuses = Flowgraph(), blocks.message_debug()
     end = TransmitEnd(graph, scenario.settings, case, scenario.frame_bits, record=scenario.record, seed=scenario.seed)
-    radio = graph.add(scenario.radio(snr_db, end.transmitter.level, 0))
+    radio = scenario.radio(snr_db, end.transmitter.level, 0)
     end.feed(radio, throttle=scenario.settings.sample_rate)
     graph.msg_connect(end.transmitter, "status", statuses, "store")
 

@@ -28,7 +28,9 @@ class LinkResults:
         self._delays: list[float] = []
         self._received: Counter[str] = Counter()
 
-    def add(self, channel: ComplexArray, frames: Iterable[Mapping[str, Any]], receivers: Iterable[Mapping[str, Any]]) -> None:
+    def add(
+        self, channel: ComplexArray, frames: Iterable[Mapping[str, Any]], receivers: Iterable[Mapping[str, Any]]
+    ) -> None:
         """Add the transmitter's status for each frame that counts, and the receivers' final statistics."""
         sets: Counter[tuple[int, ...]] = Counter()
         for status in frames:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from .tables import Row
 
@@ -42,7 +44,9 @@ class Panel(NamedTuple):
 
 def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
     is_ber = panel.y == "predicted_ber"
-    for name, group in itertools.groupby(sorted(panel.rows, key=lambda row: list(styles).index(panel.name(row))), panel.name):
+    for name, group in itertools.groupby(
+        sorted(panel.rows, key=lambda row: list(styles).index(panel.name(row))), panel.name
+    ):
         rows = sorted(group, key=lambda row: row[panel.x])
         x, y, low, high, measured = (
             np.array([row.get(key, np.nan) for row in rows], float)
@@ -52,7 +56,14 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
         axes.plot(x, y, label=name, marker="_" if has_markers else ".", **styles[name])
         axes.fill_between(x, low, high, color=styles[name]["color"], alpha=0.15, linewidth=0)
         if has_markers:
-            axes.plot(x[measured > 0], measured[measured > 0], "o", color=styles[name]["color"], fillstyle="none", markersize=5)
+            axes.plot(
+                x[measured > 0],
+                measured[measured > 0],
+                "o",
+                color=styles[name]["color"],
+                fillstyle="none",
+                markersize=5,
+            )
     if is_ber:
         values = [row[panel.y] for row in panel.rows if row[panel.y] > _LOWEST_BER] or [1e-2]
         clipped = len(values) < len(panel.rows)
@@ -62,6 +73,8 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
         axes.set_ylim(bottom=0)
     if panel.x in ("users", "doppler"):
         axes.set_xscale("log")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 4, 5, 10]))
     axes.set(title=panel.title, xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
     axes.grid(alpha=0.3)
 
@@ -70,11 +83,20 @@ def save_plot(path: Path, *panels: Panel) -> None:
     """Draw panels side by side. Lines are exact theory with 95% bands; circles are counted errors."""
     names = dict.fromkeys(panel.name(row) for panel in panels for row in panel.rows)
     dashes = itertools.cycle(("-", "--", "-."))
-    styles = {name: {"color": colour, "linestyle": dash} for name, colour, dash in zip(names, itertools.cycle(_COLOURS), dashes)}
+    styles = {
+        name: {"color": colour, "linestyle": dash}
+        for name, colour, dash in zip(names, itertools.cycle(_COLOURS), dashes)
+    }
     figure = Figure(figsize=(1.5 + 4.2 * len(panels), 4.6), layout="constrained")
-    handles = {}
+    handles: dict[str, Artist] = {}
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
         _draw(axes, panel, styles)
         handles |= {label: line for line, label in zip(*axes.get_legend_handles_labels())}
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + 2 * len(panels)), frameon=False)
+    figure.legend(
+        handles.values(),
+        handles,
+        loc="outside lower center",
+        ncols=min(len(handles), 1 + 2 * len(panels)),
+        frameon=False,
+    )
     figure.savefig(path, dpi=110)

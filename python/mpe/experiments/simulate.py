@@ -59,19 +59,21 @@ class _Director(Block):
             self._publish("next", message)
 
 
-def simulate(scenario: Scenario, case: Case, snr_db: float, on_frames: Callable[[int], Any] = lambda _: None) -> dict[str, Any]:
+def simulate(
+    scenario: Scenario, case: Case, snr_db: float, on_frames: Callable[[int], Any] = lambda _: None
+) -> dict[str, Any]:
     """Run one case and return its row of results. `on_frames` is told how many draws are done."""
     M, K, noise, graph = scenario.antennas, scenario.users, _checks.noise_at(snr_db), Flowgraph()
     cap = case.max_users(M, K)
-    transmitter = graph.add(precoder(M, K, symbols_per_plan=scenario.symbols))
-    source = graph.add(
-        channel_source(M, K, noise, channels=scenario.channels, estimate_error=scenario.estimate_error, seed=scenario.seed)
+    transmitter = precoder(M, K, symbols_per_plan=scenario.symbols)
+    source = channel_source(
+        M, K, noise, channels=scenario.channels, estimate_error=scenario.estimate_error, seed=scenario.seed
     )
-    collector = graph.add(channel_collector(M, max_age=0))
-    selector = graph.add(user_selector(case.selector, frame_bits=scenario.frame_bits, max_users=cap))
-    design = graph.add(precoder_design(case.precoder))
-    channel = graph.add(miso_channel(M, K, noise, seed=scenario.seed))
-    director = graph.add(_Director(scenario.frames))
+    collector = channel_collector(M, max_age=0)
+    selector = user_selector(case.selector, frame_bits=scenario.frame_bits, max_users=cap)
+    design = precoder_design(case.precoder)
+    channel = miso_channel(M, K, noise, seed=scenario.seed)
+    director = _Director(scenario.frames)
     graph.chain("estimate", source, collector)
     graph.chain("channels", collector, selector, design)
     graph.chain("plan", design, transmitter)
@@ -81,11 +83,11 @@ def simulate(scenario: Scenario, case: Case, snr_db: float, on_frames: Callable[
     graph.msg_connect(source, "truth", channel, "channels")
     for antenna in range(M):
         graph.connect((transmitter, antenna), (channel, antenna))
-    meters = [graph.add(ber_meter(user, frame_bits=scenario.frame_bits)) for user in range(K)]
+    meters = [ber_meter(user, frame_bits=scenario.frame_bits) for user in range(K)]
     for user, meter in enumerate(meters):
         bits = analog.random_uniform_source_b(0, 2, 1 + (scenario.seed * K + user) % (2**31 - 1))  # 0 means the time
         graph.connect(bits, (transmitter, user))
-        graph.connect((channel, user), graph.add(receive_filter(user)), meter)
+        graph.connect((channel, user), receive_filter(user), meter)
         graph.connect(bits, (meter, 1))
 
     def progress() -> int:

@@ -19,7 +19,9 @@ def _explained(address: str) -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        raise ValueError(f"cannot use the ZeroMQ address {address}: {error}. Give a free one like tcp://127.0.0.1:5555.") from None
+        raise ValueError(
+            f"cannot use the ZeroMQ address {address}: {error}. Give a free one like tcp://127.0.0.1:5555."
+        ) from None
 
 
 def feedback_in(address: str) -> Any:

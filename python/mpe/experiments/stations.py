@@ -48,14 +48,14 @@ class TransmitEnd:
         M = settings.antennas
         self._graph, self._antennas = graph, M
         cap = min(2 * M, capacity(case.precoder, M))
-        self.transmitter = graph.add(transmitter(**vars(settings), **options))
-        self.collector = graph.add(channel_collector(M, max_age=max(0.5, 10 * settings.layout.samples / settings.sample_rate)))
+        self.transmitter = transmitter(**vars(settings), **options)
+        self.collector = channel_collector(M, max_age=max(0.5, 10 * settings.layout.samples / settings.sample_rate))
         self.transmitter.set_max_delay(max(1.0, 20 * settings.layout.samples / settings.sample_rate))
-        self.selector = graph.add(user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair))
-        self.design = graph.add(precoder_design(case.precoder))
+        self.selector = user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair)
+        self.design = precoder_design(case.precoder)
         graph.chain("channels", self.collector, self.selector, self.design)
         graph.chain("plan", self.design, self.transmitter)
-        self.recorder = graph.add(recorder(record)) if record else None
+        self.recorder = recorder(record) if record else None
         if self.recorder:
             graph.chain("channels", self.collector, self.recorder)
             graph.chain("plan", self.design, self.recorder)
@@ -94,20 +94,22 @@ class _PacketWriter(Block):
 class ReceiveEnd:
     """A receiver on a stream, with whatever is to be saved from it."""
 
-    def __init__(self, graph: Flowgraph, settings: LinkSettings, user: int, source: Any, tap: str = "forwarded") -> None:
+    def __init__(
+        self, graph: Flowgraph, settings: LinkSettings, user: int, source: Any, tap: str = "forwarded"
+    ) -> None:
         self._graph, self._source, self._settings, self._user = graph, source, settings, user
-        self.receiver = graph.add(receiver(user, **vars(settings), tap=tap))
+        self.receiver = receiver(user, **vars(settings), tap=tap)
         self.savers: list[Block] = []
         graph.connect(source, self.receiver)
 
     def save_packets(self, file: BinaryIO) -> None:
         """Write the packets' bytes to an open file."""
-        self.savers.append(self._graph.add(_PacketWriter(file)))
+        self.savers.append(_PacketWriter(file))
         self._graph.chain("packets", self.receiver, self.savers[-1])
 
     def save_record(self, path: Path) -> None:
         """Log the estimates and the statistics."""
-        self.savers.append(self._graph.add(recorder(path)))
+        self.savers.append(recorder(path))
         self._graph.chain("estimate", self.receiver, self.savers[-1])
         self._graph.chain("stats", self.receiver, self.savers[-1])
 

@@ -26,9 +26,11 @@ class Checkpoint:
         self.sums: dict[str, RealArray] = {}
         entries = list(read_lines(path)) if path.exists() else []
         if entries and entries[0] != _HEADER:
-            raise ValueError(f"{path} is not a sweep checkpoint of version {_HEADER['version']}. Choose another --output.")
+            raise ValueError(
+                f"{path} is not a sweep checkpoint of version {_HEADER['version']}. Choose another --output."
+            )
         for entry in entries[1:]:
-            if entry and np.shape(entry.get("sums")) == (6, 6):  # a damaged batch is simply run again
+            if entry and np.shape(entry.get("sums", ())) == (6, 6):  # a damaged batch is simply run again
                 self.sums[json.dumps(entry.get("batch"))] = np.array(entry["sums"], float)
         self._log = LineLog(path)
         if not entries:

@@ -46,7 +46,9 @@ def _design(point: Point, H: ComplexArray, noise: float, seed: int) -> Precoding
 def _measured_errors(H: ComplexArray, design: Precoding, noise: float, symbols: int, rng: np.random.Generator) -> float:
     """Return the sum of the users' error rates over random symbols and noise."""
     sent = 2.0 * rng.integers(2, size=(len(H), symbols)) - 1
-    received = (design.taps[:, None] * H @ design.U).real @ sent + math.sqrt(noise / 2) * rng.standard_normal(sent.shape)
+    received = (design.taps[:, None] * H @ design.U).real @ sent + math.sqrt(noise / 2) * rng.standard_normal(
+        sent.shape
+    )
     return np.count_nonzero(received * sent <= 0) / symbols
 
 
@@ -64,7 +66,9 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> RealAr
         truth = complex_normal(rng, point.users, point.antennas) if stored is None else stored[index]
         H = noisy_estimate(truth, point.estimate_error, rng) if point.estimate_error else truth
         known_error = 0.0 if point.naive else point.estimate_error
-        users = select_users(H, point.selector, noise, frame_bits=point.frame_bits, max_users=cap, estimate_error=known_error)
+        users = select_users(
+            H, point.selector, noise, frame_bits=point.frame_bits, max_users=cap, estimate_error=known_error
+        )
         row[_ONE], row[_USERS] = 1, len(users)
         if designs and len(users):
             design = _design(point, H[users], noise, draw)

@@ -25,7 +25,9 @@ def _uhd() -> Any:
     try:
         from gnuradio import uhd
     except ImportError:
-        raise ImportError("this GNU Radio has no gr-uhd, so install it (conda-forge: gnuradio-uhd) to use a USRP.") from None
+        raise ImportError(
+            "this GNU Radio has no gr-uhd, so install it (conda-forge: gnuradio-uhd) to use a USRP."
+        ) from None
     return uhd
 
 
@@ -56,7 +58,9 @@ def _open(make: Callable[[Any], Any], tuning: Tuning, channels: int) -> Any:
         cause = " ".join(str(error).split()).rstrip(".")
         if "No devices found" in cause:
             where = f"at {tuning.device!r}" if tuning.device else "on this computer or its network"
-            raise ValueError(f"no USRP was found {where}, so check its cable and what `uhd_find_devices` lists.") from None
+            raise ValueError(
+                f"no USRP was found {where}, so check its cable and what `uhd_find_devices` lists."
+            ) from None
         raise ValueError(f"the USRP refused its settings: {cause}.") from None
     tuned = radio.get_center_freq(0)
     if abs(tuned - tuning.frequency) > tuning.sample_rate / 100:  # UHD clips a frequency to its range in silence
@@ -66,7 +70,9 @@ def _open(make: Callable[[Any], Any], tuning: Tuning, channels: int) -> Any:
 
 def open_sink(tuning: Tuning, antennas: int, burst: bool) -> Any:
     """Return a tuned USRP Sink. Read its sample rate back: UHD replaces one that it cannot make."""
-    return _open(lambda streams: _uhd().usrp_sink(tuning.device, streams, "packet_len" if burst else ""), tuning, antennas)
+    return _open(
+        lambda streams: _uhd().usrp_sink(tuning.device, streams, "packet_len" if burst else ""), tuning, antennas
+    )
 
 
 def open_source(tuning: Tuning) -> Any:

@@ -50,7 +50,10 @@ class FrameAssembler:
         for bits, user, payload in zip(self._bits, fields.users, payloads):
             whitened = np.unpackbits(np.frombuffer(payload, np.uint8) ^ layout.whitening(fields, user))
             bytes_of_bits = whitened.view(np.uint64)  # moves a byte's eight bits as one item
-            bits[:, :8].view(np.uint64)[:, 0], bits[:, 9:].view(np.uint64)[:, 0] = bytes_of_bits[::2], bytes_of_bits[1::2]
+            bits[:, :8].view(np.uint64)[:, 0], bits[:, 9:].view(np.uint64)[:, 0] = (
+                bytes_of_bits[::2],
+                bytes_of_bits[1::2],
+            )
         payload_symbols = self._symbols[:, layout.payload_start : layout.payload_end]
         streams = self._bits.reshape(layout.slots, -1)[: len(fields.users)]
         self._modulator.modulate(list(streams), list(payload_symbols), payload_symbols.shape[1])

@@ -134,7 +134,9 @@ class FrameReceiver:
 
         symbols = self._symbols(sounding, PREAMBLE, layout.payload_start, dc)[layout.sounding :]
         gains = sounding.channel @ layout.beams
-        coded = combine_header(symbols, layout.chips[layout.header_start :], gains / np.vdot(gains, gains), layout.repeats)
+        coded = combine_header(
+            symbols, layout.chips[layout.header_start :], gains / np.vdot(gains, gains), layout.repeats
+        )
         fields = header.unpack(convolutional.decode(coded).tobytes(), layout.payload_bytes)
         self._position = position + layout.header_start * self._step
         if fields is None:
@@ -148,7 +150,9 @@ class FrameReceiver:
         self._pending = fields, sounding
         self._wanted = position + (layout.payload_end + 2 * HALF_SPAN) * self._step
         error = self._noise * self._sounder.error_per_noise
-        return Head(fields, sounding.channel, self._noise, error, sounding.frequency, self._clock.offset, sounding.delays)
+        return Head(
+            fields, sounding.channel, self._noise, error, sounding.frequency, self._clock.offset, sounding.delays
+        )
 
     def _read_payload(self, fields: header.Header, sounding: Sounding) -> Payload | None:
         layout = self._layout

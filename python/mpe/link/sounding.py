@@ -32,7 +32,7 @@ def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[floa
     length, sums = len(chips) // _SEGMENTS, np.empty(beams, np.complex128)
     energy = 0.0
     for x in symbols:
-        energy += np.float64(x.real) ** 2 + np.float64(x.imag) ** 2
+        energy += float(np.float64(x.real) ** 2 + np.float64(x.imag) ** 2)
     best, best_lag = 0.0, 0
     for lag in range(len(symbols) - len(chips) + 1):
         explained = 0.0

@@ -97,7 +97,9 @@ def _neighbours(values: ComplexArray, pole: float, result: ComplexArray) -> floa
 
 
 @compiled
-def track_payload(symbols: ComplexArray, signs: RealArray, block: int, slot: int) -> tuple[ComplexArray, complex, float]:
+def track_payload(
+    symbols: ComplexArray, signs: RealArray, block: int, slot: int
+) -> tuple[ComplexArray, complex, float]:
     """Return the data symbols with the carrier's phase removed, this user's own gain in them, and the drift.
 
     `signs` is (users, pilots). The drift is in cycles per symbol. A two-sided exponential is the
@@ -105,7 +107,11 @@ def track_payload(symbols: ComplexArray, signs: RealArray, block: int, slot: int
     pilot out, so no oscillator has to be specified.
     """
     count = signs.shape[1]
-    pilots, products, phases = np.empty(count, np.complex128), np.empty(count, np.complex128), np.empty(count, np.complex128)
+    pilots, products, phases = (
+        np.empty(count, np.complex128),
+        np.empty(count, np.complex128),
+        np.empty(count, np.complex128),
+    )
     for n in range(count):
         pilots[n] = symbols[GROUP * n + 8]
     gains = _stream_gains(pilots, signs, block)

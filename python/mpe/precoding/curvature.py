@@ -36,7 +36,9 @@ def empty_model(K: int, N: int) -> Model:
 
 
 @in_place
-def fit(model: Model, weights: RealArray, value: float, vectors: RealArray, squares: RealArray, logs: RealArray) -> bool:
+def fit(
+    model: Model, weights: RealArray, value: float, vectors: RealArray, squares: RealArray, logs: RealArray
+) -> bool:
     """Factor the model at the point that `cost` evaluated last. Return False where the cost is flat."""
     K, N = vectors.shape[1:]
     beam_block, tap_block, solved, coupling = model.beam_block, model.tap_block, model.solved_rows, model.coupling

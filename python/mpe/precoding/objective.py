@@ -23,7 +23,7 @@ class Goal(NamedTuple):
     errors: RealArray
     peak: float  # 0 for no limit
     sharpness: float  # see smooth_size
-    ml_taps: bool
+    ml_taps: bool | np.bool_  # Numba would compile a separate copy of each kernel for a literal bool
 
 
 # An evaluation leaves these in its `vectors`, (6, K, 2M), and `squares`, (3, K, K).

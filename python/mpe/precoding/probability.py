@@ -22,7 +22,7 @@ _REPORTING_NODES, _SEARCHING_NODES = 1 << 16, 1 << 8
 
 @compiled
 def _integrated_with_noise(
-    gains: RealArray, user: int, variance: float, reporting: bool, gradient: RealArray
+    gains: RealArray, user: int, variance: float, reporting: bool | np.bool_, gradient: RealArray
 ) -> float:
     """Integrate at a given noise variance, raising it as far as the budget of nodes demands."""
     nats = _REPORTING_NATS if reporting else _SEARCHING_NATS
@@ -71,7 +71,7 @@ def log_mean_error(
     beams: RealArray,
     errors: RealArray,
     weights: RealArray,
-    reporting: bool,
+    reporting: bool | np.bool_,
     logs: RealArray,
     gain_slopes: RealArray,
     beam_slopes: RealArray,
@@ -84,7 +84,7 @@ def log_mean_error(
     `reporting` asks for full accuracy, where a search needs about 1e-6.
     """
     K = len(gains)
-    affordable = K <= (_REPORTING_LIMIT if reporting else _SEARCHING_LIMIT)
+    affordable = (_REPORTING_LIMIT if reporting else _SEARCHING_LIMIT) >= K
     uncertain, energy = False, 0.0
     for j in range(K):
         uncertain |= errors[j] > 0

@@ -36,7 +36,9 @@ def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
             for m in range(M):
                 if channel[j, m].real ** 2 + channel[j, m].imag ** 2 > strongest.real**2 + strongest.imag**2:
                     strongest = channel[j, m]
-            angle = math.pi * attempt * math.sqrt(2.5 + 3 * j + 0.37 * j * j) - math.atan2(strongest.imag, strongest.real)
+            angle = math.pi * attempt * math.sqrt(2.5 + 3 * j + 0.37 * j * j) - math.atan2(
+                strongest.imag, strongest.real
+            )
             taps[j] = complex(math.cos(angle), math.sin(angle))
         enter(rows, inverse, work, channel, j, loading, j, taps[j])
     total = power_cost(inverse)

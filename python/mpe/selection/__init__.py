@@ -2,6 +2,6 @@
 
 from .api import SELECTORS, select_users
 from .fairness import ProportionalFair
-from .throughput import throughput
+from .merit import throughput
 
 __all__ = ["SELECTORS", "ProportionalFair", "select_users", "throughput"]

@@ -14,9 +14,9 @@ from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
 from ..precoding import precode
 from ..precoding.packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
+from .merit import throughput
 from .offer import Offer
 from .sus import sus
-from .throughput import throughput
 
 _SHORTLIST = 128
 _SWEEPS = 4

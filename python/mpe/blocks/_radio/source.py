@@ -35,7 +35,9 @@ class source(Block):
     def _after_overflow(self) -> float:
         if not self._overflow_rate:
             return math.inf
-        return self._now + _OVERFLOW_SAMPLES + math.ceil(self._overflow_rng.exponential(self._rate / self._overflow_rate))
+        return (
+            self._now + _OVERFLOW_SAMPLES + math.ceil(self._overflow_rng.exponential(self._rate / self._overflow_rate))
+        )
 
     def overflow(self, samples: int) -> None:
         """Lose the next samples."""

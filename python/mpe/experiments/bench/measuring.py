@@ -22,7 +22,13 @@ class Result(NamedTuple):
 
     def row(self) -> dict[str, Any]:
         """Return the result as a row of a table."""
-        target = f">= {self.at_least:g}" if self.at_least > -math.inf else f"<= {self.at_most:g}" if self.at_most < math.inf else ""
+        target = (
+            f">= {self.at_least:g}"
+            if self.at_least > -math.inf
+            else f"<= {self.at_most:g}"
+            if self.at_most < math.inf
+            else ""
+        )
         verdict = "" if not target else "met" if self.at_least <= self.value <= self.at_most else "MISSED"
         return {"name": self.name, "value": self.value, "target": target, "verdict": verdict, "detail": self.detail}
 

@@ -44,7 +44,10 @@ with graph.running():
 
 def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
-    for name, code, length, unit in (("the closed link", _LINK, 100, "frames"), ("a flood of estimates", _FLOOD, 30_000, "messages")):
+    for name, code, length, unit in (
+        ("the closed link", _LINK, 100, "frames"),
+        ("a flood of estimates", _FLOOD, 30_000, "messages"),
+    ):
         peak_megabytes(code, "1")  # any compiling happens here
         short, long = (peak_megabytes(code, str(factor * length * effort)) for factor in (1, 10))
         detail = f"{short:.0f} MB for {length * effort:,.0f} {unit}, {long:.0f} MB for ten times as many"

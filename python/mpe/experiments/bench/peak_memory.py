@@ -9,7 +9,9 @@ _REPORT = "\nprint([line for line in open('/proc/self/status') if 'VmHWM' in lin
 
 def peak_megabytes(code: str, *arguments: str) -> float:
     """Run code, which finds the arguments in sys.argv, and return its largest resident size. It needs Linux."""
-    answer = subprocess.run([sys.executable, "-c", code + _REPORT, *arguments], capture_output=True, text=True, check=False)
+    answer = subprocess.run(
+        [sys.executable, "-c", code + _REPORT, *arguments], capture_output=True, text=True, check=False
+    )
     if answer.returncode:
         raise OSError(f"a memory measurement failed: {answer.stderr.strip().splitlines()[-1:]}")
     return int(answer.stdout.split()[-1]) * 1024 / 1e6

@@ -39,7 +39,9 @@ def _users_offered() -> Iterator[Result]:
     for method in ("gus", "sus", "phase-aware"):
         small, large = race(*(functools.partial(select_users, H[:n], method, 0.05) for n in (1000, 100_000)))
         detail = f"{1e3 * large:.0f} ms at 100,000"
-        yield Result(f"exponent of {method}'s time in users offered", math.log(large / small, 100), detail, at_most=_LINEAR)
+        yield Result(
+            f"exponent of {method}'s time in users offered", math.log(large / small, 100), detail, at_most=_LINEAR
+        )
 
 
 def _allocated(path: Path) -> int:

@@ -32,7 +32,8 @@ def _against_scipy(M: int, K: int, snr_db: float, target: float, effort: float) 
             return [scipy_baseline.solve(H, noise, *start) for H, start in zip(channels, starts)]
 
         own_time, their_time = race(ours, theirs)
-        detail = f"{1e6 * own_time / len(channels):.0f} us a solve; error probability {np.mean(ours()) / np.mean(theirs()):.4f} of SciPy's"
+        error = np.mean(ours()) / np.mean(theirs())
+        detail = f"{1e6 * own_time / len(channels):.0f} us a solve; error probability {error:.4f} of SciPy's"
         yield Result(f"mpe over L-BFGS-B from {name}, ({M}, {K})", their_time / own_time, detail, at_least=bound)
 
 
@@ -58,7 +59,8 @@ def _warm_start(effort: float) -> Result:
         return [precode(H, noise, start=start).error_probability for H, start in zip(after, starts)]
 
     cold_time, warm_time = race(cold, warm, rounds=15)
-    detail = f"{1e6 * warm_time / len(after):.0f} us a solve; error probability {np.mean(warm()) / np.mean(cold()):.4f} of cold"
+    error = np.mean(warm()) / np.mean(cold())
+    detail = f"{1e6 * warm_time / len(after):.0f} us a solve; error probability {error:.4f} of cold"
     return Result("warm over cold after a 1% change, (4, 8)", cold_time / warm_time, detail, at_least=3)
 
 

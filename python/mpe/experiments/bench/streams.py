@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import ComplexArray
-from ...blocks._base import KeptAlive
 from ...blocks._messages import Plan
 from ...blocks._pmt import symbol
 from ...blocks.precoder import precoder
@@ -20,6 +19,7 @@ from ...link.frame import FrameFormat
 from ...link.header import Header
 from ...link.pulse import pulse
 from ...precoding import ml_taps, precode
+from ..flowgraph import Flowgraph
 from .measuring import Result, rayleigh, seconds
 
 from gnuradio import blocks, digital, gr  # isort: skip
@@ -34,13 +34,12 @@ class _Bench:
     """One timed flowgraph."""
 
     def __init__(self, buffer: int, samples: int) -> None:
-        self.graph, self.samples, self._buffer = gr.top_block(), samples, buffer
-        self._blocks: list[Any] = []
+        self.graph, self.samples, self._buffer = Flowgraph(), samples, buffer
 
     def add(self, block: Any) -> Any:
+        """Give a block this run's buffer size, and return it."""
         if self._buffer:
             block.set_min_output_buffer(self._buffer)
-        self._blocks.append(block)
         return block
 
     def drain(self, outputs: Sequence[Any]) -> None:
@@ -48,13 +47,6 @@ class _Bench:
         self.graph.connect(outputs[0], self.add(blocks.head(_COMPLEX, self.samples)), blocks.null_sink(_COMPLEX))
         for output in outputs[1:]:
             self.graph.connect(output, blocks.null_sink(_COMPLEX))
-
-    def run(self) -> float:
-        elapsed = seconds(self.graph.run)
-        for block in self._blocks:
-            if isinstance(block, KeptAlive):
-                block.release()
-        return elapsed
 
 
 @functools.cache
@@ -127,7 +119,7 @@ def _race(name: str, builders: Sequence[Callable[[_Bench], None]], samples: floa
         for build in 3 * list(builders):
             bench = _Bench(buffer, int(samples))
             build(bench)
-            times.append(bench.run())
+            times.append(seconds(bench.graph.run))
         ours, stock = min(times[::2]), min(times[1::2])
         detail = f"{samples / ours / 1e6:.0f} against {samples / stock / 1e6:.0f} MS/s"
         yield Result(f"{name}, {label}", stock / ours, detail, at_least=1)
