@@ -1,4 +1,4 @@
-"""L-BFGS on the solver's cost, with the Hessian model as its starting matrix at every step."""
+"""L-BFGS on the solver's cost, with the Hessian model as its starting matrix."""
 
 import math
 
@@ -34,8 +34,12 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
     gradient, trial_gradient, trial, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
 
     value = cost(goal, x, gradient, vectors, squares, logs)
-    steps = stored = 0
-    while steps < _MAX_STEPS and value > _UNDERFLOW and fit(model, goal.weights, value, vectors, squares, logs):
+    steps, stored, drift = 0, 0, math.inf
+    while steps < _MAX_STEPS and value > _UNDERFLOW:
+        if drift > _SHORT_MOVE:  # otherwise the last model is still good
+            if not fit(model, goal.weights, value, vectors, squares, logs):
+                break
+            drift = 0.0
         assign_scaled(direction, -1.0, gradient)
         oldest = max(stored - _MEMORY, 0)
         for pair in range(stored - 1, oldest - 1, -1):
@@ -82,7 +86,7 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
             stored = 0
         assign_scaled(x, 1.0, trial)
         assign_scaled(gradient, 1.0, trial_gradient)
-        value = trial_value
+        value, drift = trial_value, drift + length * reach
         steps += 1
 
     shape_beams(goal, x, vectors)

@@ -39,6 +39,7 @@ class _Bench:
     def add(self, block: Any) -> Any:
         """Give a block this run's buffer size, and return it."""
         if self._buffer:
+            block.set_log_level("warn")
             block.set_min_output_buffer(self._buffer)
         return block
 
