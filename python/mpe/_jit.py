@@ -1,18 +1,37 @@
 """The decorators that compile this package's kernels."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 _fingerprints: dict[str, str] = {}
+
+
+class _Notice(event.Listener):
+    """Says once why nothing seems to happen. Numba sends no event for a kernel that it finds on disk."""
+
+    given = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.given and happening.data["dispatcher"].py_func.__module__ in _fingerprints:
+            self.given = True
+            logging.getLogger(__package__).warning("gr-mpe: compiling on first use, which takes up to half a minute.")
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
