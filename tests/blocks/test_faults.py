@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -256,6 +257,18 @@ def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
     del graph
     gc.collect()
     assert [reference() for reference in references] == [None, None]
+
+
+def test_finished_flowgraphs_give_their_buffers_back():
+    def mappings_after_a_run():
+        link = Link(radio={"seed": 1})
+        with running(link.graph):
+            link.serve(1)
+        del link
+        gc.collect()
+        return sum(line.split()[1] == "rw-s" for line in Path("/proc/self/maps").read_text().splitlines())
+
+    assert mappings_after_a_run() >= mappings_after_a_run()
 
 
 def test_flowgraphs_start_stop_and_start_again():

@@ -97,7 +97,7 @@ def test_each_plan_meets_the_channel_that_it_was_designed_for(rng):
 
 
 def test_the_channel_adds_the_noise_asked_for_and_changes_while_running():
-    graph, channel = gr.top_block(), mpe.miso_channel(1, 2, [0.5, 0.0], channel=[[2j], [1]], follow_plans=False)
+    graph, channel = gr.top_block(), mpe.miso_channel(1, 2, [0.5, 0.0], channel=[[2j], [1]])
     noisy, probe = blocks.vector_sink_c(), blocks.probe_signal_c()
     graph.connect(blocks.vector_source_c([1], True), channel, noisy)
     graph.connect((channel, 1), probe)

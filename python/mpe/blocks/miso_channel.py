@@ -31,7 +31,8 @@ class miso_channel(Block):
         noise: The variance of z, one number or one per user. It may be 0.
         channel: H, (users, antennas), until a message or `set_channel` changes it. None is all zeros.
         follow_plans: Hold each channel message back until the first sample of a plan that was
-            designed from it. The transmitter's knowledge is then never out of date.
+            designed from it. The transmitter's knowledge is then never out of date. On a stream
+            with no such plans, channels change as they arrive.
         seed: For the noise.
 
     Attributes:
@@ -56,6 +57,7 @@ class miso_channel(Block):
         self._rng = np.random.default_rng(_checks.integer("seed", seed))
         self._history: dict[int, ComplexArray] = {}
         self._patience = Patience()
+        self._has_plans = False  # whether the stream's plans say which channel they are for
         self.bad_samples = 0
         self.set_channel(channel)
         self.set_noise(noise)
@@ -89,8 +91,9 @@ class miso_channel(Block):
             self._history[sequence] = H
             if len(self._history) > _HISTORY:
                 del self._history[next(iter(self._history))]
-        if sequence == UNKNOWN or not self._follow:
-            self._H, self._fixed = H, sequence == UNKNOWN
+        self._fixed = sequence == UNKNOWN
+        if self._fixed or not (self._follow and self._has_plans):
+            self._H = H
 
     def _enter_plan(self, tag_value: Pmt) -> bool:
         """Switch to the channel that a plan was designed from. Return False while it is still to come."""
@@ -99,6 +102,7 @@ class miso_channel(Block):
         except ValueError as error:
             self._drop("a plan tag", error)
             return True
+        self._has_plans = sequence is not None
         if sequence in self._history:
             self._H = self._history[sequence]
             self._patience.renew()

@@ -1,5 +1,6 @@
 """The Simulated Radio block."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ def _spread(name: str, value: ArrayLike, count: int, limit: float, rng: np.rando
     if len(values) != count:
         raise ValueError(f"{name} must be one number or {count} of them, but has {len(values)}.")
     return values
+
+
+def _free_buffers(hierarchy: Any, publisher: Any) -> None:
+    """A hierarchical block's message connection to itself is never freed, nor are the blocks that it holds."""
+    hierarchy.disconnect_all()
+    publisher.set_detail(None)
 
 
 class simulated_radio(KeptAlive, gr.hier_block2):
@@ -129,6 +136,7 @@ class simulated_radio(KeptAlive, gr.hier_block2):
             self.connect((self._air, k), self._stock[-1], self._sources[k], (self, k))
         self.message_port_register_hier_out("async_msgs")
         self.msg_connect(self._sink, "async_msgs", self, "async_msgs")
+        weakref.finalize(self, _free_buffers, self._impl, self._sink.gateway).atexit = False
 
     def set_snr(self, snr: float) -> None:
         """Change the SNR."""

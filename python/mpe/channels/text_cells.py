@@ -95,7 +95,7 @@ def split_rows(data: bytes, decimal: str | None, skip_rows: int) -> tuple[list[R
     text = _CPP_PAIR.sub(r"\1+\2j", _without_brackets(_decoded(data)))
     numbered = []
     for number, line in enumerate(text.split("\n")[skip_rows:], skip_rows + 1):
-        is_comment = line.lstrip().startswith(("#", "%", "//")) and not re.match(r"#([,;\t|]|N/A)", line)
+        is_comment = line.lstrip().startswith(("#", "%", "//")) and not re.match(r"#([,;\t|]|N/A|[A-Z/0]+[!?])", line)
         content = line.strip().lstrip("#%/") if is_comment else re.split(" [#%] ", line)[0]
         if content.strip(" \t,;|-=:"):
             numbered.append((number, content, is_comment))

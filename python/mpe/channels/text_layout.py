@@ -80,12 +80,12 @@ def _entries(table: Table, columns: list[int], layout: str | None) -> ComplexArr
                 f"column {columns[written_complex.index(False)] + 1} has no imaginary parts, unlike the others. "
                 'Remove it, or give layout="complex" (--layout) if it is an antenna.'
             )
-        return block
+        return _in_numbered_order(names, block)
     if any(written_complex):
         raise ValueError(f'layout="{layout}" needs real columns, but these hold complex numbers. Leave layout= out.')
     if layout in (None, "long") and (parts := _parts(names)):
         real, imaginary = _paired_by_name(names, parts)
-        return from_parts(block.real[:, real], block.real[:, imaginary])
+        return _in_numbered_order([names[i] for i in real], from_parts(block.real[:, real], block.real[:, imaginary]))
     if layout is None:
         raise ValueError(
             f"its {len(columns)} columns of values are all real, and no header says how they pair up. Give layout= "
@@ -132,12 +132,31 @@ def _gather(table: Table, keys: dict[str, list[int]], entries: ComplexArray) -> 
 
 
 def _is_index(table: Table, column: int) -> bool:
-    """Whether a column holds row labels: words, or whole numbers that count up from 0 or 1."""
+    """Whether a column holds row labels: whole numbers that count up from 0 or 1."""
     texts = table.texts[column]
-    if all(value is None for value in table.values[column]):
-        return not any(re.match(r"[-+(]?[\d.]+[^-:/]*[ij]", text) for text in texts)
     counts = texts[0] in ("0", "1") and texts == [str(int(texts[0]) + row) for row in range(len(texts))]
     return counts and len(table.texts) > 1
+
+
+def _is_remark(table: Table, column: int) -> bool:
+    """Whether a column has no bearing on the channels: it is empty or all words, and not named like a value."""
+    stems = [[word for word in _words(name) if not word.isdigit()] for name in table.names]
+    if stems[column] and (stems.count(stems[column]) > 1 or set(stems[column]) & (_PARTS["re"] | _PARTS["im"])):
+        return False
+    texts = table.texts[column]
+    if _key(table.names[column]):
+        return not any(texts)
+    garbled = any(re.match(r"[-+(]?[\d.]+([^-:/]*|.*[ij]\)?)$|#", text) for text in texts)
+    return not garbled and all(value is None for value in table.values[column])
+
+
+def _in_numbered_order(names: Sequence[str], entries: ComplexArray) -> ComplexArray:
+    """Sort the antennas by the numbers in their columns' names, if those differ in nothing else."""
+    words = [_words(name) for name in names]
+    if len({tuple(word for word in name if not word.isdigit()) for name in words}) > 1:
+        return entries
+    numbers = [[int(word) for word in name if word.isdigit()] for name in words]
+    return entries[:, sorted(range(len(names)), key=numbers.__getitem__)]
 
 
 def _unnamed_keys(table: Table, columns: list[int], layout: str | None) -> dict[str, list[int]] | None:
@@ -174,7 +193,7 @@ def channels_from(table: Table, layout: str | None, shaped: bool) -> ComplexArra
     """Return (users, antennas) or (snapshots, users, antennas). `shaped` says that the caller gave a shape."""
     named: dict[str | None, list[int]] = {key: [] for key in (*_KEYS, None)}
     for column, name in enumerate(table.names):
-        if any(table.texts[column]):
+        if not _is_remark(table, column):
             is_unnamed_index = not (column or name) and any(table.names) and all(map(str.isdecimal, table.texts[0]))
             named["row" if is_unnamed_index else _key(name)].append(column)
     values = named[None]
@@ -194,11 +213,7 @@ def channels_from(table: Table, layout: str | None, shaped: bool) -> ComplexArra
             raise ValueError(f"a row per entry needs one complex value, but each row has {entries.shape[1]}.")
         return _gather(table, keys, entries)[..., 0]
 
-    while values and _is_index(table, values[0]):
-        is_words = table.values[values[0]][0] is None
-        spare = any(table.is_complex) or (len(values) % 2 and layout != "complex")
-        if not (is_words or spare):
-            break
+    if values and _is_index(table, values[0]) and (any(table.is_complex) or (len(values) % 2 and layout != "complex")):
         values = values[1:]
     entries = _entries(table, values, layout)
     if named["snapshot"] and named["user"]:

@@ -56,9 +56,9 @@ def _is_text(row: Row, width: int, numbers: int) -> bool:
         raise ValueError(
             f"line {row.line} has the scale factor or the dots of a printed matrix. Save the matrix itself."
         )
-    if len(row.cells) == width:
+    if len(row.cells) >= width:
         garbled = width == 1 and re.match(r"[-+(]?[\d.]", row.cells[0])
-        return 2 * _count_numbers(row) < numbers and not garbled
+        return 2 * _count_numbers(row) < numbers + (len(row.cells) > width) and not garbled
     first = next(cell for cell in row.cells if cell)
     return (
         spelling(first) is None
@@ -82,6 +82,9 @@ def _data_and_header(rows: list[Row]) -> tuple[list[Row], list[str]]:
         data.pop()
 
     headers = [row.cells for row in rows[:first] if len(row.cells) in (width, width - 1) and len(row.cells) > 1]
+    above = rows[first - 1]
+    if first and len(above.cells) > width and not above.is_comment and not _count_numbers(above):
+        headers, width = [above.cells], len(above.cells)  # its last columns are mostly empty, as remarks are
     top = data[0].cells
     labelled = spelling(top[0]) is None
     if len(data) > 1 and len(top) > labelled and _counts_up(top[labelled:]):  # pandas numbers its columns
@@ -90,6 +93,8 @@ def _data_and_header(rows: list[Row]) -> tuple[list[Row], list[str]]:
             headers.append(data.pop(0).cells)
     header = headers[-1] if headers else []
     data = [row for row in data if row.cells != header]  # joined files repeat it
+    if len(header) == width:
+        data = [row._replace(cells=row.cells + [""] * (width - len(row.cells))) for row in data]
     for row in data:
         if len(row.cells) != width:
             raise ValueError(

@@ -67,6 +67,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gr-mpe: interrupted.", file=sys.stderr)
         return 130
+    except MemoryError:
+        print("gr-mpe: out of memory, or of shared memory for buffers. Use fewer users or draws.", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         return 141
     except (ValueError, ImportError, OSError) as error:
