@@ -1,6 +1,7 @@
 """What all blocks share: the guard against bad messages, bounded inboxes, and staying alive."""
 
 import functools
+import logging
 import threading
 import time
 from collections import deque
@@ -84,7 +85,9 @@ class Block(KeptAlive, gr.basic_block):
         if self._faults <= _ALWAYS_LOGGED or time.monotonic() > self._logged_at + 1:
             self._logged_at = time.monotonic()
             suffix = f" ({self._faults} faults so far)" if self._faults > _ALWAYS_LOGGED else ""
-            self.logger.warn((text + suffix).translate(str.maketrans("{}", "()")))  # braces are format fields to it
+            # Early 3.10 releases give Python blocks no logger. To later ones, braces are format fields.
+            log = self.logger.warn if hasattr(self.gateway, "logger") else logging.getLogger(self.name()).warning
+            log((text + suffix).translate(str.maketrans("{}", "()")))
 
     def _drop(self, what: str, reason: object) -> None:
         self.last_error = str(reason)

@@ -9,9 +9,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _checks
 from .._arrays import ComplexArray
 from ..channels import load_channels
+from ..channels.fading import unit_power
 from ..channels.records import plain
 from ..channels.text_layout import LAYOUTS
 from ..experiments.cases import Case
@@ -139,13 +142,19 @@ def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     return H
 
 
-def first_of(H: ComplexArray, users: int | None, antennas: int | None) -> ComplexArray:
-    """Return a file's first users and antennas, or all of them."""
+def shuffled_channels(options: argparse.Namespace, users: int | None, antennas: int | None) -> ComplexArray:
+    """Return the first users and antennas of `--channels`, at unit mean entry power, in a seeded order."""
+    H = read_channels(options.channels, options)
     if (users or 0) > H.shape[1] or (antennas or 0) > H.shape[2]:
         raise ValueError(
             f"the file has only {H.shape[1]} users and {H.shape[2]} antennas. Leave out --users and --antennas."
         )
-    return H[:, :users, :antennas]
+    H = unit_power(H[:, :users, :antennas])
+    if faint := np.count_nonzero(np.mean(np.abs(H) ** 2, axis=(1, 2)) < 1e-3):
+        say(
+            f"{faint:,} snapshot(s) are over 30 dB below the mean, as unused subcarriers are. They count like the rest."
+        )
+    return np.random.default_rng(options.seed).permutation(H)
 
 
 def say(text: str) -> None:

@@ -4,12 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
 from .._runtime import require_gnuradio
-from ..channels.fading import unit_power
 from ..experiments.cases import DEMO_CASES
 from ..experiments.tables import format_table
 from . import _options as opt
@@ -59,9 +57,8 @@ def run(options: argparse.Namespace) -> None:
 
     users, antennas, channels = options.users or 50, options.antennas or 2, None
     if options.channels:
-        stored = unit_power(opt.first_of(opt.read_channels(options.channels, options), options.users, options.antennas))
-        order = np.random.default_rng(options.seed).permutation(len(stored))[: options.frames]
-        channels, (users, antennas) = stored[order], stored.shape[1:]
+        channels = opt.shuffled_channels(options, options.users, options.antennas)[: options.frames]
+        users, antennas = channels.shape[1:]
     scenario = Scenario(
         antennas,
         users,

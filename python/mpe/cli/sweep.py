@@ -4,10 +4,7 @@ import argparse
 import itertools
 from pathlib import Path
 
-import numpy as np
-
 from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
-from ..channels.fading import unit_power
 from ..experiments.cases import DEMO_CASES
 from ..experiments.plots import Panel, case_name, save_plot
 from ..experiments.sweep import sweep
@@ -63,11 +60,8 @@ def run(options: argparse.Namespace) -> None:
     if options.channels:
         if len(sizes) > 1:
             raise ValueError("--channels takes one value each for --antennas and --users.")
-        stored = opt.read_channels(options.channels, options)
-        stored = unit_power(opt.first_of(stored, options.users and sizes[0][1], options.antennas and sizes[0][0]))
-        draws = min(draws, len(stored))
-        channels = stored[np.random.default_rng(options.seed).permutation(len(stored))]
-        sizes = [(stored.shape[2], stored.shape[1])]
+        channels = opt.shuffled_channels(options, options.users and sizes[0][1], options.antennas and sizes[0][0])
+        sizes, draws = [(channels.shape[2], channels.shape[1])], min(draws, len(channels))
     shared = {
         name: getattr(options, name) for name in ("frame_bits", "symbols", "estimate_error", "peak", "naive", "seed")
     }
