@@ -21,6 +21,15 @@ def test_mpe_is_never_worse_than_a_linear_baseline(seed, K, M, snr_db):
     assert mean_error(H, noise) <= 1.001 * best + 1e-300
 
 
+@pytest.mark.parametrize("snr_db", [20, 50, 90])
+def test_near_and_far_or_nearly_dependent_users_do_no_worse_than_mmse(snr_db, rng):
+    noise = 10 ** (-snr_db / 10)
+    for H in gaussian(rng, 25, 5, 3):
+        for hard in (H * 10 ** rng.uniform(-3, 3, (5, 1)), np.outer(H[:, 0], H[0]) + 10 ** rng.uniform(-8, -1) * H):
+            errors = [mean_error([hard], noise, method) for method in ("mpe", "mpe-ml", "mmse")]
+            assert np.max(errors[:2]) <= 1.02 * errors[2]
+
+
 @pytest.mark.parametrize(("M", "K", "snr_db"), [(3, 3, 8), (2, 4, 14), (4, 7, 14)])
 def test_scipy_cannot_improve_on_mpe(M, K, snr_db, rng):
     for H in gaussian(rng, 10, K, M):

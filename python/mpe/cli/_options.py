@@ -151,9 +151,7 @@ def shuffled_channels(options: argparse.Namespace, users: int | None, antennas: 
         )
     H = unit_power(H[:, :users, :antennas])
     if faint := np.count_nonzero(np.mean(np.abs(H) ** 2, axis=(1, 2)) < 1e-3):
-        say(
-            f"{faint:,} snapshot(s) are over 30 dB below the mean, as unused subcarriers are. They count like the rest."
-        )
+        say(f"{faint:,} snapshot(s) are over 30 dB below the mean, as unused subcarriers are. They count too.")
     return np.random.default_rng(options.seed).permutation(H)
 
 

@@ -47,11 +47,6 @@ class FrameFormat:
         self.symbols = GRID * math.ceil((self.payload_end + 2 * HALF_SPAN) / GRID)
         self.samples = self.symbols * self.samples_per_symbol
 
-    @property
-    def overhead(self) -> float:
-        """The fraction of a frame that is not users' data."""
-        return 1 - 8 * self.payload_bytes / self.symbols
-
     @functools.cached_property
     def beams(self) -> ComplexArray:
         """(antennas, beams): the unitary DFT. Cycling through its columns reaches every user."""

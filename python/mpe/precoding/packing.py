@@ -116,5 +116,5 @@ def safe_loading(H: ComplexArray, loading: float) -> float:
     """Raise a loading until rounding errors cannot swamp it, whatever the rank of H."""
     for j in range(H.shape[0]):
         for m in range(H.shape[1]):
-            loading = max(loading, 1e-11 * (H[j, m].real ** 2 + H[j, m].imag ** 2))
+            loading = max(loading, 1e-8 * (H[j, m].real ** 2 + H[j, m].imag ** 2))
     return loading

@@ -141,14 +141,13 @@ def log_mean_error(
 
 
 @compiled
-def assess(channel: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray) -> tuple[RealArray, bool]:
-    """Return each user's error probability on a whitened channel, and whether any has an error floor.
+def real_gains(channel: ComplexArray, U: ComplexArray, taps: ComplexArray) -> tuple[RealArray, bool]:
+    """Return Re(diag(taps) channel U), and whether any user has an error floor.
 
     A user has a floor if some symbol vector reaches or crosses its boundary with no noise at all.
     """
     K, M = channel.shape
-    gains, beams = np.empty((K, K)), np.empty((K, 2 * M))
-    floor = False
+    gains, floor = np.empty((K, K)), False
     for j in range(K):
         reach = 0.0
         for k in range(K):
@@ -157,7 +156,17 @@ def assess(channel: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: R
                 gain += channel[j, m] * U[m, k]
             gains[j, k] = (taps[j] * gain).real
             reach += abs(gains[j, k])
-        floor |= 2 * gains[j, j] <= reach * (1 + 1e-12)
+        floor |= not 2 * gains[j, j] > reach * (1 + 1e-12)
+    return gains, floor
+
+
+@compiled
+def assess(channel: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray) -> tuple[RealArray, bool]:
+    """Return each user's error probability on a whitened channel, and whether any has an error floor."""
+    K, M = channel.shape
+    gains, floor = real_gains(channel, U, taps)
+    beams = np.empty((K, 2 * M))
+    for j in range(K):
         for m in range(M):
             beams[j, m], beams[j, M + m] = U[m, j].real, U[m, j].imag
     result = np.empty(K)

@@ -1,14 +1,17 @@
 """`mpe` and `mpe-ml`: start, descend, and hand back the best minimum found."""
 
+import functools
 import math
 
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled, in_place
+from . import linear
 from .dense import assign_scaled
 from .descent import descend
 from .objective import Goal
+from .probability import assess, real_gains
 from .problem import Problem, Solution
 from .starts import cold_start, warm_start
 
@@ -43,7 +46,8 @@ def _solve(
     ml_taps: bool,
     start_U: ComplexArray,
     start_taps: ComplexArray,
-) -> Solution:
+) -> tuple[ComplexArray, ComplexArray, int, bool]:
+    """Return U, the taps, the steps taken, and whether there is reason to doubt the minimum."""
     K, M = whitened.shape
     channel, mean_channel = np.empty_like(whitened), np.empty_like(whitened)
     weights, unit_errors, total = np.zeros(K), np.empty(K), 0.0
@@ -57,9 +61,9 @@ def _solve(
         total += weights[j]
     U, taps = np.zeros((M, K), np.complex128), np.ones(K, np.complex128)
     if not total:
-        return U, taps, 0
+        return U, taps, 0, False
 
-    x, steps = np.empty(K * (2 * M + 1)), 0
+    x, steps, value, ml_value = np.empty(K * (2 * M + 1)), 0, 0.0, -math.inf
     joint = Goal(channel, weights, unit_errors, 0.0, 0.0, np.bool_(False))
     if start_U.size:
         warm_start(joint, start_U, start_taps, x)
@@ -78,7 +82,9 @@ def _solve(
                 assign_scaled(x, 1.0, other)
     if peak or ml_taps:
         for sharpness in _PEAK_SHARPNESS:
-            steps += descend(Goal(channel, weights, unit_errors, peak / math.sqrt(power), sharpness, ml_taps), x)[1]
+            goal = Goal(channel, weights, unit_errors, peak / math.sqrt(power), sharpness, ml_taps)
+            limited_value, more_steps = descend(goal, x)
+            steps, ml_value = steps + more_steps, limited_value if ml_taps else ml_value
             if not peak:
                 break
 
@@ -92,16 +98,40 @@ def _solve(
         taps[k] = complex(math.cos(angle), math.sin(angle))
         if (taps[k] * own).real < 0:
             taps[k] = -taps[k]
-    return U, taps, steps
+    return U, taps, steps, real_gains(whitened, U, taps)[1] or ml_value > value + 0.5
+
+
+def _descend_from(problem: Problem, ml_taps: bool, start: tuple[ComplexArray, ComplexArray]) -> tuple[Solution, bool]:
+    U, taps, steps, doubtful = _solve(
+        problem.channel, problem.power, problem.weights, problem.errors, problem.peak, ml_taps, *start
+    )
+    return ((problem.fill_limits(U) if problem.peak else U), taps, steps), doubtful
+
+
+def _weighted_error(problem: Problem, solution: Solution) -> float:
+    U, taps, _ = solution
+    if not np.isfinite(U).all():
+        return math.inf
+    return float(problem.weights @ assess(problem.channel, np.ascontiguousarray(U), taps, problem.errors)[0])
 
 
 def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
-    """Minimise the weighted error probability over the precoder and the taps."""
-    U, taps, steps = _solve(
-        problem.channel, problem.power, problem.weights, problem.errors, problem.peak, ml_taps,
-        *(problem.start or _NO_START),
-    )  # fmt: skip
-    return (problem.fill_limits(U) if problem.peak else U), taps, steps
+    """Minimise the weighted error probability over the precoder and the taps.
+
+    Under an error floor the minima are many, and the usual start says little about them. So a
+    baseline that comes close is then tried as a start too.
+    """
+    solution, doubtful = _descend_from(problem, ml_taps, problem.start or _NO_START)
+    if not doubtful or problem.start:
+        return solution
+    error = functools.partial(_weighted_error, problem)
+    baselines = (linear.mmse, linear.mslnr) if ml_taps else (linear.mmse, linear.mslnr, linear.wl_mmse)
+    rival = min((baseline(problem) for baseline in baselines), key=error)
+    if error(rival) > 2 * error(solution) or not rival[0].any():
+        return solution
+    return min(
+        solution, _descend_from(problem, ml_taps, (np.ascontiguousarray(rival[0]), rival[1]))[0], rival, key=error
+    )
 
 
 def mpe_ml(problem: Problem) -> Solution:
