@@ -4,6 +4,7 @@ import gc
 import subprocess
 import sys
 import threading
+import time
 import weakref
 from pathlib import Path
 
@@ -220,6 +221,20 @@ def test_a_flood_on_the_control_ports_does_not_stall_the_stream(rng):
         finally:
             stop.set()
             thread.join()
+
+
+def test_a_flood_never_piles_up_in_the_schedulers_own_queue(rng):
+    graph, collector, port = gr.top_block(), mpe.channel_collector(2), pmt.intern("estimate")
+    out, longest = Tap(graph, collector, "channels"), 0
+    message = channels(gaussian(rng, 8, 2))
+    with running(graph):
+        for _ in range(400):
+            post(collector, "estimate", *[message] * 500)
+            longest = max(longest, collector.nmsgs(port))
+            time.sleep(0.001)  # sets the flood's rate, which is far above what the collector can read
+    assert collector.dropped > 100_000
+    assert longest < 50_000
+    assert len(out) > 3
 
 
 def test_setters_and_garbage_collection_do_no_harm_while_running():

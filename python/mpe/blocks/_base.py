@@ -129,14 +129,17 @@ class Block(KeptAlive, gr.basic_block):
         self._read_inboxes()
 
     def _read_inboxes(self) -> None:
-        """Handle what is waiting. The scheduler runs no work until the ports are empty, so a stream
-        block leaves the rest in its inbox once its time is spent.
+        """Handle what is waiting, or as much of it as there is time for.
+
+        The scheduler runs no work until the ports are empty, so a stream block stops when its time
+        is spent. Any block stops when a flood is building up behind it, and goes back to shed it.
         """
         deadline = time.perf_counter() + self._credit
         for port, (inbox, handler) in self._inboxes.items():
             while inbox:
                 self._guarded(f"a message on port {port}", handler, inbox.popleft())
-                if inbox and self._has_streams and time.perf_counter() > deadline:
+                overdue = inbox and time.perf_counter() > deadline
+                if overdue and (self._has_streams or self.gateway.nmsgs(symbol(port)) > MAX_BACKLOG // 4):
                     self._wake_in(_RETRY_SECONDS)
                     break
         self._guarded("an update", self._settle)

@@ -33,12 +33,12 @@ from gnuradio import mpe
 from gnuradio.mpe.blocks._pmt import pdu, symbol
 from gnuradio.mpe.experiments.flowgraph import Flowgraph
 
-graph, rng = Flowgraph(), np.random.default_rng(0)
+graph, rows = Flowgraph(), np.random.default_rng(0).normal(size=(997, 4)).view(complex)
 collector, selector, design = mpe.channel_collector(2), mpe.user_selector(), mpe.precoder_design()
 graph.chain("channels", collector, selector, design)
 with graph.running():
     for count in range(int(float(sys.argv[1]))):
-        collector.post(symbol("estimate"), pdu({"user": count % 50, "noise": 0.1}, rng.normal(size=4).view(complex)))
+        collector.post(symbol("estimate"), pdu({"user": count % 50, "noise": 0.1}, rows[count % len(rows)]))
 """
 
 
@@ -46,7 +46,7 @@ def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     for name, code, length, unit in (
         ("the closed link", _LINK, 100, "frames"),
-        ("a flood of estimates", _FLOOD, 30_000, "messages"),
+        ("a flood of estimates", _FLOOD, 15_000, "messages"),
     ):
         peak_megabytes(code, "1")  # any compiling happens here
         short, long = (peak_megabytes(code, str(factor * length * effort)) for factor in (1, 10))
