@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import mpe
 from gnuradio.mpe.experiments.bench.quality import against_exhaustive_search
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import gaussian
 
@@ -36,6 +36,7 @@ def table_iii(H):
 
 
 @given(st.integers(0, 10**6), st.integers(1, 60), st.integers(1, 6))
+@example(1, 3, 3)  # fewer users offered than the first target
 def test_gus_follows_table_iii(seed, offered, M):
     H = gaussian(np.random.default_rng(seed), offered, M)
     assert mpe.select_users(H, "gus").tolist() == table_iii(H)

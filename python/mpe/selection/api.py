@@ -53,7 +53,7 @@ def select_users(
     noises = _checks.per_user("noise", noise, len(H))
     noises += power * _checks.per_user("estimate_error", estimate_error, len(H), zero_ok=True)
     weights = _checks.per_user("priorities", 1.0 if priorities is None else priorities, len(H), zero_ok=True)
-    cap = len(H) if max_users is None else _checks.integer("max_users", max_users, 1)
+    cap = MAX_USERS_OFFERED if max_users is None else _checks.integer("max_users", max_users, 1)
     frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
 
     channel = whiten(H, noises / power, 1.0)
