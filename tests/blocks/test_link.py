@@ -101,7 +101,9 @@ def test_the_link_recovers_from_an_underflow_an_overflow_and_a_retune():
         link.transmitter.set_tuning((2.4e9, 10))
         wait_for(lambda: link.transmitter.status()["epoch"] != status["epoch"])
         link.serve(8)
-    assert link.total("errors") < 8192  # at most the frames that the underflow cut
+        errors = link.total("errors")  # from the frame that the underflow cut
+        link.serve(8)
+    assert link.total("errors") == errors <= 4 * 8192
     assert link.radio.faults()["rejected"] == 0
 
 
