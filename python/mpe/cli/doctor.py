@@ -10,6 +10,12 @@ from typing import NamedTuple
 from ._installation import Companion, data_folder, find_companion
 
 _PACKAGES = ("numba", "scipy", "matplotlib", "tqdm", "h5py", "cvxpy", "sigmf")
+_OPEN_A_PLOT = """
+from PyQt5 import Qt
+from gnuradio import qtgui
+application = Qt.QApplication(["doctor", "-platform", "offscreen"])
+qtgui.const_sink_c(64, "", 1, None)
+"""
 
 
 class Finding(NamedTuple):
@@ -50,9 +56,16 @@ def _gnuradio(companion: Companion | None) -> Iterator[Finding]:
     else:
         yield Finding("GNU Radio", text, "" if text.lstrip("v").startswith("3.10") else "Install GNU Radio 3.10.")
         yield Finding("NumPy", f"{numpy}, which this GNU Radio loads beside")
+        yield _plots()
         found, text = _ask("from gnuradio import uhd; print(uhd.get_version_string())")
         cure = "Install gr-uhd (conda-forge: gnuradio-uhd). Only USRPs need it."
         yield Finding("UHD", f"{text}; `uhd_find_devices` lists the radios") if found else Finding("UHD", text, cure)
+
+
+def _plots() -> Finding:
+    works, text = _ask(_OPEN_A_PLOT)
+    cure = "Only the Qt examples need them. With conda, install a Qwt built for Qt 5: 'qwt=6.3.0=*_0'."
+    return Finding("Qt plots", "they open") if works else Finding("Qt plots", text, cure)
 
 
 def _packages() -> Iterator[Finding]:
