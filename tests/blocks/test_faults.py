@@ -14,7 +14,7 @@ import pytest
 from flowgraphs import Link, Tap, channels, meta, pdu, plan, plan_for, post, read, running
 from gnuradio import analog, blocks, gr, mpe
 from gnuradio.mpe.blocks import _messages
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import gaussian, wait_for
 
@@ -185,6 +185,7 @@ KEYS = [
 
 
 @given(st.dictionaries(st.sampled_from(KEYS), values, max_size=2), st.sets(st.sampled_from(KEYS), max_size=1))
+@example({"taps": (1.3e308 + 1.3e308j,) * 2}, set())
 @pytest.mark.filterwarnings("error")
 def test_a_mangled_message_decodes_to_something_sound_or_raises_a_value_error(changes, removed):
     good = {"shape": (2, 2), "users": (0, 1), "noise": 0.1, "taps": (1j, 1j), "plan_id": 0, "H": (1j,) * 4}

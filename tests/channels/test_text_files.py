@@ -135,6 +135,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(text, message, optio
         (PLAIN.replace("1.5+2j", "#DIV/0!"), "line 1, column 1: '#DIV/0!'"),
         ("ant1,ant2\n1j,\n2j,\n", "line 2, column 2 is empty"),
         ("1+2k,1j\n3+4k,2j\n", "line 1, column 1"),
+        (",0,1,2\n0,1j,2j\n1,3j,4j\n2,1j,1j\n", "line 1 has 4 cell"),
         ("nothing here\n", "no numbers"),
     ],
 )
@@ -148,6 +149,11 @@ def test_a_snapshot_column_makes_snapshots(tmp_path):
     np.testing.assert_array_equal(load(tmp_path, text)[:, 0, 0], [7 + 2j, 1.5 + 2j])
     with pytest.warns(UserWarning, match="Skipped 1 of 2"):
         np.testing.assert_array_equal(load(tmp_path, text.replace(",7,", ",NaN,")), [H])
+
+
+def test_one_very_long_row_is_cut_by_shape(tmp_path):
+    loaded = load(tmp_path, ",".join(PLAIN.split() * 10_000), shape=(3, 2))
+    np.testing.assert_array_equal(loaded, [H] * 10_000)
 
 
 def test_blocks_between_empty_lines_are_not_joined_in_silence(tmp_path):

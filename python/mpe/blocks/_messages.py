@@ -44,7 +44,7 @@ def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
     if values.size != np.prod(shape):
         raise ValueError(f"{name} has {values.size} entries, but its shape is {shape}.")
     result = _checks.complex_array(name, values.reshape(shape), shape)
-    if result.size and np.abs(result).max() > _LARGEST:
+    if result.size and np.abs(result.view(float)).max() > _LARGEST:
         raise ValueError(f"{name} has entries past the limit of {_LARGEST:g}.")
     return result
 

@@ -3,6 +3,7 @@
 import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,10 @@ _OTHER = {"noise", "snr", "rssi", "power", "weight", "priority", "distance", "fr
 
 def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
+
+
+def _stem(name: str) -> tuple[str, ...]:
+    return tuple(word for word in _words(name) if not word.isdigit())
 
 
 def _key(name: str) -> str | None:
@@ -138,10 +143,10 @@ def _is_index(table: Table, column: int) -> bool:
     return counts and len(table.texts) > 1
 
 
-def _is_remark(table: Table, column: int) -> bool:
+def _is_remark(table: Table, column: int, stems: Counter[tuple[str, ...]]) -> bool:
     """Whether a column has no bearing on the channels: it is empty or all words, and not named like a value."""
-    stems = [[word for word in _words(name) if not word.isdigit()] for name in table.names]
-    if stems[column] and (stems.count(stems[column]) > 1 or set(stems[column]) & (_PARTS["re"] | _PARTS["im"])):
+    stem = _stem(table.names[column])
+    if stem and (stems[stem] > 1 or set(stem) & (_PARTS["re"] | _PARTS["im"])):
         return False
     texts = table.texts[column]
     if _key(table.names[column]):
@@ -152,10 +157,9 @@ def _is_remark(table: Table, column: int) -> bool:
 
 def _in_numbered_order(names: Sequence[str], entries: ComplexArray) -> ComplexArray:
     """Sort the antennas by the numbers in their columns' names, if those differ in nothing else."""
-    words = [_words(name) for name in names]
-    if len({tuple(word for word in name if not word.isdigit()) for name in words}) > 1:
+    if len(set(map(_stem, names))) > 1:
         return entries
-    numbers = [[int(word) for word in name if word.isdigit()] for name in words]
+    numbers = [[int(word) for word in _words(name) if word.isdigit()] for name in names]
     return entries[:, sorted(range(len(names)), key=numbers.__getitem__)]
 
 
@@ -192,8 +196,9 @@ def _warn_of_blocks(lines: list[int]) -> None:
 def channels_from(table: Table, layout: str | None, shaped: bool) -> ComplexArray:
     """Return (users, antennas) or (snapshots, users, antennas). `shaped` says that the caller gave a shape."""
     named: dict[str | None, list[int]] = {key: [] for key in (*_KEYS, None)}
+    stems = Counter(map(_stem, table.names))
     for column, name in enumerate(table.names):
-        if not _is_remark(table, column):
+        if not _is_remark(table, column, stems):
             is_unnamed_index = not (column or name) and any(table.names) and all(map(str.isdecimal, table.texts[0]))
             named["row" if is_unnamed_index else _key(name)].append(column)
     values = named[None]

@@ -87,7 +87,7 @@ def _data_and_header(rows: list[Row]) -> tuple[list[Row], list[str]]:
         headers, width = [above.cells], len(above.cells)  # its last columns are mostly empty, as remarks are
     top = data[0].cells
     labelled = spelling(top[0]) is None
-    if len(data) > 1 and len(top) > labelled and _counts_up(top[labelled:]):  # pandas numbers its columns
+    if len(data) > 1 and labelled < len(top) <= width and _counts_up(top[labelled:]):  # pandas numbers its columns
         fractional = any(not cell.lstrip("-").isdigit() for cell in data[1].cells[1:] or data[1].cells)
         if fractional or not top[0]:
             headers.append(data.pop(0).cells)
