@@ -62,6 +62,12 @@ def _matrix(message: Pmt, name: str, user_axis: int, max_users: int) -> tuple[Fi
     return fields, _complex(name, data, shape)
 
 
+def _channel_rows(message: Pmt) -> tuple[Fields, IntArray, ComplexArray]:
+    """Return a channels message's metadata, its users and H."""
+    fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
+    return fields, _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H)), H
+
+
 def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
     """Return each user's noise and estimate error."""
     if not len(H):
@@ -94,8 +100,7 @@ class Channels(NamedTuple):
 
     @classmethod
     def decode(cls, message: Pmt) -> "Channels":
-        fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
-        users = _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H))
+        fields, users, H = _channel_rows(message)
         sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
         sequence = _whole_numbers(
             "sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN
@@ -105,8 +110,7 @@ class Channels(NamedTuple):
 
 def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
     """Return the users, H and the sequence number of a channels message, which need not give the noise."""
-    fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
-    users = _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H))
+    fields, users, H = _channel_rows(message)
     return (
         users,
         H,

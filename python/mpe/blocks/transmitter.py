@@ -189,7 +189,7 @@ class transmitter(Block):
             "epoch": self._epoch,
             "sequence": self._sequence % 2**32,
             "frame_seconds": self._frame_seconds,
-            "waiting": None if pattern else np.array(list(self._queues.lengths()), np.int64),
+            "waiting": None if pattern else np.array(self._queues.waiting(), np.int64),
             "plan_id": plan.plan_id if plan else None,
             "users": np.array(users, np.int64),
             "error_probability": plan.error_probability if plan else None,

@@ -15,8 +15,10 @@ _SETTINGS = ("user", "antennas", "payload_bytes", "samples_per_symbol")
 _CHUNK = 1 << 16
 
 
-def _base(path: Path) -> str:
-    return str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
+def _files(path: Path) -> tuple[Path, Path]:
+    """Return a capture's metadata and data files, given either of them or their common name."""
+    base = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
+    return Path(base + ".sigmf-meta"), Path(base + ".sigmf-data")
 
 
 def start_capture(path: Path, settings: dict[str, Any], frequency: float | None = None) -> Path:
@@ -24,7 +26,7 @@ def start_capture(path: Path, settings: dict[str, Any], frequency: float | None 
 
     The metadata comes first and has no checksum, so a capture that is cut short stays valid.
     """
-    meta, data = Path(_base(path) + ".sigmf-meta"), Path(_base(path) + ".sigmf-data")
+    meta, data = _files(path)
     if meta.exists() or data.exists():
         raise ValueError(f"the capture {meta} already exists. Choose another name.")
     recording = sigmf.SigMFFile(
@@ -50,7 +52,7 @@ class Capture:
     """
 
     def __init__(self, path: Path) -> None:
-        meta, data = Path(_base(path) + ".sigmf-meta"), Path(_base(path) + ".sigmf-data")
+        meta, data = _files(path)
         text, size = meta.read_bytes(), data.stat().st_size
         try:
             metadata = json.loads(text)

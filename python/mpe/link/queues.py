@@ -29,7 +29,7 @@ class PacketQueues:
         with self._lock:
             return fill(self._queues[user], size)
 
-    def lengths(self) -> dict[int, int]:
-        """Return the number of packets waiting, for each user that has any."""
+    def waiting(self) -> list[int]:
+        """Return the users that have packets queued, in order."""
         with self._lock:
-            return {user: len(queue) for user, queue in sorted(self._queues.items()) if queue}
+            return sorted(user for user, queue in self._queues.items() if queue)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .starts import cold_start, warm_start
 _PEAK_SHARPNESS = (6.0, 24.0, 96.0, 384.0)
 # Under an error floor and little noise the cost is a staircase. It is smooth up to about this gain.
 _SMOOTH_GAIN = 8.0
+_BY_ERROR = operator.itemgetter(0)
 _NO_START = np.empty((0, 0), complex), np.empty(0, complex)
 
 
@@ -126,12 +128,12 @@ def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
         return solution
     error = functools.partial(_weighted_error, problem)
     baselines = (linear.mmse, linear.mslnr) if ml_taps else (linear.mmse, linear.mslnr, linear.wl_mmse)
-    rival = min((baseline(problem) for baseline in baselines), key=error)
-    if error(rival) > 2 * error(solution) or not rival[0].any():
+    rival_error, rival = min(((error(found), found) for found in (b(problem) for b in baselines)), key=_BY_ERROR)
+    own_error = error(solution)
+    if rival_error > 2 * own_error or not rival[0].any():
         return solution
-    return min(
-        solution, _descend_from(problem, ml_taps, (np.ascontiguousarray(rival[0]), rival[1]))[0], rival, key=error
-    )
+    refined = _descend_from(problem, ml_taps, (np.ascontiguousarray(rival[0]), rival[1]))[0]
+    return min((own_error, solution), (error(refined), refined), (rival_error, rival), key=_BY_ERROR)[1]
 
 
 def mpe_ml(problem: Problem) -> Solution:
