@@ -1,7 +1,10 @@
 """Independent references and small helpers. Nothing here imports GNU Radio or the package."""
 
+import contextlib
 import itertools
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -36,6 +39,18 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "the condition was not met in time"
         time.sleep(0.002)
     return result
+
+
+@contextlib.contextmanager
+def started(*arguments, command=COMMAND, **options):
+    """Start gr-mpe in a process group of its own, as a shell does, and leave none of that group behind."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+    with subprocess.Popen([*command, *map(str, arguments)], start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 def gr_mpe(*arguments, cwd=None, status=0, env=None):

@@ -1,12 +1,10 @@
 import json
-import signal
-import subprocess
 
 import numpy as np
 import pytest
 import scipy.io
 from gnuradio import mpe
-from support import COMMAND, brute_force, gaussian, gr_mpe, gr_mpe_json
+from support import brute_force, gaussian, gr_mpe, gr_mpe_json
 
 KEYS = {"selector", "precoder", "snr_db", "users_served", "bits", "ber", "predicted_ber", "throughput"}
 
@@ -31,19 +29,6 @@ def test_the_demo_takes_a_channel_file_at_any_scale(rng, tmp_path):
     )
     expected = mpe.precode(H, 10**-0.5 * np.mean(np.abs(H) ** 2)).error_probability.mean()
     assert row["predicted_ber"] == pytest.approx(expected, rel=1e-3)
-
-
-@pytest.mark.parametrize("command", ["simulate", "link"])
-def test_ctrl_c_stops_a_run_cleanly(command, tmp_path):
-    arguments = [*COMMAND, command, "--users", "4", "--frames", "100000"]
-    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE) as process:
-        seen = b""
-        while seen.count(b"\r") < 4:  # the progress bar has moved
-            seen += process.stderr.read1() or pytest.fail(seen.decode())
-        process.send_signal(signal.SIGINT)
-        rest = process.communicate(timeout=30)[1]
-    assert process.returncode == 130
-    assert rest.endswith(b"gr-mpe: interrupted.\n")
 
 
 @pytest.mark.parametrize("suffix", ["npz", "mat", "json"])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio import mpe
-from support import COMMAND, gr_mpe, gr_mpe_json, wait_for
+from support import gr_mpe, gr_mpe_json, started, wait_for
 
 
 @pytest.fixture
@@ -20,12 +20,7 @@ def start(tmp_path):
     with contextlib.ExitStack() as stack:
 
         def launch(*arguments):
-            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            process = stack.enter_context(
-                subprocess.Popen([*COMMAND, *map(str, arguments), *shared], cwd=tmp_path, **pipes)
-            )
-            stack.callback(process.kill)
-            return process
+            return stack.enter_context(started(*arguments, *shared, cwd=tmp_path, stderr=subprocess.DEVNULL))
 
         yield launch
 

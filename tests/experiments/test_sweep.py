@@ -1,11 +1,9 @@
 import signal
-import subprocess
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 from gnuradio.mpe.experiments.trials import Point, run_batch, summarise
-from support import COMMAND, gr_mpe, gr_mpe_json, wait_for
+from support import gr_mpe, gr_mpe_json, started, wait_for
 
 STUDY = ["sweep", "--antennas", "2", "--users", "4,6", "--snr", "-2:10:6", "--draws", "300", "--symbols", "20"]
 
@@ -19,9 +17,7 @@ def test_a_killed_sweep_resumes_on_other_workers_with_the_same_results(reference
     checkpoint = tmp_path / "checkpoint.jsonl"
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9)):
         lines = checkpoint.read_text().count("\n") if checkpoint.exists() else 1
-        with subprocess.Popen(
-            [*COMMAND, *STUDY, "--workers", "2", "--output", tmp_path], stderr=subprocess.PIPE
-        ) as process:
+        with started(*STUDY, "--workers", 2, "--output", tmp_path) as process:
             wait_for(lambda lines=lines: checkpoint.exists() and checkpoint.read_text().count("\n") > lines + 1)
             process.send_signal(stop)
             process.communicate(timeout=60)  # the workers hold the pipe, so this also waits for them
@@ -33,9 +29,8 @@ def test_a_killed_sweep_resumes_on_other_workers_with_the_same_results(reference
     assert (tmp_path / "results.csv").read_text().count("\n") == 19
 
 
-def test_a_dask_cluster_gives_the_same_results(reference, tmp_path):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        assert gr_mpe_json(*STUDY, "--scheduler", cluster.scheduler_address, "--output", tmp_path) == reference
+def test_a_dask_cluster_gives_the_same_results(reference, cluster, tmp_path):
+    assert gr_mpe_json(*STUDY, "--scheduler", cluster.scheduler_address, "--output", tmp_path) == reference
 
 
 def test_the_bounds_cover_the_closed_form_for_rayleigh_fading():

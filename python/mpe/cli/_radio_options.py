@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._limits import MAX_SAMPLE_RATE
+from ..experiments import interrupts
 from ..experiments.usrp import Tuning
 from ..link.frame import MAX_ANTENNAS
 from . import _options as opt
@@ -74,6 +75,7 @@ def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable
     with contextlib.suppress(KeyboardInterrupt):
         while not finished() and (seconds is None or time.monotonic() < began + seconds):
             time.sleep(0.02)
+            interrupts.check()
             if time.monotonic() > spoke + 1:
                 spoke = time.monotonic()
                 opt.say(describe())

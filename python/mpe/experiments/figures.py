@@ -1,7 +1,6 @@
 """The paper's five result figures, and each number that it states beside ours."""
 
 import math
-from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from .plots import Panel, save_plot
 from .sweep import sweep
 from .tables import Row, write_csv
 from .trials import NO_PRECODER, Point
+from .workers import Workers
 
 _FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "mpe-ml", "mpe")
 _ITERATIVE = ("mpe-ml-alternating", "mpe-alternating", "mpe-ml", "mpe")
@@ -99,7 +99,7 @@ def _claims(results: dict[str, list[dict[str, Any]]]) -> list[Row]:
     return [{"claim": claim, "paper": paper, "ours": ours} for claim, paper, ours in claims]
 
 
-def make_figures(folder: Path, quick: bool, seed: int, workers: tuple[Executor, int]) -> list[Row]:
+def make_figures(folder: Path, quick: bool, seed: int, workers: Workers) -> list[Row]:
     """Write each figure as PNG and CSV, and return the comparison with the paper."""
     results = {
         name: sweep(study, folder / "checkpoint.jsonl", workers) for name, study in _studies(quick, seed).items()

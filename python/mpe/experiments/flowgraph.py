@@ -9,6 +9,8 @@ from typing import Any
 
 from gnuradio import gr
 
+from . import interrupts
+
 _PATIENCE_SECONDS = 60.0
 
 
@@ -26,19 +28,28 @@ class Flowgraph(gr.top_block):
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """Run the flowgraph for the length of a `with` statement."""
-        try:
-            self.start()
-            yield
-        finally:
-            self.stop()
-            gr.top_block_wait_unlocked(self._impl)  # top_block.wait would swallow a Ctrl-C
+        """Run the flowgraph for the length of a `with` statement. Ctrl-C is held back meanwhile."""
+        with interrupts.held():
+            try:
+                self.start()
+                yield
+            finally:
+                self.stop()
+                gr.top_block_wait_unlocked(self._impl)  # top_block.wait polls, and would swallow a Ctrl-C
+
+    def run_to_end(self) -> None:
+        """Run a short flowgraph until it is done. `run` would swallow a Ctrl-C and return as if it were."""
+        with self.running():
+            gr.top_block_wait_unlocked(self._impl)
 
 
 def wait_until(done: Callable[[], Any], progress: Callable[[], Any] = lambda: None, poll: float = 0.001) -> None:
     """Wait for a condition. Raise a TimeoutError if `progress` returns the same value for a minute."""
     seen, deadline = None, time.monotonic() + _PATIENCE_SECONDS
-    while not done():
+    while True:
+        interrupts.check()
+        if done():
+            return
         if (now := progress()) != seen:
             seen, deadline = now, time.monotonic() + _PATIENCE_SECONDS
         elif time.monotonic() > deadline:

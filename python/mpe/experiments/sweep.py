@@ -1,10 +1,10 @@
 """Monte Carlo studies that run in parallel and resume where they stopped."""
 
+import contextlib
+import functools
 import hashlib
-import itertools
 import json
-from collections.abc import Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from .. import __version__
 from .._arrays import ComplexArray, RealArray
 from ..channels.records import LineLog, read_lines
 from .trials import Point, run_batch, summarise
+from .workers import Workers, run_jobs
 
 _HEADER = {"format": "gr-mpe sweep", "version": 1}
 
@@ -59,28 +60,23 @@ def _batches(point: Point, draws: int, channels: str | None) -> Iterator[tuple[s
 def sweep(
     study: Mapping[Point, int],
     checkpoint_path: Path,
-    workers: tuple[Executor, int],
+    workers: Workers,
     channels: ComplexArray | None = None,
 ) -> list[dict[str, Any]]:
     """Run each point for its number of draws, and return a row for each. `channels` replaces Rayleigh fading."""
     digest = None if channels is None else hashlib.sha256(channels.tobytes()).hexdigest()[:16]
     batches = {point: list(_batches(point, draws, digest)) for point, draws in study.items()}
-    checkpoint, (executor, width) = Checkpoint(checkpoint_path), workers
-    todo = [(point, key, draws) for point in study for key, draws in batches[point] if key not in checkpoint.sums]
-    total, queue = sum(map(len, batches.values())), iter(todo)
-    running: dict[Future[RealArray], str] = {}
-    try:
+
+    def job(point: Point, draws: range) -> Callable[[], RealArray]:
+        stored = None if channels is None else channels[np.array(draws) % len(channels)]
+        return functools.partial(run_batch, point, draws, stored)
+
+    with contextlib.closing(Checkpoint(checkpoint_path)) as checkpoint:
+        todo = [(point, key, draws) for point in study for key, draws in batches[point] if key not in checkpoint.sums]
+        total = sum(map(len, batches.values()))
         with tqdm(total=total, initial=total - len(todo), unit="batch", leave=False, mininterval=0.5) as bar:
-            while True:
-                for point, key, draws in itertools.islice(queue, 3 * width - len(running)):
-                    stored = None if channels is None else channels[np.array(draws) % len(channels)]
-                    running[executor.submit(run_batch, point, draws, stored)] = key
-                if not running:
-                    break
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    checkpoint.store(running.pop(future), future.result())
-                    bar.update()
-    finally:
-        checkpoint.close()
+            for key, sums in run_jobs(workers, ((key, job(point, draws)) for point, key, draws in todo)):
+                checkpoint.store(key, sums)
+                bar.update()
     totals = {point: np.sum([checkpoint.sums[key] for key, _ in batches[point]], axis=0) for point in study}
     return [{**point._asdict(), **summarise(point, sums)} for point, sums in totals.items()]

@@ -1,52 +1,53 @@
-"""Where a sweep's batches run: this process, this computer's cores, or a Dask cluster."""
+"""Where a sweep's batches run: on this computer's cores, or on a Dask cluster."""
 
 import contextlib
-import multiprocessing
+import itertools
 import os
-import signal
-import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from . import interrupts
+from .cluster import Cluster
+from .processes import Processes
+
+_POLL_SECONDS = 0.1
 
 
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+class Workers(Protocol):
+    """Something that runs jobs side by side."""
 
-    def watch() -> None:
-        parent = multiprocessing.parent_process()
-        if parent is not None:
-            parent.join()
-            os._exit(1)
+    width: int
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    def submit(self, key: str, job: Callable[[], Any]) -> None:
+        """Start a job. At most `width` may be uncollected."""
 
+    def collect(self, seconds: float) -> Iterator[tuple[str, Any]]:
+        """Yield the key and result of each finished job, after waiting up to this long for one."""
 
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
-    try:
-        client = Client(address, timeout=10)
-    except OSError:
-        raise ValueError(f"no Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
-    with client:
-        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 8)
+    def close(self) -> None:
+        """Abandon any jobs that are still running."""
 
 
 @contextlib.contextmanager
-def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[tuple[Executor, int]]:
-    """Yield an executor and the number of jobs that it runs at once. The default is one process for each core."""
-    if scheduler:
-        with _cluster(scheduler) as cluster:
-            yield cluster
-        return
+def open_workers(count: int | None = None, scheduler: str | None = None) -> Iterator[Workers]:
+    """Yield a cluster, or this many processes. The default is one for each core."""
     count = count or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-    context = multiprocessing.get_context("spawn")
-    executor = ThreadPoolExecutor(1) if count == 1 else ProcessPoolExecutor(count, context, _serve_parent)
-    try:
-        yield executor, count
-    finally:
-        executor.shutdown(cancel_futures=True)
+    with interrupts.held():
+        workers: Workers = Cluster(scheduler) if scheduler else Processes(count)
+        with contextlib.closing(workers):
+            yield workers
+
+
+def run_jobs(workers: Workers, jobs: Iterator[tuple[str, Callable[[], Any]]]) -> Iterator[tuple[str, Any]]:
+    """Yield each job's key and result as it finishes. A job is drawn only when there is room for it."""
+    running = 0
+    while True:
+        interrupts.check()
+        for key, job in itertools.islice(jobs, workers.width - running):
+            workers.submit(key, job)
+            running += 1
+        if not running:
+            return
+        for finished in workers.collect(_POLL_SECONDS):
+            running -= 1
+            yield finished

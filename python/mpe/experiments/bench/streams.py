@@ -120,7 +120,7 @@ def _race(name: str, builders: Sequence[Callable[[_Bench], None]], samples: floa
         for build in 3 * list(builders):
             bench = _Bench(buffer, int(samples))
             build(bench)
-            times.append(seconds(bench.graph.run))
+            times.append(seconds(bench.graph.run_to_end))
         ours, stock = min(times[::2]), min(times[1::2])
         detail = f"{samples / ours / 1e6:.0f} against {samples / stock / 1e6:.0f} MS/s"
         yield Result(f"{name}, {label}", stock / ours, detail, at_least=1)

@@ -1,0 +1,97 @@
+"""Ctrl-C, SIGTERM and dying workers, whenever they come."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from support import gaussian, started, wait_for
+
+SIGNAL_AT = [sys.executable, Path(__file__).with_name("signal_at.py")]
+ENDLESS = ["sweep", "--workers", 2, "--antennas", 4, "--snr", 10, "--symbols", 10**6]  # a batch takes over 30 s
+
+
+def last_words(process, status):
+    """Its children hold the pipe too, so this also shows that they have ended."""
+    said = process.communicate(timeout=30)[1].decode()
+    assert process.returncode == status, said
+    assert "Traceback" not in said, said
+    return said.splitlines()[-1]
+
+
+def assert_interrupted(process):
+    assert last_words(process, 130) == "gr-mpe: interrupted."
+
+
+def workers_of(process):
+    return [child for child in psutil.Process(process.pid).children() if "--multiprocessing-fork" in child.cmdline()]
+
+
+def await_progress(process):
+    seen = b""
+    while seen.count(b"\r") < 4:
+        seen += process.stderr.read1() or pytest.fail(seen.decode())
+
+
+@pytest.fixture
+def busy_sweep(rng, tmp_path):
+    """A sweep in the middle of long batches, each too large for a pipe to hold."""
+    np.save(tmp_path / "lab.npy", gaussian(rng, 250, 50, 4))
+    with started(*ENDLESS, "--channels", "lab.npy", cwd=tmp_path) as process:
+        wait_for(lambda: sum(worker.cpu_times().user > 0.3 for worker in workers_of(process)) == 2)
+        yield process
+
+
+@pytest.mark.parametrize("command", ["simulate", "link"])
+def test_ctrl_c_stops_a_run_cleanly(command, tmp_path):
+    with started(command, "--users", 4, "--frames", 100_000, cwd=tmp_path) as process:
+        await_progress(process)
+        process.send_signal(signal.SIGINT)
+        assert_interrupted(process)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_to_the_whole_group_does_not_wait_for_long_batches(busy_sweep, stop):
+    os.killpg(busy_sweep.pid, stop)
+    assert_interrupted(busy_sweep)
+
+
+def test_a_sweep_whose_worker_dies_says_so(busy_sweep):
+    workers_of(busy_sweep)[0].kill()
+    assert "a worker ended abruptly" in last_words(busy_sweep, 1)
+
+
+def test_workers_that_are_still_starting_leave_ctrl_c_to_the_parent(tmp_path):
+    with started("sweep", "--workers", 1, "--draws", 2, "--snr", 10, cwd=tmp_path) as process:
+        wait_for(lambda: workers_of(process))[0].send_signal(signal.SIGINT)
+        assert "Saved results.csv" in last_words(process, 0)
+
+
+def test_ctrl_c_waits_while_a_future_is_locked(cluster, tmp_path):
+    moment = ["concurrent/futures/_base.py", "__enter__", "acquire"]
+    study = ["sweep", "--scheduler", cluster.scheduler_address]
+    with started(*moment, *study, command=SIGNAL_AT, cwd=tmp_path) as process:
+        assert_interrupted(process)
+
+
+def test_ctrl_c_waits_while_a_flowgraph_starts(tmp_path):
+    moment = ["gr/top_block.py", "start", "top_block_start_unlocked"]
+    with started(*moment, "simulate", "--users", 4, command=SIGNAL_AT, cwd=tmp_path) as process:
+        assert_interrupted(process)
+
+
+def test_a_sweep_whose_cluster_goes_away_says_so(cluster, tmp_path):
+    with started("sweep", "--scheduler", cluster.scheduler_address, "--draws", 10**5, cwd=tmp_path) as process:
+        await_progress(process)
+        cluster.close()
+        assert "the cluster has gone away" in last_words(process, 1)
+
+
+def test_ctrl_c_stops_a_benchmark_instead_of_shortening_it(tmp_path):
+    with started("bench", "--only", "streams", cwd=tmp_path) as process:
+        wait_for(lambda: psutil.Process(process.pid).num_threads() > 12)  # one for each block of the first flowgraph
+        process.send_signal(signal.SIGINT)
+        assert_interrupted(process)
