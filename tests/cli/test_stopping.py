@@ -70,16 +70,23 @@ def test_workers_that_are_still_starting_leave_ctrl_c_to_the_parent(tmp_path):
         assert "Saved results.csv" in last_words(process, 0)
 
 
-def test_ctrl_c_waits_while_a_future_is_locked(cluster, tmp_path):
-    moment = ["concurrent/futures/_base.py", "__enter__", "acquire"]
-    study = ["sweep", "--scheduler", cluster.scheduler_address]
-    with started(*moment, *study, command=SIGNAL_AT, cwd=tmp_path) as process:
+@pytest.mark.parametrize(
+    "moment",
+    [
+        ["tqdm/std.py", "acquire", "acquire", "sweep"],
+        ["gr/top_block.py", "start", "top_block_start_unlocked", "simulate"],
+    ],
+    ids=["a lock is taken", "a flowgraph starts"],
+)
+def test_ctrl_c_waits_for_a_safe_point(moment, tmp_path):
+    with started(*moment, "--users", 4, command=SIGNAL_AT, cwd=tmp_path) as process:
         assert_interrupted(process)
 
 
-def test_ctrl_c_waits_while_a_flowgraph_starts(tmp_path):
-    moment = ["gr/top_block.py", "start", "top_block_start_unlocked"]
-    with started(*moment, "simulate", "--users", 4, command=SIGNAL_AT, cwd=tmp_path) as process:
+def test_ctrl_c_stops_a_sweep_on_a_cluster(cluster, tmp_path):
+    with started("sweep", "--scheduler", cluster.scheduler_address, "--draws", 10**5, cwd=tmp_path) as process:
+        await_progress(process)
+        process.send_signal(signal.SIGINT)
         assert_interrupted(process)
 
 

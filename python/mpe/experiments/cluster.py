@@ -2,9 +2,12 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures import CancelledError
 from typing import Any
+
+_POLL_SECONDS = 0.01
 
 
 class Cluster:
@@ -22,8 +25,7 @@ class Cluster:
         except OSError:
             raise ValueError(f"no Dask scheduler answers at {address}. Start one with `dask scheduler`.") from None
         self.width = 3 * max(sum(self._client.nthreads().values()), 8)  # spare jobs hide the network's delay
-        self._executor = self._client.get_executor(pure=False)
-        self._busy: dict[Future[Any], str] = {}
+        self._busy: dict[str, Any] = {}  # Dask's own futures: its Executor can lose an error, and never finish
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -41,13 +43,14 @@ class Cluster:
 
     def submit(self, key: str, job: Callable[[], Any]) -> None:
         with self._explained():
-            self._busy[self._executor.submit(job)] = key
+            self._busy[key] = self._client.submit(job, pure=False)
 
     def collect(self, seconds: float) -> Iterator[tuple[str, Any]]:
-        for future in wait(self._busy, seconds, FIRST_COMPLETED).done:
+        time.sleep(min(seconds, _POLL_SECONDS))
+        for key in [key for key, future in self._busy.items() if future.done()]:
             with self._explained():
-                result = future.result()
-            yield self._busy.pop(future), result
+                result = self._busy.pop(key).result()
+            yield key, result
 
     def close(self) -> None:
         self._client.close()
