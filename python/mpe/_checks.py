@@ -98,15 +98,21 @@ def _numeric(name: str, value: ArrayLike) -> np.ndarray:
     return array
 
 
-def complex_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
-    """Check a finite array of the given shape, and return a complex copy."""
+def shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
+    """Check an array of numbers of the given shape, and return a complex copy."""
     array = _numeric(name, value)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, but has shape {array.shape}.")
+    return array.astype(np.complex128, order="C")
+
+
+def complex_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
+    """Check a finite array of the given shape, and return a complex copy."""
+    array = shaped(name, value, shape)
     if not math.isfinite(np.vdot(array, array).real) and not np.isfinite(array).all():
         where = [int(index) for index in np.argwhere(~np.isfinite(array))[0]]
-        raise ValueError(f"{name} must be finite, but {name}{where} is {array[tuple(where)]}.")
-    return array.astype(np.complex128, order="C")
+        raise ValueError(f"{name} must be finite, but {name}{where} is {np.asarray(value)[tuple(where)]}.")
+    return array
 
 
 def channel_matrix(H: ArrayLike, max_users: int) -> ComplexArray:

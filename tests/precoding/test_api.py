@@ -82,6 +82,8 @@ def test_a_user_with_no_channel_costs_the_others_nothing(rng):
         ({"estimate_error": -0.1}, "estimate_error must be"),
         ({"start": np.ones((3, 2))}, r"start must have shape \(2, 2\)"),
         ({"start": np.zeros((2, 2))}, "cold start"),
+        ({"start": [[1, np.nan], [0, 1]]}, "start must have a finite power"),
+        ({"start": mpe.Precoding(np.eye(2), np.array([1, np.nan]), np.zeros(2), 0, False)}, "finite taps"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:Creating an ndarray from ragged")

@@ -95,6 +95,18 @@ def test_a_warm_start_takes_fewer_steps_even_when_users_phases_have_turned(metho
     assert np.mean([d.error_probability for d in warm]) < 1.02 * np.mean([d.error_probability for d in cold])
 
 
+def test_a_warm_start_after_a_small_change_takes_a_few_steps_on_every_channel(rng):
+    channels = gaussian(rng, 100, 8, 4)
+    steps = [mpe.precode(H + 0.01 * gaussian(rng, 8, 4), 0.03, start=mpe.precode(H, 0.03)).iterations for H in channels]
+    assert np.mean(steps) < 3
+    assert max(steps) <= 6
+
+
+def test_a_warm_start_stuck_on_an_error_floor_looks_elsewhere(rng):
+    for H in gaussian(rng, 20, 4, 2):
+        assert not mpe.precode(H, 1e-6, start=gaussian(rng, 2, 4)).error_floor
+
+
 def test_64_users_on_32_antennas_have_no_floor(rng):
     H = gaussian(rng, 64, 32)
     design = mpe.precode(H, 0.02)

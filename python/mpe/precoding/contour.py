@@ -12,19 +12,19 @@ Chernoff's bound on L limits. So the step follows from the accuracy asked for.
 
 import math
 
-import numpy as np
-
 from .._arrays import RealArray
-from .._jit import compiled, in_place
+from .._jit import in_place
+
+WORK_ROWS = 7
 
 
 @in_place
-def _cumulant(s: float, own: float, others: RealArray) -> tuple[float, float, float]:
-    """Return L(s) and its first two derivatives, for real s >= 0 and `others` >= 0."""
+def _cumulant(s: float, own: float, others: RealArray, tanhs: RealArray) -> tuple[float, float, float]:
+    """Return L(s) and its first two derivatives, for real s >= 0 and `others` >= 0. Fill in each tanh(s a_l)."""
     reach, product, slope, curvature = 0.0, 1.0, s - own, 1.0
-    for gain in others:
+    for k, gain in enumerate(others):
         decay = math.exp(-2 * s * gain)
-        tanh = (1 - decay) / (1 + decay)
+        tanhs[k] = tanh = (1 - decay) / (1 + decay)
         reach += gain
         product *= 0.5 * (1 + decay)
         slope += gain * tanh
@@ -40,54 +40,58 @@ def _positive_root(a: float, b: float) -> float:
 
 
 @in_place
-def _contour(own: float, others: RealArray, nats: float) -> tuple[float, float, float, float]:
-    """Return the saddle point c, L(c), and the step and length that keep the error under exp(-nats)."""
+def _contour(
+    own: float, others: RealArray, nats: float, tanhs: RealArray, scratch: RealArray
+) -> tuple[float, float, float, float]:
+    """Return the saddle point c, L(c), and the step and length that keep the error under exp(-nats).
+
+    `tanhs` receives each tanh(c a_l).
+    """
     reach, variance = 0.0, 1.0
     for gain in others:
         reach += gain
         variance += gain * gain
     # L'(s) - 1 / s is concave, so Newton's method climbs to its root from any point below it.
     c = max(_positive_root(1.0, own - reach), _positive_root(variance, own))
-    level, slope, curvature = _cumulant(c, own, others)
+    level, slope, curvature = _cumulant(c, own, others, tanhs)
     for _ in range(100):
         step = (1 / c - slope) / (curvature + 1 / (c * c))
         if step * (1 / c - slope) < 0.05:
             break
         c += step
-        level, slope, curvature = _cumulant(c, own, others)
+        level, slope, curvature = _cumulant(c, own, others, tanhs)
     nats += 0.5 * math.log(2 * math.pi * (1 + c * c * curvature))
-    above = below = math.inf
+    # L'' falls as s grows, so the parabola through c bounds L above c. Under weak interference that is tight.
+    above, below = slope + math.sqrt(2 * nats * curvature), math.inf
     for spread in (curvature, 1.0):
         shift = math.sqrt(2 * nats / spread)
-        above = min(above, (_cumulant(c + shift, own, others)[0] - level + nats) / shift)
-        lower = _cumulant(c - shift, own, others)[0] if shift < c else 0.0
+        lower = _cumulant(c - shift, own, others, scratch)[0] if shift < c else 0.0
         below = min(below, (lower - level + nats) / min(shift, c))
         if curvature < 2:
             break
+        above = min(above, (_cumulant(c + shift, own, others, scratch)[0] - level + nats) / shift)
     return c, level, 2 * math.pi / max(above, below), math.sqrt(2 * nats)
 
 
-@compiled
-def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradient: RealArray) -> float:
+@in_place
+def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradient: RealArray, work: RealArray) -> float:
     """Return the user's log error probability, and fill `gradient` with its slope along `gains`.
 
     The relative error is about exp(-nats). If that takes more than `max_nodes` nodes, which
     happens when interference decides the bit and dwarfs the noise, the result is NaN.
+    `work` is (WORK_ROWS, K).
     """
     K = len(gains)
-    work = np.empty((7, K))
     others, tanh, cos, sin, cos_step, sin_step, sums = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
     own = abs(gains[user])
     for k in range(K):
         others[k] = 0.0 if k == user else abs(gains[k])
-    c, level, step, length = _contour(own, others, nats)
+    c, level, step, length = _contour(own, others, nats, tanh, sums)
     if not length < step * max_nodes:
         return math.nan
 
     total, own_sum = 0.5 / c, 0.5  # the node on the real axis has half weight
     for k in range(K):
-        decay = math.exp(-2 * c * others[k])
-        tanh[k] = (1 - decay) / (1 + decay)
         cos_step[k], sin_step[k] = math.cos(step * others[k]), math.sin(step * others[k])
         cos[k], sin[k], sums[k] = 1.0, 0.0, 0.5 * tanh[k]
     # exp(-y^2 / 2 + i y (c - a)) goes from node to node by a ratio that itself shrinks steadily.

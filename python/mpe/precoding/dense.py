@@ -33,7 +33,7 @@ def assign_scaled(target: RealArray, scale: float, source: RealArray) -> None:
 def cholesky(matrix: RealArray, shift: float, factor: RealArray) -> bool:
     """Factor matrix + shift I from its lower triangle. Return False unless it is safely positive definite.
 
-    `factor` receives the lower factor, with its diagonal inverted.
+    `factor` receives the lower factor, with its diagonal inverted. It may be `matrix` itself.
     """
     for i in range(len(matrix)):
         for j in range(i + 1):
@@ -50,15 +50,20 @@ def cholesky(matrix: RealArray, shift: float, factor: RealArray) -> bool:
 
 
 @in_place
-def solve_rows(factor: RealArray, rows: RealArray) -> None:
-    """Replace each row r by inverse(matrix) r, given the matrix's `cholesky` factor."""
-    size = len(factor)
-    for i in range(size):
+def solve_lower(factor: RealArray, rows: RealArray) -> None:
+    """Replace each row r by inverse(L) r, given a `cholesky` factor L."""
+    for i in range(len(factor)):
         for r in range(len(rows)):
             value = rows[r, i]
             for k in range(i):
                 value -= factor[i, k] * rows[r, k]
             rows[r, i] = value * factor[i, i]
+
+
+@in_place
+def solve_upper(factor: RealArray, rows: RealArray) -> None:
+    """Replace each row r by inverse(L^T) r, given a `cholesky` factor L."""
+    size = len(factor)
     for i in range(size - 1, -1, -1):
         for r in range(len(rows)):
             value = rows[r, i]

@@ -46,7 +46,7 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
             i = pair % _MEMORY
             scalars[1, i] = scalars[0, i] * dot(moves[i], direction)
             add_scaled(direction, -scalars[1, i], changes[i])
-        apply_inverse(model, vectors, squares, direction)
+        apply_inverse(model, vectors, direction)
         for pair in range(oldest, stored):
             i = pair % _MEMORY
             add_scaled(direction, scalars[1, i] - scalars[0, i] * dot(changes[i], direction), moves[i])

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled
-from .contour import integrated
+from .contour import WORK_ROWS, integrated
 from .enumeration import correlate_with_signs, enumerated, signed_sums
 
 _ALWAYS_ENUMERATE = 6
@@ -28,12 +28,12 @@ def _integrated_with_noise(
     nats = _REPORTING_NATS if reporting else _SEARCHING_NATS
     nodes = _REPORTING_NODES if reporting else _SEARCHING_NODES
     scale = 1 / math.sqrt(variance)
-    scaled = np.empty(len(gains))
+    scaled, work = np.empty(len(gains)), np.empty((WORK_ROWS, len(gains)))
     result = math.nan
     for _ in range(200):
         for k in range(len(gains)):
             scaled[k] = scale * gains[k]
-        result = integrated(scaled, user, nats, nodes, gradient)
+        result = integrated(scaled, user, nats, nodes, gradient, work)
         if not math.isnan(result):
             break
         scale *= 0.5
@@ -91,7 +91,7 @@ def log_mean_error(
         for axis in range(beams.shape[1]):
             energy += beams[j, axis] * beams[j, axis]
     patterns = 1 << (K - 1) if affordable else 0
-    table = np.empty((4, patterns))
+    table, work = np.empty((4, patterns)), np.empty((WORK_ROWS, K))
     by_energy = np.zeros((K if uncertain else 0, max(patterns, 1)))  # slopes along each |U s|^2, or their mean
     if uncertain and affordable:
         _pattern_energies(beams, table[2], table[0])
@@ -102,7 +102,7 @@ def log_mean_error(
             logs[j] = math.nan
             if K > _ALWAYS_ENUMERATE and errors[j] == 0:
                 nats = _REPORTING_NATS if reporting else _SEARCHING_NATS
-                logs[j] = integrated(gains[j], j, nats, 4 * patterns // K, gain_slopes[j])
+                logs[j] = integrated(gains[j], j, nats, 4 * patterns // K, gain_slopes[j], work)
             if math.isnan(logs[j]):
                 logs[j] = enumerated(gains[j], j, errors[j], gain_slopes[j], table)
             for b in range(patterns if errors[j] else 0):

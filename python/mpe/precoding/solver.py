@@ -38,6 +38,24 @@ def _cut_rows(channel: ComplexArray, longest: float, result: ComplexArray) -> bo
     return cut
 
 
+@in_place
+def _unpack(
+    x: RealArray, channel: ComplexArray, power: float, ml_taps: bool | np.bool_, U: ComplexArray, taps: ComplexArray
+) -> None:
+    """Fill in the precoder and the taps that the solver's variables stand for."""
+    K, M = channel.shape
+    for k in range(K):
+        angle, own = x[2 * M * K + k], 0j
+        for m in range(M):
+            U[m, k] = math.sqrt(power) * complex(x[2 * M * k + m], x[2 * M * k + M + m])
+            own += channel[k, m] * U[m, k]
+        if ml_taps:
+            angle = -math.atan2(own.imag, own.real)
+        taps[k] = complex(math.cos(angle), math.sin(angle))
+        if (taps[k] * own).real < 0:
+            taps[k] = -taps[k]
+
+
 @compiled
 def _solve(
     whitened: ComplexArray,
@@ -73,8 +91,11 @@ def _solve(
         cold_start(mean_channel, x)
     if not (start_U.size and (peak or ml_taps)):
         value, steps = descend(joint, x)
-        may_have_floor = value > math.log(total) - K
-        if may_have_floor and _cut_rows(mean_channel, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
+        try_again = value > math.log(total) - K  # there may be a floor
+        if try_again and start_U.size:  # a warm start asks for the nearby minimum, so leave it only for a real one
+            _unpack(x, whitened, power, ml_taps, U, taps)
+            try_again = real_gains(whitened, U, taps)[1]
+        if try_again and _cut_rows(mean_channel, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
             other = np.empty(len(x))
             cold_start(mean_channel, other)
             steps += descend(Goal(mean_channel, weights, np.zeros(K), 0.0, 0.0, np.bool_(False)), other)[1]
@@ -90,16 +111,7 @@ def _solve(
             if not peak:
                 break
 
-    for k in range(K):
-        angle, own = x[2 * M * K + k], 0j
-        for m in range(M):
-            U[m, k] = math.sqrt(power) * complex(x[2 * M * k + m], x[2 * M * k + M + m])
-            own += whitened[k, m] * U[m, k]
-        if ml_taps:
-            angle = -math.atan2(own.imag, own.real)
-        taps[k] = complex(math.cos(angle), math.sin(angle))
-        if (taps[k] * own).real < 0:
-            taps[k] = -taps[k]
+    _unpack(x, whitened, power, ml_taps, U, taps)
     return U, taps, steps, real_gains(whitened, U, taps)[1] or ml_value > value + 0.5
 
 
