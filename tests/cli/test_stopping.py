@@ -27,7 +27,10 @@ def assert_interrupted(process):
 
 
 def workers_of(process):
-    return [child for child in psutil.Process(process.pid).children() if "--multiprocessing-fork" in child.cmdline()]
+    """Other children come and go, so a command line may be gone by the time that it is read."""
+    listed = psutil.process_iter(["ppid", "cmdline"], ad_value=[])
+    children = [other for other in listed if other.info["ppid"] == process.pid]
+    return [child for child in children if "--multiprocessing-fork" in child.info["cmdline"]]
 
 
 def await_progress(process):

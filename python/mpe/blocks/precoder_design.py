@@ -36,7 +36,7 @@ class precoder_design(NewestChannels):
         self.set_power(power)
         self.set_peak(peak)
         self.set_weights(weights)
-        precode([[1.0]], 1.0)  # compiles now, not once the flowgraph runs
+        precode([[1.0]], 1.0, start=precode([[1.0]], 1.0))  # compiles now, not once the flowgraph runs
 
     def set_method(self, method: str) -> None:
         """Change the precoder. Like every setter here, it publishes a new plan at once."""
