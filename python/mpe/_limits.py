@@ -13,3 +13,4 @@ MAX_MESSAGE_ITEMS = 1 << 20
 MAX_MESSAGE_USERS = 16_384
 MAX_BACKLOG = 4096  # messages waiting at one port
 MAX_SAMPLE_RATE = 250e6
+MAX_MAGNITUDE = 1e18  # of a message's entry or a sample: the product of two still fits a float32

@@ -7,7 +7,7 @@ import pmt
 
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
-from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS, MAX_USERS_SERVED
+from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_USERS_SERVED
 from ..link.header import MAX_USER
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
@@ -16,7 +16,6 @@ VERSION = 1
 PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
 LENGTH_TAG, TX_TIME_TAG, RX_TIME_TAG = symbol("packet_len"), symbol("tx_time"), symbol("rx_time")
 UNKNOWN = -1  # a sequence number that was not given
-_LARGEST = 1e18  # of an entry: its square still fits a float32
 
 
 def _whole_numbers(name: str, value: Any, count: int | None, low: int) -> IntArray:
@@ -44,8 +43,8 @@ def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
     if values.size != np.prod(shape):
         raise ValueError(f"{name} has {values.size} entries, but its shape is {shape}.")
     result = _checks.complex_array(name, values.reshape(shape), shape)
-    if result.size and np.abs(result.view(float)).max() > _LARGEST:
-        raise ValueError(f"{name} has entries past the limit of {_LARGEST:g}.")
+    if result.size and np.abs(result.view(float)).max() > MAX_MAGNITUDE:
+        raise ValueError(f"{name} has entries past the limit of {MAX_MAGNITUDE:g}.")
     return result
 
 

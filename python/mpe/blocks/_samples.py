@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._arrays import ComplexArray
+from .._limits import MAX_MAGNITUDE
 
-_LARGEST = np.float32(1e18)  # the product of two such numbers still fits a float32
+_LARGEST = np.float32(MAX_MAGNITUDE)
 
 
 def finite(samples: ComplexArray) -> tuple[ComplexArray, int]:

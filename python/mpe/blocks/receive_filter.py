@@ -58,11 +58,11 @@ class receive_filter(Block):
             raise ValueError("tap must not be 0. Use None for no output.")
 
     def _share_in(self, plan: Plan) -> Share:
-        for slot in np.flatnonzero(plan.users == self._user):
-            return complex(plan.taps[slot]), math.nan if plan.error_probability is None else plan.error_probability[
-                slot
-            ]
-        return None
+        slots = np.flatnonzero(plan.users == self._user)
+        if not len(slots):
+            return None
+        predicted = math.nan if plan.error_probability is None else plan.error_probability[slots[0]]
+        return complex(plan.taps[slots[0]]), predicted
 
     def _on_plan(self, message: Pmt) -> None:
         plan = Plan.decode(message)

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import ComplexArray, RealArray
-from .._jit import in_place
 from .._limits import MAX_USERS_SERVED
+from .dense import energy
 from .methods import METHODS, check_capacity
 from .probability import assess
 from .problem import Precoding, Problem, ml_taps, whiten
@@ -22,21 +22,12 @@ def _relative_errors(estimate_error: ArrayLike, noise: RealArray, power: float) 
     return variances / noise
 
 
-@in_place
-def _energy(array: ComplexArray) -> float:
-    """Return sum |x|^2, in a third of the time that NumPy takes on a small array."""
-    total = 0.0
-    for x in array.flat:
-        total += float(x.real**2 + x.imag**2)
-    return total
-
-
 def _checked_start(start: Precoding | ArrayLike, H: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     U = _checks.shaped("start", start.U if isinstance(start, Precoding) else start, H.shape[::-1])
-    if not 0 < _energy(U) < math.inf:
+    if not 0 < energy(U) < math.inf:
         raise ValueError("start must have a finite power above 0. Leave it out for a cold start.")
     taps = _checks.shaped("start.taps", start.taps, (len(H),)) if isinstance(start, Precoding) else ml_taps(H, U)
-    if not _energy(taps) < math.inf:
+    if not energy(taps) < math.inf:
         raise ValueError("start must have finite taps. Leave it out for a cold start.")
     return U, taps
 

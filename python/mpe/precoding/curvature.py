@@ -128,12 +128,11 @@ def _eliminate_beams(model: Model) -> None:
                 m, e, s = tables[_MEANS, j, k], tables[_TAPS_ALONG, j, k], tables[_TAPS_ACROSS, j, k]
                 along = rr * tables[_TAPS_ALONG, i, k] + rt * tables[_TAPS_ACROSS, i, k]
                 across = tr * tables[_TAPS_ALONG, i, k] + tt * tables[_TAPS_ACROSS, i, k]
-                means += m * rr * tables[_MEANS, i, k] + tables[_MEANS_OWN, j, k] * tables[_MEANS_OWN, i, k]
-                tap_mean += (e * rr + s * tr) * tables[_MEANS, i, k] + tables[_TAPS_OWN, j, k] * tables[
-                    _MEANS_OWN, i, k
-                ]
-                mean_tap += m * along + tables[_MEANS_OWN, j, k] * tables[_TAPS_OWN, i, k]
-                taps += e * along + s * across + tables[_TAPS_OWN, j, k] * tables[_TAPS_OWN, i, k]
+                m_own, e_own = tables[_MEANS_OWN, j, k], tables[_TAPS_OWN, j, k]
+                means += m * rr * tables[_MEANS, i, k] + m_own * tables[_MEANS_OWN, i, k]
+                tap_mean += (e * rr + s * tr) * tables[_MEANS, i, k] + e_own * tables[_MEANS_OWN, i, k]
+                mean_tap += m * along + m_own * tables[_TAPS_OWN, i, k]
+                taps += e * along + s * across + e_own * tables[_TAPS_OWN, i, k]
             tables[_MEAN_BLOCK, j, i], tables[_TAP_BLOCK, j, i] = means, -taps
             tables[_CROSS_BLOCK, j, i], tables[_CROSS_BLOCK, i, j] = tap_mean, mean_tap
         tables[_CROSS_BLOCK, j, j] -= users[_TAP_MEAN, j]

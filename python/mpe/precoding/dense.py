@@ -2,7 +2,7 @@
 
 import math
 
-from .._arrays import RealArray
+from .._arrays import ComplexArray, RealArray
 from .._jit import in_place
 
 
@@ -12,6 +12,15 @@ def dot(a: RealArray, b: RealArray) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
+    return total
+
+
+@in_place
+def energy(array: ComplexArray) -> float:
+    """Return sum |x|^2."""
+    total = 0.0
+    for x in array.flat:
+        total += float(x.real**2 + x.imag**2)
     return total
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled, in_place
 from . import linear
-from .dense import assign_scaled
+from .dense import assign_scaled, energy
 from .descent import descend
 from .objective import Goal
 from .probability import assess, real_gains
@@ -28,10 +28,7 @@ def _cut_rows(channel: ComplexArray, longest: float, result: ComplexArray) -> bo
     """Copy the channel with its rows cut to a norm of `longest`. Return whether any was cut."""
     cut = False
     for j in range(channel.shape[0]):
-        energy = 0.0
-        for m in range(channel.shape[1]):
-            energy += channel[j, m].real ** 2 + channel[j, m].imag ** 2
-        factor = min(1.0, longest / math.sqrt(energy))
+        factor = min(1.0, longest / math.sqrt(energy(channel[j])))
         cut |= factor < 1
         for m in range(channel.shape[1]):
             result[j, m] = factor * channel[j, m]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled
-from .dense import assign_scaled
+from .dense import assign_scaled, energy
 from .objective import Goal, cost, workspace
 from .packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
 
@@ -51,7 +51,7 @@ def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
         if not before - total > 2e-3 * total:
             break
 
-    energy = 0.0
+    power = 0.0
     for k in range(K):
         x[2 * M * K + k] = math.atan2(taps[k].imag, taps[k].real)
         for m in range(M):
@@ -59,9 +59,9 @@ def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
             for j in range(K):
                 entry += inverse[k, j] * rows[j, m]
             x[2 * M * k + m], x[2 * M * k + M + m] = entry.real, -entry.imag
-            energy += entry.real**2 + entry.imag**2
+            power += entry.real**2 + entry.imag**2
     for i in range(2 * M * K):
-        x[i] /= math.sqrt(energy)
+        x[i] /= math.sqrt(power)
     return total
 
 
@@ -83,11 +83,7 @@ def warm_start(goal: Goal, U: ComplexArray, taps: ComplexArray, x: RealArray) ->
     Fitted taps matter on air, where each new estimate arrives with a phase of its own.
     """
     K, M = goal.channel.shape
-    energy = 0.0
-    for k in range(K):
-        for m in range(M):
-            energy += U[m, k].real ** 2 + U[m, k].imag ** 2
-    shrink = 1 / math.sqrt(energy)
+    shrink = 1 / math.sqrt(energy(U))
     for k in range(K):
         for m in range(M):
             x[2 * M * k + m], x[2 * M * k + M + m] = shrink * U[m, k].real, shrink * U[m, k].imag
