@@ -11,7 +11,8 @@ import pytest
 from support import gaussian, started, wait_for
 
 SIGNAL_AT = [sys.executable, Path(__file__).with_name("signal_at.py")]
-ENDLESS = ["sweep", "--workers", 2, "--antennas", 4, "--snr", 10, "--symbols", 10**6]  # a batch takes over 30 s
+# Eight users and a million symbols on each draw: a batch takes over a minute, twice the wait in `last_words`.
+ENDLESS = ["sweep", "--workers", 2, "--antennas", 4, "--selector", "phase-aware", "--snr", 20, 25, "--symbols", 10**6]
 
 
 def last_words(process, status):
