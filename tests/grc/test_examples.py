@@ -1,36 +1,11 @@
-import json
-import os
-import re
-import shutil
-import subprocess
-import sys
-
 import pytest
 from support import ROOT
 
-
-def python(folder, *arguments, status=0):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "GRC_HIER_PATH": str(folder)}
-    result = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True, timeout=150
-    )
-    assert result.returncode == status, result.stdout + result.stderr
-    return result.stdout
-
-
-def compiled(folder, name):
-    python(folder, shutil.which("grcc"), "-o", folder, ROOT / "examples" / f"{name}.grc")
-    return f"{name}.py"
+from examples import carries_bits, loopback_matches_theory
 
 
 def test_the_headless_loopback_ends_by_itself_and_matches_theory(tmp_path):
-    lines = re.findall(
-        r"(\d+) bits, BER (\S+), predicted (\S+) \+- (\S+)", python(tmp_path, compiled(tmp_path, "loopback"))
-    )
-    assert len(lines) == 4
-    for bits, measured, predicted, bound in (map(float, line) for line in lines):
-        assert bits > 350_000
-        assert abs(measured - predicted) < bound
+    loopback_matches_theory(tmp_path, ROOT / "examples/loopback.grc")
 
 
 @pytest.mark.parametrize(
@@ -43,7 +18,4 @@ def test_the_headless_loopback_ends_by_itself_and_matches_theory(tmp_path):
     ],
 )
 def test_an_example_compiles_and_carries_bits(names, users, ber, tmp_path):
-    output = python(tmp_path, ROOT / "tests/grc/drive_example.py", *(compiled(tmp_path, name) for name in names))
-    result = json.loads(output.splitlines()[-1])
-    assert (result["faults"], len(result["bers"])) == (0, users)
-    assert max(result["bers"]) < ber
+    carries_bits(tmp_path, [ROOT / "examples" / f"{name}.grc" for name in names], users, ber)
