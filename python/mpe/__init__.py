@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .channels import load_channels
+    from .files import load_channels
     from .precoding import PRECODERS, Precoding, error_probability, precode
     from .selection import SELECTORS, select_users, throughput
 
@@ -41,7 +41,7 @@ _BLOCKS = (
     "user_selector",
 )
 _HOMES = {
-    "load_channels": "channels",
+    "load_channels": "files",
     **dict.fromkeys(("PRECODERS", "Precoding", "error_probability", "precode"), "precoding"),
     **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
     **{block: f"blocks.{block}" for block in _BLOCKS},

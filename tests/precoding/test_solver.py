@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from convex import lower_bound
 from gnuradio import mpe
-from gnuradio.mpe.experiments.bench import scipy_baseline
-from gnuradio.mpe.experiments.bench.quality import against_random_starts
+from gnuradio.mpe.bench import scipy_baseline
+from gnuradio.mpe.bench.quality import against_random_starts
 from hypothesis import given
 from hypothesis import strategies as st
 from support import all_symbols, brute_force, gaussian

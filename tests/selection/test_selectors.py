@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.experiments.bench.quality import against_exhaustive_search
+from gnuradio.mpe.bench.quality import against_exhaustive_search
 from hypothesis import example, given
 from hypothesis import strategies as st
 from support import gaussian

@@ -8,7 +8,7 @@ import pmt
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_USERS_SERVED
-from ..link.header import MAX_USER
+from ..phy.header import MAX_USER
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
 

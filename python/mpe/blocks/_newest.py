@@ -6,9 +6,9 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import IntArray, RealArray
-from ._base import Block
 from ._messages import Channels
 from ._pmt import Pmt
+from ._runtime.block import Block
 
 ByUser = Mapping[int, float] | Sequence[float] | None
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ByteArray
-from ..link.tally import Tally
-from ._base import Block
+from ..mac.tally import Tally
 from ._messages import BER_TAG
 from ._pmt import Pmt, decode, dictionary
+from ._runtime.block import Block
 
 
 class ber_meter(Block):

@@ -6,10 +6,10 @@ import numpy as np
 
 from .. import _checks
 from .._limits import MAX_ANTENNAS
-from ..channels.registry import Registry, Report
-from ._base import Block
+from ..channels.tracking import Registry, Report
 from ._messages import Channels, Clock
 from ._pmt import Pmt
+from ._runtime.block import Block
 
 _CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
 

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS
-from ..channels import load_channels
 from ..channels.fading import BlockFading, noisy_estimate, unit_power
-from ._base import Block
+from ..files import load_channels
 from ._messages import Channels
 from ._pmt import Pmt
+from ._runtime.block import Block
 
 
 class channel_source(Block):

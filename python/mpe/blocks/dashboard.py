@@ -7,9 +7,9 @@ from PyQt5 import QtCore, QtWidgets
 
 from .. import _checks
 from .._limits import MAX_STREAMS
-from ._base import Block
 from ._messages import decode_report
 from ._pmt import Pmt
+from ._runtime.block import Block
 
 _COLUMNS = {
     "snr_db": ("SNR (dB)", "{:.1f}"),

@@ -10,10 +10,10 @@ from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
 from ..channels.fading import propagate
-from ._base import Block
 from ._messages import PLAN_TAG, UNKNOWN, decode_channel_matrix, tagged_sequence
 from ._patience import Patience
 from ._pmt import Pmt
+from ._runtime.block import Block
 from ._samples import finite
 
 _HISTORY = 1024  # channels kept for plans that are still on their way

@@ -8,9 +8,9 @@ from .. import _checks
 from .._arrays import ByteArray, ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_BACKLOG, MAX_STREAMS
 from ..precoding.symbols import Modulator
-from ._base import Block
 from ._messages import PLAN_TAG, Plan
 from ._pmt import Pmt, dictionary
+from ._runtime.block import Block
 
 
 class precoder(Block):

@@ -9,10 +9,10 @@ from gnuradio import gr
 from .. import _checks
 from .._limits import MAX_BACKLOG
 from ..precoding.symbols import detect
-from ._base import Block
 from ._messages import BER_TAG, PLAN_TAG, Plan, serves, tagged_sequence
 from ._patience import Patience
 from ._pmt import Pmt, encode
+from ._runtime.block import Block
 from ._samples import finite
 
 TAP_SOURCES = ("tags", "message")

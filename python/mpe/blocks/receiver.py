@@ -9,14 +9,14 @@ import pmt
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_SAMPLE_RATE
-from ..link.assembly import FrameAssembler
-from ..link.frame import FrameFormat
-from ..link.header import MAX_USER, Header
-from ..link.reception import FrameReceiver, Head, Payload
-from ..link.statistics import Statistics
-from ._base import Block
+from ..mac.statistics import Statistics
+from ..phy.header import MAX_USER, Header
+from ..phy.single_carrier.assembly import FrameAssembler
+from ..phy.single_carrier.frame import FrameFormat
+from ..phy.single_carrier.reception import FrameReceiver, Head, Payload
 from ._messages import RX_TIME_TAG, Channels
 from ._pmt import dictionary, pdu, symbol
+from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
 _SYMBOLS_SHOWN = 512

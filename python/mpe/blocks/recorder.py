@@ -6,10 +6,10 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from ..channels.records import RecordWriter
-from ._base import Block
+from ..files.records import RecordWriter
 from ._messages import Channels, Plan, decode_report
 from ._pmt import Pmt
+from ._runtime.block import Block
 
 _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
     "estimate": lambda message: Channels.decode(message)._asdict(),

@@ -12,12 +12,12 @@ from .. import _checks
 from .._arrays import RealArray
 from .._limits import MAX_SAMPLE_RATE
 from ..channels.fading import complex_normal
-from ..link.assembly import DEFAULT_PEAK, transmit_level
-from ..link.frame import MAX_ANTENNAS
-from ._lifetime import KeptAlive
+from ..phy.single_carrier.assembly import DEFAULT_PEAK, transmit_level
+from ..phy.single_carrier.frame import MAX_ANTENNAS
 from ._radio.air import air
 from ._radio.sink import sink
 from ._radio.source import source
+from ._runtime.lifetime import KeptAlive
 
 MAX_USERS = 64
 _HALF_LENGTH = 10  # of a fractional-delay filter

@@ -9,16 +9,16 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_BACKLOG, MAX_SAMPLE_RATE
-from ..link import packets
-from ..link.assembly import DEFAULT_PEAK, FrameAssembler
-from ..link.frame import GRID, FrameFormat
-from ..link.header import MAX_USER, Header
-from ..link.queues import PacketQueues
-from ..link.timetable import Timetable
+from ..mac import packets
+from ..mac.queues import PacketQueues
+from ..mac.timetable import Timetable
+from ..phy.header import MAX_USER, Header
+from ..phy.single_carrier.assembly import DEFAULT_PEAK, FrameAssembler
+from ..phy.single_carrier.frame import GRID, FrameFormat
 from ..precoding import error_probability, ml_taps
-from ._base import Block
 from ._messages import LENGTH_TAG, TX_TIME_TAG, Plan, decode_packet, decode_sink_event, encode_time
 from ._pmt import Pmt, dictionary, encode
+from ._runtime.block import Block
 
 _LATE_LEAD_SECONDS = 0.1
 

@@ -1,5 +1,1 @@
-"""Channel models and channel files, on plain arrays."""
-
-from .load import load_channels
-
-__all__ = ["load_channels"]
+"""Channel models, and following a channel through its reports, on plain arrays."""

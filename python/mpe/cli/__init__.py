@@ -8,8 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .. import __version__
-from ..experiments import interrupts
+from .. import __version__, _interrupts
 
 COMMANDS = {
     "simulate": "run the demo: the blocks in a flowgraph, measured against theory",
@@ -57,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # BLAS threads fight the scheduler's, and a sweep's workers
-    interrupts.install()
+    _interrupts.install()
     warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {message}\n"
     try:
         options = build_parser(arguments[0] if arguments else None).parse_args(arguments)

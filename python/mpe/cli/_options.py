@@ -13,13 +13,13 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
-from ..channels import load_channels
 from ..channels.fading import unit_power
-from ..channels.records import plain
-from ..channels.text_layout import LAYOUTS
-from ..experiments.cases import Case
+from ..files import load_channels
+from ..files.records import plain
+from ..files.text_layout import LAYOUTS
 from ..precoding import PRECODERS
 from ..selection import SELECTORS
+from ..selection.cases import Case
 
 _MOST_VALUES = 10_000
 CASE_COLUMNS = {

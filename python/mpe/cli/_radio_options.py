@@ -7,10 +7,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from .. import _interrupts
 from .._limits import MAX_SAMPLE_RATE
-from ..experiments import interrupts
-from ..experiments.usrp import Tuning
-from ..link.frame import MAX_ANTENNAS
+from ..phy.single_carrier.frame import MAX_ANTENNAS
+from ..radios.usrp import Tuning
 from . import _options as opt
 
 _SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol")
@@ -75,7 +75,7 @@ def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable
     with contextlib.suppress(KeyboardInterrupt):
         while not finished() and (seconds is None or time.monotonic() < began + seconds):
             time.sleep(0.02)
-            interrupts.check()
+            _interrupts.check()
             if time.monotonic() > spoke + 1:
                 spoke = time.monotonic()
                 opt.say(describe())

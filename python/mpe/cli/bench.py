@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-from ..experiments.tables import format_table
+from ..studies.tables import format_table
 from . import _options as opt
 
 SECTIONS = ("solver", "scaling", "quality", "streams", "memory")
@@ -27,7 +27,7 @@ def run(options: argparse.Namespace) -> None:
     rows = []
     for section in options.only or SECTIONS:
         try:
-            module = importlib.import_module(f"..experiments.bench.{section}", __package__)
+            module = importlib.import_module(f"..bench.{section}", __package__)
         except ImportError as error:
             if options.only or section not in _NEED_GNU_RADIO:
                 raise

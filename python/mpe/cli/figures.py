@@ -2,9 +2,9 @@
 
 import argparse
 
-from ..experiments.figures import make_figures
-from ..experiments.tables import format_table
-from ..experiments.workers import open_workers
+from ..studies.figures import make_figures
+from ..studies.runner.workers import open_workers
+from ..studies.tables import format_table
 from . import _options as opt
 from .sweep import add_worker_options
 

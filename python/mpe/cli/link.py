@@ -6,9 +6,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from .._runtime import require_gnuradio
-from ..experiments.cases import Case
-from ..experiments.tables import format_table
+from .._gnuradio import require_gnuradio
+from ..selection.cases import Case
+from ..studies.tables import format_table
 from . import _options as opt
 from ._radio_options import add_link_settings, given_settings
 
@@ -45,9 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     require_gnuradio()
-    from ..experiments.link import LinkScenario, run_link
-    from ..experiments.link_processes import run_link_processes
-    from ..experiments.stations import LinkSettings
+    from ..stations.ends import LinkSettings
+    from ..studies.link import LinkScenario, run_link
+    from ..studies.link_processes import run_link_processes
 
     settings = LinkSettings(**given_settings(options))
     scenario = LinkScenario(
@@ -84,7 +84,7 @@ def run(options: argparse.Namespace) -> None:
             print(format_table(rows, _COLUMNS))
             print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
     if options.plot:
-        from ..experiments.plots import Panel, save_plot
+        from ..studies.plots import Panel, save_plot
 
         x = "doppler" if len(options.doppler) > 1 else "snr_db"
         save_plot(

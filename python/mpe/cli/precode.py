@@ -8,11 +8,11 @@ import numpy as np
 
 from .. import _checks
 from ..channels.fading import unit_power
-from ..experiments import export
-from ..experiments.cases import Case
-from ..experiments.tables import format_table
+from ..files import designs
 from ..precoding import PRECODERS, peak_amplitude, precode
 from ..selection import SELECTORS, select_users, throughput
+from ..selection.cases import Case
+from ..studies.tables import format_table
 from . import _options as opt
 
 _COLUMNS = {
@@ -63,9 +63,9 @@ def run(options: argparse.Namespace) -> None:
     design = precode(
         H[users], noise, options.precoder, power=options.power, peak=options.peak, estimate_error=options.estimate_error
     )
-    fields = export.design_fields(users, design, noise, options.selector, options.precoder)
+    fields = designs.design_fields(users, design, noise, options.selector, options.precoder)
     if options.output:
-        export.save_design(options.output, fields)
+        designs.save_design(options.output, fields)
         opt.say(f"Saved the design as {options.output}")
     if options.json:
         opt.print_json(fields)

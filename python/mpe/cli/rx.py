@@ -8,9 +8,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._runtime import require_gnuradio
-from ..experiments import usrp
-from ..link.header import MAX_USER
+from .._gnuradio import require_gnuradio
+from ..phy.header import MAX_USER
+from ..radios import usrp
 from . import _options as opt
 from . import _radio_options as radio_opt
 
@@ -64,14 +64,14 @@ def run(options: argparse.Namespace) -> None:
     if not (options.input or options.simulate or options.frequency):
         raise ValueError("receiving needs the transmitter's --frequency, or a capture as --input.")
     require_gnuradio()
-    from ..experiments import sockets
-    from ..experiments.flowgraph import Flowgraph
-    from ..experiments.stations import LinkSettings, ReceiveEnd
+    from ..radios import sockets
+    from ..stations.ends import LinkSettings, ReceiveEnd
+    from ..stations.flowgraph import Flowgraph
 
     graph, stored = Flowgraph(), {}
     if options.input:
-        from ..experiments.playback import playback
-        from ..link.captures import Capture
+        from ..blocks._playback import playback
+        from ..files.captures import Capture
 
         capture = Capture(options.input)
         source, stored = playback(capture), dict(capture.settings)

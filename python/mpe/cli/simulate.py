@@ -6,10 +6,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from .._gnuradio import require_gnuradio
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
-from .._runtime import require_gnuradio
-from ..experiments.cases import DEMO_CASES
-from ..experiments.tables import format_table
+from ..selection.cases import DEMO_CASES
+from ..studies.tables import format_table
 from . import _options as opt
 
 _COLUMNS = {
@@ -52,8 +52,8 @@ def _report(options: argparse.Namespace, title: str, rows: list[dict[str, Any]])
 
 def run(options: argparse.Namespace) -> None:
     require_gnuradio()
-    from ..experiments.plots import Panel, save_plot
-    from ..experiments.simulate import Scenario, simulate
+    from ..studies.plots import Panel, save_plot
+    from ..studies.simulate import Scenario, simulate
 
     users, antennas, channels = options.users or 50, options.antennas or 2, None
     if options.channels:

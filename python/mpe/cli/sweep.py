@@ -5,12 +5,12 @@ import itertools
 from pathlib import Path
 
 from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
-from ..experiments.cases import DEMO_CASES
-from ..experiments.plots import Panel, case_name, save_plot
-from ..experiments.sweep import sweep
-from ..experiments.tables import Row, format_table, write_csv
-from ..experiments.trials import Point
-from ..experiments.workers import open_workers
+from ..selection.cases import DEMO_CASES
+from ..studies.plots import Panel, case_name, save_plot
+from ..studies.runner.workers import open_workers
+from ..studies.sweep import sweep
+from ..studies.tables import Row, format_table, write_csv
+from ..studies.trials import Point
 from . import _options as opt
 
 _COLUMNS = {

@@ -6,13 +6,13 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from .._runtime import require_gnuradio
-from ..experiments import usrp
-from ..experiments.cases import Case
-from ..link.header import MAX_USER
-from ..link.packets import OVERHEAD
+from .._gnuradio import require_gnuradio
+from ..mac.packets import OVERHEAD
+from ..phy.header import MAX_USER
 from ..precoding import PRECODERS
+from ..radios import usrp
 from ..selection import SELECTORS
+from ..selection.cases import Case
 from . import _options as opt
 from . import _radio_options as radio_opt
 
@@ -58,10 +58,10 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError("--send names a user twice, so join that user's files into one.")
     require_gnuradio()
     from ..blocks.simulated_radio import simulated_radio
-    from ..experiments import sockets
-    from ..experiments.file_sender import FileSender
-    from ..experiments.flowgraph import Flowgraph
-    from ..experiments.stations import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
+    from ..radios import sockets
+    from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
+    from ..stations.file_sender import FileSender
+    from ..stations.flowgraph import Flowgraph
 
     settings, graph, burst = LinkSettings(**radio_opt.given_settings(options)), Flowgraph(), not options.continuous
     with contextlib.ExitStack() as stack:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray
 from ...channels.fading import DopplerFading, propagate
-from .._base import Block
+from .._runtime.block import Block
 
 _HOLD_CYCLES = 0.002  # of the Doppler shift, for which the channel is held still
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..._arrays import ComplexArray
-from .._base import Block
 from .._messages import RX_TIME_TAG, encode_time
 from .._pmt import encode, symbol
+from .._runtime.block import Block
 
 _OVERFLOW_SAMPLES = 2000
 

@@ -1,0 +1,54 @@
+"""Whether memory stays flat as a run goes on."""
+
+from collections.abc import Iterator
+
+from .._gnuradio import require_gnuradio
+from .measuring import Result
+from .peak_memory import peak_megabytes
+
+require_gnuradio()
+
+_LINK = """
+import sys
+from gnuradio import mpe
+from gnuradio.mpe.selection.cases import Case
+from gnuradio.mpe.stations.flowgraph import Flowgraph, wait_until
+from gnuradio.mpe.stations.ends import LinkSettings, ReceiveEnd, TransmitEnd
+
+graph, settings = Flowgraph(), LinkSettings()
+end = TransmitEnd(graph, settings, Case("phase-aware", "mpe"), 1024, test_pattern=True, burst=True)
+radio = mpe.simulated_radio(2, 4, burst=True)
+end.feed(radio)
+graph.msg_connect(end.transmitter, "status", end.collector, "clock")
+for user in range(4):
+    graph.chain("estimate", ReceiveEnd(graph, settings, user, (radio, user)).receiver, end.collector)
+frame = lambda: end.transmitter.status().get("sequence", 0)
+with graph.running():
+    wait_until(lambda: frame() >= float(sys.argv[1]), frame, poll=0.05)
+"""
+_FLOOD = """
+import sys
+import numpy as np
+from gnuradio import mpe
+from gnuradio.mpe.blocks._pmt import pdu, symbol
+from gnuradio.mpe.stations.flowgraph import Flowgraph
+
+graph, rows = Flowgraph(), np.random.default_rng(0).normal(size=(997, 4)).view(complex)
+collector, selector, design = mpe.channel_collector(2), mpe.user_selector(), mpe.precoder_design()
+graph.chain("channels", collector, selector, design)
+with graph.running():
+    for count in range(int(float(sys.argv[1]))):
+        collector.post(symbol("estimate"), pdu({"user": count % 50, "noise": 0.1}, rows[count % len(rows)]))
+"""
+
+
+def measure(effort: float) -> Iterator[Result]:
+    """Yield this section's results."""
+    for name, code, length, unit in (
+        ("the closed link", _LINK, 100, "frames"),
+        ("a flood of estimates", _FLOOD, 15_000, "messages"),
+    ):
+        peak_megabytes(code, "1")  # any compiling happens here
+        short, long = (peak_megabytes(code, str(factor * length * effort)) for factor in (1, 10))
+        detail = f"{short:.0f} MB for {length * effort:,.0f} {unit}, {long:.0f} MB for ten times as many"
+        yield Result(f"memory of a long over a short run: {name}", long / short, detail, at_most=1.05)

@@ -1,0 +1,190 @@
+"""What all blocks share: the guard against bad messages, bounded inboxes, and staying alive."""
+
+import functools
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..._limits import MAX_BACKLOG
+from .._pmt import Pmt, symbol
+from .gateway import ThreadState, view
+from .lifetime import KeptAlive
+
+_WAKE = "_wake"
+_MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
+_RETRY_SECONDS = 0.02
+_POLL_SECONDS, _IDLE_POLLS = 0.0005, 40
+_ALWAYS_LOGGED = 10  # faults; after them, one a second
+
+
+class Block(KeptAlive, gr.basic_block):
+    """A block whose thread survives any message.
+
+    Attributes:
+        dropped: The number of messages and tags that were bad, or that a flood pushed out.
+        last_error: What was wrong with the latest of them.
+    """
+
+    def __init__(self, in_sig: Any = None, out_sig: Any = None, publishes: Sequence[str] = ()) -> None:
+        gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
+        self.dropped, self.last_error = 0, ""
+        self._faults, self._logged_at = 0, 0.0
+        self._in_types, self._out_types = tuple(self.in_sig()), tuple(self.out_sig())
+        self._has_streams = bool(in_sig or out_sig)
+        self._inboxes: dict[str, tuple[deque[Pmt], Callable[[Pmt], None]]] = {}
+        self._credit = _MESSAGE_SECONDS
+        self._timer: threading.Timer | None = None
+        self._running, self._thread_state = False, ThreadState()
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        for port in publishes:
+            self.message_port_register_out(symbol(port))
+        self._listen(_WAKE, lambda _: None)
+
+    def to_basic_block(self) -> Any:
+        self._keep_alive()
+        return self.gateway.to_basic_block()
+
+    def _listen(self, port: str, handler: Callable[[Pmt], None]) -> None:
+        """Add a message input. The handler rejects a message by raising, before it changes any state."""
+        self._inboxes[port] = deque(), handler
+        entry: Any = functools.partial(self._arrived, port)
+        entry.__name__ = f"_arrived_at_{port}"  # GNU Radio finds a handler by its name
+        setattr(self, entry.__name__, entry)
+        self.message_port_register_in(symbol(port))
+        self.set_msg_handler(symbol(port), entry)
+
+    def _settle(self) -> None:
+        """Act on a whole batch of messages at once. It runs after each batch, and after `_wake`."""
+
+    def _publish(self, port: str, message: Pmt) -> None:
+        self.gateway.message_port_pub(symbol(port), message)
+
+    def _wake(self) -> None:
+        """Have the block's own thread run `_settle`. Setters use it, since they run on other threads."""
+        self.gateway.post(symbol(_WAKE), pmt.PMT_T)
+
+    def _wake_in(self, seconds: float) -> None:
+        """Wake the block later, unless a wake is already due."""
+        if self._running and self._timer is None:
+            self._timer = threading.Timer(seconds, self._ring)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def _ring(self) -> None:
+        self._timer = None
+        self._wake()
+
+    def _warn(self, text: str) -> None:
+        self._faults += 1
+        if self._faults <= _ALWAYS_LOGGED or time.monotonic() > self._logged_at + 1:
+            self._logged_at = time.monotonic()
+            suffix = f" ({self._faults} faults so far)" if self._faults > _ALWAYS_LOGGED else ""
+            # Early 3.10 releases give Python blocks no logger. To later ones, braces are format fields.
+            log = self.logger.warn if hasattr(self.gateway, "logger") else logging.getLogger(self.name()).warning
+            log((text + suffix).translate(str.maketrans("{}", "()")))
+
+    def _drop(self, what: str, reason: object) -> None:
+        self.last_error = str(reason)
+        self.dropped += 1
+        self._warn(f"dropped {what}: {reason}")
+
+    def _guarded(self, what: str, action: Callable[..., None], *arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except Exception as error:  # whatever it is, it would end the block's thread
+            self._drop(what, error)
+
+    def _queue(self, port: str, message: Pmt | None) -> None:
+        """Move a port's messages from the scheduler's unbounded queue into the bounded inbox."""
+        inbox, pop, key = self._inboxes[port][0], self.gateway.delete_head_nowait, symbol(port)
+        shed = 0
+        for _ in range(self.gateway.nmsgs(key) + (message is not None)):
+            inbox.append(pop(key) if message is None else message)
+            message = None
+            if len(inbox) > MAX_BACKLOG:
+                inbox.popleft()
+                shed += 1
+        if shed:
+            self.dropped += shed - 1
+            self._drop(f"{shed} message(s) on port {port}", f"more than {MAX_BACKLOG} were waiting.")
+
+    def _arrived(self, port: str, message: Pmt) -> None:
+        self._queue(port, message)
+        if port == _WAKE or not self._has_streams:
+            self._credit = _MESSAGE_SECONDS
+        if self._credit > 0:
+            self._read_ports()
+        else:
+            self._wake_in(_RETRY_SECONDS)
+
+    def _read_ports(self) -> None:
+        for port in self._inboxes:
+            self._queue(port, None)
+        self._read_inboxes()
+
+    def _read_inboxes(self) -> None:
+        """Handle what is waiting, or as much of it as there is time for.
+
+        The scheduler runs no work until the ports are empty, so a stream block stops when its time
+        is spent. Any block stops when a flood is building up behind it, and goes back to shed it.
+        """
+        deadline = time.perf_counter() + self._credit
+        for port, (inbox, handler) in self._inboxes.items():
+            while inbox:
+                self._guarded(f"a message on port {port}", handler, inbox.popleft())
+                overdue = inbox and time.perf_counter() > deadline
+                if overdue and (self._has_streams or self.gateway.nmsgs(symbol(port)) > MAX_BACKLOG // 4):
+                    self._wake_in(_RETRY_SECONDS)
+                    break
+        self._guarded("an update", self._settle)
+        self._credit = deadline - time.perf_counter()
+
+    def _catch_up(self) -> None:
+        """Give messages a new turn. A stream block with message inputs calls it at the top of its work."""
+        spent, self._credit = self._credit <= 0, _MESSAGE_SECONDS
+        if spent:
+            self._read_inboxes()
+
+    def _idle(self) -> int:
+        """End a work call that has to wait for a message. The scheduler would otherwise spin."""
+        for _ in range(_IDLE_POLLS):
+            if not self.gateway.empty_handled_p():
+                break
+            time.sleep(_POLL_SECONDS)
+        return 0
+
+    def handle_general_work(self, noutput_items: int, ninput_items: list[int], inputs: list, outputs: list) -> int:
+        return self.general_work(
+            [view(*port) for port in zip(inputs, self._in_types, ninput_items)],
+            [view(pointer, dtype, noutput_items) for pointer, dtype in zip(outputs, self._out_types)],
+        )
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def _next_tags(self, count: int, key: Pmt | None = None) -> tuple[list[Any], int]:
+        """Return the tags on input 0's next item, and how many of `count` items come before any later tag."""
+        start = self.gateway.nitems_read(0)
+        tags = self.gateway.get_tags_in_window(0, 0, count, *(() if key is None else (key,)))
+        later = [tag.offset - start for tag in tags if tag.offset > start]
+        return [tag for tag in tags if tag.offset == start], min(later, default=count)
+
+    def start(self) -> bool:
+        self._running = True
+        self._thread_state.keep()
+        self._wake()
+        return True
+
+    def stop(self) -> bool:
+        self._running = False
+        timer, self._timer = self._timer, None
+        if timer is not None:
+            timer.cancel()
+        self._thread_state.free()
+        return True

@@ -1,0 +1,43 @@
+"""A design as a file for a testbed written in something else."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import IntArray
+from ..precoding import Precoding
+from .records import plain
+
+
+def design_fields(users: IntArray, design: Precoding, noise: float, selector: str, precoder: str) -> dict[str, Any]:
+    """Return what is saved. `users` counts rows from 0 in every format, MATLAB's too."""
+    return {
+        "format": "gr-mpe design",
+        "version": 1,
+        "selector": selector,
+        "precoder": precoder,
+        "noise": noise,
+        "users": users,
+        "U": design.U,
+        "taps": design.taps,
+        "error_probability": design.error_probability,
+        "error_floor": design.error_floor,
+    }
+
+
+def save_design(path: Path, fields: dict[str, Any]) -> None:
+    """Save in the format that the name's ending says."""
+    suffix = path.suffix.lower()
+    if suffix not in (".npz", ".mat", ".json"):
+        raise ValueError(f"cannot tell a format from the name {path.name}. End it with .npz, .mat or .json.")
+    with path.open("wb") as file:
+        if suffix == ".npz":
+            np.savez(file, **fields)
+        elif suffix == ".mat":
+            import scipy.io
+
+            scipy.io.savemat(file, fields, oned_as="column")
+        else:
+            file.write(json.dumps(plain(fields), indent=2).encode() + b"\n")

@@ -1,0 +1,1 @@
+"""The single-carrier waveform: one pulse, and one tap for each user."""

@@ -1,0 +1,83 @@
+"""The layout of a frame and its known sequences. docs/frame.md is the specification."""
+
+import functools
+import hashlib
+import math
+
+import numpy as np
+
+from ... import _checks
+from ..._arrays import ByteArray, ComplexArray
+from .. import header
+from .pulse import HALF_SPAN
+
+MAX_ANTENNAS = 8
+PERIOD = 16  # symbols in one repeat of the preamble
+BARKER = np.array([1.0, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])  # the sign from each repeat to the next
+PREAMBLE = PERIOD * (len(BARKER) + 1)
+GROUP = 17  # payload symbols: a byte, a pilot, a byte
+GRID = 16  # frames start a multiple of this many symbols apart, which lets a receiver measure its clock
+
+
+def pseudo_random(label: str, count: int) -> ByteArray:
+    """Return bytes that any implementation can make again: SHAKE-128 of a label."""
+    return np.frombuffer(hashlib.shake_128(f"gr-mpe/{header.VERSION} {label}".encode()).digest(count), np.uint8)
+
+
+def _chips(label: str, count: int) -> ComplexArray:
+    return np.array([1, 1j, -1, -1j], np.complex64)[pseudo_random(label, count) & 3]
+
+
+class FrameFormat:
+    """What both ends must agree on. Positions and lengths count symbols."""
+
+    def __init__(self, antennas: int = 2, payload_bytes: int = 1024, samples_per_symbol: int = 2) -> None:
+        self.antennas = M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self.payload_bytes = _checks.integer("payload_bytes", payload_bytes, 128, 16384)
+        self.samples_per_symbol = _checks.integer("samples_per_symbol", samples_per_symbol, 2, 16)
+        if self.payload_bytes % 32:
+            raise ValueError(f"payload_bytes must be a multiple of 32, but got {payload_bytes}.")
+        self.slots = 2 * M
+        self.repeats = M if M > 2 else 4  # of each header symbol: every beam gets as many
+        self.sounding = 64 * self.repeats
+        self.header_start = PREAMBLE + self.sounding
+        self.payload_start = self.header_start + self.repeats * header.coded_symbols(self.slots)
+        self.pilots = self.payload_bytes // 2
+        self.payload_end = self.payload_start + GROUP * self.pilots
+        self.symbols = GRID * math.ceil((self.payload_end + 2 * HALF_SPAN) / GRID)
+        self.samples = self.symbols * self.samples_per_symbol
+
+    @functools.cached_property
+    def beams(self) -> ComplexArray:
+        """(antennas, beams): the unitary DFT. Cycling through its columns reaches every user."""
+        index = np.arange(self.antennas)
+        return np.exp(2j * np.pi * np.outer(index, index) / self.antennas) / math.sqrt(self.antennas)
+
+    @functools.cached_property
+    def chips(self) -> ComplexArray:
+        """The known factor of each symbol before the payload."""
+        preamble = np.outer(np.cumprod([1, *BARKER]), _chips("preamble", PERIOD)).ravel()
+        scrambler = _chips("header", self.payload_start - self.header_start)
+        return np.concatenate([preamble, _chips("sounding", self.sounding), scrambler]).astype(np.complex64)
+
+    @functools.cached_property
+    def broadcast(self) -> ComplexArray:
+        """(antennas, payload_start): the chips on their beams, before the header's symbols multiply them."""
+        turns = np.concatenate([np.arange(PREAMBLE) % PERIOD, np.arange(self.payload_start - PREAMBLE)])
+        return np.ascontiguousarray(self.beams[:, turns % self.antennas] * self.chips, np.complex64)
+
+    @functools.cached_property
+    def pilot_block(self) -> int:
+        """The number of precoded pilots over which the slots' sequences are orthogonal."""
+        return 1 << (self.slots - 1).bit_length()
+
+    @functools.cached_property
+    def pilot_bits(self) -> ByteArray:
+        """(slots, pilots): Walsh sequences, flipped by one bit per pilot and one per slot."""
+        both = np.arange(self.slots)[:, None] & np.arange(self.pilots)
+        walsh = np.unpackbits(both.astype(np.uint8)[..., None], axis=-1).sum(axis=-1, dtype=np.uint8)
+        return (walsh ^ pseudo_random("pilots", self.pilots) ^ pseudo_random("slots", self.slots)[:, None]) & 1
+
+    def whitening(self, fields: header.Header, user: int) -> ByteArray:
+        """Return the bytes that are XORed onto one user's payload in one frame."""
+        return pseudo_random(f"payload {fields.epoch} {fields.sequence} {user}", self.payload_bytes)

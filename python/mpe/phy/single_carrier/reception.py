@@ -1,0 +1,170 @@
+"""One user's receiver: samples in, estimates and payloads out. How the samples are cut up changes nothing."""
+
+import cmath
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._jit import in_place
+from ...precoding.symbols import detect
+from .. import header
+from ..coding import convolutional
+from .clock import ClockTracker
+from .frame import PREAMBLE, FrameFormat
+from .preamble import HOP, WINDOW, find_preamble
+from .pulse import HALF_SPAN, filter_bank, matched_filter
+from .sounding import Sounder, Sounding
+from .tracking import combine_header, track_payload
+
+_NOISE_MEMORY = 8  # frames
+_DC_MEMORY = 100_000  # samples
+_LARGEST_SAMPLE = 1e15
+_MARGIN = 4 * HALF_SPAN  # symbols kept on each side of what is being read
+
+
+class Head(NamedTuple):
+    """A frame's header and what its sounding showed."""
+
+    fields: header.Header
+    channel: ComplexArray
+    noise: float
+    estimate_error: float
+    frequency: float  # cycles per symbol
+    clock_offset: float
+    delays: RealArray  # symbols
+
+
+class Payload(NamedTuple):
+    """This user's part of the frame whose `Head` came last."""
+
+    data: bytes  # with the whitening undone
+    symbols: ComplexArray  # after the tap, with the user's own gain at modulus 1
+    frequency: float  # measured over the whole frame
+
+
+class BadHeader:
+    """A frame was there, but its header failed its CRC."""
+
+
+@in_place
+def _copy_finite(source: ComplexArray, target: ComplexArray) -> int:
+    """Copy samples, with zeros for those that are NaN or absurd. Return how many were."""
+    bad = 0
+    for n in range(len(source)):
+        good = abs(source[n].real) + abs(source[n].imag) < np.float32(_LARGEST_SAMPLE)
+        target[n] = source[n] if good else np.complex64(0)
+        bad += not good
+    return bad
+
+
+class FrameReceiver:
+    """Finds and decodes frames for one user."""
+
+    def __init__(self, layout: FrameFormat, user: int, forwarded_tap: bool = True) -> None:
+        self.user, self.forwarded_tap, self.bad_samples = user, forwarded_tap, 0
+        self._layout, self._step = layout, layout.samples_per_symbol
+        self._sounder, self._clock, self._bank = Sounder(layout), ClockTracker(), filter_bank(self._step)
+        self._signs = 2.0 * layout.pilot_bits - 1
+        self._buffer = np.zeros(4 * layout.samples, np.complex64)
+        self._size = self._discarded = 0
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the frame in progress: samples were lost, or the radio was retuned."""
+        self._discarded += self._size
+        self._size = self._position = 0  # the search goes on from `_position`
+        self._pending: tuple[header.Header, Sounding] | None = None
+        self._wanted = 0  # the buffer's size at which there is something to do
+        self._dc, self._dc_weight = 0j, 0
+        self._noise, self._noise_weight = 0.0, 0
+        self._clock.lose_count()
+
+    def push(self, samples: ComplexArray) -> Iterator[Head | Payload | BadHeader]:
+        """Take the next complex64 samples, and yield what they complete."""
+        while len(samples):
+            if self._size == len(self._buffer):
+                self._compact()
+            piece = samples[: len(self._buffer) - self._size]
+            self.bad_samples += _copy_finite(piece, self._buffer[self._size :])
+            self._size += len(piece)
+            samples = samples[len(piece) :]
+            while self._size >= self._wanted:
+                event = self._read_payload(*self._pending) if self._pending else self._read_head()
+                if event is not None:
+                    yield event
+
+    def _compact(self) -> None:
+        shift = min(self._position, self._size) - _MARGIN * self._step
+        self._buffer[: self._size - shift] = self._buffer[shift : self._size]
+        self._size, self._position, self._wanted = self._size - shift, self._position - shift, self._wanted - shift
+        self._discarded += shift
+        if self._pending:
+            fields, sounding = self._pending
+            self._pending = fields, sounding._replace(start=sounding.start - shift)
+
+    def _dc_with(self, first: int, last: int) -> tuple[complex, int]:
+        """Return the running mean of the samples, and its weight, with one more stretch counted in."""
+        weight = self._dc_weight + last - first
+        return (self._dc * self._dc_weight + complex(self._buffer[first:last].sum())) / weight, min(weight, _DC_MEMORY)
+
+    def _symbols(self, sounding: Sounding, first: int, last: int, dc: complex) -> ComplexArray:
+        """Return a range of the frame's symbols, with the carrier's phase counted from the first."""
+        middle = self._layout.sounding / 2  # where the timing was measured
+        start = sounding.start + self._step * (first - PREAMBLE + self._clock.offset * (first - PREAMBLE - middle))
+        samples = self._buffer[: self._size]
+        return matched_filter(samples, self._bank, start, self._clock.offset, sounding.frequency, dc, last - first)
+
+    def _read_head(self) -> Head | BadHeader | None:
+        layout, samples = self._layout, self._buffer[: self._size]
+        found, position, frequency = find_preamble(samples, self._position, self._step)
+        end = position + (layout.payload_start + _MARGIN) * self._step
+        if not found:
+            self._position, self._wanted = position, self._size + 1
+            return None
+        if end > self._size:
+            self._wanted = end
+            self._position += (position - self._position) // (WINDOW * HOP * self._step) * (WINDOW * HOP * self._step)
+            return None
+        self._position = position + HOP * self._step
+        dc, dc_weight = self._dc_with(position, end)
+        sounding = self._sounder.measure(samples, position, frequency, dc)
+        if sounding is None:
+            return None
+
+        symbols = self._symbols(sounding, PREAMBLE, layout.payload_start, dc)[layout.sounding :]
+        gains = sounding.channel @ layout.beams
+        coded = combine_header(
+            symbols, layout.chips[layout.header_start :], gains / np.vdot(gains, gains), layout.repeats
+        )
+        fields = header.unpack(convolutional.decode(coded).tobytes(), layout.payload_bytes)
+        self._position = position + layout.header_start * self._step
+        if fields is None:
+            return BadHeader()
+
+        self._dc, self._dc_weight = dc, dc_weight
+        self._clock.observe((self._discarded + sounding.start) / self._step)
+        steady = 0.5 * self._noise < sounding.noise < 2 * self._noise  # otherwise a gain has changed
+        self._noise_weight = min(self._noise_weight + 1, _NOISE_MEMORY) if steady else 1
+        self._noise += (sounding.noise - self._noise) / self._noise_weight
+        self._pending = fields, sounding
+        self._wanted = position + (layout.payload_end + 2 * HALF_SPAN) * self._step
+        error = self._noise * self._sounder.error_per_noise
+        return Head(
+            fields, sounding.channel, self._noise, error, sounding.frequency, self._clock.offset, sounding.delays
+        )
+
+    def _read_payload(self, fields: header.Header, sounding: Sounding) -> Payload | None:
+        layout = self._layout
+        self._dc, self._dc_weight = self._dc_with(self._position, self._wanted)
+        self._pending, self._position = None, self._wanted - 2 * _MARGIN * self._step
+        if self.user not in fields.users:
+            return None
+        slot = fields.users.index(self.user)
+        symbols = self._symbols(sounding, layout.payload_start, layout.payload_end, self._dc)
+        data, own, drift = track_payload(symbols, self._signs[: len(fields.users)], layout.pilot_block, slot)
+        tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap) / (own if abs(own) > 1e-30 else 1)
+        bits, _, turned = detect(data, tap)
+        payload = np.packbits(bits) ^ layout.whitening(fields, self.user)
+        return Payload(payload.tobytes(), turned, sounding.frequency + drift)

@@ -1,0 +1,128 @@
+"""What a receiver learns from the sounding pilots: timing, carrier offset, channel and noise."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._jit import compiled
+from .frame import PERIOD, PREAMBLE, FrameFormat
+from .pulse import filter_bank, matched_filter, timing_slope
+
+_REACH = 6  # symbols by which the preamble's position may be off
+_SEGMENTS = 4  # of the pilots, each short enough that the coarse carrier offset keeps it coherent
+_LEAST_MATCH = 0.2  # the share of energy that the pilots must explain. Noise gives 0.06 at most, on average.
+_ROUNDS = 3
+
+
+class Sounding(NamedTuple):
+    """One frame's measurements."""
+
+    start: float  # the sample of the first sounding pilot
+    frequency: float  # cycles per symbol
+    channel: ComplexArray  # (antennas,), with the carrier's phase at `start`
+    noise: float
+    delays: RealArray  # (antennas,), in symbols, about their power-weighted mean
+
+
+@compiled
+def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[float, int]:
+    """Return the largest share of energy that the chips explain under any channel, and its lag."""
+    length, sums = len(chips) // _SEGMENTS, np.empty(beams, np.complex128)
+    energy = 0.0
+    for x in symbols:
+        energy += float(np.float64(x.real) ** 2 + np.float64(x.imag) ** 2)
+    best, best_lag = 0.0, 0
+    for lag in range(len(symbols) - len(chips) + 1):
+        explained = 0.0
+        for segment in range(_SEGMENTS):
+            sums[:] = 0
+            for first in range(segment * length, (segment + 1) * length, beams):
+                for beam in range(beams):
+                    sums[beam] += symbols[lag + first + beam] * chips[first + beam].conjugate()
+            for total in sums:
+                explained += total.real**2 + total.imag**2
+        if explained > best:
+            best, best_lag = explained, lag
+    return (best * beams / (length * energy) if energy else 0.0), best_lag
+
+
+@compiled
+def _fit(
+    symbols: ComplexArray, basis: ComplexArray, inverse: ComplexArray, parts: int, gains: ComplexArray
+) -> tuple[float, float, float]:
+    """Fit the pilots and their time derivatives by least squares, into `gains`.
+
+    Return the noise variance, the delay in symbols, and the carrier offset that remains between
+    the means of `parts` equal stretches.
+    """
+    count, M = len(symbols), len(gains) // 2
+    for i in range(2 * M):
+        total = 0j
+        for n in range(count):
+            total += inverse[i, n] * symbols[n]
+        gains[i] = total
+    residual, turn, before = 0.0, 0j, 0j
+    for part in range(parts):
+        mean = 0j
+        for n in range(part * count // parts, (part + 1) * count // parts):
+            model = 0j
+            for i in range(2 * M):
+                model += basis[n, i] * gains[i]
+            mean += symbols[n] * model.conjugate()
+            residual += (symbols[n] - model).real ** 2 + (symbols[n] - model).imag ** 2
+        turn += mean * before.conjugate()
+        before = mean
+    lean = power = 0.0
+    for m in range(M):
+        lean += (gains[M + m] * gains[m].conjugate()).real
+        power += gains[m].real ** 2 + gains[m].imag ** 2
+    delay = max(-0.5, min(-lean / power, 0.5)) if power else 0.0
+    return residual / (count - 2 * M), delay, math.atan2(turn.imag, turn.real) * parts / (2 * math.pi * count)
+
+
+class Sounder:
+    """Confirms a preamble by its sounding pilots, and measures them."""
+
+    def __init__(self, layout: FrameFormat) -> None:
+        self._layout, self._bank = layout, filter_bank(layout.samples_per_symbol)
+        span = slice(PREAMBLE, layout.header_start)
+        known = layout.broadcast.astype(complex)
+        known[:, layout.header_start :] = 0
+        slopes = np.array([np.convolve(row, timing_slope(), "same") for row in known])
+        self._chips = layout.chips[span]
+        self._basis = np.ascontiguousarray(np.concatenate([known[:, span], slopes[:, span]]).T)
+        self._inverse = np.ascontiguousarray(np.linalg.pinv(self._basis))
+        self.error_per_noise = float(np.mean(np.sum(np.abs(self._inverse[: layout.antennas]) ** 2, axis=1)))
+
+    def _locate(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> float | None:
+        step, count = self._layout.samples_per_symbol, len(self._chips) + 2 * _REACH
+        found = []
+        for start in (guess - _REACH * step, guess - (_REACH - 0.5) * step):
+            symbols = matched_filter(samples, self._bank, start, 0.0, frequency, dc, count)
+            share, lag = _match(symbols, self._chips, self._layout.antennas)
+            found.append((share, start + lag * step))
+        share, start = max(found)
+        return start if share > _LEAST_MATCH else None
+
+    def measure(self, samples: ComplexArray, preamble: int, frequency: float, dc: complex) -> Sounding | None:
+        """Measure the frame whose preamble seems to start at a sample, or return None if there is none."""
+        step, M = self._layout.samples_per_symbol, self._layout.antennas
+        for alias in (0, 1, -1):
+            start = self._locate(samples, float(preamble + PREAMBLE * step), frequency + alias / PERIOD, dc)
+            if start is not None:
+                break
+        else:
+            return None
+        frequency += alias / PERIOD
+        gains = np.empty(2 * M, complex)
+        for turn in range(_ROUNDS):
+            symbols = matched_filter(samples, self._bank, start, 0.0, frequency, dc, len(self._chips))
+            noise, delay, offset = _fit(symbols, self._basis, self._inverse, 2 if turn else _SEGMENTS, gains)
+            if turn < _ROUNDS - 1:
+                start, frequency = start + delay * step, frequency + offset
+        channel = gains[:M]
+        power = np.vdot(channel, channel).real
+        delays = -(gains[M:] * channel.conj()).real / (np.abs(channel) ** 2 + 1e-9 * power) - delay
+        return Sounding(start, frequency, channel, max(noise, 1e-7 * power), delays)

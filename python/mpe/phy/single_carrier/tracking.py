@@ -1,0 +1,144 @@
+"""Carrier phase tracking through the header and the payload.
+
+With more users than antennas, a user's imaginary axis carries the others at full strength. A
+decision-directed loop would take that for phase error, so the payload is tracked on pilots
+alone. Every slot's pilots are known, which turns that interference into pilot power.
+"""
+
+import math
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._jit import compiled, in_place
+from .frame import GROUP
+
+_HEADER_LOOP_GAIN = 0.06
+_SMOOTHING = (0.5, 0.75, 0.87, 0.93, 0.97, 0.99)  # poles to choose from
+
+
+@in_place
+def _unit(value: complex) -> complex:
+    size = math.sqrt(value.real**2 + value.imag**2)
+    return complex(value.real / size, value.imag / size) if size else 1 + 0j
+
+
+@compiled
+def combine_header(symbols: ComplexArray, chips: ComplexArray, beam_gains: ComplexArray, repeats: int) -> ComplexArray:
+    """Return the header's QPSK symbols, each combined over its beams. No other user's signal is in them."""
+    result = np.empty(len(symbols) // repeats, np.complex128)
+    rotation = 1 + 0j
+    for n in range(len(result)):
+        total = 0j
+        for r in range(repeats):
+            total += symbols[n * repeats + r] * (chips[n * repeats + r] * beam_gains[r % len(beam_gains)]).conjugate()
+        result[n] = total * rotation
+        error = _unit(result[n] * complex(math.copysign(1, result[n].real), -math.copysign(1, result[n].imag))).imag
+        rotation = _unit(rotation * complex(1, -_HEADER_LOOP_GAIN * error))
+    return result
+
+
+@compiled
+def _stream_gains(pilots: ComplexArray, signs: RealArray, block: int) -> ComplexArray:
+    """Return each stream's gain at this user, up to one common phase that may drift from block to block."""
+    K = len(signs)
+    covariance, snapshot = np.zeros((K, K), np.complex128), np.empty(K, np.complex128)
+    for first in range(0, len(pilots), block):
+        for k in range(K):
+            snapshot[k] = 0
+            for n in range(first, first + block):
+                snapshot[k] += signs[k, n] * pilots[n]
+        for k in range(K):
+            for i in range(K):
+                covariance[k, i] += snapshot[k] * snapshot[i].conjugate()
+    strongest = 0
+    for k in range(K):
+        if covariance[k, k].real > covariance[strongest, strongest].real:
+            strongest = k
+    gains = np.zeros(K, np.complex128)
+    gains[strongest] = 1
+    scale = 1 / covariance[strongest, strongest].real if covariance[strongest, strongest].real else 0.0
+    for _ in range(4):  # the power method
+        for k in range(K):
+            snapshot[k] = 0
+            for i in range(K):
+                snapshot[k] += scale * covariance[k, i] * gains[i]
+        gains, snapshot = snapshot, gains
+    return gains
+
+
+@in_place
+def _drift(products: ComplexArray) -> float:
+    """Return the mean turn from one pilot to the next, refined over ever longer lags."""
+    drift, lag = 0.0, 2
+    while 2 * lag <= min(len(products), 256):
+        total = 0j
+        for n in range(lag, len(products)):
+            total += products[n] * products[n - lag].conjugate()
+        total *= complex(math.cos(drift * lag), -math.sin(drift * lag))
+        drift += math.atan2(total.imag, total.real) / lag
+        lag *= 4
+    return drift
+
+
+@in_place
+def _neighbours(values: ComplexArray, pole: float, result: ComplexArray) -> float:
+    """Sum each value's neighbours under a two-sided exponential. Return how well their phase predicts it."""
+    total = 0j
+    for n in range(len(values)):
+        result[n] = total
+        total = pole * (total + values[n])
+    total, score = 0j, 0.0
+    for n in range(len(values) - 1, -1, -1):
+        result[n] += total
+        total = pole * (total + values[n])
+        score += (values[n] * _unit(result[n]).conjugate()).real
+    return score
+
+
+@compiled
+def track_payload(
+    symbols: ComplexArray, signs: RealArray, block: int, slot: int
+) -> tuple[ComplexArray, complex, float]:
+    """Return the data symbols with the carrier's phase removed, this user's own gain in them, and the drift.
+
+    `signs` is (users, pilots). The drift is in cycles per symbol. A two-sided exponential is the
+    best smoother for a random walk in phase; its width is chosen for each frame by leaving one
+    pilot out, so no oscillator has to be specified.
+    """
+    count = signs.shape[1]
+    pilots, products, phases = (
+        np.empty(count, np.complex128),
+        np.empty(count, np.complex128),
+        np.empty(count, np.complex128),
+    )
+    for n in range(count):
+        pilots[n] = symbols[GROUP * n + 8]
+    gains = _stream_gains(pilots, signs, block)
+    for n in range(count):
+        expected = 0j
+        for k in range(len(gains)):
+            expected += signs[k, n] * gains[k]
+        products[n] = pilots[n] * expected.conjugate()
+    drift = _drift(products)
+    advance, ramp = complex(math.cos(drift), math.sin(drift)), 1 + 0j
+    for n in range(count):
+        products[n] *= ramp.conjugate()
+        ramp *= advance
+
+    best_pole, best_score = 0.0, -math.inf
+    for pole in _SMOOTHING:
+        score = _neighbours(products, pole, phases)
+        if score > best_score:
+            best_pole, best_score = pole, score
+    _neighbours(products, best_pole, phases)
+
+    data, own, ramp = np.empty(16 * count, np.complex64), 0j, 1 + 0j
+    for n in range(count):
+        undo = (_unit(phases[n] + products[n]) * ramp).conjugate()
+        ramp *= advance
+        own += signs[slot, n] * pilots[n] * undo
+        single, source, target = np.complex64(undo), symbols[GROUP * n :], data[16 * n :]
+        for i in range(8):
+            target[i], target[8 + i] = source[i] * single, source[9 + i] * single
+    return data, own / count, drift / (2 * math.pi * GROUP)

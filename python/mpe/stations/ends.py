@@ -1,0 +1,123 @@
+"""The two ends of a link as flowgraphs, around whatever radio they are given."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from gnuradio import blocks, gr
+
+from ..blocks._messages import decode_packet
+from ..blocks._pmt import Pmt
+from ..blocks._runtime.block import Block
+from ..blocks.channel_collector import channel_collector
+from ..blocks.precoder_design import precoder_design
+from ..blocks.receiver import receiver
+from ..blocks.recorder import recorder
+from ..blocks.transmitter import transmitter
+from ..blocks.user_selector import user_selector
+from ..mac.packets import OVERHEAD, PATTERN_BYTES
+from ..phy.single_carrier.frame import FrameFormat
+from ..precoding import capacity
+from ..selection.cases import Case
+from .flowgraph import Flowgraph
+
+PATTERN_PACKET_BITS = 8 * (PATTERN_BYTES + OVERHEAD)
+
+
+@dataclass(frozen=True)
+class LinkSettings:
+    """What both ends must agree on."""
+
+    antennas: int = 2
+    sample_rate: float = 1e6
+    payload_bytes: int = 1024
+    samples_per_symbol: int = 2
+
+    @property
+    def layout(self) -> FrameFormat:
+        return FrameFormat(self.antennas, self.payload_bytes, self.samples_per_symbol)
+
+
+class TransmitEnd:
+    """Collector, selector, design and transmitter. The caller brings the estimates and the clock to the collector."""
+
+    def __init__(
+        self, graph: Flowgraph, settings: LinkSettings, case: Case, frame_bits: int, *, fair: bool = False,
+        record: Path | None = None, **options: Any,
+    ) -> None:  # fmt: skip
+        M = settings.antennas
+        self._graph, self._antennas = graph, M
+        cap = min(2 * M, capacity(case.precoder, M))
+        self.transmitter = transmitter(**vars(settings), **options)
+        self.collector = channel_collector(M, max_age=max(0.5, 10 * settings.layout.samples / settings.sample_rate))
+        self.transmitter.set_max_delay(max(1.0, 20 * settings.layout.samples / settings.sample_rate))
+        self.selector = user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair)
+        self.design = precoder_design(case.precoder)
+        graph.chain("channels", self.collector, self.selector, self.design)
+        graph.chain("plan", self.design, self.transmitter)
+        self.recorder = recorder(record) if record else None
+        if self.recorder:
+            graph.chain("channels", self.collector, self.recorder)
+            graph.chain("plan", self.design, self.recorder)
+            graph.msg_connect(self.transmitter, "status", self.recorder, "stats")
+
+    def feed(self, radio: Any, throttle: float | None = None) -> None:
+        """Connect a USRP Sink, or a simulated radio with a throttle at some sample rate."""
+        for antenna in range(self._antennas):
+            pace = [blocks.throttle(gr.sizeof_gr_complex, throttle)] if throttle and not antenna else []
+            self._graph.connect((self.transmitter, antenna), *pace, (radio, antenna))
+        self._graph.chain("async_msgs", radio, self.transmitter)
+
+    def listen(self, feedback: Any) -> None:
+        """Close the loop, with estimates from a ZeroMQ message source."""
+        self._graph.msg_connect(feedback, "out", self.collector, "estimate")
+        self._graph.msg_connect(self.transmitter, "status", self.collector, "clock")
+
+
+class _PacketWriter(Block):
+    """Writes packets' bytes to a file as they come."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__()
+        self._file = file
+        self._listen("packets", self._on_packet)
+
+    def _on_packet(self, message: Pmt) -> None:
+        self._file.write(decode_packet(message, 1 << 16)[1])
+        self._file.flush()
+
+    def stop(self) -> bool:
+        self._read_ports()
+        return super().stop()
+
+
+class ReceiveEnd:
+    """A receiver on a stream, with whatever is to be saved from it."""
+
+    def __init__(
+        self, graph: Flowgraph, settings: LinkSettings, user: int, source: Any, tap: str = "forwarded"
+    ) -> None:
+        self._graph, self._source, self._settings, self._user = graph, source, settings, user
+        self.receiver = receiver(user, **vars(settings), tap=tap)
+        self.savers: list[Block] = []
+        graph.connect(source, self.receiver)
+
+    def save_packets(self, file: BinaryIO) -> None:
+        """Write the packets' bytes to an open file."""
+        self.savers.append(_PacketWriter(file))
+        self._graph.chain("packets", self.receiver, self.savers[-1])
+
+    def save_record(self, path: Path) -> None:
+        """Log the estimates and the statistics."""
+        self.savers.append(recorder(path))
+        self._graph.chain("estimate", self.receiver, self.savers[-1])
+        self._graph.chain("stats", self.receiver, self.savers[-1])
+
+    def save_samples(self, path: Path, frequency: float | None = None) -> None:
+        """Keep the samples as SigMF."""
+        from ..files.captures import start_capture
+
+        data = start_capture(path, {**vars(self._settings), "user": self._user}, frequency)
+        sink = blocks.file_sink(gr.sizeof_gr_complex, str(data))
+        sink.set_unbuffered(True)
+        self._graph.connect(self._source, sink)

@@ -1,0 +1,1 @@
+"""The demo, sweeps, link runs and figures."""

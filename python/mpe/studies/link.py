@@ -1,0 +1,119 @@
+"""The whole link over the simulated radio, in one process and in lockstep.
+
+The loop is closed through the receivers' own estimates, but each report is handed over a fixed
+number of frames after its sounding. Results then depend on the seed alone, not on the computer.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks
+
+from ..blocks._messages import Channels, Plan, decode_report
+from ..blocks._pmt import symbol
+from ..blocks.simulated_radio import simulated_radio
+from ..selection.cases import Case
+from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, ReceiveEnd, TransmitEnd
+from ..stations.flowgraph import Flowgraph, wait_until
+from .link_results import LinkResults
+
+_HEADER_MARGIN = 200  # symbols past a header's end by which every receiver has dealt with it
+
+
+@dataclass(frozen=True)
+class LinkScenario:
+    """Everything about a run but its case and its SNR."""
+
+    settings: LinkSettings
+    users: int
+    frames: int
+    frames_per_draw: int = 10
+    feedback_frames: int = 2
+    frame_bits: int = PATTERN_PACKET_BITS
+    impairments: dict[str, float] = field(default_factory=dict)  # arguments of simulated_radio
+    seed: int = 0
+    record: Path | None = None
+    samples: Path | None = None  # a folder for the first draw's captures
+
+    def radio(self, snr_db: float, level: float, draw: int) -> simulated_radio:
+        """Return the simulated radio of one draw."""
+        seed = int(np.random.default_rng([self.seed, draw]).integers(2**62))
+        options: dict[str, Any] = {"level": level, "seed": seed, **self.impairments}
+        return simulated_radio(self.settings.antennas, self.users, self.settings.sample_rate, snr_db, **options)
+
+
+def _run_draw(
+    scenario: LinkScenario,
+    case: Case,
+    snr_db: float,
+    draw: int,
+    frames: int,
+    results: LinkResults,
+    tick: Callable[[], Any],
+) -> None:
+    graph, settings, lag = Flowgraph(), scenario.settings, scenario.feedback_frames
+    layout = settings.layout
+    end = TransmitEnd(
+        graph, settings, case, scenario.frame_bits, record=scenario.record, test_pattern=True, lockstep=True,
+        seed=scenario.seed + draw,
+    )  # fmt: skip
+    radio = scenario.radio(snr_db, end.transmitter.level, draw)
+    end.feed(radio)
+    statuses, estimates = blocks.message_debug(), blocks.message_debug()
+    graph.msg_connect(end.transmitter, "status", statuses, "store")
+    receivers = []
+    for user in range(scenario.users):
+        station = ReceiveEnd(graph, settings, user, (radio, user))
+        receivers.append(station.receiver)
+        graph.msg_connect(station.receiver, "estimate", estimates, "store")
+        if end.recorder:
+            graph.chain("stats", station.receiver, end.recorder)
+        if scenario.samples and not draw:
+            station.save_samples(scenario.samples / f"user{user}")
+
+    def await_reports(frame: int) -> None:
+        position = (frame * layout.symbols + layout.payload_start + _HEADER_MARGIN) * layout.samples_per_symbol
+        for user, block in enumerate(receivers):
+            own_position = position * (1 + 1e-6 * radio.clock_offsets[user])
+            wait_until(lambda: block.nitems_read(0) >= own_position)  # noqa: B023
+        count = sum(block.stats()["frames"] for block in receivers)
+        wait_until(lambda: estimates.num_messages() >= count)
+
+    def await_status(frame: int) -> None:
+        wait_until(lambda: statuses.num_messages() > frame or end.selector.dropped or end.design.dropped)
+        if statuses.num_messages() <= frame:
+            raise ValueError(f"no plan could be made: {end.selector.last_error or end.design.last_error}")
+
+    held, read = [], 0
+    with graph.running():
+        for frame in range(lag + frames - 1):  # the first `lag` frames only sound the channel
+            await_status(frame)
+            if (due := frame + 1 - lag) >= 0:
+                await_reports(due)
+                messages = [estimates.get_message(index) for index in range(read, estimates.num_messages())]
+                read += len(messages)
+                held += [(Channels.decode(message).sequence[0], message) for message in messages]
+                for message in (message for sequence, message in held if sequence <= due):
+                    end.collector.post(symbol("estimate"), message)
+                held = [report for report in held if report[0] > due]
+                tick()
+            end.collector.post(symbol("clock"), statuses.get_message(frame))
+        await_status(lag + frames - 1)
+        nobody = Plan(0, np.empty(0, np.int64), np.empty((settings.antennas, 0), complex), np.empty(0, complex))
+        end.transmitter.post(symbol("plan"), nobody.encode())  # an empty frame pushes the last one through the filters
+        await_reports(lag + frames)
+    sent = (decode_report(statuses.get_message(frame)) for frame in range(lag, lag + frames))
+    results.add(radio.channel, sent, (block.stats() for block in receivers))
+
+
+def run_link(
+    scenario: LinkScenario, case: Case, snr_db: float, tick: Callable[[], Any] = lambda: None
+) -> dict[str, Any]:
+    """Run one case and return its row of results. Every draw has new channels, offsets and delays."""
+    results = LinkResults(case, snr_db, scenario.settings.layout)
+    for draw, first in enumerate(range(0, scenario.frames, scenario.frames_per_draw)):
+        _run_draw(scenario, case, snr_db, draw, min(scenario.frames_per_draw, scenario.frames - first), results, tick)
+    return results.row()

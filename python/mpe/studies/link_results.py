@@ -1,0 +1,81 @@
+"""A simulated link's results: what was sent, against what arrived and what theory allows."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._arrays import ComplexArray
+from ..mac.packets import PATTERN_BYTES
+from ..phy.single_carrier.frame import FrameFormat
+from ..precoding import precode
+from ..selection.cases import Case
+
+_SEARCHED_LOSS_DB = (-3.0, 20.0)
+
+
+class LinkResults:
+    """Adds up runs of the test pattern, each on a channel of its own."""
+
+    def __init__(self, case: Case, snr_db: float, layout: FrameFormat) -> None:
+        self._case, self._snr_db, self._layout = case, snr_db, layout
+        self._frames = 0
+        self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of users, and its frames
+        self._predicted = 0.0
+        self._delays: list[float] = []
+        self._received: Counter[str] = Counter()
+
+    def add(
+        self, channel: ComplexArray, frames: Iterable[Mapping[str, Any]], receivers: Iterable[Mapping[str, Any]]
+    ) -> None:
+        """Add the transmitter's status for each frame that counts, and the receivers' final statistics."""
+        sets: Counter[tuple[int, ...]] = Counter()
+        for status in frames:
+            self._frames += 1
+            if len(status["users"]):
+                sets[tuple(status["users"])] += 1
+                self._predicted += float(np.sum(status["error_probability"]))
+                self._delays.append(status["delay"])
+        self._served += [(channel[list(users)], count) for users, count in sets.items()]
+        for stats in receivers:
+            self._received.update({key: stats[key] for key in ("bits", "errors", "packets")})
+
+    def _ideal_errors(self, snr_db: float) -> float:
+        """Return the expected errors in one bit of every user-frame, with perfect knowledge of the same users."""
+        noise, method = _checks.noise_at(snr_db), self._case.precoder
+        return sum(count * float(precode(H, noise, method).error_probability.sum()) for H, count in self._served)
+
+    def _loss_db(self, errors: float) -> float:
+        """Return how far the SNR would have to fall for ideal theory to expect this many errors."""
+        low, high = _SEARCHED_LOSS_DB
+        if not self._ideal_errors(self._snr_db - low) < errors < self._ideal_errors(self._snr_db - high):
+            return math.nan
+        while high - low > 0.005:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._ideal_errors(self._snr_db - middle) < errors else (low, middle)
+        return (low + high) / 2
+
+    def row(self) -> dict[str, Any]:
+        """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
+        user_frames = sum(len(H) * count for H, count in self._served)
+        bits = user_frames * 8 * self._layout.payload_bytes
+        lost = bits - self._received["bits"]
+        errors = self._received["errors"] + lost / 2
+        delays = self._delays or [math.nan]
+        return {
+            **self._case._asdict(),
+            "snr_db": self._snr_db,
+            "users_served": user_frames / self._frames,
+            "bits": bits,
+            "ber": errors / (bits or math.nan),
+            "predicted_ber": self._predicted / (user_frames or math.nan),
+            "ideal_ber": self._ideal_errors(self._snr_db) / (user_frames or math.nan),
+            "loss_db": self._loss_db(errors / bits * user_frames) if errors >= 100 else math.nan,
+            "frames_lost": lost / (bits or math.nan),
+            "throughput": self._received["packets"] * 8 * PATTERN_BYTES / (self._frames * self._layout.symbols),
+            "delay": float(np.mean(delays)),
+            "max_delay": max(delays),
+        }

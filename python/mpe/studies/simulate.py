@@ -1,0 +1,121 @@
+"""The demo: the symbol-level blocks under the real scheduler, over many channel draws."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gnuradio import analog
+
+from .. import _checks
+from .._arrays import ComplexArray
+from ..blocks._messages import Plan
+from ..blocks._pmt import Pmt
+from ..blocks._runtime.block import Block
+from ..blocks.ber_meter import ber_meter
+from ..blocks.channel_collector import channel_collector
+from ..blocks.channel_source import channel_source
+from ..blocks.miso_channel import miso_channel
+from ..blocks.precoder import precoder
+from ..blocks.precoder_design import precoder_design
+from ..blocks.receive_filter import receive_filter
+from ..blocks.user_selector import user_selector
+from ..selection.cases import Case
+from ..stations.flowgraph import Flowgraph, wait_until
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything about a run but its case and its SNR."""
+
+    antennas: int
+    users: int
+    frames: int  # channel draws
+    symbols: int  # for each draw
+    frame_bits: int = 100
+    seed: int = 0
+    estimate_error: float = 0.0
+    channels: ComplexArray | None = None
+
+
+class _Director(Block):
+    """Asks for the next channel draw after each plan, a fixed number of times, and counts the users served."""
+
+    def __init__(self, frames: int) -> None:
+        super().__init__(publishes=("next",))
+        self._frames = frames
+        self.plans = self.served = 0
+        self._listen("plan", self._on_plan)
+        self._listen("done", self._on_done)
+        self._done = 0
+
+    def _on_plan(self, message: Pmt) -> None:
+        self.served += len(Plan.decode(message).users)
+        self.plans += 1
+
+    def _on_done(self, message: Pmt) -> None:
+        self._done += 1
+        if self._done < self._frames:
+            self._publish("next", message)
+
+
+def simulate(
+    scenario: Scenario, case: Case, snr_db: float, on_frames: Callable[[int], Any] = lambda _: None
+) -> dict[str, Any]:
+    """Run one case and return its row of results. `on_frames` is told how many draws are done."""
+    M, K, noise, graph = scenario.antennas, scenario.users, _checks.noise_at(snr_db), Flowgraph()
+    cap = case.max_users(M, K)
+    transmitter = precoder(M, K, symbols_per_plan=scenario.symbols)
+    source = channel_source(
+        M, K, noise, channels=scenario.channels, estimate_error=scenario.estimate_error, seed=scenario.seed
+    )
+    collector = channel_collector(M, max_age=0)
+    selector = user_selector(case.selector, frame_bits=scenario.frame_bits, max_users=cap)
+    design = precoder_design(case.precoder)
+    channel = miso_channel(M, K, noise, seed=scenario.seed)
+    director = _Director(scenario.frames)
+    graph.chain("estimate", source, collector)
+    graph.chain("channels", collector, selector, design)
+    graph.chain("plan", design, transmitter)
+    graph.chain("plan", design, director)
+    graph.chain("done", transmitter, director)
+    graph.chain("next", director, source)
+    graph.msg_connect(source, "truth", channel, "channels")
+    for antenna in range(M):
+        graph.connect((transmitter, antenna), (channel, antenna))
+    meters = [ber_meter(user, frame_bits=scenario.frame_bits) for user in range(K)]
+    for user, meter in enumerate(meters):
+        bits = analog.random_uniform_source_b(0, 2, 1 + (scenario.seed * K + user) % (2**31 - 1))  # 0 means the time
+        graph.connect(bits, (transmitter, user))
+        graph.connect((channel, user), receive_filter(user), meter)
+        graph.connect(bits, (meter, 1))
+
+    def progress() -> int:
+        for block in (collector, selector, design, transmitter):
+            if block.dropped:
+                raise ValueError(f"channel draw {director.plans} failed: {block.last_error}")
+        on_frames(director.plans)
+        return director.plans
+
+    def finished() -> bool:
+        sent = director.served * scenario.symbols
+        return director.plans == scenario.frames and sum(meter.stats()["bits"] for meter in meters) >= sent
+
+    with graph.running():
+        wait_until(finished, progress, poll=0.02)
+    on_frames(scenario.frames)
+
+    counts = [stats for meter in meters if (stats := meter.stats())["bits"]]
+    total = int(sum(stats["bits"] for stats in counts))
+    divisor = total or math.nan
+    good_frames = sum(stats["frames"] - stats["frame_errors"] for stats in counts)
+    return {
+        **case._asdict(),
+        "snr_db": snr_db,
+        "users_served": director.served / scenario.frames,
+        "bits": total,
+        "ber": sum(stats["errors"] for stats in counts) / divisor,
+        "predicted_ber": sum(stats["predicted_ber"] * stats["bits"] for stats in counts) / divisor,
+        "ber_bound": math.hypot(*(stats["ber_bound"] * stats["bits"] for stats in counts)) / divisor,
+        "throughput": good_frames * scenario.frame_bits / (scenario.frames * scenario.symbols),
+    }

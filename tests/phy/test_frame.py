@@ -1,0 +1,112 @@
+import binascii
+import hashlib
+from collections import deque
+
+import numpy as np
+import pytest
+from gnuradio import mpe
+from gnuradio.filter import firdes
+from gnuradio.mpe.mac import packets
+from gnuradio.mpe.phy import header
+from gnuradio.mpe.phy.coding import convolutional
+from gnuradio.mpe.phy.single_carrier import pulse
+from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
+from gnuradio.mpe.phy.single_carrier.frame import PREAMBLE, FrameFormat
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import upfirdn
+from support import gaussian
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 3, 4])
+def test_a_default_frame_spends_at_most_a_fifth_on_overhead(antennas):
+    assert 8 * 1024 / FrameFormat(antennas).symbols >= 0.8
+
+
+@pytest.mark.parametrize("antennas", [2, 3, 8])
+def test_sounding_and_precoded_pilots_are_orthogonal(antennas):
+    layout = FrameFormat(antennas)
+    sounding = layout.broadcast[:, PREAMBLE : layout.header_start]
+    np.testing.assert_allclose(sounding @ sounding.conj().T, layout.sounding / antennas * np.eye(antennas), atol=1e-3)
+    pilots = 2.0 * layout.pilot_bits[:, : layout.pilot_block] - 1
+    np.testing.assert_array_equal(pilots @ pilots.T, layout.pilot_block * np.eye(2 * antennas))
+
+
+def test_version_1_of_the_frame_does_not_change():
+    layout, fields = FrameFormat(2, 128), header.Header(0x1234, 7, 9, (5, 0), (np.pi / 2, -0.03), True)
+    body = bytes.fromhex("11 1234 00000007 0009 0540 00ff ff00 ff00")
+    assert header.pack(fields, 4, 128) == body + binascii.crc_hqx(body, 0xFFFF ^ 128).to_bytes(2, "big")
+    known = np.round(layout.chips).astype(np.complex64) + 0, layout.pilot_bits, layout.whitening(fields, 5)
+    assert hashlib.sha256(b"".join(part.tobytes() for part in known)).hexdigest()[:16] == "8e356f87760e77a1"
+    assert (layout.header_start, layout.payload_start, layout.symbols) == (448, 1080, 2192)
+
+
+@pytest.mark.parametrize("step", [2, 5])
+def test_the_pulse_is_gnu_radios_root_raised_cosine(step):
+    stock = np.array(firdes.root_raised_cosine(1, step, 1, 0.35, 12 * step + 1))
+    np.testing.assert_allclose(pulse.pulse(step), stock / np.linalg.norm(stock), atol=1e-4)
+
+
+@pytest.mark.parametrize("step", [2, 3])
+def test_shaping_and_matched_filtering_match_scipy(step, rng):
+    symbols = np.r_[np.zeros(12), gaussian(rng, 300), np.zeros(12)].astype(np.complex64)
+    pulse.shape(symbols, pulse.polyphase(step), samples := np.empty(312 * step, np.complex64))
+    np.testing.assert_allclose(samples, upfirdn(pulse.pulse(step), symbols[12:], step)[: len(samples)], atol=1e-5)
+    received = (samples * np.exp(2j * np.pi * 0.02 * (np.arange(len(samples)) / step - 6)) + 3).astype(np.complex64)
+    found = pulse.matched_filter(received, pulse.filter_bank(step), 6.0 * step, 0.0, 0.02, 3 + 0j, 300)
+    np.testing.assert_allclose(found, np.convolve(samples, pulse.pulse(step))[12 * step :: step][:300], atol=1e-4)
+
+
+def test_no_sample_reaches_full_scale_even_with_a_peaky_precoder(rng):
+    assembler, fields = FrameAssembler(FrameFormat(2)), header.Header(0, 0, 0, (0, 1, 2, 3), (0,) * 4, False)
+    assert assembler.set_precoder(mpe.precode(gaussian(rng, 4, 2), 0.1).U) == 1
+    assert assembler.set_precoder(np.array([[2.0, 0.5, 0.25, 0.25], [0, 0, 0, 0]], complex)) == pytest.approx(0.5)
+    assert 0.8 < np.abs(assembler.assemble(fields, [rng.bytes(1024) for _ in range(4)])).max() < 1
+
+
+def test_viterbi_matches_a_brute_force_search(rng):
+    words = np.array([convolutional.encode(bytes([value])) for value in range(256)])
+    for value in rng.integers(256, size=50):
+        noisy = words[value] + 1.5 * gaussian(rng, words.shape[1])
+        assert convolutional.decode(noisy)[0] == np.argmax((words.conj() @ noisy).real)
+    distances = np.sum(words[1:].real != words[0].real, axis=1) + np.sum(words[1:].imag != words[0].imag, axis=1)
+    assert distances.min() == 10  # the free distance of the (171, 133) code
+
+
+@given(
+    st.integers(0, 2**16 - 1),
+    st.integers(0, 2**32 - 1),
+    st.lists(st.integers(0, 254), max_size=8, unique=True),
+    st.data(),
+)
+def test_a_header_survives_packing_and_no_flipped_bit_does(epoch, sequence, users, data):
+    offsets = tuple(data.draw(st.floats(-7, 7)) for _ in users)
+    packed = header.pack(header.Header(epoch, sequence, 3, tuple(users), offsets, False), 8, 1024)
+    found = header.unpack(packed, 1024)
+    assert found[:4] == (epoch, sequence, 3, tuple(users))
+    assert np.all(np.abs(np.angle(np.exp(1j * np.subtract(found.tap_offsets, offsets)))) <= np.pi / 256 + 1e-9)
+    flipped = int.from_bytes(packed, "big") ^ 1 << data.draw(st.integers(0, 8 * len(packed) - 1))
+    assert header.unpack(flipped.to_bytes(len(packed), "big"), 1024) is None
+    assert header.unpack(packed, 512) is None
+
+
+@given(st.sampled_from([b"", b"\x10", b"\x11", b"\x20"]), st.binary(max_size=30))
+def test_any_bytes_with_a_good_crc_give_a_sound_header_or_none(first, rest):
+    body = first + rest
+    found = header.unpack(body + binascii.crc_hqx(body, 0xFFFF ^ 1024).to_bytes(2, "big"), 1024)
+    assert found is None or (
+        len(set(found.users)) == len(found.tap_offsets) and 255 not in found.users and body[0] >> 4 == 1
+    )
+
+
+@given(st.lists(st.binary(min_size=1, max_size=120), max_size=12), st.integers(0, 1023))
+def test_packets_come_back_whole_and_damage_delivers_nothing_false(datas, bit):
+    queue, received = deque(packets.Packet(*packet) for packet in enumerate(datas)), []
+    while queue:
+        payload = packets.fill(queue, 128)
+        good, failed = packets.extract(payload)
+        received += good
+        damaged = (int.from_bytes(payload, "big") ^ 1 << bit).to_bytes(128, "big")
+        assert not failed
+        assert set(packets.extract(damaged)[0]) <= set(good)
+    assert received == list(enumerate(datas))

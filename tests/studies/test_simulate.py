@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from gnuradio.mpe.selection.cases import Case
+from gnuradio.mpe.studies.simulate import Scenario, simulate
+from support import brute_force
+
+
+@pytest.mark.parametrize("precoder", ["mpe", "mpe-ml"])
+@pytest.mark.parametrize(("M", "K", "snr_db"), [(3, 2, 2), (3, 3, 5), (2, 4, 10)])
+def test_measured_ber_matches_the_prediction(precoder, M, K, snr_db):
+    row = simulate(Scenario(M, K, frames=30, symbols=10_000), Case("all", precoder), snr_db)
+    assert (row["bits"], row["users_served"]) == (K * 300_000, K)
+    assert abs(row["ber"] - row["predicted_ber"]) < row["ber_bound"] < 0.06 * row["ber"]
+
+
+def test_a_lone_user_has_the_textbook_error_rate_and_throughput():
+    one = np.ones((1, 1))
+    row = simulate(Scenario(1, 1, frames=2, symbols=200_000, channels=one[None]), Case("all", "mrt"), 4.0)
+    expected = brute_force(one, one, one[0], 10**-0.4)[0]
+    assert row["ber"] == pytest.approx(expected, rel=0.05)
+    assert row["throughput"] == pytest.approx((1 - expected) ** 100, abs=0.025)
+
+
+def test_the_same_seed_gives_the_same_result():
+    first, again, other = (simulate(Scenario(2, 6, 10, 3000, seed=seed), Case("gus", "mpe"), 5.0) for seed in (1, 1, 2))
+    assert (first["ber"], first["throughput"]) == (again["ber"], again["throughput"])
+    assert first["ber"] != other["ber"]
+
+
+def test_a_draw_that_cannot_be_served_is_an_error_and_not_a_hang():
+    with pytest.raises(ValueError, match="draw 0 failed: zf needs independent channels"):
+        simulate(Scenario(2, 2, 3, 100, channels=np.ones((1, 2, 2))), Case("all", "zf"), 10.0)
