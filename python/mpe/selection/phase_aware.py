@@ -14,7 +14,7 @@ from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
 from ..precoding import precode
 from ..precoding.packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
-from .merit import throughput
+from .merit import delivered_bits
 from .offer import Offer
 from .sus import sus
 
@@ -94,7 +94,7 @@ def phase_aware(offer: Offer) -> IntArray:
 
     def exact(index: int) -> float:
         errors = precode(channel[sets[index]], noise=2.0).error_probability
-        return throughput(errors, offer.frame_bits, priorities[sets[index]])
+        return delivered_bits(errors, offer.frame_bits, priorities[sets[index]])
 
     best = guess = int(np.argmax(merits))
     highest = exact(guess)
