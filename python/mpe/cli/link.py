@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from .._gnuradio import require_gnuradio
 from ..selection.cases import Case
-from ..studies.tables import format_table
+from ..studies.tables import Row, format_table
 from . import _options as opt
 from ._radio_options import add_link_settings, given_settings
 
@@ -41,6 +41,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_switch(parser, "--processes", "run in real time on one draw, with each receiver in its own process")
     opt.add_value(parser, "--save-samples", Path, None, "keep each user's first draw as SigMF", metavar="DIR")
     opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
+
+
+def _plot(path: Path, title: str, rows: list[Row]) -> None:
+    """Plot goodput against Doppler if that varies, with a curve for each case and SNR. Otherwise plot against SNR."""
+    from ..studies.plots import Panel, case_name, save_plot
+
+    by_doppler, by_snr = (len({row[key] for row in rows}) > 1 for key in ("doppler", "snr_db"))
+
+    def name(row: Row) -> str:
+        return f"{case_name(row)}, {row['snr_db']:g} dB" if by_doppler and by_snr else case_name(row)
+
+    save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))
 
 
 def run(options: argparse.Namespace) -> None:
@@ -84,10 +96,4 @@ def run(options: argparse.Namespace) -> None:
             print(format_table(rows, _COLUMNS))
             print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
     if options.plot:
-        from ..studies.plots import Panel, save_plot
-
-        x = "doppler" if len(options.doppler) > 1 else "snr_db"
-        save_plot(
-            options.plot,
-            Panel(f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows, "throughput", x),
-        )
+        _plot(options.plot, f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows)

@@ -42,6 +42,17 @@ class Panel(NamedTuple):
     name: Callable[[Row], str] = case_name
 
 
+def _scale_x(axes: Axes, panel: Panel) -> None:
+    values = sorted({row[panel.x] for row in panel.rows})
+    if panel.x in ("users", "doppler") and values[0] > 0:
+        axes.set_xscale("log")
+    elif panel.x == "doppler" and len(values) > 1 and values[-1] > 20 * values[1]:
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(values[1])))  # a log axis has no place for 0 Hz
+        axes.set_xlim(left=-0.1 * 10 ** np.floor(np.log10(values[1])), right=1.3 * values[-1])
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 4, 5, 10]))
+
+
 def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
     is_ber = panel.y == "predicted_ber"
     for name, group in itertools.groupby(
@@ -71,10 +82,7 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
         axes.set_yscale("log")
     else:
         axes.set_ylim(bottom=0)
-    if panel.x in ("users", "doppler"):
-        axes.set_xscale("log")
-    else:
-        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 4, 5, 10]))
+    _scale_x(axes, panel)
     axes.set(title=panel.title, xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
     axes.grid(alpha=0.3)
 
@@ -92,11 +100,12 @@ def save_plot(path: Path, *panels: Panel) -> None:
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
         _draw(axes, panel, styles)
         handles |= {label: line for line, label in zip(*axes.get_legend_handles_labels())}
+    columns = 2 * len(panels) + all(len(name) <= 20 for name in names)
     figure.legend(
         handles.values(),
         handles,
         loc="outside lower center",
-        ncols=min(len(handles), 1 + 2 * len(panels)),
+        ncols=min(len(handles), columns),
         frameon=False,
     )
     figure.savefig(path, dpi=110)
