@@ -8,6 +8,8 @@ from scipy import optimize, special
 from .._arrays import ComplexArray, RealArray
 from ..precoding.problem import complex_form, sign_patterns
 
+DEFAULT_TOLERANCE = 1e7 * math.ulp(1.0)  # SciPy's own `ftol`
+
 
 def log_error_and_gradient(x: RealArray, channel: ComplexArray, patterns: RealArray) -> tuple[float, RealArray]:
     """Return the log of the mean error probability, and its gradient, for x = (Re U, Im U, tap angles)."""
@@ -26,8 +28,24 @@ def log_error_and_gradient(x: RealArray, channel: ComplexArray, patterns: RealAr
     return total - math.log(margins.size), np.concatenate([along_U.real.ravel(), along_U.imag.ravel(), along_taps])
 
 
-def solve(H: ComplexArray, noise: float, U: ComplexArray, taps: ComplexArray) -> float:
-    """Descend from a start with SciPy's default settings, and return the mean error probability reached."""
+def _pose(
+    H: ComplexArray, noise: float, U: ComplexArray, taps: ComplexArray
+) -> tuple[RealArray, ComplexArray, RealArray]:
     x = np.concatenate([U.real.ravel(), U.imag.ravel(), np.angle(taps)])
-    arguments = H * math.sqrt(2 / noise), sign_patterns(len(H))
-    return math.exp(optimize.minimize(log_error_and_gradient, x, arguments, method="L-BFGS-B", jac=True).fun)
+    return x, H * math.sqrt(2 / noise), sign_patterns(len(H))
+
+
+def mean_error(H: ComplexArray, noise: float, U: ComplexArray, taps: ComplexArray) -> float:
+    """Return a design's mean error probability at unit power, by the cost that SciPy minimises."""
+    return math.exp(log_error_and_gradient(*_pose(H, noise, U, taps))[0])
+
+
+def solve(
+    H: ComplexArray, noise: float, U: ComplexArray, taps: ComplexArray, tolerance: float = DEFAULT_TOLERANCE
+) -> float:
+    """Descend from a start until a step gains less than `tolerance`, and return the mean error probability reached."""
+    x, channel, patterns = _pose(H, noise, U, taps)
+    found = optimize.minimize(
+        log_error_and_gradient, x, (channel, patterns), method="L-BFGS-B", jac=True, options={"ftol": tolerance}
+    )
+    return math.exp(found.fun)
