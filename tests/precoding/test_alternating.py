@@ -6,16 +6,29 @@ from convex import lower_bound
 from gnuradio import mpe
 from gnuradio.mpe.precoding import alternating
 from gnuradio.mpe.precoding.api import make_problem
-from support import brute_force, gaussian
+from support import all_symbols, brute_force, gaussian
+
+
+def least_margin(H, U, taps):
+    s = all_symbols(len(H))
+    return (s * (taps[:, None] * H @ U @ s).real).min()
 
 
 @pytest.mark.parametrize("table", [alternating.table_i, alternating.table_ii])
 @pytest.mark.parametrize(("M", "K", "noise"), [(3, 3, 1.0), (3, 3, 0.05), (2, 4, 0.05)])
-def test_no_round_raises_the_objective(table, M, K, noise, rng):
-    for seed, H in enumerate(gaussian(rng, 3, K, M)):
-        values = np.array([state.objective for state in itertools.islice(table(make_problem(H, noise, seed=seed)), 10)])
+def test_from_a_start_without_a_floor_the_objective_falls_and_no_round_raises_it(table, M, K, noise, rng):
+    """A random start breaks the constraints, and rounding can decide where the search first meets them."""
+    for H in gaussian(rng, 3, K, M):
+        start = mpe.precode(H, 1e-4, "mpe-ml")
+        assert least_margin(H, start.U, start.taps) > 0
+        # Table I's bound scales each user's gains by the cosine between its beam and its channel.
+        cosines = np.abs(np.diag(H @ start.U)) / np.linalg.norm(H, axis=1) / np.linalg.norm(start.U, axis=0)
+        seen = H * cosines[:, None] if table is alternating.table_i else H
+        rounds = list(itertools.islice(table(make_problem(H, noise, start=start)), 10))
+        values = np.array([brute_force(seen, start.U, start.taps, noise).mean(), *(r.objective for r in rounds)])
         assert np.all(np.diff(values) <= 1e-9 * values[:-1])
-        assert values[-1] < 0.4
+        assert values[-1] < 0.99 * values[0]
+        assert least_margin(H, rounds[-1].U, rounds[-1].taps) > -1e-5
 
 
 def test_table_i_minimises_an_upper_bound_and_table_ii_the_error_probability_itself(rng):
