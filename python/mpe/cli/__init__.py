@@ -33,7 +33,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         # An abbreviated flag would stop working on the day that a similar flag is added.
         subparser = subparsers.add_parser(
-            name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
         )
         if name == command:
             module = importlib.import_module("." + name.replace("-", "_"), __name__)

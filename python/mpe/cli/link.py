@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 
 from tqdm import tqdm
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
 
 
-def _plot(path: Path, title: str, rows: list[Row]) -> None:
+def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
     """Plot goodput against Doppler if that varies, with a curve for each case and SNR. Otherwise plot against SNR."""
     from ..studies.plots import Panel, case_name, save_plot
 

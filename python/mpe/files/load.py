@@ -1,5 +1,7 @@
 """`load_channels`: recognise a file by its contents, read it, and order its axes."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Callable, Sequence

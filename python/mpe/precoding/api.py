@@ -1,5 +1,7 @@
 """The public functions of precoding: they check their arguments and call the kernels."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

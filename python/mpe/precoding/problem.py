@@ -1,5 +1,7 @@
 """What every precoder is given and what it returns."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """The table of selectors and the public function over it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
