@@ -8,7 +8,7 @@ from support import ROOT, gr_mpe
 
 @pytest.fixture
 def new_user(tmp_path):
-    hidden = ("GRC_", "XDG_CONFIG", "XDG_STATE")
+    hidden = ("GRC_", "XDG_CONFIG", "XDG_STATE", "DISPLAY", "WAYLAND_DISPLAY")
     environment = {key: value for key, value in os.environ.items() if not key.startswith(hidden)}
     (home := tmp_path / "o'brien #${x}").mkdir()
     return environment | {"HOME": str(home), "GRC_HIER_PATH": str(tmp_path / "o'brien #%{x}")}
@@ -27,6 +27,15 @@ def test_doctor_runs_when_a_dependency_is_broken(new_user, tmp_path):
     report = gr_mpe("doctor", env=new_user | {"PYTHONPATH": str(tmp_path)}, status=1).stdout
     assert "Numba needs another NumPy" in report
     assert "pip install" in report
+
+
+def test_doctor_reports_a_companion_without_gtk(new_user, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import gi\nreal = gi.require_version\ngi.require_version = lambda name, version: real(name + '_', version)"
+    )
+    report = gr_mpe("doctor", env=new_user | {"PYTHONPATH": str(tmp_path)}, status=1).stdout
+    assert "FAULT  Companion  it cannot open: ValueError: Namespace Gtk_ not available" in report
+    assert "apt-get install gir1.2-gtk-3.0" in report
 
 
 def test_examples_are_copied_without_overwriting_edits(tmp_path):

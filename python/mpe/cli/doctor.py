@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.util
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -15,6 +16,15 @@ from PyQt5 import Qt
 from gnuradio import qtgui
 application = Qt.QApplication(["doctor", "-platform", "offscreen"])
 qtgui.const_sink_c(64, "", 1, None)
+"""
+# The Companion's own imports, which need no screen.
+_LOAD_THE_COMPANION = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+gi.require_foreign("cairo", "Context")
+from gi.repository import Gtk, PangoCairo
+import gnuradio.grc.main
 """
 
 
@@ -30,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """There are none."""
 
 
-def _ask(code: str) -> tuple[bool, str]:
+def _ask(code: str, python: str = sys.executable) -> tuple[bool, str]:
     """Run Python code. Return whether it worked, and the last line that it printed or raised."""
-    answer = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    answer = subprocess.run([python, "-c", code], capture_output=True, text=True, check=False)
     lines = (answer.stderr if answer.returncode else answer.stdout).strip().splitlines()
     return answer.returncode == 0, lines[-1] if lines else f"exit status {answer.returncode}"
 
@@ -78,6 +88,20 @@ def _packages() -> Iterator[Finding]:
             yield Finding(name, text, f"In gr-mpe's checkout, run `{sys.executable} -m pip install .` again.")
 
 
+def _window(companion: Companion) -> Finding:
+    loads, text = _ask(_LOAD_THE_COMPANION, companion.python)
+    if not loads:
+        cure = "Run `sudo apt-get install gir1.2-gtk-3.0 python3-gi-cairo` (conda-forge: gtk3 pygobject)."
+        return Finding("Companion", f"it cannot open: {text}", cure)
+    if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
+        return Finding("Companion", "GTK loads, but there is no screen here. Open it from a desktop or over `ssh -X`.")
+    opens, _ = _ask(_LOAD_THE_COMPANION + "assert Gtk.init_check()[0]", companion.python)
+    cure = "Set DISPLAY to a screen that is running, or log in again with `ssh -X`."
+    if opens:
+        return Finding("Companion", "GTK loads and reaches the screen")
+    return Finding("Companion", f"it cannot open: GTK cannot reach the screen {os.environ.get('DISPLAY', '')}", cure)
+
+
 def _block_path(companion: Companion | None) -> Finding:
     if companion is None:
         return Finding("Blocks", "GNU Radio Companion was not found", "Install it (conda-forge: gnuradio-grc).")
@@ -96,6 +120,7 @@ def run(options: argparse.Namespace) -> int:
     companion = find_companion()
     findings = [Finding("Python", f"{sys.version.split()[0]} at {sys.executable}")]
     findings += [*_gnuradio(companion), *_packages(), _block_path(companion)]
+    findings += [_window(companion)] if companion else []
     for subject, text, cure in findings:
         print(f"{'FAULT' if cure else 'ok':5}  {subject:10} {text}" + f"\n{'':18}Cure: {cure}" * bool(cure))
     return int(any(finding.cure for finding in findings))
