@@ -1,10 +1,11 @@
 """Pins what programs and saved flowgraphs depend on. Lines of public_surface.txt may be added, and never changed.
 
-To add to it: ./run python tests/test_public_surface.py > tests/public_surface.txt
+To add to it: ./run python tests/test_public_surface.py
 """
 
 import dataclasses
 import inspect
+import re
 
 import yaml
 from flowgraphs import Link, Tap, running
@@ -23,7 +24,7 @@ def arguments(name, function):
 
 
 def python_names():
-    for name in mpe.__all__:
+    for name in (*mpe.__all__, "make_message", "read_message"):
         value = getattr(mpe, name)
         if isinstance(value, tuple):
             yield from (f"{name} {item}" for item in value)
@@ -42,7 +43,7 @@ def python_names():
                 "general_work",
                 "to_basic_block",
             ):
-                yield from arguments(f"{name}.{method}", function)
+                yield from arguments(f"{name}.{method}", function) if callable(function) else [f"{name}.{method}"]
 
 
 def flags():
@@ -92,5 +93,11 @@ def test_the_public_surface_is_as_pinned():
     assert not found - pinned, "these are new: pin them if they are meant to be public"
 
 
+def test_dir_lists_the_public_names_and_nothing_else():
+    names = {re.split("[ .]", line)[0] for line in python_names()}
+    assert set(dir(mpe)) == names | {"__version__"}
+
+
 if __name__ == "__main__":
-    print("\n".join(surface()))
+    path = ROOT / "tests/public_surface.txt"
+    path.write_text("".join(f"{line}\n" for line in dict.fromkeys([*path.read_text().splitlines(), *surface()])))

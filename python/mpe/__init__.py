@@ -5,6 +5,7 @@ diagnose an installation whose other packages do not import.
 """
 
 import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ _HOMES = {
     "load_channels": "files",
     **dict.fromkeys(("PRECODERS", "Precoding", "error_probability", "precode"), "precoding"),
     **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
+    **dict.fromkeys(("make_message", "read_message"), "blocks.message_helpers"),
     **{block: f"blocks.{block}" for block in _BLOCKS},
 }
 
@@ -53,3 +55,10 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
     return globals()[name]
+
+
+def __dir__() -> list[str]:
+    """List the public names, but leave out those that `help` and completion could not load."""
+    has = {name: importlib.util.find_spec(name) is not None for name in ("gnuradio.gr", "PyQt5")}
+    loadable = [name for name in _HOMES if name in __all__ or has["gnuradio.gr"]]
+    return sorted(["__version__", *(name for name in loadable if name != "dashboard" or has["PyQt5"])])

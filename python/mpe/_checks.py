@@ -88,19 +88,20 @@ def per_user(name: str, value: ArrayLike, users: int, *, zero_ok: bool = False) 
     return result
 
 
-def _numeric(name: str, value: ArrayLike) -> np.ndarray:
+def numeric(name: str, value: ArrayLike, *, bools: bool = False) -> np.ndarray:
+    """Check an array of numbers, of any shape."""
     try:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be an array of numbers, but its rows differ in length.") from None
-    if array.dtype.kind not in "iufc":
+    if array.dtype.kind not in "iufc" + "b" * bools:
         raise ValueError(f"{name} must be an array of numbers, but got {shown(value)}.")
     return array
 
 
 def shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
     """Check an array of numbers of the given shape, and return a complex copy."""
-    array = _numeric(name, value)
+    array = numeric(name, value)
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, but has shape {array.shape}.")
     return array.astype(np.complex128, order="C")
@@ -117,7 +118,7 @@ def complex_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Comple
 
 def channel_matrix(H: ArrayLike, max_users: int) -> ComplexArray:
     """Check a (users, antennas) channel matrix, and return a complex copy."""
-    array = _numeric("H", H)
+    array = numeric("H", H)
     if array.ndim != 2 or array.size == 0:
         hint = " Pick one snapshot, such as H[0]." if array.ndim == 3 else ""
         raise ValueError(f"H must have a row per user and a column per antenna, but has shape {array.shape}.{hint}")

@@ -147,7 +147,7 @@ def _announce_compiling() -> None:
     def on_start(_: Any, happening: Any) -> None:
         with contextlib.suppress(AttributeError, KeyError, TypeError):
             if happening.data["dispatcher"] in recipes:
-                _say_once("gr-mpe: compiling on first use, which takes up to half a minute.")
+                _say_once("gr-mpe: compiling on first use, which takes up to a minute.")
 
     listener, register = _private("event:Listener"), _private("event:register")
     if listener and register:

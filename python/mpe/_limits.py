@@ -1,6 +1,7 @@
 """The sizes past which input is refused. docs/limits.md lists them for users."""
 
 MAX_ANTENNAS = 64
+MAX_ANTENNAS_ON_AIR = 8
 MAX_USERS_SERVED = 128
 MAX_USERS_OFFERED = 1_000_000
 MAX_SNR_DB = 200

@@ -4,8 +4,6 @@ import gc
 import subprocess
 import sys
 import threading
-import time
-import weakref
 from pathlib import Path
 
 import numpy as np
@@ -186,18 +184,51 @@ KEYS = [
 
 @given(st.dictionaries(st.sampled_from(KEYS), values, max_size=2), st.sets(st.sampled_from(KEYS), max_size=1))
 @example({"taps": (1.3e308 + 1.3e308j,) * 2}, set())
+@example({}, set())
+@example({"sequence": 3, "epoch": 1, "estimate_error": 0.5}, {"error_probability"})
 @pytest.mark.filterwarnings("error")
-def test_a_mangled_message_decodes_to_something_sound_or_raises_a_value_error(changes, removed):
+@pytest.mark.parametrize(
+    ("decode", "encode", "ignored"),
+    [
+        (_messages.decode_channels, _messages.encode_channels, {"taps", "plan_id", "H", "error_probability"}),
+        (_messages.decode_plan, _messages.encode_plan, {"user"}),
+    ],
+)
+def test_a_mangled_message_decodes_to_something_sound_or_raises_a_value_error(
+    decode, encode, ignored, changes, removed
+):
     good = {"shape": (2, 2), "users": (0, 1), "noise": 0.1, "taps": (1j, 1j), "plan_id": 0, "H": (1j,) * 4}
     fields = {key: value for key, value in (good | changes).items() if key not in removed}
-    message = pmt.cons(pmt.to_pmt(fields), pmt.make_c32vector(4, 1j))
-    for kind in (_messages.Channels, _messages.Plan):
-        try:
-            decoded = kind.decode(message)
-        except ValueError:
-            continue
-        assert all(np.isfinite(value).all() for value in decoded if value is not None)
-        assert read(decoded.encode())["users"].tolist() == decoded.users.tolist()
+    harmless = {"sequence": 3, "epoch": 1, "estimate_error": 0.5}.items()
+    must_pass = not (removed & set(good)) - ignored and all(i in harmless or i[0] in ignored for i in changes.items())
+    try:
+        decoded = decode(pmt.cons(pmt.to_pmt(fields), pmt.make_c32vector(4, 1j)))
+    except ValueError:
+        assert not must_pass
+        return
+    assert all(np.isfinite(value).all() for value in decoded if value is not None)
+    assert read(encode(decoded))["users"].tolist() == decoded.users.tolist()
+
+
+def test_an_estimate_for_a_user_with_no_input_stops_nobody():
+    loop = Loopback()
+    loop.selector.set_priorities({300: 100})
+    with running(loop.graph):
+        post(loop.collector, "estimate", pdu([1, 1j], user=300, noise=1e-4))
+        wait_for(lambda: loop.precoder.dropped)
+        loop.flow()  # every plan from here on names user 300, and the others take turns as their channels change
+    assert "[300] cannot exist" in loop.precoder.last_error
+
+
+def test_an_estimate_for_a_user_that_no_header_can_name_stops_nobody():
+    link = Link(radio={"seed": 1})
+    link.selector.set_priorities({300: 100})
+    with running(link.graph):
+        link.serve(1)
+        post(link.collector, "estimate", pdu([1, 1j], user=300, noise=1e-4))
+        wait_for(lambda: link.collector.dropped)
+        link.serve(10)
+    assert (link.transmitter.dropped, link.total("errors")) == (0, 0)
 
 
 def test_a_flood_on_the_control_ports_does_not_stall_the_stream(rng):
@@ -224,18 +255,33 @@ def test_a_flood_on_the_control_ports_does_not_stall_the_stream(rng):
             thread.join()
 
 
-def test_a_flood_never_piles_up_in_the_schedulers_own_queue(rng):
-    graph, collector, port = gr.top_block(), mpe.channel_collector(2), pmt.intern("estimate")
-    out, longest = Tap(graph, collector, "channels"), 0
-    message = channels(gaussian(rng, 8, 2))
+def test_a_flood_is_shed_down_to_its_newest_messages():
+    graph, collector = gr.top_block(), mpe.channel_collector(2, max_age=0)
+    out = Tap(graph, collector, "channels")
+    post(collector, "estimate", *[pdu([1, 1j], user=0, noise=0.1)] * 50_000)
+    post(collector, "estimate", *(pdu([1, 1j], user=user, noise=0.1) for user in range(1, 4097)))
     with running(graph):
-        for _ in range(400):
-            post(collector, "estimate", *[message] * 500)
-            longest = max(longest, collector.nmsgs(port))
-            time.sleep(0.001)  # sets the flood's rate, which is far above what the collector can read
-    assert collector.dropped > 100_000
-    assert longest < 50_000
-    assert len(out) > 3
+        assert out[0]["users"].tolist() == list(range(1, 4097))
+    assert (collector.dropped, collector.nmsgs(pmt.intern("estimate"))) == (50_000, 0)
+
+
+def test_a_flood_that_comes_while_a_batch_is_read_is_shed_before_the_batch_ends(monkeypatch):
+    graph, collector, port, waiting = gr.top_block(), mpe.channel_collector(2), pmt.intern("estimate"), []
+    message, add = pdu([1, 1j], user=0, noise=0.1), collector._roster.add
+
+    def flooded(*arguments):
+        """Ten more come for each message that is read, however fast this computer is."""
+        waiting.append(collector.nmsgs(port))
+        post(collector, "estimate", *[message] * 10 * (len(waiting) < 3000))
+        return add(*arguments)
+
+    monkeypatch.setattr(collector._roster, "add", flooded)
+    Tap(graph, collector, "channels")
+    post(collector, "estimate", *[message] * 4000)
+    with running(graph):
+        wait_for(lambda: len(waiting) >= 3000)
+    assert max(waiting) < 10_000  # reading the batch to its end would let 30,000 pile up
+    assert collector.dropped > 10_000
 
 
 def test_setters_and_garbage_collection_do_no_harm_while_running():
@@ -258,21 +304,6 @@ def test_setters_and_garbage_collection_do_no_harm_while_running():
             gc.collect()
             loop.flow(5000)
     assert loop.design.dropped == loop.selector.dropped == 0
-
-
-def test_blocks_live_as_long_as_their_flowgraph_and_no_longer():
-    wrapper = gr.hier_block2("wrapper", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 1))
-    wrapper.connect(wrapper, mpe.receive_filter(tap=1), wrapper)
-    graph, radio, sink = gr.top_block(), mpe.simulated_radio(1, 1), blocks.vector_sink_b()
-    graph.connect(blocks.vector_source_c([0.5] * 1000), radio, wrapper, sink)
-    references = [weakref.ref(radio), weakref.ref(radio._air)]
-    del radio, wrapper
-    gc.collect()
-    graph.run()
-    assert len(sink.data()) > 900
-    del graph
-    gc.collect()
-    assert [reference() for reference in references] == [None, None]
 
 
 def test_finished_flowgraphs_give_their_buffers_back():

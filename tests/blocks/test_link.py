@@ -119,6 +119,23 @@ def test_a_plan_is_withdrawn_when_feedback_stops():
     assert max(frame.get("delay", 0) for frame in status.all()) <= 0.3
 
 
+@pytest.mark.parametrize("cause", ["age", "retune"])
+def test_the_payload_is_silent_once_a_plan_is_withdrawn(cause):
+    graph, block, sink = alone(test_pattern=True, lockstep=True, max_delay=0.03)
+    status = Tap(graph, block, "status")
+    with running(graph):
+        plan = plan_for(np.ones((1, 1), complex), [0], sequence=0, epoch=status[0]["epoch"])
+        post(block, "plan", plan)
+        length = round(status[1]["frame_seconds"] * 1e6)
+        if cause == "retune":
+            block.set_max_delay(1)
+            block.retune()
+        post(block, "plan", plan)
+        wait_for(lambda: sink.nitems_read(0) == 3 * length)
+    peaks = np.abs(np.reshape(sink.data(), (3, length))[:, 3000:]).max(axis=1)
+    assert (peaks[0], peaks[1] > 0.3, peaks[2]) == (0, True, 0)
+
+
 def test_noise_alone_delivers_no_packet():
     graph, receiver = gr.top_block(), mpe.receiver()
     graph.connect(analog.noise_source_c(analog.GR_GAUSSIAN, 1, 1), blocks.head(8, 10_000_000), receiver)

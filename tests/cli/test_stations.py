@@ -75,6 +75,12 @@ def test_a_receiver_follows_a_transmitter_that_is_killed_and_restarted(start, rn
     assert (tmp_path / "out").read_bytes() == data
 
 
+def test_rx_prints_its_last_line_once(tmp_path):
+    addresses = f"--air=ipc://{tmp_path}/air", f"--feedback=ipc://{tmp_path}/feedback"
+    result = gr_mpe("rx", "--simulate", "--seconds", 2.5, *addresses)
+    assert (result.stdout + result.stderr).count("no frame decoded") == 1
+
+
 def test_link_in_processes_matches_theory():
     (row,) = gr_mpe_json("link", "--processes", "--users", 4, "--selector", "all", "--snr", 7, "--frames", 30)
     assert (row["users_served"], row["frames_lost"]) == (4, 0)

@@ -4,7 +4,6 @@ from collections import deque
 
 import numpy as np
 import pytest
-from gnuradio import mpe
 from gnuradio.filter import firdes
 from gnuradio.mpe.mac import packets
 from gnuradio.mpe.phy import header
@@ -59,9 +58,9 @@ def test_shaping_and_matched_filtering_match_scipy(step, rng):
 
 def test_no_sample_reaches_full_scale_even_with_a_peaky_precoder(rng):
     assembler, fields = FrameAssembler(FrameFormat(2)), header.Header(0, 0, 0, (0, 1, 2, 3), (0,) * 4, False)
-    assert assembler.set_precoder(mpe.precode(gaussian(rng, 4, 2), 0.1).U) == 1
-    assert assembler.set_precoder(np.array([[2.0, 0.5, 0.25, 0.25], [0, 0, 0, 0]], complex)) == pytest.approx(0.5)
-    assert 0.8 < np.abs(assembler.assemble(fields, [rng.bytes(1024) for _ in range(4)])).max() < 1
+    peaky = np.array([[2.0, 0.5, 0.25, 0.25], [0, 0, 0, 0]], complex)
+    assert (assembler.back_off(peaky / 2.1), assembler.back_off(peaky)) == pytest.approx((1, 0.5))
+    assert 0.8 < np.abs(assembler.assemble(fields, peaky, [rng.bytes(1024) for _ in range(4)])).max() < 1
 
 
 def test_viterbi_matches_a_brute_force_search(rng):

@@ -4,7 +4,8 @@ from gnuradio import mpe
 from gnuradio.mpe.phy.header import Header
 from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
 from gnuradio.mpe.phy.single_carrier.frame import FrameFormat
-from gnuradio.mpe.phy.single_carrier.reception import FrameReceiver, Head, Payload
+from gnuradio.mpe.phy.single_carrier.reception import FrameReceiver
+from gnuradio.mpe.phy.waveform import Head, Payload
 from support import gaussian
 
 
@@ -17,10 +18,12 @@ class Burst:
         pool = gaussian(rng, 10 * M, M)
         self.H = pool[mpe.select_users(pool, "phase-aware", 1e-3)]
         design = mpe.precode(self.H, 1e-2)
-        assembler.set_precoder(design.U)
         offsets, users = tuple(np.angle(design.taps * np.diag(self.H @ design.U)) + turn), tuple(range(2 * M))
         self.data = [[rng.bytes(layout.payload_bytes) for _ in users] for _ in range(frames)]
-        sent = [assembler.assemble(Header(1, n, 2, users, offsets, False), data) for n, data in enumerate(self.data)]
+        sent = [
+            assembler.assemble(Header(1, n, 2, users, offsets, False), design.U, data)
+            for n, data in enumerate(self.data)
+        ]
         self.x = np.pad(np.hstack(sent), ((0, 0), (1234, 9000))) / assembler.level
 
     def heard(self, h, noise=1e-3, offset=0.01, delays=0.37):
@@ -28,6 +31,10 @@ class Burst:
         r = h @ np.fft.ifft(np.fft.fft(self.x) * shifts)
         r *= np.exp(2j * np.pi * offset * np.arange(len(r)) / self.layout.samples_per_symbol)
         return (r + np.sqrt(noise) * gaussian(self.rng, len(r))).astype(np.complex64)
+
+
+def bytes_of(payload):
+    return np.packbits(payload.soft > 0).tobytes()
 
 
 def events(layout, samples, kind, user=0, **options):
@@ -39,7 +46,7 @@ def test_every_user_gets_its_own_bytes(settings, rng):
     burst = Burst(rng, FrameFormat(*settings))
     for user, h in enumerate(burst.H):
         found = events(burst.layout, burst.heard(h), Payload, user)
-        assert [payload.data for payload in found] == [frame[user] for frame in burst.data]
+        assert [bytes_of(payload) for payload in found] == [frame[user] for frame in burst.data]
 
 
 @pytest.mark.parametrize(
@@ -50,8 +57,8 @@ def test_level_carrier_offset_and_dc_do_not_matter(level, offset, dc, rng):
     found = events(
         burst.layout, np.complex64(level) * (burst.heard(burst.H[0], offset=offset) + np.complex64(dc)), Payload
     )
-    assert [payload.data for payload in found] == [frame[0] for frame in burst.data]
-    assert found[0].frequency == pytest.approx(offset, abs=1e-6)
+    assert [bytes_of(payload) for payload in found] == [frame[0] for frame in burst.data]
+    assert 2 * found[0].frequency == pytest.approx(offset, abs=1e-6)
 
 
 @pytest.mark.parametrize("h", [[1, 1, 1, 1], [1, -1, 1, -1], [1, 1j, -1, -1j], [0, 0, 2, 0]])
@@ -75,22 +82,22 @@ def test_estimates_are_as_good_as_they_claim(rng):
 def test_each_antennas_delay_is_measured(rng):
     burst = Burst(rng, FrameFormat(2))
     head = events(burst.layout, burst.heard(np.array([1, 1j]), delays=[0.3, 0.5]), Head)[0]
-    np.testing.assert_allclose(head.delays, [-0.05, 0.05], atol=0.005)
+    np.testing.assert_allclose(head.delays, [-0.1, 0.1], atol=0.01)
 
 
 def test_the_headers_tap_is_used_unless_the_ml_tap_is_asked_for(rng):
     burst = Burst(rng, FrameFormat(2), turn=np.pi)
     samples, sent = burst.heard(burst.H[0]), burst.data[0][0]
-    assert events(burst.layout, samples, Payload)[0].data == bytes(byte ^ 0xFF for byte in sent)
-    assert events(burst.layout, samples, Payload, forwarded_tap=False)[0].data == sent
+    assert bytes_of(events(burst.layout, samples, Payload)[0]) == bytes(byte ^ 0xFF for byte in sent)
+    assert bytes_of(events(burst.layout, samples, Payload, forwarded_tap=False)[0]) == sent
 
 
 def test_how_the_stream_is_cut_changes_nothing(rng):
     burst = Burst(rng, FrameFormat(2, 256), frames=12)
     samples, receiver = burst.heard(burst.H[0], noise=0.5), FrameReceiver(burst.layout, 0)
     pieces = np.split(samples, np.sort(rng.integers(len(samples), size=700)))
-    cut_up = [event.data for piece in pieces for event in receiver.push(piece) if isinstance(event, Payload)]
-    assert cut_up == [payload.data for payload in events(burst.layout, samples, Payload)]
+    cut_up = [bytes_of(event) for piece in pieces for event in receiver.push(piece) if isinstance(event, Payload)]
+    assert cut_up == [bytes_of(payload) for payload in events(burst.layout, samples, Payload)]
     assert len(cut_up) == 12
 
 
@@ -109,5 +116,5 @@ def test_nan_in_one_frame_costs_no_other(rng):
     burst = Burst(rng, FrameFormat(2))
     samples = burst.heard(burst.H[0])
     samples[25_000:26_000] = np.nan
-    found = [payload.data for payload in events(burst.layout, samples, Payload)]
+    found = [bytes_of(payload) for payload in events(burst.layout, samples, Payload)]
     assert [data == frame[0] for data, frame in zip(found, burst.data)] == [True, False, True]

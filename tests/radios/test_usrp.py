@@ -4,7 +4,7 @@ from unittest import mock
 
 import pytest
 from gnuradio import uhd
-from gnuradio.mpe.radios.usrp import Tuning, open_sink, open_source
+from gnuradio.mpe.radios.usrp import Tuning, Usrp
 
 
 def stand_in(monkeypatch, name, tuned):
@@ -17,7 +17,7 @@ def stand_in(monkeypatch, name, tuned):
 
 def test_all_transmit_channels_tune_at_one_time_on_one_time_base(monkeypatch):
     factory, radio = stand_in(monkeypatch, "usrp_sink", 2.4e9)
-    open_sink(Tuning("a", 2.4e9, 10, 1e6, "TX/RX", "A:0 B:0", "external"), 4, burst=True)
+    Usrp(Tuning("a", 2.4e9, 10, "TX/RX", "A:0 B:0", "external")).open_sink(None, 4, 1e6, burst=True)
     _, streams, length_tag = factory.call_args.args
     assert (list(streams.channels), length_tag) == ([0, 1, 2, 3], "packet_len")
     calls = [name for name, _, _ in radio.method_calls if name.startswith(("set", "clear"))]
@@ -30,4 +30,4 @@ def test_all_transmit_channels_tune_at_one_time_on_one_time_base(monkeypatch):
 def test_a_frequency_that_the_radio_replaces_is_refused(monkeypatch):
     stand_in(monkeypatch, "usrp_source", 6e9)
     with pytest.raises(ValueError, match="cannot tune to 2.4e\\+10 Hz"):
-        open_source(Tuning("a", 24e9, 10, 1e6))
+        Usrp(Tuning("a", 24e9, 10)).open_source(0, 1e6)

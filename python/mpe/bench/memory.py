@@ -10,18 +10,18 @@ require_gnuradio()
 
 _LINK = """
 import sys
-from gnuradio import mpe
+from gnuradio.mpe.radios.simulated import Simulated
 from gnuradio.mpe.selection.cases import Case
 from gnuradio.mpe.stations.flowgraph import Flowgraph, wait_until
 from gnuradio.mpe.stations.ends import LinkSettings, ReceiveEnd, TransmitEnd
 
 graph, settings = Flowgraph(), LinkSettings()
 end = TransmitEnd(graph, settings, Case("phase-aware", "mpe"), 1024, test_pattern=True, burst=True)
-radio = mpe.simulated_radio(2, 4, burst=True)
-end.feed(radio)
+radio = Simulated(users=4)
+end.feed(radio.open_sink(graph, 2, 1e6, burst=True))
 graph.msg_connect(end.transmitter, "status", end.collector, "clock")
 for user in range(4):
-    graph.chain("estimate", ReceiveEnd(graph, settings, user, (radio, user)).receiver, end.collector)
+    graph.chain("estimate", ReceiveEnd(graph, settings, user, (radio.block, user)).receiver, end.collector)
 frame = lambda: end.transmitter.status().get("sequence", 0)
 with graph.running():
     wait_until(lambda: frame() >= float(sys.argv[1]), frame, poll=0.05)

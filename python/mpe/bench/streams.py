@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from .._arrays import ComplexArray
-from ..blocks._messages import Plan
+from ..blocks._messages import encode_plan
 from ..blocks._pmt import symbol
 from ..blocks.precoder import precoder
 from ..blocks.receiver import receiver
 from ..blocks.transmitter import transmitter
 from ..channels.fading import complex_normal
 from ..mac import packets
+from ..mac.messages import Plan
 from ..phy.header import Header
-from ..phy.single_carrier.assembly import FrameAssembler
-from ..phy.single_carrier.frame import FrameFormat
 from ..phy.single_carrier.pulse import pulse
+from ..phy.waveforms import make_waveform
 from ..precoding import ml_taps, precode
 from ..stations.flowgraph import Flowgraph
 from .measuring import Result, rayleigh, seconds
@@ -35,6 +35,7 @@ class _Bench:
 
     def __init__(self, buffer: int, samples: int) -> None:
         self.graph, self.samples, self._buffer = Flowgraph(), samples, buffer
+        self.did_its_work: Callable[[], bool] = lambda: True
 
     def add(self, block: Any) -> Any:
         """Give a block this run's buffer size, and return it."""
@@ -67,7 +68,8 @@ def _stock_matrix(bench: _Bench, M: int, K: int) -> list[Any]:
 
 def _precoder(bench: _Bench) -> None:
     block = bench.add(precoder(4, 6))
-    block.post(symbol("plan"), _plan(4, 6).encode())
+    block.post(symbol("plan"), encode_plan(_plan(4, 6)))
+    bench.did_its_work = lambda: block.nitems_read(5) >= bench.samples
     for user in range(6):
         bench.graph.connect(bench.add(blocks.null_source(1)), (block, user))
     bench.drain([(block, antenna) for antenna in range(4)])
@@ -75,7 +77,8 @@ def _precoder(bench: _Bench) -> None:
 
 def _transmitter(bench: _Bench) -> None:
     block = bench.add(transmitter(4, test_pattern=True))
-    block.post(symbol("plan"), _plan(4, 8).encode())
+    block.post(symbol("plan"), encode_plan(_plan(4, 8)))
+    bench.did_its_work = lambda: len(block.status()["users"]) == 8
     bench.drain([(block, antenna) for antenna in range(4)])
 
 
@@ -89,12 +92,13 @@ def _stock_transmitter(bench: _Bench) -> None:
 @functools.cache
 def _received() -> ComplexArray:
     """Return eight frames for eight users, as user 0 hears them."""
-    layout, plan = FrameFormat(4), _plan(4, 8)
+    layout, plan = make_waveform(4), _plan(4, 8)
     H = rayleigh(1, 8, 4)[0]
-    assembler = FrameAssembler(layout)
-    assembler.set_precoder(plan.U)
+    assembler = layout.assembler()
     offsets, payloads = tuple(np.angle(plan.taps / ml_taps(H, plan.U))), [packets.pattern(layout.payload_bytes)] * 8
-    sent = np.hstack([assembler.assemble(Header(0, n, 0, tuple(range(8)), offsets, True), payloads) for n in range(8)])
+    sent = np.hstack(
+        [assembler.assemble(Header(0, n, 0, tuple(range(8)), offsets, True), plan.U, payloads) for n in range(8)]
+    )
     return H[0] @ sent / assembler.level + _NOISE**0.5 * complex_normal(np.random.default_rng(0), sent.shape[1])
 
 
@@ -105,7 +109,9 @@ def _samples(bench: _Bench) -> Any:
 
 
 def _receiver(bench: _Bench) -> None:
-    bench.graph.connect(_samples(bench), bench.add(receiver(0, 4)))
+    block, frames = bench.add(receiver(0, 4)), bench.samples // make_waveform(4).samples
+    bench.graph.connect(_samples(bench), block)
+    bench.did_its_work = lambda: block.stats()["frames_served"] >= frames - 1 and block.stats()["ber"] < 1e-3
 
 
 def _stock_receiver(bench: _Bench) -> None:
@@ -121,6 +127,8 @@ def _race(name: str, builders: Sequence[Callable[[_Bench], None]], samples: floa
             bench = _Bench(buffer, int(samples))
             build(bench)
             times.append(seconds(bench.graph.run_to_end))
+            if not bench.did_its_work():
+                raise ValueError(f"{name}: the block did not do its work, so its speed means nothing.")
         ours, stock = min(times[::2]), min(times[1::2])
         detail = f"{samples / ours / 1e6:.0f} against {samples / stock / 1e6:.0f} MS/s"
         yield Result(f"{name}, {label}", stock / ours, detail, at_least=1)

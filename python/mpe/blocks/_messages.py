@@ -1,6 +1,6 @@
-"""Every message that the blocks exchange: its fields, its encoding and its checks. See docs/blocks.md."""
+"""Every message that the blocks exchange: its encoding and its checks. See docs/blocks.md."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pmt
@@ -8,6 +8,7 @@ import pmt
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_USERS_SERVED
+from ..mac.messages import UNKNOWN, Channels, Clock, Plan
 from ..phy.header import MAX_USER
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
@@ -15,7 +16,6 @@ from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pd
 VERSION = 1
 PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
 LENGTH_TAG, TX_TIME_TAG, RX_TIME_TAG = symbol("packet_len"), symbol("tx_time"), symbol("rx_time")
-UNKNOWN = -1  # a sequence number that was not given
 
 
 def _whole_numbers(name: str, value: Any, count: int | None, low: int) -> IntArray:
@@ -77,34 +77,17 @@ def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
     return noise, error
 
 
-class Channels(NamedTuple):
-    """Some users' channels: one receiver's estimate, all that are known, or those selected."""
+def encode_channels(channels: Channels) -> Pmt:
+    """Return a message for the ports `estimate`, `channels` and `truth`."""
+    return pdu({"version": VERSION, "shape": channels.H.shape, **channels._asdict(), "H": None}, channels.H)
 
-    users: IntArray
-    H: ComplexArray
-    noise: RealArray
-    estimate_error: RealArray
-    sequence: IntArray  # for each user, the sounding or snapshot that its row comes from
-    epoch: int | None = None
 
-    def take(self, rows: Any) -> "Channels":
-        """Return some of the users."""
-        return Channels(
-            self.users[rows], self.H[rows], self.noise[rows], self.estimate_error[rows], self.sequence[rows], self.epoch
-        )
-
-    def encode(self) -> Pmt:
-        fields = self._asdict()
-        return pdu({"version": VERSION, "shape": self.H.shape, **fields, "H": None}, fields["H"])
-
-    @classmethod
-    def decode(cls, message: Pmt) -> "Channels":
-        fields, users, H = _channel_rows(message)
-        sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
-        sequence = _whole_numbers(
-            "sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN
-        )
-        return cls(users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"))
+def decode_channels(message: Pmt) -> Channels:
+    """Return a checked channels message."""
+    fields, users, H = _channel_rows(message)
+    sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
+    sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
+    return Channels(users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"))
 
 
 def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
@@ -117,47 +100,28 @@ def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
     )
 
 
-class Plan(NamedTuple):
-    """Whom to serve and how. The optional fields say what it was designed from."""
+def encode_plan(plan: Plan) -> Pmt:
+    """Return a message for the port `plan`, or the value of a plan tag."""
+    return pdu({"version": VERSION, "shape": plan.U.shape, **plan._asdict(), "U": None}, plan.U)
 
-    plan_id: int
-    users: IntArray
-    U: ComplexArray
-    taps: ComplexArray
-    error_probability: RealArray | None = None
-    sequence: int | None = None  # of the oldest estimate used
-    epoch: int | None = None
-    H: ComplexArray | None = None
-    noise: RealArray | None = None
-    estimate_error: RealArray | None = None
 
-    def encode(self) -> Pmt:
-        return pdu({"version": VERSION, "shape": self.U.shape, **self._asdict(), "U": None}, self.U)
-
-    @classmethod
-    def decode(cls, message: Pmt) -> "Plan":
-        fields, U = _matrix(message, "U", 1, MAX_USERS_SERVED)
-        M, K = U.shape
-        taps = _complex("taps", fields["taps"], (K,))
-        if not taps.all():
-            raise ValueError("taps must not be 0.")
-        predicted = fields.get("error_probability")
-        if predicted is not None:
-            predicted = _checks.per_user("error_probability", predicted, K, zero_ok=True)
-            _checks.number("error_probability", predicted.max(initial=0), 0, 1)
-        H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
-        return cls(
-            _checks.integer("plan_id", fields["plan_id"]), _users(fields["users"], K), U, np.exp(1j * np.angle(taps)),
-            predicted, _optional(fields, "sequence"), _optional(fields, "epoch"), H,
-            *((None, None) if H is None else _quality(fields, H)),
-        )  # fmt: skip
-
-    def check_fits(self, antennas: int, users: int) -> None:
-        """Raise a ValueError unless the plan is for this many antennas, and for user ids below `users`."""
-        if len(self.U) != antennas:
-            raise ValueError(f"plan {self.plan_id} is for {len(self.U)} antennas, but this block has {antennas}.")
-        if self.users.max(initial=0) >= users:
-            raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
+def decode_plan(message: Pmt) -> Plan:
+    """Return a checked plan."""
+    fields, U = _matrix(message, "U", 1, MAX_USERS_SERVED)
+    M, K = U.shape
+    taps = _complex("taps", fields["taps"], (K,))
+    if not taps.all():
+        raise ValueError("taps must not be 0.")
+    predicted = fields.get("error_probability")
+    if predicted is not None:
+        predicted = _checks.per_user("error_probability", predicted, K, zero_ok=True)
+        _checks.number("error_probability", predicted.max(initial=0), 0, 1)
+    H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
+    return Plan(
+        _checks.integer("plan_id", fields["plan_id"]), _users(fields["users"], K), U, np.exp(1j * np.angle(taps)),
+        predicted, _optional(fields, "sequence"), _optional(fields, "epoch"), H,
+        *((None, None) if H is None else _quality(fields, H)),
+    )  # fmt: skip
 
 
 def tagged_sequence(tag_value: Pmt) -> tuple[int | None, int | None]:
@@ -173,23 +137,15 @@ def serves(tag_value: Pmt, user: int) -> bool:
     return not pmt.is_pair(tag_value) or user in np.atleast_1d(look_up(pmt.car(tag_value), "users"))
 
 
-class Clock(NamedTuple):
-    """What `channel_collector` reads in a transmitter's status."""
-
-    epoch: int
-    sequence: int
-    frame_seconds: float
-    waiting: IntArray | None  # users with something to send; None for all
-
-    @classmethod
-    def decode(cls, message: Pmt) -> "Clock":
-        fields = Fields(message)
-        return cls(
-            _checks.integer("epoch", fields["epoch"]),
-            _checks.integer("sequence", fields["sequence"]),
-            _checks.positive("frame_seconds", fields["frame_seconds"]),
-            _users(fields["waiting"], None) if "waiting" in fields.raw else None,
-        )
+def decode_clock(message: Pmt) -> Clock:
+    """Return what the collector needs of a transmitter's status."""
+    fields = Fields(message)
+    return Clock(
+        _checks.integer("epoch", fields["epoch"]),
+        _checks.integer("sequence", fields["sequence"]),
+        _checks.positive("frame_seconds", fields["frame_seconds"]),
+        _users(fields["waiting"], None) if "waiting" in fields.raw else None,
+    )
 
 
 def decode_packet(message: Pmt, largest: int) -> tuple[int, bytes]:

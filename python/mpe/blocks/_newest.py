@@ -6,7 +6,8 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import IntArray, RealArray
-from ._messages import Channels
+from ..mac.messages import Channels
+from ._messages import decode_channels
 from ._pmt import Pmt
 from ._runtime.block import Block
 
@@ -31,7 +32,7 @@ class NewestChannels(Block):
         raise NotImplementedError
 
     def _on_channels(self, message: Pmt) -> None:
-        self._channels = Channels.decode(message)
+        self._channels = decode_channels(message)
         self.skipped += self._fresh
         self._fresh = True
 

@@ -1,5 +1,7 @@
 """The BER Meter block."""
 
+from __future__ import annotations
+
 import math
 import threading
 

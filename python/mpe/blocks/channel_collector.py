@@ -1,17 +1,15 @@
 """The Channel Collector block."""
 
-import time
+from __future__ import annotations
 
-import numpy as np
+import time
 
 from .. import _checks
 from .._limits import MAX_ANTENNAS
-from ..channels.tracking import Registry, Report
-from ._messages import Channels, Clock
+from ..mac.roster import Roster
+from ._messages import decode_channels, decode_clock, encode_channels
 from ._pmt import Pmt
 from ._runtime.block import Block
-
-_CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
 
 
 class channel_collector(Block):
@@ -26,18 +24,12 @@ class channel_collector(Block):
     Args:
         antennas: M. Estimates of another length are refused.
         max_age: Seconds after which a silent user leaves, or 0 for never.
-
-    Attributes:
-        stale: The number of estimates ignored for being late, repeated or from another epoch.
     """
 
     def __init__(self, antennas: int = 2, *, max_age: float = 0.5) -> None:
         super().__init__(publishes=("channels",))
-        self._antennas = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
-        self._registry = Registry()
-        self._clock: Clock | None = None
+        self._roster = Roster(_checks.integer("antennas", antennas, 1, MAX_ANTENNAS))
         self._due = False
-        self.stale = 0
         self.set_max_age(max_age)
         self._listen("clock", self._on_clock)
         self._listen("estimate", self._on_estimate)
@@ -47,53 +39,25 @@ class channel_collector(Block):
         self._max_age = _checks.number("max_age", max_age, 0)
         self._wake()
 
-    def _on_clock(self, message: Pmt) -> None:
-        clock = Clock.decode(message)
-        if self._clock is None or clock.epoch != self._clock.epoch:
-            self._registry = Registry()
-        self._clock, self._due = clock, True
+    @property
+    def stale(self) -> int:
+        """The number of estimates ignored for being late, repeated or from another epoch."""
+        return self._roster.stale
 
-    def _now(self) -> float:
-        return time.monotonic() if self._clock is None else self._clock.sequence * self._clock.frame_seconds
+    def _on_clock(self, message: Pmt) -> None:
+        self._roster.tick(decode_clock(message))
+        self._due = True
 
     def _on_estimate(self, message: Pmt) -> None:
-        estimate, clock = Channels.decode(message), self._clock
-        if estimate.H.shape[1] != self._antennas:
-            raise ValueError(
-                f"the estimate is for {estimate.H.shape[1]} antennas, but this block has {self._antennas}."
-            )
-        for user, channel, noise, error, sequence in zip(*estimate[:5]):
-            measured = self._now()
-            if clock is not None and estimate.epoch is not None:
-                if estimate.epoch != clock.epoch or sequence > clock.sequence + _CLOCK_SLACK:
-                    self.stale += 1
-                    continue
-                measured = sequence * clock.frame_seconds
-            if self._registry.add(int(user), Report(channel, noise, error, int(sequence), estimate.epoch, measured)):
-                self._due |= clock is None
-            else:
-                self.stale += 1
+        kept = self._roster.add(decode_channels(message), time.monotonic())
+        self._due |= kept and self._roster.clock is None
 
     def _settle(self) -> None:
-        max_age = self._max_age
-        if max_age and self._registry.expire(self._now() - max_age) and self._clock is None:
+        roster, max_age, now = self._roster, self._max_age, time.monotonic()
+        if max_age and roster.expire(max_age, now) and roster.clock is None:
             self._due = True
-        if max_age and self._clock is None and self._registry.reports:
+        if max_age and roster.clock is None and len(roster):
             self._wake_in(min(max_age / 4, 0.25))
         if self._due:
             self._due = False
-            self._publish("channels", self._offer().encode())
-
-    def _offer(self) -> Channels:
-        users = np.array(sorted(self._registry.reports), np.int64)
-        if self._clock is not None and self._clock.waiting is not None:
-            users = users[np.isin(users, self._clock.waiting)]
-        reports = [self._registry.reports[user] for user in users.tolist()]
-        return Channels(
-            users,
-            np.array([report.channel for report in reports], complex).reshape(-1, self._antennas),
-            np.array([report.noise for report in reports], float),
-            np.array([report.estimate_error for report in reports], float),
-            np.array([report.sequence for report in reports], np.int64),
-            None if self._clock is None else self._clock.epoch,
-        )
+            self._publish("channels", encode_channels(roster.offer(now)))

@@ -1,5 +1,7 @@
 """The Channel Source block."""
 
+from __future__ import annotations
+
 import os
 import time
 from collections.abc import Sequence
@@ -12,7 +14,8 @@ from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS
 from ..channels.fading import BlockFading, noisy_estimate, unit_power
 from ..files import load_channels
-from ._messages import Channels
+from ..mac.messages import Channels
+from ._messages import encode_channels
 from ._pmt import Pmt
 from ._runtime.block import Block
 
@@ -112,9 +115,9 @@ class channel_source(Block):
             H = self._stored[self._sequence % len(self._stored)]
         error, each = self._error, np.ones(len(H), int)
         truth = Channels(self._users, H, self._noise, 0.0 * each, self._sequence * each)
-        self._publish("truth", truth.encode())
+        self._publish("truth", encode_channels(truth))
         estimate = truth._replace(H=noisy_estimate(H, error, self._rng), estimate_error=error * each)
-        self._publish("estimate", estimate.encode())
+        self._publish("estimate", encode_channels(estimate))
         self._sequence += 1
         self._last_draw = time.monotonic()
 

@@ -1,5 +1,7 @@
 """The MISO Channel block."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,11 +12,12 @@ from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
 from ..channels.fading import propagate
-from ._messages import PLAN_TAG, UNKNOWN, decode_channel_matrix, tagged_sequence
+from ..mac.messages import UNKNOWN
+from ..phy.samples import finite
+from ._messages import PLAN_TAG, decode_channel_matrix, tagged_sequence
 from ._patience import Patience
 from ._pmt import Pmt
 from ._runtime.block import Block
-from ._samples import finite
 
 _HISTORY = 1024  # channels kept for plans that are still on their way
 
@@ -59,6 +62,7 @@ class miso_channel(Block):
         self._patience = Patience()
         self._has_plans = False  # whether the stream's plans say which channel they are for
         self.bad_samples = 0
+        finite(np.zeros(1, np.complex64))  # compiles now
         self.set_channel(channel)
         self.set_noise(noise)
         self.set_follow_plans(follow_plans)
@@ -129,6 +133,6 @@ class miso_channel(Block):
         for port, (out, samples) in enumerate(zip(output_items, received)):
             out[:count] = samples
             for tag in tags:
-                self.gateway.add_item_tag(port, self.gateway.nitems_written(port), tag.key, tag.value)
+                self.add_item_tag(port, self.nitems_written(port), tag.key, tag.value)
         self.consume_each(count)
         return count

@@ -1,5 +1,7 @@
 """The Precoder block."""
 
+from __future__ import annotations
+
 from collections import deque
 
 import numpy as np
@@ -7,8 +9,9 @@ import numpy as np
 from .. import _checks
 from .._arrays import ByteArray, ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_BACKLOG, MAX_STREAMS
+from ..mac.messages import Plan, strays
 from ..precoding.symbols import Modulator
-from ._messages import PLAN_TAG, Plan
+from ._messages import PLAN_TAG, decode_plan, encode_plan
 from ._pmt import Pmt, dictionary
 from ._runtime.block import Block
 
@@ -51,8 +54,11 @@ class precoder(Block):
         return super().start()
 
     def _on_plan(self, message: Pmt) -> None:
-        plan = Plan.decode(message)
-        plan.check_fits(self._antennas, self._users)
+        designed = decode_plan(message)
+        plan = designed.fitted(self._antennas, self._users)
+        if note := strays(designed, plan):
+            self._drop("part of a plan", note)
+            message = encode_plan(plan)
         if not self._symbols_per_plan:
             self._waiting.clear()
         elif len(self._waiting) >= MAX_BACKLOG:
@@ -90,7 +96,7 @@ class precoder(Block):
             self._tagged = True
         self._modulator.modulate(bits, output_items, count)
         for user in self._served:
-            self.gateway.consume(user, count)
+            self.consume(user, count)
         self._sent += count
         if length:
             self._settle()

@@ -1,11 +1,14 @@
 """The Precoder Design block."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
+from ..mac.messages import UNKNOWN, Channels, Plan
 from ..precoding import PRECODERS, Precoding, precode
-from ._messages import UNKNOWN, Channels, Plan
+from ._messages import encode_plan
 from ._newest import ByUser, NewestChannels, checked_by_user, for_users
 
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
@@ -71,7 +74,7 @@ class precoder_design(NewestChannels):
         return design if np.all(change < _SMALL_CHANGE**2 * energy) and design.U.any(axis=0).all() else None
 
     def _compute(self, channels: Channels) -> None:
-        plan = Plan(self._plan_id, channels.users, channels.H.T, np.empty(0, complex), epoch=channels.epoch)
+        plan = Plan.for_nobody(channels.H.shape[1], self._plan_id, channels.epoch)
         if len(channels.users):
             method, oldest = self._method, int(channels.sequence.min())
             design = precode(
@@ -81,9 +84,9 @@ class precoder_design(NewestChannels):
             )  # fmt: skip
             self._last = method, channels, design
             plan = plan._replace(
-                U=design.U, taps=design.taps, error_probability=design.error_probability,
+                users=channels.users, U=design.U, taps=design.taps, error_probability=design.error_probability,
                 sequence=None if oldest == UNKNOWN else oldest,
                 H=channels.H, noise=channels.noise, estimate_error=channels.estimate_error,
             )  # fmt: skip
         self._plan_id += 1
-        self._publish("plan", plan.encode())
+        self._publish("plan", encode_plan(plan))

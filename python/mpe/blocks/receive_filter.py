@@ -1,5 +1,7 @@
 """The Receive Filter block."""
 
+from __future__ import annotations
+
 import cmath
 import math
 
@@ -8,12 +10,13 @@ from gnuradio import gr
 
 from .. import _checks
 from .._limits import MAX_BACKLOG
+from ..mac.messages import Plan
+from ..phy.samples import finite
 from ..precoding.symbols import detect
-from ._messages import BER_TAG, PLAN_TAG, Plan, serves, tagged_sequence
+from ._messages import BER_TAG, PLAN_TAG, decode_plan, serves, tagged_sequence
 from ._patience import Patience
 from ._pmt import Pmt, encode
 from ._runtime.block import Block
-from ._samples import finite
 
 TAP_SOURCES = ("tags", "message")
 Share = tuple[complex, float] | None  # a user's tap and predicted BER under a plan, or None if it is not served
@@ -46,6 +49,7 @@ class receive_filter(Block):
         self._announced: Share = None
         self.bad_samples = 0
         self.set_tap(tap)
+        finite(np.zeros(1, np.complex64))  # compiles now
         self._listen("plan", self._on_plan)
 
     def set_tap(self, tap: complex | None) -> None:
@@ -65,7 +69,7 @@ class receive_filter(Block):
         return complex(plan.taps[slots[0]]), predicted
 
     def _on_plan(self, message: Pmt) -> None:
-        plan = Plan.decode(message)
+        plan = decode_plan(message)
         if not self._from_tags:
             self._shares[plan.plan_id] = self._share_in(plan)
             if len(self._shares) > 2 * MAX_BACKLOG:
@@ -78,7 +82,7 @@ class receive_filter(Block):
         self._stream_is_tagged, self._share = True, None  # never keep a tap for another plan's samples
         try:
             if self._from_tags:
-                self._share = self._share_in(Plan.decode(tag_value)) if serves(tag_value, self._user) else None
+                self._share = self._share_in(decode_plan(tag_value)) if serves(tag_value, self._user) else None
             elif (plan_id := tagged_sequence(tag_value)[0]) in self._shares:
                 self._share = self._shares[plan_id]
                 self._patience.renew()
@@ -104,5 +108,5 @@ class receive_filter(Block):
                 if share is not self._announced:
                     self.add_item_tag(port, self.nitems_written(port), BER_TAG, encode(share[1]))
             self._announced = share
-        self.gateway.consume(0, count)
+        self.consume(0, count)
         return 0 if share is None else count

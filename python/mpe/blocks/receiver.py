@@ -1,6 +1,7 @@
 """The Receiver block."""
 
-import functools
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,11 @@ import pmt
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_SAMPLE_RATE
-from ..mac.statistics import Statistics
-from ..phy.header import MAX_USER, Header
-from ..phy.single_carrier.assembly import FrameAssembler
-from ..phy.single_carrier.frame import FrameFormat
-from ..phy.single_carrier.reception import FrameReceiver, Head, Payload
-from ._messages import RX_TIME_TAG, Channels
+from ..mac.listener import Listener
+from ..phy.header import MAX_USER
+from ..phy.waveform import Head, Payload
+from ..phy.waveforms import make_waveform, rehearse
+from ._messages import RX_TIME_TAG, encode_channels
 from ._pmt import dictionary, pdu, symbol
 from ._runtime.block import Block
 
@@ -48,13 +48,13 @@ class receiver(Block):
         tap: str = "forwarded",
     ) -> None:
         super().__init__([np.complex64], publishes=("packets", "estimate", "stats", "symbols"))
-        layout = FrameFormat(antennas, payload_bytes, samples_per_symbol)
-        self._frames = FrameReceiver(layout, _checks.integer("user", user, 0, MAX_USER))
-        self._statistics = Statistics(layout, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE))
+        user = _checks.integer("user", user, 0, MAX_USER)
+        self._frames = make_waveform(antennas, payload_bytes, samples_per_symbol).receiver(user)
+        self._listener = Listener(user, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE))
         self._heard: set[str] = set()
         self._timed = False
         self.set_tap(tap)
-        _compile()
+        rehearse()
 
     def set_tap(self, tap: str) -> None:
         """Change which tap is used."""
@@ -62,7 +62,7 @@ class receiver(Block):
 
     def stats(self) -> dict[str, Any]:
         """Return what a `stats` message would hold now."""
-        return {"user": self._frames.user, **self._statistics.summary(), "bad_samples": self._frames.bad_samples}
+        return {**self._listener.summary(), "bad_samples": self._frames.bad_samples}
 
     def start(self) -> bool:
         self._frames.restart()
@@ -70,16 +70,8 @@ class receiver(Block):
         self._heard = {port for port in ("stats", "symbols") if not pmt.is_null(self.message_subscribers(symbol(port)))}
         return super().start()
 
-    def _on_head(self, head: Head) -> None:
-        self._statistics.on_head(head)
-        estimate = Channels(
-            np.array([self._frames.user]), head.channel[None], np.array([head.noise]), np.array([head.estimate_error]),
-            np.array([head.fields.sequence]), head.fields.epoch,
-        )  # fmt: skip
-        self._publish("estimate", estimate.encode())
-
     def _on_payload(self, payload: Payload) -> None:
-        for sequence, data in self._statistics.on_payload(payload):
+        for sequence, data in self._listener.on_payload(payload):
             self._publish("packets", pdu({"user": self._frames.user, "sequence": sequence}, data))
         if "symbols" in self._heard:
             self._publish("symbols", pdu({"user": self._frames.user}, payload.symbols[:_SYMBOLS_SHOWN]))
@@ -87,29 +79,19 @@ class receiver(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         tags, count = self._next_tags(len(input_items[0]), RX_TIME_TAG)
         if tags:  # the start, an overflow or a retune
-            self._statistics.counts["overflows"] += self._timed
+            self._listener.counts["overflows"] += self._timed
             self._timed = True
             self._frames.restart()
         for event in self._frames.push(input_items[0][:count]):
             if isinstance(event, Head):
-                self._on_head(event)
+                self._publish("estimate", encode_channels(self._listener.on_head(event)))
                 if self._frames.user in event.fields.users:
                     continue  # its statistics follow the payload
             elif isinstance(event, Payload):
                 self._on_payload(event)
             else:
-                self._statistics.counts["bad_headers"] += 1
+                self._listener.counts["bad_headers"] += 1
             if "stats" in self._heard:
                 self._publish("stats", dictionary(self.stats()))
-        self.gateway.consume(0, count)
+        self.consume(0, count)
         return count
-
-
-@functools.cache
-def _compile() -> None:
-    """Decode one small frame, so that every kernel is compiled before samples flow."""
-    layout = FrameFormat(1, 128)
-    assembler = FrameAssembler(layout)
-    assembler.set_precoder(np.ones((1, 1), complex))
-    frame = assembler.assemble(Header(0, 0, 0, (0,), (0.0,), True), [bytes(128)])
-    list(FrameReceiver(layout, 0).push(np.tile(frame[0], 2)))

@@ -1,5 +1,7 @@
 """The Recorder block."""
 
+from __future__ import annotations
+
 import functools
 import os
 import weakref
@@ -7,14 +9,14 @@ from collections.abc import Callable
 from typing import Any
 
 from ..files.records import RecordWriter
-from ._messages import Channels, Plan, decode_report
+from ._messages import decode_channels, decode_plan, decode_report
 from ._pmt import Pmt
 from ._runtime.block import Block
 
 _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
-    "estimate": lambda message: Channels.decode(message)._asdict(),
-    "channels": lambda message: Channels.decode(message)._asdict(),
-    "plan": lambda message: Plan.decode(message)._asdict(),
+    "estimate": lambda message: decode_channels(message)._asdict(),
+    "channels": lambda message: decode_channels(message)._asdict(),
+    "plan": lambda message: decode_plan(message)._asdict(),
     "stats": decode_report,
 }
 

@@ -1,6 +1,9 @@
 """The Simulated Radio block."""
 
+from __future__ import annotations
+
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import RealArray
-from .._limits import MAX_SAMPLE_RATE
+from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
 from ..channels.fading import complex_normal
-from ..phy.single_carrier.assembly import DEFAULT_PEAK, transmit_level
-from ..phy.single_carrier.frame import MAX_ANTENNAS
+from ..phy.waveforms import make_waveform
 from ._radio.air import air
 from ._radio.sink import sink
 from ._radio.source import source
-from ._runtime.lifetime import KeptAlive
+from ._runtime.lifetime import Hierarchy
 
 MAX_USERS = 64
 _HALF_LENGTH = 10  # of a fractional-delay filter
@@ -41,13 +43,13 @@ def _spread(name: str, value: ArrayLike, count: int, limit: float, rng: np.rando
     return values
 
 
-def _free_buffers(hierarchy: Any, publisher: Any) -> None:
+def _free_buffers(disconnect_all: Callable[[], None], set_detail: Callable[[Any], None]) -> None:
     """A hierarchical block's message connection to itself is never freed, nor are the blocks that it holds."""
-    hierarchy.disconnect_all()
-    publisher.set_detail(None)
+    disconnect_all()
+    set_detail(None)
 
 
-class simulated_radio(KeptAlive, gr.hier_block2):
+class simulated_radio(Hierarchy):
     """Stands in for a USRP Sink, the air, and one USRP Source for each user.
 
     Ports: a complex stream per antenna in; a complex stream per user and `async_msgs` out. It runs
@@ -100,11 +102,14 @@ class simulated_radio(KeptAlive, gr.hier_block2):
         level: float | None = None,
         seed: int = 0,
     ) -> None:
-        M, K = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS), _checks.integer("users", users, 1, MAX_USERS)
+        M, K = (
+            _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR),
+            _checks.integer("users", users, 1, MAX_USERS),
+        )
         size = gr.sizeof_gr_complex
         gr.hier_block2.__init__(self, "simulated_radio", gr.io_signature(M, M, size), gr.io_signature(K, K, size))
         rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
-        self._level = transmit_level(2, DEFAULT_PEAK) if level is None else _checks.positive("level", level)
+        self._level = make_waveform().assembler().level if level is None else _checks.positive("level", level)
         rng = np.random.default_rng(_checks.integer("seed", seed))
         H = complex_normal(rng, K, M)
         H = H if channel is None else _checks.complex_array("channel", channel, (K, M))
@@ -136,7 +141,7 @@ class simulated_radio(KeptAlive, gr.hier_block2):
             self.connect((self._air, k), self._stock[-1], self._sources[k], (self, k))
         self.message_port_register_hier_out("async_msgs")
         self.msg_connect(self._sink, "async_msgs", self, "async_msgs")
-        weakref.finalize(self, _free_buffers, self._impl, self._sink.gateway).atexit = False
+        weakref.finalize(self, _free_buffers, self.disconnect_all, self._sink.set_detail).atexit = False
 
     def set_snr(self, snr: float) -> None:
         """Change the SNR."""
@@ -157,7 +162,3 @@ class simulated_radio(KeptAlive, gr.hier_block2):
     def faults(self) -> dict[str, int]:
         """Return the number of I or Q values `clipped`, and of stretches `rejected` for their tags."""
         return {"clipped": self._sink.clipped, "rejected": self._sink.rejected}
-
-    def to_basic_block(self) -> Any:
-        self._keep_alive()
-        return self._impl.to_basic_block()

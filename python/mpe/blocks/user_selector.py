@@ -1,10 +1,13 @@
 """The User Selector block."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .. import _checks
+from ..mac.messages import Channels
 from ..selection import SELECTORS, ProportionalFair, select_users
-from ._messages import Channels
+from ._messages import encode_channels
 from ._newest import ByUser, NewestChannels, checked_by_user, for_users
 
 
@@ -86,4 +89,4 @@ class user_selector(NewestChannels):
             channels = channels.take(np.sort(rows))
             if fair:
                 self._fairness.record(users, strengths, channels.users.tolist())
-        self._publish("channels", channels.encode())
+        self._publish("channels", encode_channels(channels))

@@ -2,14 +2,15 @@
 
 import argparse
 import contextlib
+import shutil
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from .. import _interrupts
-from .._limits import MAX_SAMPLE_RATE
-from ..phy.single_carrier.frame import MAX_ANTENNAS
+from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
 from ..radios.usrp import Tuning
 from . import _options as opt
 
@@ -19,7 +20,7 @@ _SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol")
 def add_link_settings(parser: argparse.ArgumentParser) -> None:
     """Add the flags that both ends must agree on."""
     group = parser.add_argument_group("the same at both ends")
-    opt.add_value(group, "--antennas", opt.whole(1, MAX_ANTENNAS), None, "the transmitter's M (default: 2)")
+    opt.add_value(group, "--antennas", opt.whole(1, MAX_ANTENNAS_ON_AIR), None, "the transmitter's M (default: 2)")
     opt.add_value(group, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), None, "samples a second (default: 1e6)")
     opt.add_value(group, "--payload-bytes", opt.whole(128, 16384), None, "for each user in a frame (default: 1024)")
     opt.add_value(group, "--samples-per-symbol", opt.whole(2, 16), None, "(default: 2)")
@@ -56,26 +57,36 @@ def add_station_options(parser: argparse.ArgumentParser) -> None:
     opt.add_switch(parser, "--json", "print the final statistics as JSON")
 
 
-def tuning(options: argparse.Namespace, sample_rate: float, gain: float) -> Tuning:
+def tuning(options: argparse.Namespace, gain: float) -> Tuning:
     """Return the USRP's settings."""
-    return Tuning(options.device, options.frequency, gain, sample_rate, options.port, options.subdev, options.reference)
+    return Tuning(options.device, options.frequency, gain, options.port, options.subdev, options.reference)
 
 
-def true_rate(radio: Any, wanted: float) -> float:
-    """Return the rate that a USRP really runs at, and say so if it differs."""
-    rate = float(radio.get_samp_rate())
+def true_rate(rate: float, wanted: float) -> float:
+    """Return the rate that a radio really runs at, and say so if it differs."""
     if abs(rate / wanted - 1) > 1e-6:
-        opt.say(f"The USRP runs at {rate:.9g} samples a second, not {wanted:.9g}. Give the other end that rate.")
+        opt.say(f"The radio runs at {rate:.9g} samples a second, not {wanted:.9g}. Give the other end that rate.")
     return rate
 
 
 def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable[[], str]) -> None:
-    """Say how things stand once a second, until the work is finished, the time is up, or Ctrl-C."""
+    """Say what has changed once a second, until the work is finished, the time is up, or Ctrl-C."""
     began = spoke = time.monotonic()
+    said = describe()
     with contextlib.suppress(KeyboardInterrupt):
         while not finished() and (seconds is None or time.monotonic() < began + seconds):
             time.sleep(0.02)
             _interrupts.check()
-            if time.monotonic() > spoke + 1:
-                spoke = time.monotonic()
-                opt.say(describe())
+            if time.monotonic() > spoke + 1 and (line := describe()) != said:
+                spoke, said = time.monotonic(), line
+                _show(line)
+    if sys.stderr.isatty():
+        _show("")
+
+
+def _show(line: str) -> None:
+    """On a terminal, write over the last line of progress, so that none is left to repeat the result."""
+    if sys.stderr.isatty():
+        print("\r\033[K" + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
+    else:
+        opt.say(f"[{time.strftime('%H:%M:%S')}] {line}")

@@ -1,7 +1,6 @@
 """`gr-mpe precode`."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -52,8 +51,7 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError(f"every channel of snapshot {options.snapshot} is zero. Choose another with --snapshot.")
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()
     noise = options.noise or _checks.noise_at(options.snr) * options.power * rms**2
-    offered = min(len(H), options.max_users or len(H))
-    cap = min(Case(options.selector, options.precoder).max_users(H.shape[1], offered), options.max_users or sys.maxsize)
+    cap = Case(options.selector, options.precoder).max_users(H.shape[1], len(H), options.max_users)
     power = min(options.power, H.shape[1] * (options.peak or np.inf) ** 2)
     users = select_users(
         H, options.selector, noise, power=power, frame_bits=options.frame_bits, max_users=cap,

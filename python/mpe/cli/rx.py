@@ -10,7 +10,8 @@ from typing import Any
 
 from .._gnuradio import require_gnuradio
 from ..phy.header import MAX_USER
-from ..radios import usrp
+from ..radios.radio import Radio
+from ..radios.usrp import Usrp
 from . import _options as opt
 from . import _radio_options as radio_opt
 
@@ -60,37 +61,42 @@ def _idle_for(seconds: float | None, frames: Callable[[], int]) -> Callable[[], 
     return is_idle
 
 
+def _radio(options: argparse.Namespace) -> tuple[Radio, dict[str, Any]]:
+    """Return the radio that the flags ask for, and the link's settings as far as it knows them."""
+    if options.input:
+        from ..radios.recording import Recording
+
+        recording = Recording(options.input)
+        return recording, dict(recording.settings)
+    if options.simulate:
+        from ..radios.simulated import Simulated
+
+        return Simulated(options.air), {}
+    return Usrp(radio_opt.tuning(options, _DEFAULT_GAIN if options.gain is None else options.gain)), {}
+
+
 def run(options: argparse.Namespace) -> None:
     if not (options.input or options.simulate or options.frequency):
         raise ValueError("receiving needs the transmitter's --frequency, or a capture as --input.")
     require_gnuradio()
-    from ..radios import sockets
     from ..stations.ends import LinkSettings, ReceiveEnd
+    from ..stations.feedback import feedback_out
     from ..stations.flowgraph import Flowgraph
 
-    graph, stored = Flowgraph(), {}
-    if options.input:
-        from ..blocks._playback import playback
-        from ..files.captures import Capture
-
-        capture = Capture(options.input)
-        source, stored = playback(capture), dict(capture.settings)
+    graph, (radio, stored) = Flowgraph(), _radio(options)
     user = stored.pop("user", 0)
     user = user if options.user is None else options.user
     settings = LinkSettings(**(stored | radio_opt.given_settings(options)))
-    if options.simulate:
-        source = sockets.air_in(options.air, user)
-    elif not options.input:
-        gain = _DEFAULT_GAIN if options.gain is None else options.gain
-        source = usrp.open_source(radio_opt.tuning(options, settings.sample_rate, gain))
-        settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(source, settings.sample_rate))
+    source = radio.open_source(user, settings.sample_rate)
+    settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(source.sample_rate, settings.sample_rate))
+    end = ReceiveEnd(graph, settings, user, source.output, options.tap)
+    if radio.abilities.live:
+        graph.msg_connect(end.receiver, "estimate", feedback_out(options.feedback), "in")
+    is_idle = _idle_for(options.idle if radio.abilities.live else None, lambda: end.receiver.stats()["frames"])
 
-    end = ReceiveEnd(graph, settings, user, source, options.tap)
-    finished = _idle_for(options.idle, lambda: end.receiver.stats()["frames"])
-    if options.input:
-        finished = lambda: source.total == end.receiver.nitems_read(0)  # noqa: E731
-    else:
-        graph.msg_connect(end.receiver, "estimate", sockets.feedback_out(options.feedback), "in")
+    def finished() -> bool:
+        return is_idle() or radio.finished(end.receiver.nitems_read(0))
+
     with contextlib.ExitStack() as stack:
         if options.output:
             end.save_packets(stack.enter_context(options.output.open("ab")))

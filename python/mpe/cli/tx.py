@@ -10,7 +10,8 @@ from .._gnuradio import require_gnuradio
 from ..mac.packets import OVERHEAD
 from ..phy.header import MAX_USER
 from ..precoding import PRECODERS
-from ..radios import usrp
+from ..radios.radio import Radio
+from ..radios.usrp import Usrp
 from ..selection import SELECTORS
 from ..selection.cases import Case
 from . import _options as opt
@@ -57,36 +58,32 @@ def run(options: argparse.Namespace) -> None:
     if len(dict(options.send or ())) < len(options.send or ()):
         raise ValueError("--send names a user twice, so join that user's files into one.")
     require_gnuradio()
-    from ..blocks.simulated_radio import simulated_radio
-    from ..radios import sockets
+    from ..radios.simulated import Simulated
     from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
+    from ..stations.feedback import feedback_in
     from ..stations.file_sender import FileSender
     from ..stations.flowgraph import Flowgraph
 
     settings, graph, burst = LinkSettings(**radio_opt.given_settings(options)), Flowgraph(), not options.continuous
     with contextlib.ExitStack() as stack:
         files = {user: stack.enter_context(path.open("rb")) for user, path in options.send or ()}
-        start_time = _START_LEAD_SECONDS
-        if not options.simulate:
-            sink = usrp.open_sink(
-                radio_opt.tuning(options, settings.sample_rate, options.gain), settings.antennas, burst
-            )
-            settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(sink, settings.sample_rate))
-            start_time += sink.get_time_now().get_real_secs()
+        level = settings.layout.assembler().level
+        radio: Radio = (
+            Simulated(options.air, options.simulate, snr=options.snr, level=level, seed=options.seed)
+            if options.simulate
+            else Usrp(radio_opt.tuning(options, options.gain))
+        )
+        sink = radio.open_sink(graph, settings.antennas, settings.sample_rate, burst)
+        settings = dataclasses.replace(
+            settings, sample_rate=radio_opt.true_rate(sink.sample_rate, settings.sample_rate)
+        )
         end = TransmitEnd(
             graph, settings, Case(options.selector, options.precoder),
-            8 * settings.payload_bytes if files else PATTERN_PACKET_BITS,
-            fair=options.fair, record=options.record, test_pattern=not files, burst=burst, start_time=start_time,
+            8 * settings.payload_bytes if files else PATTERN_PACKET_BITS, fair=options.fair, record=options.record,
+            test_pattern=not files, burst=burst, start_time=radio.time() + _START_LEAD_SECONDS,
         )  # fmt: skip
-        end.listen(sockets.feedback_in(options.feedback))
-        if options.simulate:
-            sink = simulated_radio(
-                settings.antennas, options.simulate, settings.sample_rate, options.snr, burst=burst,
-                level=end.transmitter.level, seed=options.seed,
-            )  # fmt: skip
-            for user in range(options.simulate):
-                graph.connect((sink, user), sockets.air_out(options.air, user))
-        end.feed(sink, throttle=settings.sample_rate if options.simulate else None)
+        end.listen(feedback_in(options.feedback))
+        end.feed(sink)
 
         sender = FileSender(end.transmitter, files, settings.payload_bytes - OVERHEAD)
         with graph.running():

@@ -1,8 +1,4 @@
-"""ZeroMQ between the ends of a link: feedback, and the simulated air.
-
-Feedback is PUB/SUB with the transmitter bound, so either end may start first or restart, and
-nobody blocks on a peer that has died.
-"""
+"""ZeroMQ sockets, and the simulated air over them."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,12 +6,13 @@ from typing import Any
 
 from gnuradio import gr, zeromq
 
-_POLL_MS = 20
-_AIR_QUEUE = 8  # buffers in flight: more would only add to the feedback delay
+POLL_MS = 20
+_AIR_QUEUE = 1024  # buffers that wait for a slow receiver. Past them it loses samples, as on a real radio.
 
 
 @contextlib.contextmanager
-def _explained(address: str) -> Iterator[None]:
+def explained(address: str) -> Iterator[None]:
+    """Turn a socket's refusal of an address into a clear error."""
     try:
         yield
     except RuntimeError as error:
@@ -24,30 +21,18 @@ def _explained(address: str) -> Iterator[None]:
         ) from None
 
 
-def feedback_in(address: str) -> Any:
-    """Return the transmitter's source of estimates."""
-    with _explained(address):
-        return zeromq.sub_msg_source(address, _POLL_MS, True)
-
-
-def feedback_out(address: str) -> Any:
-    """Return a receiver's sink for estimates."""
-    with _explained(address):
-        return zeromq.pub_msg_sink(address, _POLL_MS, False)
-
-
 def _air_address(base: str, user: int) -> str:
     head, _, port = base.rpartition(":")
     return f"{head}:{int(port) + user}" if base.startswith("tcp:") and port.isdecimal() else f"{base}-{user}"
 
 
 def air_out(base: str, user: int) -> Any:
-    """Return a sink for one user's simulated samples. It waits for a slow receiver, but not for an absent one."""
-    with _explained(base):
-        return zeromq.pub_sink(gr.sizeof_gr_complex, 1, _air_address(base, user), _POLL_MS, True, _AIR_QUEUE, "", False)
+    """Return a sink for one user's simulated samples. It waits for nobody."""
+    with explained(base):
+        return zeromq.pub_sink(gr.sizeof_gr_complex, 1, _air_address(base, user), POLL_MS, True, _AIR_QUEUE)
 
 
 def air_in(base: str, user: int) -> Any:
     """Return the source of one user's simulated samples."""
-    with _explained(base):
-        return zeromq.sub_source(gr.sizeof_gr_complex, 1, _air_address(base, user), _POLL_MS, True, _AIR_QUEUE)
+    with explained(base):
+        return zeromq.sub_source(gr.sizeof_gr_complex, 1, _air_address(base, user), POLL_MS, True, _AIR_QUEUE)

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .radio import Abilities, Radio, Sink, Source
+
 _TUNE_LEAD_SECONDS = 0.1
 
 
@@ -14,7 +16,6 @@ class Tuning(NamedTuple):
     device: str
     frequency: float
     gain: float
-    sample_rate: float
     port: str = ""
     subdev: str = ""
     reference: str = ""  # the source of clock and PPS
@@ -31,7 +32,7 @@ def _uhd() -> Any:
     return uhd
 
 
-def _open(make: Callable[[Any], Any], tuning: Tuning, channels: int) -> Any:
+def _open(make: Callable[[Any], Any], tuning: Tuning, sample_rate: float, channels: int) -> Any:
     uhd = _uhd()
     try:
         radio = make(uhd.stream_args(cpu_format="fc32", channels=list(range(channels))))
@@ -41,12 +42,12 @@ def _open(make: Callable[[Any], Any], tuning: Tuning, channels: int) -> Any:
                 radio.set_time_source(tuning.reference, board)
             if tuning.subdev:
                 radio.set_subdev_spec(tuning.subdev, board)
-        radio.set_samp_rate(tuning.sample_rate)
+        radio.set_samp_rate(sample_rate)
         if channels > 1:
             radio.set_time_unknown_pps(uhd.time_spec(0))  # one time base for all channels
             radio.set_command_time(radio.get_time_now() + uhd.time_spec(_TUNE_LEAD_SECONDS))
         for channel in range(channels):
-            radio.set_center_freq(uhd.tune_request(tuning.frequency, tuning.sample_rate), channel)  # LO out of band
+            radio.set_center_freq(uhd.tune_request(tuning.frequency, sample_rate), channel)  # LO out of band
         if channels > 1:
             radio.clear_command_time()
             time.sleep(2 * _TUNE_LEAD_SECONDS)
@@ -63,18 +64,29 @@ def _open(make: Callable[[Any], Any], tuning: Tuning, channels: int) -> Any:
             ) from None
         raise ValueError(f"the USRP refused its settings: {cause}.") from None
     tuned = radio.get_center_freq(0)
-    if abs(tuned - tuning.frequency) > tuning.sample_rate / 100:  # UHD clips a frequency to its range in silence
+    if abs(tuned - tuning.frequency) > sample_rate / 100:  # UHD clips a frequency to its range in silence
         raise ValueError(f"the USRP cannot tune to {tuning.frequency:g} Hz, and would have used {tuned:g} Hz.")
     return radio
 
 
-def open_sink(tuning: Tuning, antennas: int, burst: bool) -> Any:
-    """Return a tuned USRP Sink. Read its sample rate back: UHD replaces one that it cannot make."""
-    return _open(
-        lambda streams: _uhd().usrp_sink(tuning.device, streams, "packet_len" if burst else ""), tuning, antennas
-    )
+class Usrp(Radio):
+    """A USRP. Its true sample rate is read back, since UHD replaces one that it cannot make."""
 
+    abilities = Abilities(transmits=True, live=True)
 
-def open_source(tuning: Tuning) -> Any:
-    """Return a tuned USRP Source."""
-    return _open(lambda streams: _uhd().usrp_source(tuning.device, streams), tuning, 1)
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+
+    def open_sink(self, graph: Any, antennas: int, sample_rate: float, burst: bool) -> Sink:
+        device, tag = self._tuning.device, "packet_len" if burst else ""
+        self._sink = sink = _open(
+            lambda ports: _uhd().usrp_sink(device, ports, tag), self._tuning, sample_rate, antennas
+        )
+        return Sink([(sink, antenna) for antenna in range(antennas)], sink, sink.get_samp_rate())
+
+    def open_source(self, user: int, sample_rate: float) -> Source:
+        source = _open(lambda ports: _uhd().usrp_source(self._tuning.device, ports), self._tuning, sample_rate, 1)
+        return Source(source, source.get_samp_rate())
+
+    def time(self) -> float:
+        return self._sink.get_time_now().get_real_secs()

@@ -11,11 +11,15 @@ class Case(NamedTuple):
     selector: str
     precoder: str
 
-    def max_users(self, antennas: int, offered: int) -> int:
-        """Return the cap that keeps the selector within what the precoder takes. `all` cannot be capped."""
+    def max_users(self, antennas: int, offered: int = 0, limit: int | None = None) -> int:
+        """Return the cap that keeps the selector within `limit` and what the precoder takes.
+
+        `all` is not quietly cut down to the precoder's size: too many users `offered` raise a ValueError.
+        """
+        most = capacity(self.precoder, antennas)
         if self.selector == "all":
-            check_capacity(self.precoder, offered, antennas)
-        return capacity(self.precoder, antennas)
+            check_capacity(self.precoder, min(offered, limit or offered), antennas)
+        return min(most, limit or most)
 
 
 DEMO_CASES = (Case("sus", "mmse"), Case("gus", "mpe"), Case("phase-aware", "mpe"))

@@ -6,8 +6,7 @@ from typing import Any, BinaryIO
 
 from gnuradio import blocks, gr
 
-from ..blocks._messages import decode_packet
-from ..blocks._pmt import Pmt
+from ..blocks._packet_writer import packet_writer
 from ..blocks._runtime.block import Block
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
@@ -16,8 +15,9 @@ from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
 from ..mac.packets import OVERHEAD, PATTERN_BYTES
-from ..phy.single_carrier.frame import FrameFormat
-from ..precoding import capacity
+from ..phy.waveform import Waveform
+from ..phy.waveforms import make_waveform
+from ..radios.radio import Sink
 from ..selection.cases import Case
 from .flowgraph import Flowgraph
 
@@ -34,8 +34,8 @@ class LinkSettings:
     samples_per_symbol: int = 2
 
     @property
-    def layout(self) -> FrameFormat:
-        return FrameFormat(self.antennas, self.payload_bytes, self.samples_per_symbol)
+    def layout(self) -> Waveform:
+        return make_waveform(self.antennas, self.payload_bytes, self.samples_per_symbol)
 
 
 class TransmitEnd:
@@ -46,8 +46,8 @@ class TransmitEnd:
         record: Path | None = None, **options: Any,
     ) -> None:  # fmt: skip
         M = settings.antennas
-        self._graph, self._antennas = graph, M
-        cap = min(2 * M, capacity(case.precoder, M))
+        self._graph = graph
+        cap = case.max_users(M, limit=settings.layout.slots)
         self.transmitter = transmitter(**vars(settings), **options)
         self.collector = channel_collector(M, max_age=max(0.5, 10 * settings.layout.samples / settings.sample_rate))
         self.transmitter.set_max_delay(max(1.0, 20 * settings.layout.samples / settings.sample_rate))
@@ -61,34 +61,16 @@ class TransmitEnd:
             graph.chain("plan", self.design, self.recorder)
             graph.msg_connect(self.transmitter, "status", self.recorder, "stats")
 
-    def feed(self, radio: Any, throttle: float | None = None) -> None:
-        """Connect a USRP Sink, or a simulated radio with a throttle at some sample rate."""
-        for antenna in range(self._antennas):
-            pace = [blocks.throttle(gr.sizeof_gr_complex, throttle)] if throttle and not antenna else []
-            self._graph.connect((self.transmitter, antenna), *pace, (radio, antenna))
-        self._graph.chain("async_msgs", radio, self.transmitter)
+    def feed(self, sink: Sink) -> None:
+        """Connect an open radio."""
+        for antenna, endpoint in enumerate(sink.inputs):
+            self._graph.connect((self.transmitter, antenna), endpoint)
+        self._graph.chain("async_msgs", sink.events, self.transmitter)
 
     def listen(self, feedback: Any) -> None:
         """Close the loop, with estimates from a ZeroMQ message source."""
         self._graph.msg_connect(feedback, "out", self.collector, "estimate")
         self._graph.msg_connect(self.transmitter, "status", self.collector, "clock")
-
-
-class _PacketWriter(Block):
-    """Writes packets' bytes to a file as they come."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        super().__init__()
-        self._file = file
-        self._listen("packets", self._on_packet)
-
-    def _on_packet(self, message: Pmt) -> None:
-        self._file.write(decode_packet(message, 1 << 16)[1])
-        self._file.flush()
-
-    def stop(self) -> bool:
-        self._read_ports()
-        return super().stop()
 
 
 class ReceiveEnd:
@@ -104,7 +86,7 @@ class ReceiveEnd:
 
     def save_packets(self, file: BinaryIO) -> None:
         """Write the packets' bytes to an open file."""
-        self.savers.append(_PacketWriter(file))
+        self.savers.append(packet_writer(file))
         self._graph.chain("packets", self.receiver, self.savers[-1])
 
     def save_record(self, path: Path) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _interrupts
+from ..blocks._runtime.shortcuts import wait
 
 _PATIENCE_SECONDS = 60.0
 
@@ -35,12 +36,12 @@ class Flowgraph(gr.top_block):
                 yield
             finally:
                 self.stop()
-                gr.top_block_wait_unlocked(self._impl)  # top_block.wait polls, and would swallow a Ctrl-C
+                wait(self)
 
     def run_to_end(self) -> None:
         """Run a short flowgraph until it is done. `run` would swallow a Ctrl-C and return as if it were."""
         with self.running():
-            gr.top_block_wait_unlocked(self._impl)
+            wait(self)
 
 
 def wait_until(done: Callable[[], Any], progress: Callable[[], Any] = lambda: None, poll: float = 0.001) -> None:

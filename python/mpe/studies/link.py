@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks
 
-from ..blocks._messages import Channels, Plan, decode_report
+from ..blocks._messages import decode_channels, decode_report, encode_plan
 from ..blocks._pmt import symbol
-from ..blocks.simulated_radio import simulated_radio
+from ..mac.messages import Plan
+from ..radios.simulated import Simulated
 from ..selection.cases import Case
 from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, ReceiveEnd, TransmitEnd
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link_results import LinkResults
-
-_HEADER_MARGIN = 200  # symbols past a header's end by which every receiver has dealt with it
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,16 @@ class LinkScenario:
     frames_per_draw: int = 10
     feedback_frames: int = 2
     frame_bits: int = PATTERN_PACKET_BITS
-    impairments: dict[str, float] = field(default_factory=dict)  # arguments of simulated_radio
+    impairments: dict[str, Any] = field(default_factory=dict)  # arguments of simulated_radio
     seed: int = 0
     record: Path | None = None
     samples: Path | None = None  # a folder for the first draw's captures
 
-    def radio(self, snr_db: float, level: float, draw: int) -> simulated_radio:
+    def radio(self, snr_db: float, draw: int, air: str | None = None) -> Simulated:
         """Return the simulated radio of one draw."""
         seed = int(np.random.default_rng([self.seed, draw]).integers(2**62))
-        options: dict[str, Any] = {"level": level, "seed": seed, **self.impairments}
-        return simulated_radio(self.settings.antennas, self.users, self.settings.sample_rate, snr_db, **options)
+        level = self.settings.layout.assembler().level
+        return Simulated(air, self.users, snr=snr_db, level=level, seed=seed, **self.impairments)
 
 
 def _run_draw(
@@ -60,13 +59,13 @@ def _run_draw(
         graph, settings, case, scenario.frame_bits, record=scenario.record, test_pattern=True, lockstep=True,
         seed=scenario.seed + draw,
     )  # fmt: skip
-    radio = scenario.radio(snr_db, end.transmitter.level, draw)
-    end.feed(radio)
+    radio = scenario.radio(snr_db, draw)
+    end.feed(radio.open_sink(graph, settings.antennas, settings.sample_rate, burst=False))
     statuses, estimates = blocks.message_debug(), blocks.message_debug()
     graph.msg_connect(end.transmitter, "status", statuses, "store")
     receivers = []
     for user in range(scenario.users):
-        station = ReceiveEnd(graph, settings, user, (radio, user))
+        station = ReceiveEnd(graph, settings, user, radio.open_source(user, settings.sample_rate).output)
         receivers.append(station.receiver)
         graph.msg_connect(station.receiver, "estimate", estimates, "store")
         if end.recorder:
@@ -75,9 +74,9 @@ def _run_draw(
             station.save_samples(scenario.samples / f"user{user}")
 
     def await_reports(frame: int) -> None:
-        position = (frame * layout.symbols + layout.payload_start + _HEADER_MARGIN) * layout.samples_per_symbol
+        position = frame * layout.samples + layout.head_samples
         for user, block in enumerate(receivers):
-            own_position = position * (1 + 1e-6 * radio.clock_offsets[user])
+            own_position = position * (1 + 1e-6 * radio.block.clock_offsets[user])
             wait_until(lambda: block.nitems_read(0) >= own_position)  # noqa: B023
         count = sum(block.stats()["frames"] for block in receivers)
         wait_until(lambda: estimates.num_messages() >= count)
@@ -95,18 +94,18 @@ def _run_draw(
                 await_reports(due)
                 messages = [estimates.get_message(index) for index in range(read, estimates.num_messages())]
                 read += len(messages)
-                held += [(Channels.decode(message).sequence[0], message) for message in messages]
+                held += [(decode_channels(message).sequence[0], message) for message in messages]
                 for message in (message for sequence, message in held if sequence <= due):
                     end.collector.post(symbol("estimate"), message)
                 held = [report for report in held if report[0] > due]
                 tick()
             end.collector.post(symbol("clock"), statuses.get_message(frame))
         await_status(lag + frames - 1)
-        nobody = Plan(0, np.empty(0, np.int64), np.empty((settings.antennas, 0), complex), np.empty(0, complex))
-        end.transmitter.post(symbol("plan"), nobody.encode())  # an empty frame pushes the last one through the filters
+        nobody = encode_plan(Plan.for_nobody(settings.antennas))
+        end.transmitter.post(symbol("plan"), nobody)  # an empty frame pushes the last one through the filters
         await_reports(lag + frames)
     sent = (decode_report(statuses.get_message(frame)) for frame in range(lag, lag + frames))
-    results.add(radio.channel, sent, (block.stats() for block in receivers))
+    results.add(radio.block.channel, sent, (block.stats() for block in receivers))
 
 
 def run_link(

@@ -12,9 +12,9 @@ from typing import Any
 from gnuradio import blocks
 
 from ..blocks._messages import decode_report
-from ..radios import sockets
 from ..selection.cases import Case
 from ..stations.ends import TransmitEnd
+from ..stations.feedback import feedback_in
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link import LinkScenario
 from .link_results import LinkResults
@@ -61,8 +61,6 @@ def run_link_processes(
     """Run one case on one channel draw, and return its row of results."""
     graph, statuses = Flowgraph(), blocks.message_debug()
     end = TransmitEnd(graph, scenario.settings, case, scenario.frame_bits, record=scenario.record, seed=scenario.seed)
-    radio = scenario.radio(snr_db, end.transmitter.level, 0)
-    end.feed(radio, throttle=scenario.settings.sample_rate)
     graph.msg_connect(end.transmitter, "status", statuses, "store")
 
     def let_pass(frames: int, on_frame: Callable[[], Any] = lambda: None) -> None:
@@ -72,9 +70,9 @@ def run_link_processes(
 
     with tempfile.TemporaryDirectory() as folder:
         air, feedback = f"ipc://{folder}/air", f"ipc://{folder}/feedback"
-        end.listen(sockets.feedback_in(feedback))
-        for user in range(scenario.users):
-            graph.connect((radio, user), sockets.air_out(air, user))
+        radio = scenario.radio(snr_db, 0, air)
+        end.feed(radio.open_sink(graph, scenario.settings.antennas, scenario.settings.sample_rate, burst=False))
+        end.listen(feedback_in(feedback))
         with _receivers(scenario, air, feedback, Path(folder)) as processes, graph.running():
             let_pass(_SETTLING_FRAMES)
             end.transmitter.set_test_pattern(True)
@@ -87,5 +85,5 @@ def run_link_processes(
     pattern = [status for status in sent if "waiting" not in status]
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)
     results = LinkResults(case, snr_db, scenario.settings.layout)
-    results.add(radio.channel, pattern[first:], received)
+    results.add(radio.block.channel, pattern[first:], received)
     return results.row()

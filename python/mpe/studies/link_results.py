@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from ..mac.packets import PATTERN_BYTES
-from ..phy.single_carrier.frame import FrameFormat
+from ..phy.waveform import Waveform
 from ..precoding import precode
 from ..selection.cases import Case
 
@@ -20,7 +20,7 @@ _SEARCHED_LOSS_DB = (-3.0, 20.0)
 class LinkResults:
     """Adds up runs of the test pattern, each on a channel of its own."""
 
-    def __init__(self, case: Case, snr_db: float, layout: FrameFormat) -> None:
+    def __init__(self, case: Case, snr_db: float, layout: Waveform) -> None:
         self._case, self._snr_db, self._layout = case, snr_db, layout
         self._frames = 0
         self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of users, and its frames
@@ -75,7 +75,7 @@ class LinkResults:
             "ideal_ber": self._ideal_errors(self._snr_db) / (user_frames or math.nan),
             "loss_db": self._loss_db(errors / bits * user_frames) if errors >= 100 else math.nan,
             "frames_lost": lost / (bits or math.nan),
-            "throughput": self._received["packets"] * 8 * PATTERN_BYTES / (self._frames * self._layout.symbols),
+            "throughput": self._received["packets"] * 8 * PATTERN_BYTES / (self._frames * self._layout.channel_uses),
             "delay": float(np.mean(delays)),
             "max_delay": max(delays),
         }

@@ -9,9 +9,7 @@ from gnuradio import analog
 
 from .. import _checks
 from .._arrays import ComplexArray
-from ..blocks._messages import Plan
-from ..blocks._pmt import Pmt
-from ..blocks._runtime.block import Block
+from ..blocks._director import director
 from ..blocks.ber_meter import ber_meter
 from ..blocks.channel_collector import channel_collector
 from ..blocks.channel_source import channel_source
@@ -38,27 +36,6 @@ class Scenario:
     channels: ComplexArray | None = None
 
 
-class _Director(Block):
-    """Asks for the next channel draw after each plan, a fixed number of times, and counts the users served."""
-
-    def __init__(self, frames: int) -> None:
-        super().__init__(publishes=("next",))
-        self._frames = frames
-        self.plans = self.served = 0
-        self._listen("plan", self._on_plan)
-        self._listen("done", self._on_done)
-        self._done = 0
-
-    def _on_plan(self, message: Pmt) -> None:
-        self.served += len(Plan.decode(message).users)
-        self.plans += 1
-
-    def _on_done(self, message: Pmt) -> None:
-        self._done += 1
-        if self._done < self._frames:
-            self._publish("next", message)
-
-
 def simulate(
     scenario: Scenario, case: Case, snr_db: float, on_frames: Callable[[int], Any] = lambda _: None
 ) -> dict[str, Any]:
@@ -73,13 +50,13 @@ def simulate(
     selector = user_selector(case.selector, frame_bits=scenario.frame_bits, max_users=cap)
     design = precoder_design(case.precoder)
     channel = miso_channel(M, K, noise, seed=scenario.seed)
-    director = _Director(scenario.frames)
+    stepper = director(scenario.frames)
     graph.chain("estimate", source, collector)
     graph.chain("channels", collector, selector, design)
     graph.chain("plan", design, transmitter)
-    graph.chain("plan", design, director)
-    graph.chain("done", transmitter, director)
-    graph.chain("next", director, source)
+    graph.chain("plan", design, stepper)
+    graph.chain("done", transmitter, stepper)
+    graph.chain("next", stepper, source)
     graph.msg_connect(source, "truth", channel, "channels")
     for antenna in range(M):
         graph.connect((transmitter, antenna), (channel, antenna))
@@ -93,13 +70,13 @@ def simulate(
     def progress() -> int:
         for block in (collector, selector, design, transmitter):
             if block.dropped:
-                raise ValueError(f"channel draw {director.plans} failed: {block.last_error}")
-        on_frames(director.plans)
-        return director.plans
+                raise ValueError(f"channel draw {stepper.plans} failed: {block.last_error}")
+        on_frames(stepper.plans)
+        return stepper.plans
 
     def finished() -> bool:
-        sent = director.served * scenario.symbols
-        return director.plans == scenario.frames and sum(meter.stats()["bits"] for meter in meters) >= sent
+        sent = stepper.served * scenario.symbols
+        return stepper.plans == scenario.frames and sum(meter.stats()["bits"] for meter in meters) >= sent
 
     with graph.running():
         wait_until(finished, progress, poll=0.02)
@@ -112,7 +89,7 @@ def simulate(
     return {
         **case._asdict(),
         "snr_db": snr_db,
-        "users_served": director.served / scenario.frames,
+        "users_served": stepper.served / scenario.frames,
         "bits": total,
         "ber": sum(stats["errors"] for stats in counts) / divisor,
         "predicted_ber": sum(stats["predicted_ber"] * stats["bits"] for stats in counts) / divisor,

@@ -9,8 +9,9 @@ from .. import _checks
 from .._arrays import ComplexArray, RealArray
 from ..channels.fading import complex_normal, noisy_estimate
 from ..precoding import Precoding, error_probability, peak_amplitude, precode
-from ..selection import select_users, throughput
+from ..selection import select_users
 from ..selection.cases import Case
+from ..selection.merit import delivered_bits
 
 NO_PRECODER = "none"  # only count the users selected
 _ONE, _USERS, _EXPECTED, _THROUGHPUT, _ITERATIONS, _MEASURED = range(6)
@@ -73,7 +74,7 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> RealAr
         if designs and len(users):
             design = _design(point, H[users], noise, draw)
             row[_EXPECTED], row[_ITERATIONS] = design.error_probability.sum(), design.iterations
-            row[_THROUGHPUT] = throughput(design.error_probability, point.frame_bits)
+            row[_THROUGHPUT] = delivered_bits(design.error_probability, point.frame_bits)
             if point.symbols:
                 row[_MEASURED] = _measured_errors(truth[users], design, noise, point.symbols, rng)
     return np.einsum("ni,nj->ij", rows, rows)

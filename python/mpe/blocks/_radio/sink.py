@@ -4,9 +4,9 @@ import numpy as np
 import pmt
 
 from ..._arrays import ComplexArray
+from ...phy.samples import finite
 from .._messages import LENGTH_TAG, TX_TIME_TAG, decode_time, encode_sink_event
 from .._runtime.block import Block
-from .._samples import finite
 
 _FIRST_BURST_SECONDS = 0.002  # of silence, at most: nobody needs the wait for the first burst simulated
 

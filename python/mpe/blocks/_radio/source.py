@@ -63,7 +63,7 @@ class source(Block):
                 self.add_item_tag(0, self.nitems_written(0), symbol("rx_freq"), encode(0.0))
             output_items[0][:count] = self._impaired(input_items[0][:count])
         self._now += count
-        self.gateway.consume(0, count)
+        self.consume(0, count)
         return 0 if losing else count
 
     def _impaired(self, samples: ComplexArray) -> ComplexArray:

@@ -13,17 +13,22 @@ from gnuradio import gr
 
 from ..._limits import MAX_BACKLOG
 from .._pmt import Pmt, symbol
-from .gateway import ThreadState, view
-from .lifetime import KeptAlive
+from .lifetime import keep_alive
+from .shortcuts import DirectBuffers, ThreadState
 
 _WAKE = "_wake"
 _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
 _RETRY_SECONDS = 0.02
 _POLL_SECONDS, _IDLE_POLLS = 0.0005, 40
 _ALWAYS_LOGGED = 10  # faults; after them, one a second
+# A Python block forwards these to its C++ half on every call, which costs more than they do.
+_OFTEN_CALLED = (
+    "add_item_tag", "consume", "consume_each", "delete_head_nowait", "empty_handled_p", "get_tags_in_window",
+    "message_port_pub", "nitems_read", "nitems_written", "nmsgs", "post",
+)  # fmt: skip
 
 
-class Block(KeptAlive, gr.basic_block):
+class Block(DirectBuffers):
     """A block whose thread survives any message.
 
     Attributes:
@@ -32,10 +37,11 @@ class Block(KeptAlive, gr.basic_block):
     """
 
     def __init__(self, in_sig: Any = None, out_sig: Any = None, publishes: Sequence[str] = ()) -> None:
-        gr.basic_block.__init__(self, type(self).__name__, in_sig, out_sig)
+        super().__init__(type(self).__name__, in_sig, out_sig)
+        for name in _OFTEN_CALLED:
+            setattr(self, name, getattr(self, name))
         self.dropped, self.last_error = 0, ""
         self._faults, self._logged_at = 0, 0.0
-        self._in_types, self._out_types = tuple(self.in_sig()), tuple(self.out_sig())
         self._has_streams = bool(in_sig or out_sig)
         self._inboxes: dict[str, tuple[deque[Pmt], Callable[[Pmt], None]]] = {}
         self._credit = _MESSAGE_SECONDS
@@ -47,8 +53,8 @@ class Block(KeptAlive, gr.basic_block):
         self._listen(_WAKE, lambda _: None)
 
     def to_basic_block(self) -> Any:
-        self._keep_alive()
-        return self.gateway.to_basic_block()
+        keep_alive(self)
+        return super().to_basic_block()
 
     def _listen(self, port: str, handler: Callable[[Pmt], None]) -> None:
         """Add a message input. The handler rejects a message by raising, before it changes any state."""
@@ -63,11 +69,11 @@ class Block(KeptAlive, gr.basic_block):
         """Act on a whole batch of messages at once. It runs after each batch, and after `_wake`."""
 
     def _publish(self, port: str, message: Pmt) -> None:
-        self.gateway.message_port_pub(symbol(port), message)
+        self.message_port_pub(symbol(port), message)
 
     def _wake(self) -> None:
         """Have the block's own thread run `_settle`. Setters use it, since they run on other threads."""
-        self.gateway.post(symbol(_WAKE), pmt.PMT_T)
+        self.post(symbol(_WAKE), pmt.PMT_T)
 
     def _wake_in(self, seconds: float) -> None:
         """Wake the block later, unless a wake is already due."""
@@ -86,7 +92,7 @@ class Block(KeptAlive, gr.basic_block):
             self._logged_at = time.monotonic()
             suffix = f" ({self._faults} faults so far)" if self._faults > _ALWAYS_LOGGED else ""
             # Early 3.10 releases give Python blocks no logger. To later ones, braces are format fields.
-            log = self.logger.warn if hasattr(self.gateway, "logger") else logging.getLogger(self.name()).warning
+            log = self.logger.warn if hasattr(self, "logger") else logging.getLogger(self.name()).warning
             log((text + suffix).translate(str.maketrans("{}", "()")))
 
     def _drop(self, what: str, reason: object) -> None:
@@ -102,9 +108,9 @@ class Block(KeptAlive, gr.basic_block):
 
     def _queue(self, port: str, message: Pmt | None) -> None:
         """Move a port's messages from the scheduler's unbounded queue into the bounded inbox."""
-        inbox, pop, key = self._inboxes[port][0], self.gateway.delete_head_nowait, symbol(port)
+        inbox, pop, key = self._inboxes[port][0], self.delete_head_nowait, symbol(port)
         shed = 0
-        for _ in range(self.gateway.nmsgs(key) + (message is not None)):
+        for _ in range(self.nmsgs(key) + (message is not None)):
             inbox.append(pop(key) if message is None else message)
             message = None
             if len(inbox) > MAX_BACKLOG:
@@ -139,7 +145,7 @@ class Block(KeptAlive, gr.basic_block):
             while inbox:
                 self._guarded(f"a message on port {port}", handler, inbox.popleft())
                 overdue = inbox and time.perf_counter() > deadline
-                if overdue and (self._has_streams or self.gateway.nmsgs(symbol(port)) > MAX_BACKLOG // 4):
+                if overdue and (self._has_streams or self.nmsgs(symbol(port)) > MAX_BACKLOG // 4):
                     self._wake_in(_RETRY_SECONDS)
                     break
         self._guarded("an update", self._settle)
@@ -154,24 +160,18 @@ class Block(KeptAlive, gr.basic_block):
     def _idle(self) -> int:
         """End a work call that has to wait for a message. The scheduler would otherwise spin."""
         for _ in range(_IDLE_POLLS):
-            if not self.gateway.empty_handled_p():
+            if not self.empty_handled_p():
                 break
             time.sleep(_POLL_SECONDS)
         return 0
-
-    def handle_general_work(self, noutput_items: int, ninput_items: list[int], inputs: list, outputs: list) -> int:
-        return self.general_work(
-            [view(*port) for port in zip(inputs, self._in_types, ninput_items)],
-            [view(pointer, dtype, noutput_items) for pointer, dtype in zip(outputs, self._out_types)],
-        )
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
 
     def _next_tags(self, count: int, key: Pmt | None = None) -> tuple[list[Any], int]:
         """Return the tags on input 0's next item, and how many of `count` items come before any later tag."""
-        start = self.gateway.nitems_read(0)
-        tags = self.gateway.get_tags_in_window(0, 0, count, *(() if key is None else (key,)))
+        start = self.nitems_read(0)
+        tags = self.get_tags_in_window(0, 0, count, *(() if key is None else (key,)))
         later = [tag.offset - start for tag in tags if tag.offset > start]
         return [tag for tag in tags if tag.offset == start], min(later, default=count)
 

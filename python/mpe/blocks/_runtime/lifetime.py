@@ -5,31 +5,43 @@ The scheduler holds no reference to a Python block, and crashes if one is collec
 memory for only about a thousand.
 """
 
-import inspect
 from typing import Any
 
 from gnuradio import gr
 
-_CALLERS = 3  # `connect` and `msg_connect` reach to_basic_block through at most this many frames
-_unowned: set[Any] = set()
+from .shortcuts import connecting_graph
+
+_immortal: set[Any] = set()  # connected in a flowgraph that is not known
+_unplaced: set[Any] = set()  # users' hierarchical blocks, until they are seen to join a flowgraph
 
 
-def _connecting_graph() -> Any:
-    """Return the top block, or our own hierarchical block, whose `connect` is under way."""
-    frame = inspect.currentframe()
-    for _ in range(_CALLERS + 1):
-        frame = frame and frame.f_back
-        if frame and frame.f_globals.get("__name__") == gr.hier_block2.__module__:
-            graph = frame.f_locals.get("self")
-            if isinstance(graph, (gr.top_block, KeptAlive)):
-                return graph
-    return None
+def keep_alive(block: Any) -> None:
+    """Tie a block to the graph that is connecting it. Call it from the block's `to_basic_block`."""
+    graph = connecting_graph()
+    if graph is None:
+        _immortal.add(block)
+    elif graph is not block:
+        if not isinstance(graph, (gr.top_block, Hierarchy)) and "_mpe_blocks" not in vars(graph):
+            _follow(graph)
+        vars(graph).setdefault("_mpe_blocks", set()).add(block)
+        _unplaced.discard(block)
 
 
-class KeptAlive:
-    """A block that lives as long as the flowgraph that it is connected in, or for ever if that is unknown."""
+def _follow(hierarchy: Any) -> None:
+    """Have a user's hierarchical block, which now owns one of ours, tie itself to its own parent in turn."""
+    stock = hierarchy.to_basic_block
 
-    def _keep_alive(self) -> None:
-        graph = _connecting_graph()
-        if graph is not self:
-            (_unowned if graph is None else vars(graph).setdefault("_mpe_blocks", set())).add(self)
+    def to_basic_block() -> Any:
+        keep_alive(hierarchy)
+        return stock()
+
+    hierarchy.to_basic_block = to_basic_block
+    _unplaced.add(hierarchy)
+
+
+class Hierarchy(gr.hier_block2):
+    """A hierarchical block of our own, which lives as long as its flowgraph."""
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return super().__getattr__("to_basic_block")()

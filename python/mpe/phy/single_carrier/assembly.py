@@ -4,21 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import ComplexArray
+from ..._arrays import ByteArray, ComplexArray
+from ..._jit import in_place
 from ...precoding import peak_amplitude
 from ...precoding.symbols import Modulator
 from .. import header
 from ..coding import convolutional
-from .frame import GROUP, FrameFormat
+from ..waveform import DEFAULT_PEAK
+from .frame import GROUP, PILOT, FrameFormat
 from .pulse import HALF_SPAN, polyphase, shape, worst_gain
 
-DEFAULT_PEAK = 1.5  # few precoders of unit power pass it
 _FULL_SCALE = 0.98
 
 
-def transmit_level(samples_per_symbol: int, peak: float) -> float:
-    """Return the back-off that keeps every sample under full scale, for symbols of amplitude up to `peak`."""
-    return _FULL_SCALE / (peak * worst_gain(samples_per_symbol))
+@in_place
+def _place_data(data: ByteArray, groups: ByteArray) -> None:
+    """Write each group's two bytes on either side of its pilot, most significant bit first."""
+    for n in range(len(groups)):
+        first, second = data[2 * n], data[2 * n + 1]
+        for bit in range(PILOT):
+            groups[n, bit] = (first >> (PILOT - 1 - bit)) & 1
+            groups[n, PILOT + 1 + bit] = (second >> (PILOT - 1 - bit)) & 1
 
 
 class FrameAssembler:
@@ -26,40 +32,39 @@ class FrameAssembler:
 
     def __init__(self, layout: FrameFormat, peak: float = DEFAULT_PEAK) -> None:
         self._layout, self._peak = layout, peak
-        self.level = transmit_level(layout.samples_per_symbol, peak)
+        self.level = _FULL_SCALE / (peak * worst_gain(layout.samples_per_symbol))
         self._taps = polyphase(layout.samples_per_symbol) * np.float32(self.level)
         self._padded = np.zeros((layout.antennas, 2 * HALF_SPAN + layout.symbols), np.complex64)
         self._symbols = self._padded[:, 2 * HALF_SPAN :]
         self._symbols[:, : layout.payload_start] = layout.broadcast
-        self._bits = np.zeros((layout.slots, layout.pilots, GROUP), np.uint8)
-        self._bits[:, :, 8] = layout.pilot_bits
-        self._modulator = Modulator(np.zeros((layout.antennas, 0), complex))
+        self._groups = np.zeros((layout.slots, layout.pilots, GROUP), np.uint8)
+        self._groups[:, :, PILOT] = layout.pilot_bits
+        self._tables: tuple[bytes, Modulator] | None = None  # of the last precoder, since most serve many frames
 
-    def set_precoder(self, U: ComplexArray) -> float:
-        """Use U from the next frame on. Return the factor, at most 1, that brings it under the peak limit."""
-        scale = self._peak / max(peak_amplitude(U), self._peak)
-        self._modulator = Modulator(scale * U)
-        return scale
+    def back_off(self, U: ComplexArray) -> float:
+        return self._peak / max(peak_amplitude(U), self._peak)
 
-    def assemble(self, fields: header.Header, payloads: Sequence[bytes]) -> ComplexArray:
-        """Return the (antennas, samples) frame, with one payload for each user of the header."""
+    def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
         layout = self._layout
-        coded = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
-        span = slice(layout.header_start, layout.payload_start)
-        np.multiply(layout.broadcast[:, span], coded.repeat(layout.repeats), out=self._symbols[:, span])
-
-        for bits, user, payload in zip(self._bits, fields.users, payloads):
-            whitened = np.unpackbits(np.frombuffer(payload, np.uint8) ^ layout.whitening(fields, user))
-            bytes_of_bits = whitened.view(np.uint64)  # moves a byte's eight bits as one item
-            bits[:, :8].view(np.uint64)[:, 0], bits[:, 9:].view(np.uint64)[:, 0] = (
-                bytes_of_bits[::2],
-                bytes_of_bits[1::2],
-            )
+        self._write_header(fields)
+        for groups, user, payload in zip(self._groups, fields.users, payloads):
+            _place_data(np.frombuffer(payload, np.uint8) ^ layout.whitening(fields, user), groups)
+        streams = self._groups.reshape(layout.slots, -1)[: len(fields.users)]
         payload_symbols = self._symbols[:, layout.payload_start : layout.payload_end]
-        streams = self._bits.reshape(layout.slots, -1)[: len(fields.users)]
-        self._modulator.modulate(list(streams), list(payload_symbols), payload_symbols.shape[1])
+        self._modulator(U).modulate(list(streams), list(payload_symbols), payload_symbols.shape[1])
 
         frame = np.empty((layout.antennas, layout.samples), np.complex64)
         for symbols, samples in zip(self._padded, frame):
             shape(symbols, self._taps, samples)
         return frame
+
+    def _write_header(self, fields: header.Header) -> None:
+        layout = self._layout
+        coded = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
+        span = slice(layout.header_start, layout.payload_start)
+        np.multiply(layout.broadcast[:, span], coded.repeat(layout.repeats), out=self._symbols[:, span])
+
+    def _modulator(self, U: ComplexArray) -> Modulator:
+        if self._tables is None or self._tables[0] != U.tobytes():
+            self._tables = U.tobytes(), Modulator(self.back_off(U) * U)
+        return self._tables[1]

@@ -8,14 +8,16 @@ import numpy as np
 
 from ... import _checks
 from ..._arrays import ByteArray, ComplexArray
+from ..._limits import MAX_ANTENNAS_ON_AIR
 from .. import header
 from .pulse import HALF_SPAN
 
-MAX_ANTENNAS = 8
 PERIOD = 16  # symbols in one repeat of the preamble
 BARKER = np.array([1.0, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])  # the sign from each repeat to the next
 PREAMBLE = PERIOD * (len(BARKER) + 1)
-GROUP = 17  # payload symbols: a byte, a pilot, a byte
+PILOT = 8  # its place in a group of payload symbols: a byte, a pilot, a byte
+GROUP_DATA = 2 * PILOT
+GROUP = GROUP_DATA + 1
 GRID = 16  # frames start a multiple of this many symbols apart, which lets a receiver measure its clock
 
 
@@ -32,7 +34,7 @@ class FrameFormat:
     """What both ends must agree on. Positions and lengths count symbols."""
 
     def __init__(self, antennas: int = 2, payload_bytes: int = 1024, samples_per_symbol: int = 2) -> None:
-        self.antennas = M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        self.antennas = M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR)
         self.payload_bytes = _checks.integer("payload_bytes", payload_bytes, 128, 16384)
         self.samples_per_symbol = _checks.integer("samples_per_symbol", samples_per_symbol, 2, 16)
         if self.payload_bytes % 32:
@@ -42,7 +44,7 @@ class FrameFormat:
         self.sounding = 64 * self.repeats
         self.header_start = PREAMBLE + self.sounding
         self.payload_start = self.header_start + self.repeats * header.coded_symbols(self.slots)
-        self.pilots = self.payload_bytes // 2
+        self.pilots = 8 * self.payload_bytes // GROUP_DATA
         self.payload_end = self.payload_start + GROUP * self.pilots
         self.symbols = GRID * math.ceil((self.payload_end + 2 * HALF_SPAN) / GRID)
         self.samples = self.symbols * self.samples_per_symbol

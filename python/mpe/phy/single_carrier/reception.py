@@ -2,15 +2,15 @@
 
 import cmath
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ByteArray, ComplexArray, RealArray
 from ..._jit import in_place
-from ...precoding.symbols import detect
 from .. import header
 from ..coding import convolutional
+from ..samples import copy_finite
+from ..waveform import BadHeader, Head, Payload
 from .clock import ClockTracker
 from .frame import PREAMBLE, FrameFormat
 from .preamble import HOP, WINDOW, find_preamble
@@ -20,43 +20,19 @@ from .tracking import combine_header, track_payload
 
 _NOISE_MEMORY = 8  # frames
 _DC_MEMORY = 100_000  # samples
-_LARGEST_SAMPLE = 1e15
 _MARGIN = 4 * HALF_SPAN  # symbols kept on each side of what is being read
 
 
-class Head(NamedTuple):
-    """A frame's header and what its sounding showed."""
-
-    fields: header.Header
-    channel: ComplexArray
-    noise: float
-    estimate_error: float
-    frequency: float  # cycles per symbol
-    clock_offset: float
-    delays: RealArray  # symbols
-
-
-class Payload(NamedTuple):
-    """This user's part of the frame whose `Head` came last."""
-
-    data: bytes  # with the whitening undone
-    symbols: ComplexArray  # after the tap, with the user's own gain at modulus 1
-    frequency: float  # measured over the whole frame
-
-
-class BadHeader:
-    """A frame was there, but its header failed its CRC."""
-
-
 @in_place
-def _copy_finite(source: ComplexArray, target: ComplexArray) -> int:
-    """Copy samples, with zeros for those that are NaN or absurd. Return how many were."""
-    bad = 0
-    for n in range(len(source)):
-        good = abs(source[n].real) + abs(source[n].imag) < np.float32(_LARGEST_SAMPLE)
-        target[n] = source[n] if good else np.complex64(0)
-        bad += not good
-    return bad
+def _turn(data: ComplexArray, tap: complex, whitening: ByteArray, soft: RealArray) -> None:
+    """Apply the tap in place, and fill `soft` with the real parts, negated where the whitening has a 1."""
+    factor = np.complex64(tap)
+    for n in range(len(data)):
+        data[n] *= factor
+    for byte in range(len(whitening)):
+        for bit in range(8):
+            value = data[8 * byte + bit].real
+            soft[8 * byte + bit] = -value if (whitening[byte] >> (7 - bit)) & 1 else value
 
 
 class FrameReceiver:
@@ -87,7 +63,7 @@ class FrameReceiver:
             if self._size == len(self._buffer):
                 self._compact()
             piece = samples[: len(self._buffer) - self._size]
-            self.bad_samples += _copy_finite(piece, self._buffer[self._size :])
+            self.bad_samples += copy_finite(piece, self._buffer[self._size :])
             self._size += len(piece)
             samples = samples[len(piece) :]
             while self._size >= self._wanted:
@@ -151,9 +127,8 @@ class FrameReceiver:
         self._pending = fields, sounding
         self._wanted = position + (layout.payload_end + 2 * HALF_SPAN) * self._step
         error = self._noise * self._sounder.error_per_noise
-        return Head(
-            fields, sounding.channel, self._noise, error, sounding.frequency, self._clock.offset, sounding.delays
-        )
+        frequency, delays = sounding.frequency / self._step, sounding.delays * self._step
+        return Head(fields, sounding.channel, self._noise, error, frequency, self._clock.offset, delays)
 
     def _read_payload(self, fields: header.Header, sounding: Sounding) -> Payload | None:
         layout = self._layout
@@ -165,6 +140,6 @@ class FrameReceiver:
         symbols = self._symbols(sounding, layout.payload_start, layout.payload_end, self._dc)
         data, own, drift = track_payload(symbols, self._signs[: len(fields.users)], layout.pilot_block, slot)
         tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap) / (own if abs(own) > 1e-30 else 1)
-        bits, _, turned = detect(data, tap)
-        payload = np.packbits(bits) ^ layout.whitening(fields, self.user)
-        return Payload(payload.tobytes(), turned, sounding.frequency + drift)
+        soft = np.empty(len(data), np.float32)
+        _turn(data, tap, layout.whitening(fields, self.user), soft)
+        return Payload(soft, data, (sounding.frequency + drift) / self._step)

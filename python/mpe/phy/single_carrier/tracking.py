@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled, in_place
-from .frame import GROUP
+from .frame import GROUP, GROUP_DATA, PILOT
 
 _HEADER_LOOP_GAIN = 0.06
 _SMOOTHING = (0.5, 0.75, 0.87, 0.93, 0.97, 0.99)  # poles to choose from
@@ -113,7 +113,7 @@ def track_payload(
         np.empty(count, np.complex128),
     )
     for n in range(count):
-        pilots[n] = symbols[GROUP * n + 8]
+        pilots[n] = symbols[GROUP * n + PILOT]
     gains = _stream_gains(pilots, signs, block)
     for n in range(count):
         expected = 0j
@@ -133,12 +133,12 @@ def track_payload(
             best_pole, best_score = pole, score
     _neighbours(products, best_pole, phases)
 
-    data, own, ramp = np.empty(16 * count, np.complex64), 0j, 1 + 0j
+    data, own, ramp = np.empty(GROUP_DATA * count, np.complex64), 0j, 1 + 0j
     for n in range(count):
         undo = (_unit(phases[n] + products[n]) * ramp).conjugate()
         ramp *= advance
         own += signs[slot, n] * pilots[n] * undo
-        single, source, target = np.complex64(undo), symbols[GROUP * n :], data[16 * n :]
-        for i in range(8):
-            target[i], target[8 + i] = source[i] * single, source[9 + i] * single
+        single, source, target = np.complex64(undo), symbols[GROUP * n :], data[GROUP_DATA * n :]
+        for i in range(PILOT):
+            target[i], target[PILOT + i] = source[i] * single, source[PILOT + 1 + i] * single
     return data, own / count, drift / (2 * math.pi * GROUP)

@@ -1,0 +1,26 @@
+"""The block that steps the demo through its channel draws."""
+
+from ._messages import decode_plan
+from ._pmt import Pmt
+from ._runtime.block import Block
+
+
+class director(Block):
+    """Asks for the next channel draw after each plan, a fixed number of times, and counts the users served."""
+
+    def __init__(self, frames: int) -> None:
+        super().__init__(publishes=("next",))
+        self._frames = frames
+        self.plans = self.served = 0
+        self._listen("plan", self._on_plan)
+        self._listen("done", self._on_done)
+        self._done = 0
+
+    def _on_plan(self, message: Pmt) -> None:
+        self.served += len(decode_plan(message).users)
+        self.plans += 1
+
+    def _on_done(self, message: Pmt) -> None:
+        self._done += 1
+        if self._done < self._frames:
+            self._publish("next", message)

@@ -1,0 +1,84 @@
+"""Reading and building the blocks' messages in users' own code."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _checks
+from ..phy.header import MAX_USER
+from . import _messages
+from ._pmt import Fields, Pmt, dictionary, pdu, split_pdu
+
+
+def read_message(message: Pmt) -> dict[str, Any]:
+    """Return any message of the blocks as a dictionary of numbers and NumPy arrays.
+
+    Channels come with their matrix under "H", and a plan with "U" (and "H", if it has one), each
+    in its proper shape. A packet has its bytes under "data". Anything else raises a ValueError.
+    """
+    if not (isinstance(message, pmt.pmt_base) and pmt.is_pair(message)):
+        raise ValueError(f"expected a PMT dictionary or PDU, but got {_checks.shown(message)}.")
+    if not pmt.is_uniform_vector(pmt.cdr(message)):
+        return _messages.decode_report(message)
+    fields, data = split_pdu(message)
+    if "taps" in fields.raw:
+        known = _messages.decode_plan(message)._asdict()
+    elif "noise" in fields.raw:
+        known = _messages.decode_channels(message)._asdict()
+    else:
+        known = {"data": data.tobytes() if data.dtype == np.uint8 else data}
+    others = _without(fields, {*known, "shape", "version"})
+    return {**{key: value for key, value in known.items() if value is not None}, **others}
+
+
+def _without(fields: Fields, keys: set[str]) -> dict[str, Any]:
+    return {key: fields[key] for key in fields.raw if key not in keys}
+
+
+def make_message(**fields: Any) -> Pmt:
+    """Return a checked message with the given keys: the inverse of `read_message`.
+
+    With `U` it is a plan, with `H` channels (one row will do for one `user`), with `data` a packet,
+    and otherwise a plain dictionary. docs/blocks.md lists the keys. Bad ones raise a ValueError.
+    """
+    fields = {key: _plain(key, value) for key, value in fields.items() if value is not None}
+    if "U" in fields:
+        U = _matrix("U", fields.pop("U"))
+        defaults = {"version": _messages.VERSION, "plan_id": 0, "users": np.arange(U.shape[1])}
+        _messages.decode_plan(message := pdu({**defaults, **fields, "shape": U.shape}, U))
+    elif "H" in fields:
+        H = _matrix("H", fields.pop("H"))
+        _messages.decode_channels(message := pdu({"version": _messages.VERSION, **fields, "shape": H.shape}, H))
+    elif "data" in fields:
+        _checks.integer("user", fields.get("user"), 0, MAX_USER)
+        data = fields.pop("data")
+        if not isinstance(data, (bytes, np.ndarray)):
+            raise ValueError(f"data must be bytes, but got {_checks.shown(data)}. Encode it first.")
+        message = pdu(fields, data)
+    else:
+        _messages.decode_report(message := dictionary(fields))
+    return message
+
+
+def _matrix(name: str, value: Any) -> np.ndarray:
+    if not isinstance(value, np.ndarray) or value.ndim > 2:
+        raise ValueError(f"{name} must be one matrix, but has shape {np.shape(value)}.")
+    return np.atleast_2d(value).astype(complex)
+
+
+def _plain(key: str, value: Any) -> Any:
+    """Return a value in a form that `encode` takes."""
+    if isinstance(value, (bytes, bytearray, str)):
+        return value if isinstance(value, str) else bytes(value)
+    array = _checks.numeric(key, value, bools=True)
+    if array.dtype.kind == "u":
+        _checks.integer(key, array.max(initial=0))
+    if not array.ndim:
+        return array.item()
+    keeps_type = array.dtype.kind in "cf" or (key == "data" and array.dtype == np.uint8)
+    return (
+        array if keeps_type and (array.size or key not in ("users", "sequence", "waiting")) else array.astype(np.int64)
+    )

@@ -1,0 +1,81 @@
+"""What the parts of a link tell each other, as plain values. docs/blocks.md gives their keys."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import ComplexArray, IntArray, RealArray
+
+UNKNOWN = -1  # a sequence number that was not given
+
+
+class Channels(NamedTuple):
+    """Some users' channels: one receiver's estimate, all that are known, or those selected."""
+
+    users: IntArray
+    H: ComplexArray
+    noise: RealArray
+    estimate_error: RealArray
+    sequence: IntArray  # for each user, the sounding or snapshot that its row comes from
+    epoch: int | None = None
+
+    def take(self, rows: Any) -> "Channels":
+        """Return some of the users."""
+        return self._replace(**_rows_of(self, rows))
+
+
+class Plan(NamedTuple):
+    """Whom to serve and how. The optional fields say what it was designed from."""
+
+    plan_id: int
+    users: IntArray
+    U: ComplexArray
+    taps: ComplexArray
+    error_probability: RealArray | None = None
+    sequence: int | None = None  # of the oldest estimate used
+    epoch: int | None = None
+    H: ComplexArray | None = None
+    noise: RealArray | None = None
+    estimate_error: RealArray | None = None
+
+    @classmethod
+    def for_nobody(cls, antennas: int, plan_id: int = 0, epoch: int | None = None) -> "Plan":
+        """Return a plan that sends silence."""
+        return cls(plan_id, np.empty(0, np.int64), np.empty((antennas, 0), complex), np.empty(0, complex), epoch=epoch)
+
+    def fitted(self, antennas: int, users: int) -> "Plan":
+        """Return the plan for a block with this many antennas and user ids below `users`, or raise a ValueError.
+
+        A plan that was designed from estimates loses the beams of users that cannot exist, which
+        only helps the others. One stray estimate would otherwise stop everyone.
+        """
+        if len(self.U) != antennas:
+            raise ValueError(f"plan {self.plan_id} is for {len(self.U)} antennas, but this block has {antennas}.")
+        known = self.users < users
+        if known.all():
+            return self
+        if self.H is None or not known.any():
+            raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
+        return self._replace(**_rows_of(self._replace(U=None), known), U=self.U[:, known])  # type: ignore[arg-type]
+
+
+class Clock(NamedTuple):
+    """What the collector reads in a transmitter's status."""
+
+    epoch: int
+    sequence: int
+    frame_seconds: float
+    waiting: IntArray | None = None  # users with something to send; None for all
+
+
+def strays(plan: Plan, fitted: Plan) -> str:
+    """Return a sentence on the users that `fitted` left out, or an empty one."""
+    if len(fitted.users) == len(plan.users):
+        return ""
+    return (
+        f"users {np.setdiff1d(plan.users, fitted.users).tolist()} cannot exist here. Find who reports under those ids."
+    )
+
+
+def _rows_of(message: Channels | Plan, rows: Any) -> dict[str, Any]:
+    return {name: value[rows] for name, value in message._asdict().items() if isinstance(value, np.ndarray)}

@@ -1,0 +1,42 @@
+"""The table of payload codes, and what the link asks of one."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..._arrays import RealArray
+
+
+class Code(Protocol):
+    """Between a user's data and the bits of one payload."""
+
+    def capacity(self, payload_bytes: int) -> int:
+        """Return the bytes of data that a payload holds."""
+
+    def encode(self, data: bytes, payload_bytes: int) -> bytes:
+        """Return the payload for exactly `capacity` bytes."""
+
+    def decode(self, soft: RealArray) -> bytes:
+        """Return the most likely data, given a value for each bit of the payload: above 0 means 1."""
+
+    def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
+        """Predict the share of packets that are wrong, where uncoded bits would have the given error rate."""
+
+
+class Uncoded:
+    """Data goes out as it is."""
+
+    def capacity(self, payload_bytes: int) -> int:
+        return payload_bytes
+
+    def encode(self, data: bytes, payload_bytes: int) -> bytes:
+        return data
+
+    def decode(self, soft: RealArray) -> bytes:
+        return np.packbits(soft > 0).tobytes()
+
+    def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
+        return -np.expm1(data_bits * np.log1p(-ber))
+
+
+CODES: dict[str, Code] = {"none": Uncoded()}

@@ -1,0 +1,24 @@
+"""The guard against bad samples."""
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._jit import in_place
+from .._limits import MAX_MAGNITUDE
+
+
+@in_place
+def copy_finite(source: ComplexArray, target: ComplexArray) -> int:
+    """Copy complex64 samples, with zeros for those that are NaN or absurd. Return how many were."""
+    bad, largest = 0, np.float32(MAX_MAGNITUDE)
+    for n in range(len(source)):
+        good = (abs(source[n].real) < largest) & (abs(source[n].imag) < largest)
+        target[n] = source[n] if good else np.complex64(0)
+        bad += not good
+    return bad
+
+
+def finite(samples: ComplexArray) -> tuple[ComplexArray, int]:
+    """Return a copy of complex64 samples through `copy_finite`, and the number replaced."""
+    result = np.empty(len(samples), np.complex64)
+    return result, copy_finite(samples, result)

@@ -1,0 +1,77 @@
+"""What the rest of the link asks of a waveform. Frequencies and delays here count samples."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from .._arrays import ComplexArray, RealArray
+from .header import Header
+
+DEFAULT_PEAK = 1.5  # few precoders of unit power pass it
+
+
+class Head(NamedTuple):
+    """A frame's header and what its sounding showed."""
+
+    fields: Header
+    channel: ComplexArray
+    noise: float
+    estimate_error: float
+    frequency: float  # cycles per sample
+    clock_offset: float
+    delays: RealArray  # of each antenna
+
+
+class Payload(NamedTuple):
+    """This user's part of the frame whose `Head` came last."""
+
+    soft: RealArray  # one for each bit, with the whitening undone: above 0 means 1
+    symbols: ComplexArray  # after the tap, with the user's own gain at modulus 1
+    frequency: float  # measured over the whole frame
+
+
+class BadHeader:
+    """A frame was there, but its header failed its CRC."""
+
+
+class Assembler(Protocol):
+    """From a header, a precoder and the users' bytes to samples. It keeps nothing from frame to frame."""
+
+    level: float  # the amplitude of a symbol of unit power
+
+    def back_off(self, U: ComplexArray) -> float:
+        """Return the factor, at most 1, by which `assemble` scales a precoder to stay under full scale."""
+
+    def assemble(self, fields: Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
+        """Return the (antennas, samples) frame. Each user of the header has a column of U and a payload."""
+
+
+class Receiver(Protocol):
+    """From one user's samples to estimates and soft bits."""
+
+    user: int
+    forwarded_tap: bool
+    bad_samples: int
+
+    def push(self, samples: ComplexArray) -> Iterator[Head | Payload | BadHeader]:
+        """Take the next complex64 samples, and yield what they complete."""
+
+    def restart(self) -> None:
+        """Forget the frame in progress: samples were lost, or the radio was retuned."""
+
+
+class Waveform(Protocol):
+    """A frame's sizes, which both ends must agree on, and the makers of its two ends."""
+
+    antennas: int
+    payload_bytes: int
+    slots: int  # the most users in a frame
+    samples: int  # in a frame
+    channel_uses: int  # in a frame: what goodput is counted against
+    grid: int  # frames start a multiple of this many samples apart
+    head_samples: int  # from a frame's start until every receiver has yielded its `Head`
+
+    def assembler(self, peak: float = DEFAULT_PEAK) -> Assembler:
+        """Return a transmitting end, with room for symbols of amplitude up to `peak`."""
+
+    def receiver(self, user: int) -> Receiver:
+        """Return one user's receiving end."""

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from gnuradio.mpe.mac.messages import Channels, Clock
+from gnuradio.mpe.mac.roster import Roster
+from hypothesis import given
+from hypothesis import strategies as st
+
+
+def report(user, sequence, epoch=1):
+    row = np.array([[sequence, 1j]])
+    return Channels(np.array([user]), row, np.array([0.1]), np.zeros(1), np.array([sequence]), epoch)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 20), st.sampled_from([1, 1, 2]))))
+def test_each_user_has_its_newest_report_of_this_epoch_whatever_the_order(reports):
+    roster = Roster(2)
+    roster.tick(Clock(1, 20, 0.01))
+    kept = sum(roster.add(report(*fields), 0.0) for fields in reports)
+    newest = {user: sequence for user, sequence, epoch in sorted(reports) if epoch == 1}
+    offer = roster.offer(0.0)
+    assert dict(zip(offer.users, offer.H[:, 0].real)) == newest
+    assert kept + roster.stale == len(reports)
+
+
+def test_without_a_clock_users_expire_by_the_time_given():
+    roster = Roster(2)
+    roster.add(report(0, 5), 100.0)
+    roster.add(report(1, 5), 100.4)
+    assert (roster.expire(0.5, 100.45), roster.expire(0.5, 100.55)) == (False, True)
+    assert roster.offer(100.55).users.tolist() == [1]
+
+
+def test_on_air_an_id_that_no_header_can_carry_is_refused():
+    roster = Roster(2)
+    roster.add(report(300, 0), 0.0)
+    roster.tick(Clock(1, 0, 0.01))
+    with pytest.raises(ValueError, match="user 300, but ids on air end at 254"):
+        roster.add(report(300, 0), 0.0)
+    roster.add(report(254, 0), 0.0)
+    assert roster.offer(0.0).users.tolist() == [254]

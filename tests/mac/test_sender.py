@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from gnuradio import mpe
+from gnuradio.mpe.mac.epochs import Epochs
+from gnuradio.mpe.mac.listener import Listener
+from gnuradio.mpe.mac.messages import Plan
+from gnuradio.mpe.mac.sender import Sender
+from gnuradio.mpe.mac.timetable import Timetable
+from gnuradio.mpe.phy.waveform import Head
+from gnuradio.mpe.phy.waveforms import make_waveform
+from support import gaussian
+
+WAVEFORM = make_waveform(2, 256)
+H = np.exp(1j * np.outer([0, 1.5, 3], [0, 1]))
+
+
+def plan_after(frame, users=(0, 1, 2)):
+    design, status = mpe.precode(H, 0.01), frame.status
+    fields = {"sequence": status["sequence"], "epoch": status["epoch"], "H": H, "noise": np.full(3, 0.01)}
+    return Plan(1, np.array(users), design.U, design.taps, design.error_probability, **fields)
+
+
+def payload_peak(frame):
+    return np.abs(frame.samples[:, WAVEFORM.head_samples :]).max()
+
+
+def heard(frames, row, user, rng):
+    listener, delivered = Listener(user, 1e6), []
+    samples = np.pad(H[row] @ np.hstack([frame.samples for frame in frames]), 4000)
+    for event in WAVEFORM.receiver(user).push((samples + 0.003 * gaussian(rng, len(samples))).astype(np.complex64)):
+        if isinstance(event, Head):
+            listener.on_head(event)
+        else:
+            delivered += [packet.data for packet in listener.on_payload(event)]
+    return delivered, listener.summary()
+
+
+@pytest.mark.parametrize("cause", ["age", "retune", "a plan for nobody"])
+def test_a_withdrawn_plan_leaves_silence_on_the_air(cause):
+    sender = Sender(WAVEFORM, 1e6)
+    sender.take_plan(plan_after(sender.next_frame()))
+    assert payload_peak(sender.next_frame()) > 0.1
+    if cause == "age":
+        sender.max_delay = 1.5 * WAVEFORM.samples / 1e6
+    elif cause == "retune":
+        sender.retune()
+    else:
+        sender.take_plan(Plan.for_nobody(2))
+    frame = sender.next_frame()
+    assert (payload_peak(frame), len(frame.status["users"])) == (0, 0)
+    assert np.abs(frame.samples).max() > 0.1  # it still sounds the channel
+
+
+def test_a_plan_from_before_a_retune_is_never_sent():
+    sender = Sender(WAVEFORM, 1e6)
+    plan = plan_after(sender.next_frame())
+    sender.retune()
+    sender.next_frame()
+    sender.take_plan(plan)
+    assert payload_peak(sender.next_frame()) == 0
+
+
+def test_a_plan_with_a_user_that_cannot_exist_still_serves_the_others(rng):
+    sender = Sender(WAVEFORM, 1e6)
+    sender.take_plan(plan_after(sender.next_frame(), users=(7, 300, 9)))
+    for user in (7, 9):
+        sender.queues.offer(user, b"for %d" % user)
+    frames = [sender.next_frame()]
+    assert (heard(frames, 0, 7, rng)[0], heard(frames, 2, 9, rng)[0]) == ([b"for 7"], [b"for 9"])
+
+
+def test_a_lost_frame_is_counted_with_its_packets(rng):
+    sender = Sender(WAVEFORM, 1e6)
+    sender.take_plan(plan_after(sender.next_frame()))
+    sent = [rng.bytes(100) for _ in range(6)]
+    for data in sent:
+        sender.queues.offer(1, data)
+    first, _, last = (sender.next_frame() for _ in range(3))
+    delivered, stats = heard([first, last], 1, 1, rng)
+    assert delivered == sent[:2] + sent[4:]
+    assert (stats["frames_missed"], stats["packets_missed"]) == (1, 2)
+
+
+def test_a_new_epoch_always_differs_from_the_last():
+    epochs, seen = Epochs(0), []
+    for _ in range(200_000):
+        seen.append(epochs.current)
+        epochs.renew()
+    assert np.all(np.diff(seen) != 0)
+    assert max(seen) < 2**16
+
+
+def test_bursts_keep_their_period_and_their_grid_across_a_late_report():
+    timetable = Timetable(period=640, grid=32, lead=1000)
+    timetable.begin(10)
+    times = [timetable.next_burst() for _ in range(3)]
+    timetable.late(now=50_001)
+    times += [timetable.next_burst() for _ in range(2)]
+    assert times == [32, 672, 1312, 51_008, 51_648]
