@@ -5,6 +5,7 @@ import importlib.util
 import re
 
 import pytest
+from gnuradio import mpe
 from support import ROOT
 
 PACKAGE = ROOT / "python/mpe"
@@ -24,6 +25,7 @@ def imports(path):
 
 
 def rank(folder):
+    folder = mpe._HOMES.get(folder, folder or "cli").split(".")[0]  # a public name, or the whole package
     return ORDER.index(folder) if folder in ORDER else -1  # the modules at the top are under everything
 
 

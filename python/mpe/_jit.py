@@ -21,6 +21,7 @@ import numba
 import numpy as np
 
 from ._fingerprint import Recipe, fingerprint, recipes
+from ._switches import PUBLIC_ONLY
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -38,7 +39,6 @@ _SETTINGS = (
     "SLP_VECTORIZE",
     "USING_SVML",
 )
-_PUBLIC_ONLY = os.environ.get("GR_MPE_PUBLIC_ONLY") == "1"
 _log = logging.getLogger(__package__)
 _said: set[str] = set()
 
@@ -52,7 +52,7 @@ def _say_once(message: str, *details: Any) -> None:
 def _private(name: str) -> Any:
     """Return `module:attribute` from under `numba.core`, or None if it is gone or not to be used."""
     try:
-        return None if _PUBLIC_ONLY else pkgutil.resolve_name(f"numba.core.{name}")
+        return None if PUBLIC_ONLY else pkgutil.resolve_name(f"numba.core.{name}")
     except (ImportError, AttributeError):
         return None
 
@@ -167,7 +167,7 @@ def _compile(function: Kernel, **private: bool) -> Kernel:
         recipes[kernel] = Recipe(function, options)
         if _CACHING:
             cast(Any, kernel)._cache = _DiskCache(recipes[kernel])
-        elif not _PUBLIC_ONLY:
+        elif not PUBLIC_ONLY:
             _say_once(
                 "gr-mpe: cannot keep compiled code with Numba %s, so every run compiles again. "
                 "Update gr-mpe, or install an earlier Numba.",

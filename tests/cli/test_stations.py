@@ -78,7 +78,9 @@ def test_a_receiver_follows_a_transmitter_that_is_killed_and_restarted(start, rn
 def test_rx_prints_its_last_line_once(tmp_path):
     addresses = f"--air=ipc://{tmp_path}/air", f"--feedback=ipc://{tmp_path}/feedback"
     result = gr_mpe("rx", "--simulate", "--seconds", 2.5, *addresses)
-    assert (result.stdout + result.stderr).count("no frame decoded") == 1
+    lines = (result.stdout + result.stderr).splitlines()
+    assert "no frame decoded" in lines[0]
+    assert len(set(lines)) == len(lines)
 
 
 def test_link_in_processes_matches_theory():

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from gnuradio.mpe.mac.messages import Channels, Clock
 from gnuradio.mpe.mac.roster import Roster
 from hypothesis import given
@@ -34,7 +33,5 @@ def test_on_air_an_id_that_no_header_can_carry_is_refused():
     roster = Roster(2)
     roster.add(report(300, 0), 0.0)
     roster.tick(Clock(1, 0, 0.01))
-    with pytest.raises(ValueError, match="user 300, but ids on air end at 254"):
-        roster.add(report(300, 0), 0.0)
-    roster.add(report(254, 0), 0.0)
+    roster.add(Channels(*map(np.concatenate, zip(report(300, 0)[:5], report(254, 0)[:5])), 1), 0.0)
     assert roster.offer(0.0).users.tolist() == [254]

@@ -1,5 +1,6 @@
 """What release 1.0.0 (commit 12f8fdc) sent and stored. The files in samples/ are its own, and are never made again."""
 
+import contextlib
 import json
 import shutil
 
@@ -9,6 +10,7 @@ import pytest
 import scipy.io
 from flowgraphs import Tap, post, read, running
 from gnuradio import blocks, gr, mpe
+from gnuradio.mpe.files.checkpoints import Checkpoint
 from released.make_samples import FRAMES, FULL_SCALE, PRECODE, SWEEP, packets_of, send
 from support import ROOT, gaussian, gr_mpe, gr_mpe_json, wait_for
 
@@ -58,6 +60,9 @@ def test_the_released_record_replays_alike():
 
 def test_the_released_checkpoint_opens_and_its_study_gives_the_same_rows(tmp_path):
     checkpoint = shutil.copyfile(SAMPLES / "checkpoint.jsonl", tmp_path / "checkpoint.jsonl")
+    with contextlib.closing(Checkpoint(checkpoint)) as opened:
+        stored = [json.loads(line)["sums"] for line in checkpoint.read_text().splitlines()[1:]]
+        assert [sums.tolist() for sums in opened.sums.values()] == stored != []
     rows = gr_mpe_json(*SWEEP, "--output", tmp_path)
     for now, before in zip(rows, json.loads((SAMPLES / "sweep.json").read_text()), strict=True):
         assert {key: now[key] for key in before} == pytest.approx(before)

@@ -6,6 +6,7 @@ import time
 
 from .. import _checks
 from .._limits import MAX_ANTENNAS
+from ..mac.messages import strays
 from ..mac.roster import Roster
 from ._messages import decode_channels, decode_clock, encode_channels
 from ._pmt import Pmt
@@ -49,7 +50,10 @@ class channel_collector(Block):
         self._due = True
 
     def _on_estimate(self, message: Pmt) -> None:
-        kept = self._roster.add(decode_channels(message), time.monotonic())
+        estimate = decode_channels(message)
+        kept = self._roster.add(estimate, time.monotonic())
+        if note := strays(estimate, self._roster.possible(estimate)):
+            self._drop("part of an estimate", note)
         self._due |= kept and self._roster.clock is None
 
     def _settle(self) -> None:

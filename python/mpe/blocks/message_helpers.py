@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .. import _checks
-from ..phy.header import MAX_USER
+from .._limits import MAX_MESSAGE_ITEMS
 from . import _messages
 from ._pmt import Fields, Pmt, dictionary, pdu, split_pdu
 
@@ -28,6 +28,9 @@ def read_message(message: Pmt) -> dict[str, Any]:
         known = _messages.decode_plan(message)._asdict()
     elif "noise" in fields.raw:
         known = _messages.decode_channels(message)._asdict()
+    elif "shape" in fields.raw:
+        users, H, _ = _messages.decode_channel_matrix(message)
+        known = {"users": users, "H": H}
     else:
         known = {"data": data.tobytes() if data.dtype == np.uint8 else data}
     others = _without(fields, {*known, "shape", "version"})
@@ -53,11 +56,12 @@ def make_message(**fields: Any) -> Pmt:
         H = _matrix("H", fields.pop("H"))
         _messages.decode_channels(message := pdu({"version": _messages.VERSION, **fields, "shape": H.shape}, H))
     elif "data" in fields:
-        _checks.integer("user", fields.get("user"), 0, MAX_USER)
         data = fields.pop("data")
         if not isinstance(data, (bytes, np.ndarray)):
             raise ValueError(f"data must be bytes, but got {_checks.shown(data)}. Encode it first.")
         message = pdu(fields, data)
+        if not np.iscomplexobj(data):  # complex data is a receiver's symbols
+            _messages.decode_packet(message, MAX_MESSAGE_ITEMS)
     else:
         _messages.decode_report(message := dictionary(fields))
     return message

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from gnuradio import channels, gr
 from gnuradio.filter import fir_filter_ccc
@@ -41,12 +37,6 @@ def _spread(name: str, value: ArrayLike, count: int, limit: float, rng: np.rando
     if len(values) != count:
         raise ValueError(f"{name} must be one number or {count} of them, but has {len(values)}.")
     return values
-
-
-def _free_buffers(disconnect_all: Callable[[], None], set_detail: Callable[[Any], None]) -> None:
-    """A hierarchical block's message connection to itself is never freed, nor are the blocks that it holds."""
-    disconnect_all()
-    set_detail(None)
 
 
 class simulated_radio(Hierarchy):
@@ -139,9 +129,7 @@ class simulated_radio(Hierarchy):
                 channels.channel_model(0.0, self.carrier_offsets[k] / rate, ratio, _delay_taps(delays[k]))
             )
             self.connect((self._air, k), self._stock[-1], self._sources[k], (self, k))
-        self.message_port_register_hier_out("async_msgs")
-        self.msg_connect(self._sink, "async_msgs", self, "async_msgs")
-        weakref.finalize(self, _free_buffers, self.disconnect_all, self._sink.set_detail).atexit = False
+        self._export(self._sink, "async_msgs")
 
     def set_snr(self, snr: float) -> None:
         """Change the SNR."""

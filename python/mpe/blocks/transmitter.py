@@ -45,6 +45,7 @@ class transmitter(Block):
 
     Attributes:
         level: The back-off: the amplitude of a symbol of unit power, after a unit-energy matched filter.
+        largest_packet: The most bytes that a packet may have.
         refused, underflows, late, lost_on_wire: Counts of full queues and of the sink's reports.
     """
 
@@ -82,7 +83,7 @@ class transmitter(Block):
         self._awaiting_plan = False
         self._unsent = np.empty((waveform.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
-        self.level = self._sender.level
+        self.level, self.largest_packet = self._sender.level, self._sender.largest_packet
         self.refused = self.underflows = self.late = self.lost_on_wire = 0
         self.set_test_pattern(test_pattern)
         self.set_max_delay(max_delay)
@@ -90,7 +91,7 @@ class transmitter(Block):
         self._listen("async_msgs", self._on_sink_event)
         self._listen("retune", lambda _: self.retune())
         self._listen("packets", self._on_packet)
-        rehearse()
+        rehearse(receiving=False)
         error_probability([[1.0]], [[1.0]], [1.0], 1.0)
 
     def set_test_pattern(self, test_pattern: bool) -> None:

@@ -72,7 +72,7 @@ def true_rate(rate: float, wanted: float) -> float:
 def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable[[], str]) -> None:
     """Say what has changed once a second, until the work is finished, the time is up, or Ctrl-C."""
     began = spoke = time.monotonic()
-    said = describe()
+    said = ""
     with contextlib.suppress(KeyboardInterrupt):
         while not finished() and (seconds is None or time.monotonic() < began + seconds):
             time.sleep(0.02)
@@ -85,8 +85,8 @@ def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable
 
 
 def _show(line: str) -> None:
-    """On a terminal, write over the last line of progress, so that none is left to repeat the result."""
+    """On a terminal, write over the last line of progress."""
     if sys.stderr.isatty():
         print("\r\033[K" + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
     else:
-        opt.say(f"[{time.strftime('%H:%M:%S')}] {line}")
+        opt.say(line)

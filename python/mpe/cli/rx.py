@@ -34,6 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _progress(stats: dict[str, Any]) -> str:
+    if not stats["frames"]:
+        return f"Waiting for frames; {stats['bad_headers']} bad header(s) so far"
+    return f"Frame {stats['sequence']} at {stats['snr_db']:.1f} dB; {stats['packets']} packets so far"
+
+
 def _describe(stats: dict[str, Any]) -> str:
     if not stats["frames"]:
         hint = f" {stats['bad_headers']} header(s) failed: do both ends have the same settings?" * bool(
@@ -106,7 +112,7 @@ def run(options: argparse.Namespace) -> None:
             end.save_samples(options.save_samples, options.frequency)
         with graph.running():
             opt.say(f"Listening as user {user}")
-            radio_opt.watch(options.seconds, finished, lambda: _describe(end.receiver.stats()))
+            radio_opt.watch(options.seconds, finished, lambda: _progress(end.receiver.stats()))
     if options.json:
         opt.print_json(end.receiver.stats())
     else:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from .._gnuradio import require_gnuradio
-from ..mac.packets import OVERHEAD
 from ..phy.header import MAX_USER
 from ..precoding import PRECODERS
 from ..radios.radio import Radio
@@ -85,7 +84,7 @@ def run(options: argparse.Namespace) -> None:
         end.listen(feedback_in(options.feedback))
         end.feed(sink)
 
-        sender = FileSender(end.transmitter, files, settings.payload_bytes - OVERHEAD)
+        sender = FileSender(end.transmitter, files, end.transmitter.largest_packet)
         with graph.running():
             opt.say(f"Transmitting, and listening for estimates at {options.feedback}")
             radio_opt.watch(
@@ -94,4 +93,4 @@ def run(options: argparse.Namespace) -> None:
     if options.json:
         opt.print_json(end.transmitter.status())
     else:
-        print(_describe(end.transmitter.status()))
+        print("Stopped.", _describe(end.transmitter.status()))

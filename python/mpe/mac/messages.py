@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
+from ..precoding import error_probability
 
 UNKNOWN = -1  # a sequence number that was not given
 
@@ -54,9 +55,18 @@ class Plan(NamedTuple):
         known = self.users < users
         if known.all():
             return self
-        if self.H is None or not known.any():
+        if self.H is None:
             raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
-        return self._replace(**_rows_of(self._replace(U=None), known), U=self.U[:, known])  # type: ignore[arg-type]
+        if not known.any():
+            return Plan.for_nobody(antennas, self.plan_id, self.epoch)
+        return self._replace(**_rows_of(self, known), U=self.U[:, known]).predicted()
+
+    def predicted(self, scale: float = 1.0) -> "Plan":
+        """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`."""
+        assert self.H is not None and self.noise is not None
+        error = 0.0 if self.estimate_error is None else self.estimate_error
+        predicted = error_probability(self.H, scale * self.U, self.taps, self.noise, estimate_error=error)
+        return self._replace(error_probability=predicted)
 
 
 class Clock(NamedTuple):
@@ -68,14 +78,15 @@ class Clock(NamedTuple):
     waiting: IntArray | None = None  # users with something to send; None for all
 
 
-def strays(plan: Plan, fitted: Plan) -> str:
-    """Return a sentence on the users that `fitted` left out, or an empty one."""
-    if len(fitted.users) == len(plan.users):
+def strays(whole: Channels | Plan, kept: Channels | Plan) -> str:
+    """Return a sentence on the users that `kept` leaves out, or an empty one."""
+    if len(kept.users) == len(whole.users):
         return ""
     return (
-        f"users {np.setdiff1d(plan.users, fitted.users).tolist()} cannot exist here. Find who reports under those ids."
+        f"users {np.setdiff1d(whole.users, kept.users).tolist()} cannot exist here. Find who reports under those ids."
     )
 
 
 def _rows_of(message: Channels | Plan, rows: Any) -> dict[str, Any]:
-    return {name: value[rows] for name, value in message._asdict().items() if isinstance(value, np.ndarray)}
+    arrays = {name: value for name, value in message._asdict().items() if isinstance(value, np.ndarray)}
+    return {name: value[rows] for name, value in arrays.items() if name != "U"}

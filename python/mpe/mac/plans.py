@@ -4,7 +4,7 @@ import numpy as np
 
 from ..phy.header import MAX_USER
 from ..phy.waveform import Assembler, Waveform
-from ..precoding import error_probability, ml_taps
+from ..precoding import ml_taps
 from .messages import Plan
 
 
@@ -29,9 +29,7 @@ class PlanOnAir:
             raise ValueError("a plan needs H on air, since each tap is sent as an offset from the user's ML tap.")
         self.tap_offsets = tuple(np.angle(plan.taps / ml_taps(plan.H, plan.U)).tolist())
         if (scale := assembler.back_off(plan.U)) < 1:
-            error = 0.0 if plan.estimate_error is None else plan.estimate_error
-            predicted = error_probability(plan.H, scale * plan.U, plan.taps, plan.noise, estimate_error=error)
-            self.plan = plan._replace(error_probability=predicted)
+            self.plan = plan.predicted(scale)
 
     def age(self, sequence: int, frame_seconds: float) -> float | None:
         """Return the seconds from the plan's oldest sounding to a frame, or None if the plan names no sounding."""

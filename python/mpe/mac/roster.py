@@ -50,9 +50,15 @@ class Roster:
     def _now(self, wall_time: float) -> float:
         return wall_time if self.clock is None else self.clock.sequence * self.clock.frame_seconds
 
+    def possible(self, estimate: Channels) -> Channels:
+        """Return the reports of those users that can exist: on air, a header must be able to name them."""
+        if self.clock is None or estimate.users.max(initial=0) <= MAX_USER:
+            return estimate
+        return estimate.take(estimate.users <= MAX_USER)
+
     def add(self, estimate: Channels, wall_time: float) -> bool:
         """Take some users' reports, and return whether any was kept. Raise a ValueError if they cannot be used."""
-        self._check(estimate)
+        self._check(estimate := self.possible(estimate))
         clock, stale = self.clock, self.stale
         for user, channel, noise, error, sequence in zip(estimate.users.tolist(), *estimate[1:5]):
             time, held = self._now(wall_time), self._users.get(user)
@@ -75,8 +81,6 @@ class Roster:
             raise ValueError(
                 f"the estimate is for {estimate.H.shape[1]} antennas, but this block has {self._antennas}."
             )
-        if self.clock is not None and estimate.users.max(initial=0) > MAX_USER:
-            raise ValueError(f"the estimate is for user {estimate.users.max()}, but ids on air end at {MAX_USER}.")
         if len(self) + sum(user not in self._users for user in estimate.users.tolist()) > MAX_MESSAGE_USERS:
             raise ValueError(f"the estimate's users would pass the limit of {MAX_MESSAGE_USERS:,}.")
 

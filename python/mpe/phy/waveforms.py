@@ -21,8 +21,9 @@ def make_waveform(
 
 
 @functools.cache
-def rehearse(name: str = "single-carrier") -> None:
+def rehearse(name: str = "single-carrier", receiving: bool = True) -> None:
     """Send and receive one small frame, so that every kernel is compiled before samples flow."""
     waveform = make_waveform(1, 128, name=name)
     frame = waveform.assembler().assemble(Header(0, 0, 0, (0,), (0.0,), True), np.ones((1, 1), complex), [bytes(128)])
-    list(waveform.receiver(0).push(np.tile(frame[0], 2)))
+    if receiving:
+        list(waveform.receiver(0).push(np.tile(frame[0], 2)))

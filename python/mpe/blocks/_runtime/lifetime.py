@@ -5,6 +5,8 @@ The scheduler holds no reference to a Python block, and crashes if one is collec
 memory for only about a thousand.
 """
 
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
@@ -45,3 +47,15 @@ class Hierarchy(gr.hier_block2):
     def to_basic_block(self) -> Any:
         keep_alive(self)
         return super().__getattr__("to_basic_block")()
+
+    def _export(self, block: Any, port: str) -> None:
+        """Make an inner block's message output our own."""
+        self.message_port_register_hier_out(port)
+        self.msg_connect(block, port, self, port)
+        weakref.finalize(self, _free_buffers, self.disconnect_all, block.set_detail).atexit = False
+
+
+def _free_buffers(disconnect_all: Callable[[], None], set_detail: Callable[[Any], None]) -> None:
+    """A hierarchical block's message connection to itself is never freed, nor are the blocks that it holds."""
+    disconnect_all()
+    set_detail(None)

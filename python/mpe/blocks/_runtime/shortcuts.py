@@ -5,7 +5,6 @@ GR_MPE_PUBLIC_ONLY=1 in the environment takes the public ways.
 
 import ctypes
 import inspect
-import os
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +13,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ..._switches import PUBLIC_ONLY
+
 _CALLERS = 5  # `connect` and `msg_connect` reach `connecting_graph` through at most this many frames
 _Memory: Any = ctypes.c_char * (2**31 - 1)  # only ever laid over a buffer, never allocated
 
@@ -21,7 +22,7 @@ _Memory: Any = ctypes.c_char * (2**31 - 1)  # only ever laid over a buffer, neve
 def _checked(find: Callable[[], Any]) -> Any:
     """Return what `find` does, or None if it fails or the public ways are asked for."""
     try:
-        return None if os.environ.get("GR_MPE_PUBLIC_ONLY") == "1" else find()
+        return None if PUBLIC_ONLY else find()
     except Exception:  # a private part may change in any way
         return None
 
