@@ -3,22 +3,12 @@
 import os
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from .radio import Abilities, Radio, Sink, Source
+from .tuning import Tuning
 
 _TUNE_LEAD_SECONDS = 0.1
-
-
-class Tuning(NamedTuple):
-    """A radio and its settings. Empty strings keep UHD's defaults."""
-
-    device: str
-    frequency: float
-    gain: float
-    port: str = ""
-    subdev: str = ""
-    reference: str = ""  # the source of clock and PPS
 
 
 def _uhd() -> Any:
