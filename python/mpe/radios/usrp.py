@@ -9,6 +9,14 @@ from .radio import Abilities, Radio, Sink, Source
 from .tuning import Tuning
 
 _TUNE_LEAD_SECONDS = 0.1
+_LOCK_SECONDS = 5.0
+# With several channels gr-uhd stamps every packet of a continuous stream. Other radios than these discard late packets
+# no faster than real time, or are not known to, so one underflow would leave them late for good.
+_CATCH_UP = ("B210",)
+
+
+class _Refusal(ValueError):
+    """An error that already names the way out, unlike UHD's."""
 
 
 def _uhd() -> Any:
@@ -22,29 +30,89 @@ def _uhd() -> Any:
     return uhd
 
 
+def _model(radio: Any) -> str:
+    """Return the motherboard's name, or "" if it does not say."""
+    try:
+        return radio.get_usrp_info(0).get("mboard_id", "")
+    except (RuntimeError, TypeError):  # some builds of gr-uhd cannot hand the dictionary to Python
+        return ""
+
+
+def _set_sources(radio: Any, tuning: Tuning) -> None:
+    clock, pps = tuning.clock_source or tuning.reference, tuning.time_source or tuning.reference
+    if clock == pps == "external" and _model(radio).endswith("mini"):  # it has one input, for either signal
+        if tuning.clock_source and tuning.time_source:
+            raise _Refusal("a B200mini takes 10 MHz or PPS, not both, so give only --clock-source external.")
+        clock, pps = ("", pps) if tuning.time_source else (clock, "")
+    for board in range(radio.get_num_mboards()):
+        if clock:
+            radio.set_clock_source(clock, board)
+        if pps:
+            radio.set_time_source(pps, board)
+
+
+def _wait_for_lock(radio: Any) -> None:
+    sources = [radio.get_clock_source(board) for board in range(radio.get_num_mboards())]
+    if sources.count("internal") > 1:
+        raise _Refusal(
+            f"{sources.count('internal')} USRPs run on their own clocks, but all channels must share one. "
+            "Give them 10 MHz and PPS from one source, and use --reference external."
+        )
+    deadline = time.monotonic() + _LOCK_SECONDS
+    for board, source in enumerate(sources):
+        sensor = "mimo_locked" if source == "mimo" else "ref_locked"
+        if source == "internal" or sensor not in radio.get_mboard_sensor_names(board):
+            continue
+        while not radio.get_mboard_sensor(sensor, board).to_bool():
+            if time.monotonic() > deadline:
+                raise _Refusal(
+                    f"USRP {board} did not lock to its {source} clock in {_LOCK_SECONDS:g} s. "
+                    "Check the 10 MHz cable and its level, or use --clock-source internal."
+                )
+            time.sleep(0.05)
+
+
+def lock_and_tune(radio: Any, frequency: float, sample_rate: float, channels: int) -> None:
+    """Wait for a gr-uhd block's clocks to lock, then tune all its channels at one time on one time base."""
+    uhd = _uhd()
+    _wait_for_lock(radio)
+    if channels > 1:
+        try:
+            radio.set_time_unknown_pps(uhd.time_spec(0))
+        except RuntimeError as error:
+            if "PPS" not in str(error):
+                raise
+            raise _Refusal(
+                f"the USRP sees no PPS from its {radio.get_time_source(0)} time source, so check that cable. "
+                "One radio with only 10 MHz needs --clock-source external --time-source internal."
+            ) from None
+        radio.set_command_time(radio.get_time_now() + uhd.time_spec(_TUNE_LEAD_SECONDS), uhd.ALL_MBOARDS)
+    for channel in range(channels):
+        radio.set_center_freq(uhd.tune_request(frequency, sample_rate), channel)  # LO out of band
+    if channels > 1:
+        radio.clear_command_time(uhd.ALL_MBOARDS)
+        time.sleep(2 * _TUNE_LEAD_SECONDS)
+    tuned = radio.get_center_freq(0)
+    if abs(tuned - frequency) > sample_rate / 100:  # UHD clips a frequency to its range in silence
+        raise _Refusal(f"the USRP cannot tune to {frequency:g} Hz, and would have used {tuned:g} Hz.")
+
+
 def _open(make: Callable[[Any], Any], tuning: Tuning, sample_rate: float, channels: int) -> Any:
     uhd = _uhd()
     try:
         radio = make(uhd.stream_args(cpu_format="fc32", channels=list(range(channels))))
-        for board in range(radio.get_num_mboards()):
-            if tuning.reference:
-                radio.set_clock_source(tuning.reference, board)
-                radio.set_time_source(tuning.reference, board)
-            if tuning.subdev:
+        _set_sources(radio, tuning)
+        if tuning.subdev:
+            for board in range(radio.get_num_mboards()):
                 radio.set_subdev_spec(tuning.subdev, board)
         radio.set_samp_rate(sample_rate)
-        if channels > 1:
-            radio.set_time_unknown_pps(uhd.time_spec(0))  # one time base for all channels
-            radio.set_command_time(radio.get_time_now() + uhd.time_spec(_TUNE_LEAD_SECONDS))
-        for channel in range(channels):
-            radio.set_center_freq(uhd.tune_request(tuning.frequency, sample_rate), channel)  # LO out of band
-        if channels > 1:
-            radio.clear_command_time()
-            time.sleep(2 * _TUNE_LEAD_SECONDS)
+        lock_and_tune(radio, tuning.frequency, sample_rate, channels)
         for channel in range(channels):
             radio.set_gain(tuning.gain, channel)
             if tuning.port:
                 radio.set_antenna(tuning.port, channel)
+    except _Refusal:
+        raise
     except (RuntimeError, IndexError, ValueError) as error:
         cause = " ".join(str(error).split()).rstrip(".")
         if "No devices found" in cause:
@@ -53,9 +121,6 @@ def _open(make: Callable[[Any], Any], tuning: Tuning, sample_rate: float, channe
                 f"no USRP was found {where}, so check its cable and what `uhd_find_devices` lists."
             ) from None
         raise ValueError(f"the USRP refused its settings: {cause}.") from None
-    tuned = radio.get_center_freq(0)
-    if abs(tuned - tuning.frequency) > sample_rate / 100:  # UHD clips a frequency to its range in silence
-        raise ValueError(f"the USRP cannot tune to {tuning.frequency:g} Hz, and would have used {tuned:g} Hz.")
     return radio
 
 
@@ -72,6 +137,11 @@ class Usrp(Radio):
         self._sink = sink = _open(
             lambda ports: _uhd().usrp_sink(device, ports, tag), self._tuning, sample_rate, antennas
         )
+        if not burst and antennas > 1 and (model := _model(sink)) not in _CATCH_UP:
+            raise ValueError(
+                f"--continuous with {antennas} antennas needs a B210: after one underflow this {model or 'USRP'} could "
+                "stay late until restarted. Leave --continuous out, to send timed bursts."
+            )
         return Sink([(sink, antenna) for antenna in range(antennas)], sink, sink.get_samp_rate())
 
     def open_source(self, user: int, sample_rate: float) -> Source:
