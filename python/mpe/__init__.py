@@ -9,6 +9,7 @@ import importlib.util
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .channels.prediction import predict_channels
     from .files import load_channels
     from .precoding import PRECODERS, Precoding, error_probability, precode
     from .selection import SELECTORS, select_users, throughput
@@ -22,6 +23,7 @@ __all__ = [
     "error_probability",
     "load_channels",
     "precode",
+    "predict_channels",
     "select_users",
     "throughput",
 ]
@@ -43,6 +45,7 @@ _BLOCKS = (
 )
 _HOMES = {
     "load_channels": "files",
+    "predict_channels": "channels.prediction",
     **dict.fromkeys(("PRECODERS", "Precoding", "error_probability", "precode"), "precoding"),
     **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
     **dict.fromkeys(("make_message", "read_message"), "blocks.message_helpers"),

@@ -20,8 +20,11 @@ class Tracker(Protocol):
     def add(self, report: Report) -> None:
         """Take the newest report."""
 
-    def at(self, time: float) -> tuple[ComplexArray, float]:
-        """Return the channel at a later time, and the variance of each entry's error, at the newest report's gain."""
+    def at(self, time: float, span: float = 0.0) -> tuple[ComplexArray, float]:
+        """Return the channel at a later time, and the variance of each entry's error, at the newest report's gain.
+
+        The channel may have any common phase. The error is that of holding it for `span` seconds centred on `time`.
+        """
 
 
 class NewestReport:
@@ -30,5 +33,5 @@ class NewestReport:
     def add(self, report: Report) -> None:
         self._report = report
 
-    def at(self, time: float) -> tuple[ComplexArray, float]:
+    def at(self, time: float, span: float = 0.0) -> tuple[ComplexArray, float]:
         return self._report.channel, self._report.estimate_error

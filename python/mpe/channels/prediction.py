@@ -1,0 +1,214 @@
+"""Predicting a moving channel from reports that each have a common phase of their own."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._arrays import ComplexArray, RealArray
+from .._limits import MAX_ANTENNAS
+from .prediction_kernels import appended, distance
+from .prediction_model import Climb, Fit, Window, survey
+from .prediction_record import Record
+from .tracking import Report
+
+_WINDOW = 32  # reports that a prediction is made from
+_SURVEYS = (4, 6, 9, 14, 22, 32)  # the counts of reports at which every Doppler is tried
+_POWER_MEMORY = 256  # reports
+_HISTORY = 512  # soundings past which a tracker has forgotten all that matters
+_FIRST_GUESS = 1e-3  # of the noise over the power, where none is stated
+_SURPRISE = 25.0  # a report's squared miss over the usual one, past which the channel did not just move
+_RANGE = 1e8  # of a report's amplitude, either way, within one track
+_LARGEST = 1e150  # entry whose square is still a number
+
+
+class Predictor:
+    """A tracker that learns how one user's channel moves. docs/prediction.md gives the method.
+
+    A report that is not finite, or is older than the newest, is ignored. One at the newest's time replaces it.
+    """
+
+    def __init__(self) -> None:
+        self._newest: Report | None = None
+        self._restart()
+
+    def _restart(self) -> None:
+        self._window: Window | None = None
+        self._fit: Fit | None = None
+        self._climb, self._record = Climb(), Record()
+        self._count = 0
+        self._gain = 1.0  # the window holds reports divided by this
+        self._usual_miss = 0.0
+
+    def add(self, report: Report) -> None:
+        """Take the newest report."""
+        time, channel, previous = float(report.time), np.array(report.channel, np.complex128), self._newest
+        y = channel.view(np.float64)
+        size = math.hypot(*y.tolist()) / math.sqrt(len(channel))
+        if not (size < _LARGEST and math.isfinite(time)) or (previous and time < previous.time):
+            return
+        error = float(report.estimate_error) if 0 < report.estimate_error < math.inf else 0.0
+        self._newest = report = Report(time, channel, float(report.noise), error)
+        if size < 1 / _LARGEST:
+            self._restart()
+            return
+        window, like = self._window, y
+        if window and previous:
+            if len(y) != len(window.Y) or not 1 / _RANGE < size / self._gain < _RANGE:
+                self._restart()
+            elif time - window.times.item(-1) < 1e-9:
+                return
+            elif self._fit:
+                like = self._judge(self._fit, window, report, previous, size)
+            else:
+                like = window.Y[:, -1].copy()
+        self._extend(report, size, like)
+
+    def _judge(self, fit: Fit, window: Window, report: Report, previous: Report, size: float) -> RealArray:
+        """Return what a new report was expected to be. Follow a change of gain, and start again after a jump."""
+        y = report.channel.view(np.float64)
+        expected, error = fit.forecast(report.time, False)
+        miss, usual = distance(expected, y / self._gain), max(error + fit.noise, self._usual_miss)
+        if previous.noise > 0 and 1e-8 < (ratio := report.noise / previous.noise) < 1e8 and not 0.6 < ratio < 1 / 0.6:
+            hinted = self._gain * math.sqrt(ratio)
+            if (hinted_miss := distance(expected, y / hinted)) < miss:
+                self._gain, miss = hinted, hinted_miss
+        if miss > _SURPRISE * usual and self._count > 8:
+            self._gain = size / max(math.sqrt(2 * float(expected @ expected) / len(y)), 1 / _RANGE)
+            miss = distance(expected, y / self._gain)
+            if miss > _SURPRISE * usual / 3:
+                horizon = self._record.horizon
+                self._restart()
+                self._record.horizon = horizon
+                return expected
+        self._usual_miss += (miss - self._usual_miss) / min(self._count - 3, 16)
+        self._record.score(report.time, y / self._gain, fit.noise, window.interval)
+        return expected
+
+    def _extend(self, report: Report, size: float, like: RealArray) -> None:
+        """Put a report in the window, and fit it."""
+        old, fit = self._window, self._fit
+        if old is None:
+            self._gain, like = size, report.channel.view(np.float64) / size
+            old = Window(np.empty(0), np.empty(0), np.empty((len(like), 0)), 0.0, False)
+        self._count += 1
+        power = old.power + ((size / self._gain) ** 2 - old.power) / min(self._count, _POWER_MEMORY)
+        known = report.estimate_error > 0
+        error = min(report.estimate_error / self._gain / self._gain, 1e30) if known else _FIRST_GUESS * power
+        y = report.channel.view(np.float64) / self._gain
+        arrays = appended(old.times, old.noise, fit.Y if fit else old.Y, _WINDOW - 1, report.time, error, y, like)
+        self._window = window = Window(*arrays, power, known)
+        if fit:
+            fit = Fit(window, fit.model, window.Y, 2)
+        if self._count in _SURVEYS:
+            fit = survey(window, fit)
+        elif fit and (self._count < _WINDOW or self._count % 2):
+            fit = self._climb.step(window, fit)
+        if fit and self._count >= 8:
+            self._record.keep(report.time, fit, window.interval)
+        self._fit = fit
+
+    def at(self, time: float, span: float = 0.0) -> tuple[ComplexArray, float]:
+        """Return the channel at a time, and each entry's error over the `span` seconds centred on it."""
+        newest, window, fit = self._newest, self._window, self._fit
+        if newest is None:
+            raise ValueError("there is no usable report to predict from. Add a finite one first.")
+        if window is None:
+            return newest.channel, newest.estimate_error
+        time = float(time)
+        self._record.horizon = horizon = abs(time - newest.time)
+        if fit is None:
+            drift = _drift(window, math.hypot(horizon, span / math.sqrt(12)))
+            return newest.channel, newest.estimate_error + drift * self._gain**2
+        tally = self._record.tally(horizon / window.interval)
+        channel, error = fit.forecast(time)
+        moved = 0.0
+        if span > 0:  # two-point Gauss quadrature
+            early, early_error = fit.forecast(time - span / math.sqrt(12))
+            late, late_error = fit.forecast(time + span / math.sqrt(12))
+            moved = (distance(channel, early) + distance(channel, late)) / 2
+            error = (early_error + late_error) / 2
+        if (held := tally.newest_error) is not None:
+            return newest.channel, (held + moved) * self._gain**2
+        error = min(error * tally.correction + moved, max(error, window.power))
+        if not math.isfinite(error):
+            return newest.channel, window.power * self._gain**2
+        return (channel * self._gain).view(np.complex128), error * self._gain**2
+
+
+def _drift(window: Window, horizon: float) -> float:
+    """Return how far a channel may move from its newest report, when there are too few to fit a model."""
+    if len(window.times) == 1:
+        return window.power if horizon > 0 else 0.0
+    moved = distance(window.Y[:, 0].copy(), window.Y[:, -1].copy())
+    reach = min(horizon / (window.times.item(-1) - window.times.item(0)), 1e9)
+    return min(moved * reach**2, window.power)
+
+
+def predict_channels(
+    track: ArrayLike, times: ArrayLike, at: float, *, estimate_error: ArrayLike | None = None
+) -> tuple[ComplexArray, RealArray]:
+    """Predict every user's channel from its past soundings. The Doppler is learned from them.
+
+    Each sounding of each user may have a common phase of its own, and so has the result.
+
+    Args:
+        track: (soundings, K, M) channel estimates, oldest first. Leave out a lost sounding.
+        times: The (soundings,) rising times in seconds. They need not be evenly spaced.
+        at: The time to predict for, no earlier than the last sounding.
+        estimate_error: The variance of each entry's error in the track: one number, or one per user.
+            If it is left out, or 0, it is worked out from the track.
+
+    Returns:
+        The (K, M) channels at the last sounding's gain, and the (K,) variance of each entry's error with the
+        common phase taken out. Pass that to `select_users` and `precode` as `estimate_error`.
+    """
+    track, times = _checked(track, times)
+    at = check.number("at", at)
+    if at < times[-1]:
+        raise ValueError(f"at must not be before the last sounding, at {times[-1]:g} s, but got {at:g}. Cut the track.")
+    _, K, M = track.shape
+    errors = check.per_user("estimate_error", 0.0 if estimate_error is None else estimate_error, K, zero_ok=True)
+    H, stated = np.empty((K, M), np.complex128), np.empty(K)
+    for user in range(K):
+        predictor = Predictor()
+        predictor._record.horizon = at - times.item(-1)
+        for time, channel in zip(times[-_HISTORY:].tolist(), track[-_HISTORY:, user]):
+            predictor.add(Report(time, channel, 0.0, errors[user]))
+        H[user], stated[user] = predictor.at(at)
+    return H, stated
+
+
+def _checked(track: ArrayLike, times: ArrayLike) -> tuple[ComplexArray, RealArray]:
+    track, times = check.numeric("track", track), check.numeric("times", times)
+    if track.ndim != 3 or track.size == 0:
+        hint = " For one user, pass track[:, None]." if track.ndim == 2 else ""
+        raise ValueError(f"track must have shape (soundings, users, antennas), but has shape {track.shape}.{hint}")
+    if track.shape[2] > MAX_ANTENNAS:
+        raise ValueError(f"track has {track.shape[2]:,} antennas, past the limit of {MAX_ANTENNAS}. Is it transposed?")
+    if times.shape != track.shape[:1] or times.dtype.kind == "c":
+        raise ValueError(
+            f"times must be {len(track)} real numbers, one for each sounding, but got {check.shown(times)}."
+        )
+    track, times = track.astype(np.complex128), times.astype(np.float64)
+    for name, values, limit in (("track", track, _LARGEST / 10), ("times", times, 1e18)):
+        if len(bad := np.argwhere(~(np.abs(values) < limit))):
+            raise ValueError(
+                f"{name} must be finite and under {limit:g}, but {name}{bad[0].tolist()} is {values[tuple(bad[0])]}. "
+                "Leave that sounding out."
+            )
+    if len(bad := np.flatnonzero(np.diff(times) <= 0)):
+        raise ValueError(
+            f"times must rise, but times[{bad[0] + 1}] is {times[bad[0] + 1]:g}, after {times[bad[0]]:g}. "
+            "Sort the soundings by time, and drop repeats."
+        )
+    return track, times
+
+
+def rehearse() -> None:
+    """Compile every kernel, so that the first reports are not kept waiting."""
+    predictor = Predictor()
+    for time in range(16):
+        predictor.add(Report(time, np.exp([0.1j * time, -0.2j * time]), 0.01, 0.001))
+        predictor.at(time + 2.0, 1.0)

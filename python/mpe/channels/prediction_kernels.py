@@ -1,0 +1,222 @@
+"""The predictor's arithmetic. docs/prediction.md derives it.
+
+A channel is a real vector of 2M numbers here, with real and imaginary parts in turn. `Y` holds N reports as columns.
+"""
+
+import math
+
+import numpy as np
+
+from .._arrays import RealArray
+from .._jit import compiled, in_place
+
+TABLE_STEP = 1 / 16  # radians between the rows of a correlation table
+
+
+@in_place
+def correlation(table: RealArray, angle: float) -> float:
+    """Interpolate a table of values and slopes with cubics. Past its end the correlation is 0."""
+    position = abs(angle) / TABLE_STEP
+    if not position < len(table) - 1:
+        return 0.0
+    row = int(position)
+    x, rise = position - row, table[row + 1, 0] - table[row, 0]
+    bend = (1 - x) * (table[row, 1] - rise) - x * (table[row + 1, 1] - rise)
+    return float(table[row, 0] + x * (rise + (1 - x) * bend))
+
+
+@in_place
+def _dot(A: RealArray, i: int, B: RealArray, j: int, start: int, stop: int) -> float:
+    total = 0.0
+    for k in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that the loop vectorises
+        total += A[i, k] * B[j, k]
+    return total
+
+
+@in_place
+def _factor(A: RealArray) -> float:
+    """Overwrite the lower triangle with its Cholesky factor, diagonal inverted. Return the log-determinant."""
+    log_determinant = 0.0
+    for j in range(len(A)):
+        pivot = max(A[j, j] - _dot(A, j, A, j, 0, j), 1e-12 * A[j, j], 1e-100)
+        log_determinant += math.log(pivot)
+        A[j, j] = inverse = 1 / math.sqrt(pivot)
+        for i in range(j + 1, len(A)):
+            A[i, j] = (A[i, j] - _dot(A, i, A, j, 0, j)) * inverse
+    return log_determinant
+
+
+@in_place
+def _forward(L: RealArray, X: RealArray) -> None:
+    """Overwrite each row x with L^-1 x."""
+    for i in range(len(L)):
+        for row in range(len(X)):
+            X[row, i] = (X[row, i] - _dot(L, i, X, row, 0, i)) * L[i, i]
+
+
+@in_place
+def _backward(L: RealArray, x: RealArray) -> None:
+    """Overwrite x with L^-T x."""
+    for i in range(len(L) - 1, -1, -1):
+        x[i] = solved = x[i] * L[i, i]
+        for k in range(np.uint64(i)):
+            x[k] -= solved * L[i, k]
+
+
+@compiled
+def precision(
+    times: RealArray, noise: RealArray, table: RealArray, doppler: float, direct: float, noise_scale: float
+) -> tuple[RealArray, float]:
+    """Return the inverse of the reports' covariance, and the covariance's log-determinant."""
+    N = len(times)
+    L, W = np.empty((N, N)), np.zeros((N, N))
+    for i in range(N):
+        for j in range(i):
+            L[i, j] = direct + (1 - direct) * correlation(table, doppler * (times[i] - times[j]))
+        L[i, i] = 1 + min(max(noise_scale * noise[i], 1e-6), 1e3)  # the floor covers the table's own error
+    log_determinant = _factor(L)
+    for i in range(N):
+        W[i, i] = L[i, i]
+        for j in range(i):
+            W[j, i] = -_dot(L, i, W, j, j, i) * L[i, i]
+    return W @ W.T, log_determinant
+
+
+@in_place
+def _turn(Y: RealArray, angles: RealArray, turned: RealArray) -> None:
+    for i in range(Y.shape[1]):
+        cos, sin = math.cos(angles[i]), math.sin(angles[i])
+        for m in range(0, len(Y), 2):
+            turned[m, i], turned[m + 1, i] = cos * Y[m, i] - sin * Y[m + 1, i], sin * Y[m, i] + cos * Y[m + 1, i]
+
+
+@compiled
+def align(Y: RealArray, Q: RealArray, steps: int) -> tuple[RealArray, RealArray, RealArray, float, float]:
+    """Turn each report so as to lower the energy tr(Y Q Y'), by Gauss-Newton steps.
+
+    Returns:
+        The turned reports, their product with Q, the curvature's factor, its log-determinant, and the energy.
+    """
+    N = len(Q)
+    A = Y @ Q
+    energy = np.vdot(A.ravel(), Y.ravel())
+    step = np.empty((1, N))
+    for count in range(steps):
+        if count % 2 == 0:
+            L = Y.T @ Y
+            for i in range(N):
+                for j in range(i + 1):
+                    L[i, j] *= Q[i, j]
+                L[i, i] += 1e-3  # a report of nothing has no phase
+            log_determinant = _factor(L)
+        step[:] = 0
+        for m in range(0, len(Y), 2):
+            for i in range(N):
+                step[0, i] += Y[m + 1, i] * A[m, i] - Y[m, i] * A[m + 1, i]
+        _forward(L, step)
+        if _dot(step, 0, step, 0, 0, N) * N * len(Y) < 0.1 * energy:  # next to no likelihood is left to gain
+            break
+        _backward(L, step[0])
+        turned = np.empty_like(Y)
+        for _ in range(4):
+            _turn(Y, step[0], turned)
+            product = turned @ Q
+            lowered = np.vdot(product.ravel(), turned.ravel())
+            if lowered < energy:
+                Y, A, energy = turned, product, lowered
+                break
+            step *= 0.4
+    return Y, A, L, log_determinant, energy
+
+
+@in_place
+def _overlap(a: RealArray, b: RealArray) -> complex:
+    total = 0j
+    for m in range(0, len(a), 2):
+        total += complex(a[m], -a[m + 1]) * complex(b[m], b[m + 1])
+    return total
+
+
+@in_place
+def distance(a: RealArray, b: RealArray) -> float:
+    """Return the mean squared difference of two channels' entries, at the best common phase."""
+    return 2 * max(_overlap(a, a).real + _overlap(b, b).real - 2 * abs(_overlap(a, b)), 0.0) / len(a)
+
+
+@compiled
+def chained(Y: RealArray, memory: float) -> RealArray:
+    """Turn each report to match a fading sum of those before it."""
+    turned, reference = np.empty_like(Y), np.zeros(len(Y))
+    for i in range(Y.shape[1]):
+        overlap = _overlap(Y[:, i].copy(), reference)
+        turn = overlap / abs(overlap) if abs(overlap) > 0 else 1 + 0j
+        for m in range(0, len(Y), 2):
+            entry = turn * complex(Y[m, i], Y[m + 1, i])
+            turned[m, i], turned[m + 1, i] = entry.real, entry.imag
+        for m in range(len(Y)):
+            reference[m] = memory * reference[m] + turned[m, i]
+    return turned
+
+
+@compiled
+def appended(
+    times: RealArray, noise: RealArray, Y: RealArray, keep: int, time: float, error: float, y: RealArray, like: RealArray
+) -> tuple[RealArray, RealArray, RealArray]:
+    """Return the last `keep` reports and one more, which is turned to match `like`."""
+    keep = min(keep, len(times))
+    first = len(times) - keep
+    new_times, new_noise, new_Y = np.empty(keep + 1), np.empty(keep + 1), np.empty((len(y), keep + 1))
+    for i in range(keep):
+        new_times[i], new_noise[i] = times[first + i], noise[first + i]
+        for m in range(len(y)):
+            new_Y[m, i] = Y[m, first + i]
+    new_times[keep], new_noise[keep] = time, error
+    overlap = _overlap(y, like)
+    turn = overlap / abs(overlap) if abs(overlap) > 0 else 1 + 0j
+    for m in range(0, len(y), 2):
+        entry = turn * complex(y[m], y[m + 1])
+        new_Y[m, keep], new_Y[m + 1, keep] = entry.real, entry.imag
+    return new_times, new_noise, new_Y
+
+
+@compiled
+def forecast(
+    times: RealArray,
+    Y: RealArray,
+    Q: RealArray,
+    L: RealArray,
+    table: RealArray,
+    doppler: float,
+    direct: float,
+    power: float,
+    time: float,
+    with_phases: bool,
+) -> tuple[RealArray, float]:
+    """Return the channel at a time, and each entry's error with the common phase taken out.
+
+    With `with_phases` the error includes what the doubt in the reports' phases adds.
+    """
+    D, N = Y.shape
+    c, w, mean = np.empty((1, N)), np.empty((1, N)), np.empty(D)
+    for i in range(N):
+        c[0, i] = direct + (1 - direct) * correlation(table, doppler * (time - times[i]))
+    for i in range(N):
+        w[0, i] = _dot(Q, i, c, 0, 0, N)
+    variance = power * max(1 - _dot(w, 0, c, 0, 0, N), 1e-9)
+    for m in range(D):
+        mean[m] = _dot(Y, m, w, 0, 0, N) + 1e-9 * Y[m, N - 1]  # the newest report is the direction of last resort
+    size = max(_overlap(mean, mean).real, 1e-200)
+    if with_phases:
+        V = np.empty((D, N))
+        for i in range(N):
+            along = 0.0
+            for m in range(D):
+                along += mean[m] * Y[m, i]
+            for m in range(D):
+                V[m, i] = w[0, i] * (Y[m, i] - mean[m] * along / size)
+        _forward(L, V)
+        variance = min(variance + power * np.vdot(V.ravel(), V.ravel()) / (D - 1), max(power, variance))
+    # With the phase free, the best length is the mean of a Rice distribution, which this meets at both ends.
+    gained = variance * (0.5 + (math.pi / 4 - 0.5) * variance / (variance + size))
+    mean *= math.sqrt(size + gained) / math.sqrt(size)
+    return mean, variance - 2 * gained / D

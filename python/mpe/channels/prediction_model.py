@@ -1,0 +1,139 @@
+"""Models of how a channel moves, their fit to a window of reports, and the search for the likeliest."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._arrays import RealArray
+from . import prediction_kernels as kernels
+
+_SHAPES = 3
+_ODDS = (0.0, 0.5, 0.8, 0.95, 0.99)  # the direct path's possible shares of the power
+_STILL = 1e-4  # the least Doppler, in radians over a window
+_FASTEST = 6.0  # the most, in radians between reports
+_MARGIN = 2.0  # the log-likelihood by which a rival must lead
+
+
+@functools.cache
+def _table(shape: int) -> RealArray:
+    """Tabulate the correlation for the spectrum (1 - f^2)^((shape - 1) / 2): Clarke's, a flat one, or a dome."""
+
+    def correlation(angle: RealArray) -> RealArray:
+        return np.asarray(special.hyp0f1(1 + shape / 2, -(angle**2) / 4) * np.exp(-((angle / 64) ** 2) / 2))
+
+    angle = np.arange(0, 400, kernels.TABLE_STEP)
+    slope = (correlation(angle + 1e-4) - correlation(angle - 1e-4)) / 2e-4
+    return np.stack([correlation(angle), slope * kernels.TABLE_STEP], axis=1)
+
+
+class Model(NamedTuple):
+    """A Doppler spectrum, and how noisy the reports are."""
+
+    doppler: float  # the spectrum's edge, in radians a second
+    shape: int = 0
+    direct: int = 0  # an index of _ODDS
+    noise_scale: float = 1.0  # true over stated noise
+
+
+class Window(NamedTuple):
+    """The latest reports."""
+
+    times: RealArray
+    noise: RealArray
+    Y: RealArray
+    power: float  # the mean of an entry, over a longer time
+    noise_is_known: bool
+
+    @property
+    def interval(self) -> float:
+        """The mean time between reports."""
+        return (self.times.item(-1) - self.times.item(0)) / max(len(self.times) - 1, 1)
+
+
+class Fit:
+    """A window under one model, with its reports turned to their likeliest phases."""
+
+    __slots__ = ("Y", "_state", "likelihood", "model", "noise")
+
+    def __init__(self, window: Window, model: Model, Y: RealArray, steps: int) -> None:
+        times, table, direct = window.times, _table(model.shape), _ODDS[model.direct]
+        scale = model.noise_scale / window.power
+        Q, volume = kernels.precision(times, window.noise, table, model.doppler, direct, scale)
+        self.Y, _, L, phase_volume, energy = kernels.align(Y, Q, steps)
+        M = len(Y) // 2
+        freedom = len(times) * (M - 0.5) + 3  # the long-term power counts as three more samples
+        power = (abs(energy) + 3 * window.power) / freedom
+        doubt = 0.5 * math.log(model.noise_scale) ** 2 if window.noise_is_known else 0.0
+        likelihood = -M * volume - phase_volume / 2 - freedom * math.log(power) - doubt
+        self.model, self.likelihood = model, likelihood if math.isfinite(likelihood) else -math.inf
+        self.noise = power * max(scale * window.noise.item(-1), 1e-6)  # of the newest report
+        self._state = times, self.Y, Q, L, table, model.doppler, direct, min(power, 2 * window.power)
+
+    def forecast(self, time: float, with_phases: bool = True) -> tuple[RealArray, float]:
+        """Return the channel at a time, and the error that the model expects in each entry."""
+        return kernels.forecast(*self._state, time, with_phases)
+
+
+# Factors on the Doppler, steps in shape and in direct path, and factors on the noise.
+_MOVES = (
+    (1.12, 0, 0, 1.0),
+    (1 / 1.12, 0, 0, 1.0),
+    (1.0, 0, 0, 2.5),
+    (1.0, 0, 0, 0.4),
+    (1.12, 1, 0, 1.0),
+    (1 / 1.12, -1, 0, 1.0),
+    (1.2, 0, 1, 1.0),
+    (1 / 1.2, 0, -1, 1.0),
+    (1.7, 0, 0, 1.0),
+    (0.4, 0, 0, 1.0),
+    (1.5, 0, 2, 1.0),
+)
+
+
+def _rival(window: Window, fit: Fit, move: int) -> Fit | None:
+    """Fit a neighbour of a model, if there is one that way."""
+    model, (faster, shape, direct, noisier) = fit.model, _MOVES[move]
+    doppler = min(max(model.doppler * faster, _STILL / window.interval / len(window.times)), _FASTEST / window.interval)
+    other = Model(doppler, model.shape + shape, model.direct + direct, model.noise_scale * noisier)
+    if not (0 <= other.shape < _SHAPES and 0 <= other.direct < len(_ODDS) and 1e-4 < other.noise_scale < 1e4):
+        return None
+    if other.direct and not model.direct:  # the direct path must first be brought to rest
+        return Fit(window, other, kernels.chained(fit.Y, 0.9), 6)
+    return Fit(window, other, fit.Y, 3)
+
+
+def survey(window: Window, fit: Fit | None) -> Fit:
+    """Return the likeliest fit over the whole range of Doppler, climbing from the best of a grid."""
+    Y, scale = kernels.chained(window.Y, 0.0), fit.model.noise_scale if fit else 1.0
+    turns = (_STILL, 0.01, 0.03, 0.08, 0.16, 0.3, 0.55, 1.0, 1.8, 4.0)
+    fits = [Fit(window, Model(turn / window.interval, noise_scale=scale), Y, 6) for turn in turns]
+    best = max([fit, *fits] if fit else fits, key=lambda fit: fit.likelihood)
+    for _ in range(6):
+        start = best
+        for move in range(len(_MOVES)):
+            rival = _rival(window, best, move)
+            if rival and rival.likelihood > best.likelihood + (0.2 if move < 4 else _MARGIN):
+                best = rival
+        if best is start:
+            break
+    return best
+
+
+class Climb:
+    """Tries one neighbour of the model at a time, and moves when the evidence of several windows favours it."""
+
+    def __init__(self) -> None:
+        self._move, self._evidence = 0, [0.0] * len(_MOVES)
+
+    def step(self, window: Window, fit: Fit) -> Fit:
+        """Return the fit to go on with."""
+        move, self._move = self._move, (self._move + 1) % len(_MOVES)
+        if rival := _rival(window, fit, move):
+            self._evidence[move] = 0.7 * self._evidence[move] + max(rival.likelihood - fit.likelihood, -20.0)
+            if self._evidence[move] > _MARGIN:
+                self._move, self._evidence = move, [0.0] * len(_MOVES)
+                return rival
+        return fit
