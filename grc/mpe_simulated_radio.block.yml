@@ -93,6 +93,46 @@ parameters:
   dtype: real
   default: 0.0
   hide: part
+- id: queue_depth
+  label: Queue depth
+  dtype: raw
+  default: '0'
+  hide: part
+- id: real_time
+  label: Real time
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: delay_spread
+  label: Delay spread (s)
+  category: Impairments
+  dtype: real
+  default: 0.0
+  hide: part
+- id: iq_image
+  label: IQ image (dB)
+  category: Impairments
+  dtype: raw
+  default: None
+  hide: part
+- id: compression
+  label: Amplifier back-off (dB)
+  category: Impairments
+  dtype: raw
+  default: None
+  hide: part
+- id: leakage
+  label: Carrier leakage (dB)
+  category: Impairments
+  dtype: raw
+  default: None
+  hide: part
+- id: path_loss
+  label: Path loss (dB)
+  category: Impairments
+  dtype: raw
+  default: '0.0'
+  hide: part
 
 inputs:
 - label: in
@@ -117,15 +157,21 @@ asserts:
 - ${ channel is None or (len(channel) == users and len(channel[0]) == antennas) }
 - ${ level is None or level > 0 }
 - ${ seed >= 0 }
-- ${ not isinstance(carrier_offset, (int, float)) or 0 <= carrier_offset <= sample_rate / 2 }
+- ${ not isinstance(carrier_offset, (int, float)) or 0 <= carrier_offset <= sample_rate / 2 or carrier_offset == 12e3 }
 - ${ not isinstance(clock_offset, (int, float)) or 0 <= clock_offset <= 1000 }
 - ${ linewidth >= 0 }
 - ${ dc_offset >= 0 }
 - ${ not isinstance(gain_spread, (int, float)) or 0 <= gain_spread <= 200 }
 - ${ not isinstance(antenna_gain, (int, float)) or 0 <= antenna_gain <= 40 }
-- ${ not isinstance(skew, (int, float)) or 0 <= skew <= 2 / sample_rate }
-- ${ doppler >= 0 }
+- ${ not isinstance(skew, (int, float)) or 0 <= skew <= 16 / sample_rate }
+- ${ 0 <= doppler <= sample_rate / 100 }
 - ${ overflow_rate >= 0 }
+- ${ queue_depth in ('none', 'b210', 'n310', 'x310') or 0 <= queue_depth <= 2**22 }
+- ${ 0 <= delay_spread <= 16 / sample_rate }
+- ${ iq_image is None or -200 <= iq_image <= 0 }
+- ${ compression is None or -20 <= compression <= 100 }
+- ${ leakage is None or -200 <= leakage <= 0 }
+- ${ not isinstance(path_loss, (int, float)) or 0 <= path_loss <= 200 }
 
 templates:
   imports: from gnuradio import mpe
@@ -148,13 +194,21 @@ templates:
         skew=${skew},
         doppler=${doppler},
         overflow_rate=${overflow_rate},
+        queue_depth=${queue_depth},
+        real_time=${real_time},
+        delay_spread=${delay_spread},
+        iq_image=${iq_image},
+        compression=${compression},
+        leakage=${leakage},
+        path_loss=${path_loss},
     )
   callbacks:
   - set_snr(${snr})
+  - set_doppler(${doppler})
 
 documentation: |-
   Stands in for a USRP Sink, the air, and one USRP Source for each user. Every antenna has a random
-  phase, and every user a random delay. Put a Throttle before input 0 for real time.
+  phase, and every user a random delay. It runs as fast as it can, unless Real time is set.
 
   Input:
       in: One stream per antenna. It is clipped at full scale.
@@ -170,7 +224,7 @@ documentation: |-
       SNR (dB): Per symbol, for a channel of unit mean entry power. Can change while running.
       Timed bursts: Send only well-formed bursts, as a USRP Sink with the TSB tag name packet_len
           does.
-      Channel: H, with a row per user. None draws Rayleigh fading.
+      Channel: H at the band's centre, with a row per user. None draws Rayleigh fading.
       Transmit level: The Transmitter's back-off, to which the SNR refers. None is that of its
           defaults.
       Seed: For everything random.
@@ -181,7 +235,14 @@ documentation: |-
       Receive gain (dB): For each user. A limit to draw within, or a list.
       Antenna gain (dB): For each antenna. A limit to draw within, or a list.
       Skew (s): For each antenna. A limit to draw within, or a list.
-      Doppler (Hz): The largest Doppler shift.
+      Doppler (Hz): The largest Doppler shift. Can change while running.
       Overflows a second: For each user. Each loses 2000 samples.
+      Queue depth: Samples that the radio takes ahead of the air, or "b210", "n310" or "x310".
+      Real time: Send by the radio's own clock, with no Throttle. Late bursts are dropped.
+      Delay spread (s): Rms, of paths with an exponential profile.
+      IQ image (dB): Such as -30, at each antenna and each user. None is none.
+      Amplifier back-off (dB): Saturation above the transmit level. None is linear.
+      Carrier leakage (dB): Of each antenna, relative to the transmit level. None is none.
+      Path loss (dB): For each user. A limit to draw under, or a list.
 
 file_format: 1

@@ -2,49 +2,56 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from gnuradio import channels, gr
-from gnuradio.filter import fir_filter_ccc
+from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._arrays import RealArray
+from .._arrays import ComplexArray, RealArray
 from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
-from ..channels.fading import complex_normal
+from ..channels.fading import DopplerFading, complex_normal
+from ..channels.multipath import Multipath
+from ..channels.queue_depths import queue_samples
 from ..phy.waveforms import make_waveform
 from ._radio.air import air
+from ._radio.room import LONGEST_DELAY, USER, Room
 from ._radio.sink import sink
-from ._radio.source import source
+from ._radio.source import Overflows
+from ._radio.timeline import Timeline
 from ._runtime.lifetime import Hierarchy
 
 MAX_USERS = 64
-_HALF_LENGTH = 10  # of a fractional-delay filter
-_LONGEST_DELAY = 12.0  # samples
+_CARRIER_OFFSET = 12e3
+_MOST_SKEW = _MOST_DELAY_SPREAD = 16  # samples
+_MOST_DOPPLER = 0.01  # of the sample rate
 
 
-def _delay_taps(delay: float) -> RealArray:
-    """Return a windowed sinc that delays by `_HALF_LENGTH + delay` samples."""
-    offsets = np.arange(2 * _HALF_LENGTH + 2 + int(max(delay, 0))) - _HALF_LENGTH - delay
-    return np.sinc(offsets) * np.cos(np.pi / 2 * np.clip(offsets / (_HALF_LENGTH + 1), -1, 1)) ** 2
-
-
-def _spread(name: str, value: ArrayLike, count: int, limit: float, rng: np.random.Generator) -> RealArray:
-    """Return the given list, or for one number x, draws from -x to x."""
-    draws = rng.uniform(-1, 1, count)
+def _spread(
+    name: str, value: ArrayLike, count: int, limit: float, rng: np.random.Generator, *, signed: bool = True
+) -> RealArray:
+    """Return the given list, or for one number x, draws from -x to x, or from 0 to x."""
+    draws = rng.uniform(-signed, 1, count)
     if np.ndim(value) == 0:
         return draws * _checks.number(name, value, 0, limit)
-    values = np.array([_checks.number(name, item, -limit, limit) for item in np.ravel(value)])
+    values = np.array([_checks.number(name, item, -limit if signed else 0, limit) for item in np.ravel(value)])
     if len(values) != count:
         raise ValueError(f"{name} must be one number or {count} of them, but has {len(values)}.")
     return values
+
+
+def _spurs(name: str, decibels: float | None, count: int, rng: np.random.Generator) -> ComplexArray:
+    """Return amplitudes of the given size with random phases, or zeros for None."""
+    size = 0.0 if decibels is None else 10 ** (_checks.number(name, decibels, -200, 0) / 20)
+    return size * np.exp(2j * np.pi * rng.random(count))
 
 
 class simulated_radio(Hierarchy):
     """Stands in for a USRP Sink, the air, and one USRP Source for each user.
 
     Ports: a complex stream per antenna in; a complex stream per user and `async_msgs` out. It runs
-    as fast as it can, so put a Throttle before input 0 for real time. Stock blocks apply the skews,
-    delays, carrier offsets and clock offsets. Every antenna has a random phase and every user a
+    as fast as it can, unless `real_time` is set. Every antenna has a random phase and every user a
     random fractional delay. Where an argument says "+-", give a limit to draw within, or a list.
 
     Args:
@@ -52,7 +59,7 @@ class simulated_radio(Hierarchy):
         users: The number of outputs.
         sample_rate: Of both ends.
         snr: In dB, per symbol, for a channel of unit mean entry power.
-        channel: (users, antennas). None draws Rayleigh fading.
+        channel: (users, antennas). At the band's centre. None draws Rayleigh fading.
         burst: Send only tagged bursts, as a USRP Sink with the length tag `packet_len` does.
         carrier_offset: +- Hz, for each user.
         clock_offset: +- ppm, for each user.
@@ -65,10 +72,18 @@ class simulated_radio(Hierarchy):
         overflow_rate: Overflows a second, for each user.
         level: The transmitter's `level`, to which `snr` refers. None is that of its defaults.
         seed: For everything random.
+        queue_depth: Samples that the sink takes ahead of the air, or "none", "b210", "n310" or "x310".
+        real_time: Send by a clock of the radio's own, which `time` reads. Late bursts are dropped.
+        delay_spread: Rms seconds, of paths with an exponential profile.
+        iq_image: In dB, such as -30: the mirror image that each antenna and each user adds. None is none.
+        compression: The amplifiers' back-off in dB: their saturation above `level`. None is linear.
+        leakage: In dB relative to `level`, such as -30: each antenna's carrier. None is none.
+        path_loss: In dB, for each user. A limit to draw under, or a list.
 
     Attributes:
-        channel: The true (users, antennas) channel at the start, with the antennas' gains and phases.
-        carrier_offsets, clock_offsets, skews: The values in use.
+        channel: The true (users, antennas) channel at the start, with the antennas' gains and phases
+            and the users' path losses.
+        carrier_offsets, clock_offsets, skews, path_losses: The values in use.
     """
 
     def __init__(
@@ -80,7 +95,7 @@ class simulated_radio(Hierarchy):
         *,
         channel: ArrayLike | None = None,
         burst: bool = False,
-        carrier_offset: ArrayLike = 12e3,
+        carrier_offset: ArrayLike = _CARRIER_OFFSET,
         clock_offset: ArrayLike = 5.0,
         linewidth: float = 1.0,
         dc_offset: float = 0.1,
@@ -91,6 +106,13 @@ class simulated_radio(Hierarchy):
         overflow_rate: float = 0.0,
         level: float | None = None,
         seed: int = 0,
+        queue_depth: int | str = 0,
+        real_time: bool = False,
+        delay_spread: float = 0.0,
+        iq_image: float | None = None,
+        compression: float | None = None,
+        leakage: float | None = None,
+        path_loss: ArrayLike = 0.0,
     ) -> None:
         M, K = (
             _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR),
@@ -98,14 +120,15 @@ class simulated_radio(Hierarchy):
         )
         size = gr.sizeof_gr_complex
         gr.hier_block2.__init__(self, "simulated_radio", gr.io_signature(M, M, size), gr.io_signature(K, K, size))
-        rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
+        rate = self._rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
         self._level = make_waveform().assembler().level if level is None else _checks.positive("level", level)
         rng = np.random.default_rng(_checks.integer("seed", seed))
         H = complex_normal(rng, K, M)
         H = H if channel is None else _checks.complex_array("channel", channel, (K, M))
         responses = 10 ** (_spread("antenna_gain", antenna_gain, M, 40, rng) / 20) * np.exp(2j * np.pi * rng.random(M))
-        self.channel = H * responses
-        self.skews = _spread("skew", skew, M, 2 / rate, rng)
+        self.skews = _spread("skew", skew, M, _MOST_SKEW / rate, rng)
+        if isinstance(carrier_offset, (int, float)) and carrier_offset == _CARRIER_OFFSET:
+            carrier_offset = min(_CARRIER_OFFSET, rate / 2)  # the default suits every rate
         self.carrier_offsets = _spread("carrier_offset", carrier_offset, K, rate / 2, rng)
         self.clock_offsets = _spread("clock_offset", clock_offset, K, 1000, rng)
         gains = 10 ** (_spread("gain_spread", gain_spread, K, 200, rng) / 20)
@@ -114,36 +137,69 @@ class simulated_radio(Hierarchy):
             _checks.number("linewidth", linewidth, 0),
             _checks.number("overflow_rate", overflow_rate, 0),
         )
-        delays, seeds = rng.uniform(0, _LONGEST_DELAY, K), rng.integers(2**63, size=K)
+        delays, seeds = rng.uniform(0, LONGEST_DELAY, K), rng.integers(2**63, size=K)
+        fading = DopplerFading(H, self._checked_doppler(doppler), rng)
 
-        self._sink = sink(M, rate, bool(burst))
-        self._air = air(H, rate, _checks.number("doppler", doppler, 0, rate / 1000), rng)
-        self._sources = [source(rate, linewidth, dc[k], gains[k], overflow_rate, int(seeds[k])) for k in range(K)]
+        # The order of the draws above is what a seed means. Anything further draws from a stream of its own.
+        rng = np.random.default_rng(np.random.SeedSequence(_checks.integer("seed", seed)).spawn(1)[0])
+        self.path_losses = _spread("path_loss", path_loss, K, 200, rng, signed=False)
+        scale = 10 ** (-self.path_losses[:, None] / 20) * responses
+        self.channel = H * scale
+        images, leaks = _spurs("iq_image", iq_image, M + K, rng), self._level * _spurs("leakage", leakage, M, rng)
+        back_off = math.inf if compression is None else _checks.number("compression", compression, -20, 100)
+        spread = rate * _checks.number("delay_spread", delay_spread, 0, _MOST_DELAY_SPREAD / rate)
+        paths = Multipath(fading, spread, 1.0 if channel is None else float(np.mean(np.abs(H) ** 2)), rng)
+
+        radios = np.zeros(K, USER)
+        radios["ratio"], radios["delay"] = 1 / (1 + 1e-6 * self.clock_offsets), delays
+        radios["carrier"], radios["walk_step"] = self.carrier_offsets / rate, math.sqrt(linewidth / rate / math.tau)
+        radios["noise_key"], radios["walk_key"] = seeds, ~seeds.astype(np.uint64)
+        radios["image"], radios["dc"], radios["gain"] = images[M:], dc, gains
+        saturation = self._level * 10 ** (back_off / 20)
+        self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios)
         self.set_snr(snr)
-        self._stock = [fir_filter_ccc(1, responses[m] * _delay_taps(self.skews[m] * rate)) for m in range(M)]
+        self._timeline = Timeline(rate, queue_samples(queue_depth), bool(real_time))
+        self._overflows = [Overflows(rate, overflow_rate, int(each)) for each in seeds]
+        self._sink = sink(M, self._timeline, bool(burst))
+        self._air = air(M, self._timeline, self._room, self._overflows)
         for m in range(M):
-            self.connect((self, m), (self._sink, m), self._stock[m], (self._air, m))
+            self.connect((self, m), (self._sink, m))
+        self.connect(self._sink, self._air)
         for k in range(K):
-            ratio = 1 / (1 + 1e-6 * self.clock_offsets[k])  # input samples for each output sample
-            self._stock.append(
-                channels.channel_model(0.0, self.carrier_offsets[k] / rate, ratio, _delay_taps(delays[k]))
-            )
-            self.connect((self._air, k), self._stock[-1], self._sources[k], (self, k))
-        self._export(self._sink, "async_msgs")
+            self.connect((self._air, k), (self, k))
+        self._export(self._air, "async_msgs")
+
+    def _checked_doppler(self, doppler: float) -> float:
+        return _checks.number("doppler", doppler, 0, _MOST_DOPPLER * self._rate)
 
     def set_snr(self, snr: float) -> None:
         """Change the SNR."""
-        noise = _checks.noise_at(snr) * self._level**2
-        for radio in self._sources:
-            radio.noise = noise
+        self._room.noise = _checks.noise_at(snr) * self._level**2
+
+    def set_doppler(self, doppler: float) -> None:
+        """Change the largest Doppler shift, in Hz. The channel goes on from where it is."""
+        self._room.set_doppler(self._checked_doppler(doppler))
+
+    def time(self) -> float:
+        """Return the radio's time in seconds, on the scale of `tx_time`.
+
+        In real time its clock runs from the flowgraph's start. Otherwise it is how far the simulation has got.
+        """
+        return self._timeline.seconds()
+
+    def channel_at(self, seconds: float) -> ComplexArray:
+        """Return what `channel` has become at a time on the radio's clock."""
+        return self._room.channel_at(
+            max(_checks.number("seconds", seconds, 0) - self._timeline.skipped / self._rate, 0)
+        )
 
     def stall(self, seconds: float) -> None:
-        """Cause an underflow: the transmitting radio gets no samples for a while."""
-        self._sink.stall(_checks.number("seconds", seconds, 0, 60))
+        """Cause an underflow: once its queue is empty, the transmitting radio gets no samples for a while."""
+        self._timeline.stall(round(_checks.number("seconds", seconds, 0, 60) * self._rate))
 
     def overflow(self, user: int, samples: int) -> None:
         """Cause an overflow: one user's radio loses samples."""
-        self._sources[_checks.integer("user", user, 0, len(self._sources) - 1)].overflow(
+        self._overflows[_checks.integer("user", user, 0, len(self._overflows) - 1)].lose(
             _checks.integer("samples", samples)
         )
 

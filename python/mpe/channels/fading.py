@@ -1,6 +1,7 @@
 """Random channels of unit mean entry power."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -47,18 +48,63 @@ class BlockFading:
 
 
 class DopplerFading:
-    """Clarke's model in continuous time, as a sum of paths that starts from a given channel."""
+    """A Gaussian process with Clarke's spectrum, in continuous time, that starts from a given channel.
 
-    _PATHS = 16
+    Time is counted in cycles of the Doppler shift. A stretch of 64 cycles is a sum of waves with
+    Gaussian weights, at the nodes of a quadrature that gives it the autocorrelation J0 from end to
+    end. Every 32 cycles an independent stretch fades in, at constant power, so nothing repeats and
+    nothing can be learnt for good. Stretches are drawn from their numbers: any time can be asked for,
+    in any order. Every entry has the mean power of `start`.
+    """
+
+    _HOP = 32  # cycles
+    _WAVES = 216  # the quadrature holds for lags under _WAVES / pi cycles
+    _SHIFTS = np.cos(np.pi * (np.arange(_WAVES) + 0.5) / _WAVES)
+    _HOP_BACK = np.exp(-2j * np.pi * _HOP * _SHIFTS)
+    _CHANGES_KEPT = 1024
 
     def __init__(self, start: ComplexArray, doppler: float, rng: np.random.Generator) -> None:
-        paths = complex_normal(rng, *start.shape, self._PATHS) * math.sqrt(np.mean(np.abs(start) ** 2) / self._PATHS)
-        self._paths = paths + (start - paths.sum(axis=-1))[..., None] / self._PATHS
-        self._rates = 2 * np.pi * doppler * np.cos(rng.uniform(0, np.pi, paths.shape))
+        self._start, self._seed = start, int(rng.integers(2**63))
+        self._scale = math.sqrt(np.mean(np.abs(start) ** 2) / self._WAVES)
+        self._stretches: dict[int, ComplexArray] = {}
+        self._changes = deque([(0.0, 0.0, doppler)], self._CHANGES_KEPT)
+
+    def set_doppler(self, doppler: float, seconds: float) -> None:
+        """Change the Doppler shift from a time on, which is not before the last change. The channel does not jump."""
+        self._changes.append((seconds, self._cycles(seconds), doppler))
+
+    def pace(self, seconds: float) -> tuple[float, float, float]:
+        """Return the change that is in force at a time: when it came, the cycles by then, and its Doppler shift."""
+        return next((change for change in reversed(self._changes) if change[0] <= seconds), self._changes[0])
 
     def at(self, seconds: float) -> ComplexArray:
-        """Return the (users, antennas) channel at a time."""
-        return (self._paths * np.exp(1j * self._rates * seconds)).sum(axis=-1)
+        """Return the channel at a time, in the shape of `start`."""
+        return self.after(self._cycles(seconds))
+
+    def after(self, cycles: float) -> ComplexArray:
+        """Return the channel after so many cycles of the Doppler shift."""
+        if not cycles:
+            return self._start.astype(complex)
+        number, part = divmod(cycles / self._HOP, 1)
+        waves = np.exp(2j * np.pi * self._HOP * part * self._SHIFTS)
+        old = np.einsum("...n,n", self._stretch(int(number)), waves)
+        new = np.einsum("...n,n", self._stretch(int(number) + 1), waves * self._HOP_BACK)
+        return math.cos(np.pi / 2 * part) * old + math.sin(np.pi / 2 * part) * new
+
+    def _cycles(self, seconds: float) -> float:
+        since, cycles, doppler = self.pace(seconds)
+        return cycles + doppler * (seconds - since)
+
+    def _stretch(self, number: int) -> ComplexArray:
+        if number not in self._stretches:
+            rng = np.random.default_rng([self._seed, number % 2**64])
+            weights = self._scale * complex_normal(rng, *self._start.shape, self._WAVES)
+            if number == 0:  # the Gaussian law, given the sum
+                weights += (self._start - weights.sum(axis=-1))[..., None] / self._WAVES
+            if len(self._stretches) > 2:
+                del self._stretches[max(self._stretches, key=lambda kept: abs(kept - number))]
+            self._stretches[number] = weights
+        return self._stretches[number]
 
 
 def propagate(H: ComplexArray, antennas: Sequence[ComplexArray]) -> ComplexArray:

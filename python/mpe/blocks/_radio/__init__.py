@@ -1,1 +1,1 @@
-"""The stages of `simulated_radio` that no stock block provides."""
+"""The parts of `simulated_radio`: `sink` puts samples on a `Timeline`, and `air` takes them to the users."""

@@ -1,36 +1,69 @@
-"""The air between the antennas and the users."""
+"""The simulated radio's outputs: each user's samples with gr-uhd's tags, and the transmitting radio's reports."""
 
 import numpy as np
+import pmt
+from gnuradio import gr
 
 from ..._arrays import ComplexArray
-from ...channels.fading import DopplerFading, propagate
+from .._messages import RX_TIME_TAG, encode_sink_event, encode_time
+from .._pmt import encode, symbol
 from .._runtime.block import Block
+from .room import MOST_SAMPLES, Room
+from .source import Overflows
+from .timeline import Timeline
 
-_HOLD_CYCLES = 0.002  # of the Doppler shift, for which the channel is held still
+_SPARE = 16  # of the output's room, for a user whose clock is fast
+_MOST_REPORTS = 64  # of one late burst
 
 
 class air(Block):
-    """r = H(t) x, with no noise."""
+    """Takes what is due from the timeline, through the room, to the users. Its input carries nothing."""
 
-    def __init__(self, H: ComplexArray, sample_rate: float, doppler: float, rng: np.random.Generator) -> None:
-        super().__init__([np.complex64] * H.shape[1], [np.complex64] * len(H))
-        self._H, self._rate = H.astype(np.complex64), sample_rate
-        self._fading = DopplerFading(H, doppler, rng) if doppler else None
-        self._hold = int(np.clip(_HOLD_CYCLES * sample_rate / doppler, 16, 2048)) if doppler else 0
-        self._now = 0
+    def __init__(self, antennas: int, timeline: Timeline, room: Room, overflows: list[Overflows]) -> None:
+        super().__init__([np.complex64], [np.complex64] * len(overflows), publishes=("async_msgs",))
+        self._antennas, self._timeline, self._room, self._overflows = antennas, timeline, room, overflows
+        self._expected = [-1] * len(overflows)  # each user's next sample, unless some are lost
+        self._produce = self.produce
+        self.set_output_multiple(4 * _SPARE)
+
+    def start(self) -> bool:
+        self._expected = [-1] * len(self._expected)
+        self._timeline.start()
+        return super().start()
+
+    def stop(self) -> bool:
+        self._timeline.close(emptying=True)
+        return super().stop()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0]
+
+    def _report(self, seconds: float, code: str, packets: int) -> None:
+        message = encode_sink_event(code, seconds)
+        for index in range(min(packets * self._antennas, _MOST_REPORTS) or 1):
+            event = pmt.dict_add(pmt.cdr(message), symbol("channel"), pmt.from_uint64(index % self._antennas))
+            self._publish("async_msgs", pmt.cons(pmt.car(message), event))
+
+    def _tag(self, user: int, offset: int, sample: int) -> None:
+        rate, offset = self._timeline.rate, self.nitems_written(user) + offset
+        self.add_item_tag(user, offset, RX_TIME_TAG, encode_time(sample, rate))
+        self.add_item_tag(user, offset, symbol("rx_rate"), encode(rate))
+        self.add_item_tag(user, offset, symbol("rx_freq"), encode(0.0))
 
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
-        count = min(map(len, [output_items[0], *input_items]))
-        first = 0
-        while first < count:
-            last = count
-            if self._fading is not None:
-                step = (self._now + first) // self._hold
-                last = min(count, (step + 1) * self._hold - self._now)
-                self._H = self._fading.at(step * self._hold / self._rate).astype(np.complex64)
-            for out, samples in zip(output_items, propagate(self._H, [x[first:last] for x in input_items])):
-                out[first:last] = samples
-            first = last
-        self._now += count
-        self.consume_each(count)
-        return count
+        if self._timeline.finished():
+            return int(gr.WORK_DONE)
+        start, sent = self._timeline.take(self._antennas, min(len(output_items[0]) - _SPARE, MOST_SAMPLES))
+        for event in self._timeline.events():
+            self._report(*event)
+        if not sent.size:
+            return 0
+        for user, (first, samples) in enumerate(self._room.carry(start, sent)):
+            made = 0
+            for low, high in self._overflows[user].kept(first, first + len(samples)):
+                if low != self._expected[user]:
+                    self._tag(user, made, low)
+                output_items[user][made : made + high - low] = samples[low - first : high - first]
+                made, self._expected[user] = made + high - low, high
+            self._produce(user, made)
+        return int(gr.WORK_CALLED_PRODUCE)

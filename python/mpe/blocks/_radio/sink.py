@@ -1,33 +1,40 @@
-"""The transmitting radio: what gr-uhd's sink and a USRP do with samples and their tags."""
+"""The transmitting radio's input: what gr-uhd's sink and a USRP do with samples and their tags."""
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
 from ..._arrays import ComplexArray
-from ...phy.samples import finite
-from .._messages import LENGTH_TAG, TX_TIME_TAG, decode_time, encode_sink_event
+from ...phy.samples import copy_finite
+from .._messages import LENGTH_TAG, TX_TIME_TAG, decode_time
 from .._runtime.block import Block
+from .kernels import clip
+from .timeline import Timeline
 
-_FIRST_BURST_SECONDS = 0.002  # of silence, at most: nobody needs the wait for the first burst simulated
+_PACKET_SAMPLES = 2000  # about what a USRP's packet holds
 
 
 class sink(Block):
-    """Clips at full scale, and in burst mode sends only well-formed bursts, each at its time."""
+    """Clips at full scale, and in burst mode queues only well-formed bursts, each for its time.
 
-    def __init__(self, antennas: int, sample_rate: float, burst: bool) -> None:
-        super().__init__([np.complex64] * antennas, [np.complex64] * antennas, publishes=("async_msgs",))
-        self._rate, self._burst = sample_rate, burst
-        self._now = 0  # the radio's clock, in samples
-        self._silence = self._left = self._stall = 0  # still to send: zeros, then samples of the burst
-        self._late = self._tags_read = False
+    Its output carries nothing. It tells the scheduler that the sink ends when the air does.
+    """
+
+    def __init__(self, antennas: int, timeline: Timeline, burst: bool) -> None:
+        super().__init__([np.complex64] * antennas, [np.complex64])
+        self._timeline, self._burst = timeline, burst
+        self._left = 0  # samples of the burst
+        self._late = False
         self.clipped = self.rejected = 0
+        self._clipped([np.zeros(1, np.complex64)], 1)  # compiles
 
-    def stall(self, seconds: float) -> None:
-        """Let the radio's clock run on with no samples from the host."""
-        self._stall += round(seconds * self._rate)
+    def start(self) -> bool:
+        self._timeline.start()
+        return super().start()
 
-    def _report(self, code: str) -> None:
-        self._publish("async_msgs", encode_sink_event(code, self._now / self._rate))
+    def stop(self) -> bool:
+        self._timeline.close(filling=True)
+        return super().stop()
 
     def _reject(self, reason: str) -> None:
         self.rejected += 1
@@ -43,49 +50,40 @@ class sink(Block):
         if time is None or not self._left:
             return
         try:
-            wait = decode_time(time, self._rate) - self._now
+            when = decode_time(time, self._timeline.rate)
         except ValueError as error:
             self._reject(str(error))
             self._late = True
             return
-        if wait < 0:
+        if not self._timeline.schedule(when):
             self._late = True
-            self._report("time_error")
-        else:
-            self._silence = wait if self._now else min(wait, round(_FIRST_BURST_SECONDS * self._rate))
-            self._now += wait - self._silence
+            self._timeline.report("time_error", -(-self._left // _PACKET_SAMPLES) * self._timeline.real_time)
+
+    def _clipped(self, inputs: list[ComplexArray], count: int) -> ComplexArray:
+        result = np.empty((len(inputs), count), np.complex64)
+        for samples, row in zip(inputs, result):
+            copy_finite(samples[:count], row)
+        self.clipped += clip(result.reshape(-1).view(np.float32))
+        return result
 
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
-        if self._stall:
-            stall, self._stall = self._stall, 0
-            self._silence += stall
-            self._report("underflow")
-        count = min(map(len, [output_items[0], *input_items]))
-        if self._burst and not self._silence:
+        if not self._timeline.emptying:
+            return int(gr.WORK_DONE)
+        count = min(self._timeline.room(), *map(len, input_items))
+        if not count:
+            return 0
+        sending = True
+        if self._burst:
             tags, count = self._next_tags(count)
-            if not self._tags_read:
+            if tags:
                 self._read_tags(tags)
-                self._tags_read = True
-        if self._silence:
-            count = min(self._silence, len(output_items[0]))
-            self._silence, self._now = self._silence - count, self._now + count
-            for out in output_items:
-                out[:count] = 0
-            return count
-
-        self._tags_read, sending = False, True
-        if self._burst and not self._left:
-            self._reject("tG: samples outside any burst. Each needs a packet_len tag that is a long.")
-            sending = False
-        elif self._burst:
-            count, sending = min(count, self._left), not self._late
-            self._left -= count
-            if sending and not self._left:
-                self._report("burst_ack")
-        for samples, out in zip(input_items, output_items if sending else ()):
-            parts = finite(samples[:count])[0].view(np.float32)
-            self.clipped += int(np.count_nonzero(np.abs(parts) > 1))
-            np.clip(parts, -1, 1, out=out[:count].view(np.float32))
-        self._now += count * sending
+            if self._left:
+                count, sending = min(count, self._left), not self._late
+                self._left -= count
+            else:
+                self._reject("tG: samples outside any burst. Each needs a packet_len tag that is a long.")
+                sending = False
+        if sending:
+            self._timeline.put(self._clipped(input_items, count), last=self._burst and not self._left)
         self.consume_each(count)
-        return count * sending
+        return 0

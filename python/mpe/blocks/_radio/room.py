@@ -1,0 +1,125 @@
+"""From the transmitting radio's samples to every receiving radio's: the state behind the kernels."""
+
+import functools
+import math
+import threading
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ...channels.multipath import Multipath
+from .kernels import INTERPOLATOR_TAPS, mix, radiate, receive
+
+MOST_SAMPLES = 4096  # at a time
+LONGEST_DELAY = 12.0  # samples, of a user
+_HALF_LENGTH = 10  # of an antenna's fractional-delay filter
+_EARLIEST = 2.0  # samples by which that filter can be early and stay accurate
+_PHASES = 4096
+_KEPT = 2 * INTERPOLATOR_TAPS + int(LONGEST_DELAY)
+_KNOTS_PER_CYCLE = 64  # of the Doppler shift. The lines between them are within -60 dB of the true channel.
+
+# One receiving radio. `ratio` is the air's samples for each of its own; `carrier` and `walk` are in turns.
+USER = np.dtype(
+    [
+        *((name, np.float64) for name in ("ratio", "delay", "carrier", "walk", "walk_step")),
+        *((name, np.uint64) for name in ("noise_key", "walk_key")),
+        *((name, np.int64) for name in ("first", "count")),
+        *((name, np.complex64) for name in ("image", "dc")),
+        ("gain", np.float32),
+    ],
+    align=True,
+)
+
+
+def _delay_taps(delays: RealArray) -> RealArray:
+    """Return windowed sincs, on a new last axis, that delay by `_HALF_LENGTH + delays` samples."""
+    offsets = np.arange(2 * _HALF_LENGTH + 2 + int(max(delays.max(), 0))) - _HALF_LENGTH - delays[..., None]
+    window = np.cos(np.pi / 2 * offsets / (_HALF_LENGTH + 1)) ** 2 * (np.abs(offsets) < _HALF_LENGTH + 1)
+    taps = np.round(np.sinc(offsets) * window, 12)  # the kernel skips exact zeros
+    return (taps / taps.sum(axis=-1, keepdims=True)).astype(np.float32)
+
+
+@functools.cache
+def _interpolator() -> RealArray:
+    """Return a Kaiser-windowed sinc for each fraction of a sample."""
+    half = INTERPOLATOR_TAPS // 2
+    offsets = np.arange(1 - half, half + 1) - np.arange(_PHASES)[:, None] / _PHASES
+    taps = np.sinc(offsets) * np.i0(5.5 * np.sqrt(1 - (offsets / half) ** 2))
+    return (taps / taps.sum(axis=-1, keepdims=True)).astype(np.float32)
+
+
+class Room:
+    """The antennas' front ends, the paths, and the users' front ends.
+
+    Args:
+        paths: The fading, which `scale` multiplies by each user's loss and each antenna's response.
+        skews: In samples.
+        images, leaks, saturation: Of the antennas, as `radiate` takes them.
+        users: An array of `USER`.
+
+    Attributes:
+        noise: Its variance at each user.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        paths: Multipath,
+        scale: ComplexArray,
+        skews: RealArray,
+        images: ComplexArray,
+        leaks: ComplexArray,
+        saturation: float,
+        users: np.ndarray,
+    ) -> None:
+        self._rate, self._paths, self._scale, self._users = sample_rate, paths, scale, users.copy()
+        self._users["delay"] += INTERPOLATOR_TAPS // 2 - 1
+        self._front_ends = images.astype(np.complex64), leaks.astype(np.complex64), float(saturation)
+        self._taps = _delay_taps(skews[:, None] + paths.delays + max(math.ceil(-skews.min() - _EARLIEST), 0))
+        self._past = np.zeros((len(skews), 2, self._taps.shape[-1]), np.float32)
+        self._lines = np.zeros((len(users), 2, _KEPT + MOST_SAMPLES), np.float32)
+        self._out = np.empty((len(users), 2 * MOST_SAMPLES), np.complex64)
+        self._knots: dict[int, ComplexArray] = {}
+        self._lock, self._reached = threading.Lock(), 0
+        self.noise = 0.0
+        self.carry(0, np.zeros((len(skews), 0), np.complex64))  # compiles
+
+    def set_doppler(self, doppler: float) -> None:
+        """Change the Doppler shift from the next sample on."""
+        with self._lock:
+            self._paths.centre.set_doppler(doppler, self._reached / self._rate)
+
+    def channel_at(self, seconds: float) -> ComplexArray:
+        """Return the (users, antennas) response at the band's centre."""
+        with self._lock:
+            return self._scale * self._paths.centre.at(seconds)
+
+    def _knot(self, number: int) -> ComplexArray:
+        if number in self._knots:
+            return self._knots[number]
+        gains = self._scale[..., None] * self._paths.after(number / _KNOTS_PER_CYCLE)
+        return gains.reshape(len(gains), -1).astype(np.complex64)
+
+    def _gains(self, start: int, stop: int) -> tuple[ComplexArray, RealArray]:
+        """Return the knots around some samples, and each sample's place among them."""
+        with self._lock:
+            since, cycles, doppler = self._paths.centre.pace(start / self._rate)
+            slope = _KNOTS_PER_CYCLE * doppler / self._rate
+            base, since = _KNOTS_PER_CYCLE * cycles, round(since * self._rate)
+            places = base + slope * np.arange(start - since, stop - since + 1.0)
+            low = int(places[0])
+            self._knots = {number: self._knot(number) for number in range(low, int(places[-1]) + 2)}
+            self._reached = stop
+            return np.array(list(self._knots.values())), places[:-1] - low
+
+    def carry(self, start: int, samples: ComplexArray) -> list[tuple[int, ComplexArray]]:
+        """Take (antennas, count) samples that go out from sample `start` on.
+
+        Return for each user the number of its first sample, and its samples, which last until the next call.
+        """
+        stop = start + samples.shape[1]
+        signals = radiate(samples, *self._front_ends, self._taps, self._past)
+        mix(signals, *self._gains(start, stop), self._lines, _KEPT)
+        receive(self._lines, _KEPT, start, stop, self._users, _interpolator(), self.noise, self._out)
+        spans = zip(self._users["first"].tolist(), self._users["count"].tolist())
+        return [(first, row[:count]) for (first, count), row in zip(spans, self._out)]
