@@ -12,6 +12,10 @@ parameters:
   label: Max age (s)
   dtype: real
   default: 0.5
+- id: predict
+  label: Predict
+  dtype: bool
+  default: 'False'
 
 inputs:
 - domain: message
@@ -36,9 +40,11 @@ templates:
     mpe.channel_collector(
         antennas=${antennas},
         max_age=${max_age},
+        predict=${predict},
     )
   callbacks:
   - set_max_age(${max_age})
+  - set_predict(${predict})
 
 documentation: |-
   Keeps each user's newest channel estimate, and publishes them together. Late, repeated and reordered
@@ -55,5 +61,7 @@ documentation: |-
   Parameters:
       Antennas: M, the number of transmit antennas.
       Max age (s): Seconds after which a silent user leaves, or 0 for never. Can change while running.
+      Predict: Publish each channel as it is expected to be during the next frame, with the error of
+          that prediction. Turn it on wherever people move. Can change while running.
 
 file_format: 1

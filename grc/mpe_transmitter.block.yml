@@ -35,6 +35,12 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: clock
+  label: Radio clock
+  category: Timing
+  dtype: raw
+  default: None
+  hide: part
 - id: gap
   label: Gap (s)
   category: Timing
@@ -112,6 +118,7 @@ templates:
         payload_bytes=${payload_bytes},
         samples_per_symbol=${samples_per_symbol},
         tuning=${tuning},
+        clock=${clock},
         gap=${gap},
         start_time=${start_time},
         max_delay=${max_delay},
@@ -149,8 +156,12 @@ documentation: |-
       Samples per symbol: The same at both ends.
       Tuning: Give it the radio's settings, such as (freq, gain). When they change, all estimates are
           dropped. Can change while running.
+      Radio clock: A function that returns the radio's seconds, such as
+          lambda: self.usrp.get_time_now().get_real_secs(). Each frame is then assembled just before
+          its time, which keeps plans fresh. With None, frames wait in the radio's queue.
       Gap (s): Silence between bursts.
-      Start time (s): The radio's time for the first burst. If it has passed, the block catches up.
+      Start time (s): The radio's time for the first burst, if there is no clock. If it has passed,
+          the block catches up.
       Max delay (s): Seconds after its sounding at which a plan is withdrawn. Can change while
           running.
       Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that

@@ -1,9 +1,11 @@
 """transmitter and receiver, over the simulated radio."""
 
+import time
+
 import numpy as np
 import pmt
 import pytest
-from flowgraphs import Link, Tap, pdu, plan_for, post, running
+from flowgraphs import Link, Tap, pdu, plan_for, post, running, tag
 from gnuradio import analog, blocks, channels, gr, mpe
 from support import brute_force, gaussian, wait_for
 
@@ -152,3 +154,32 @@ def test_frames_survive_gnu_radios_own_wandering_channel():
     graph.run()
     assert receiver.stats()["frames_served"] >= 29
     assert receiver.stats()["errors"] == 0
+
+
+def test_with_a_clock_each_frame_is_assembled_just_before_its_time():
+    readings = []
+    graph, block, sink = alone(burst=True, payload_bytes=128, clock=lambda: readings.append(1) or time.monotonic())
+    statuses, seen = Tap(graph, block, "status"), []
+    assert not readings  # starting a radio can set its clock
+    with running(graph):
+        while len(statuses) < 30:
+            seen.append((statuses[-1]["air_time"], time.monotonic()))
+    assert max(air_time - now for air_time, now in seen) < 0.011
+    times = [sum(pmt.to_python(tag.value)) for tag in sink.tags() if str(tag.key) == "tx_time"]
+    assert times[:20] == pytest.approx([status["air_time"] for status in statuses.all()[:20]], abs=1e-6)
+
+
+def test_a_clock_that_fails_is_counted_and_frames_go_on():
+    graph, block, _ = alone(lockstep=True, clock=lambda: 1 / 0)
+    with running(graph):
+        wait_for(block.status)
+    assert (block.dropped, block.last_error) == (1, "division by zero")
+
+
+@pytest.mark.parametrize("keys", [("rx_time", "rx_rate", "rx_freq"), ("rx_rate", "rx_freq")], ids=["uhd", "soapy"])
+def test_each_drivers_tags_count_one_overflow(keys):
+    graph, receiver = gr.top_block(), mpe.receiver()
+    tags = [tag(offset, key, pmt.from_double(1)) for offset in (0, 5000) for key in keys] + [tag(99, "x", pmt.PMT_T)]
+    graph.connect(blocks.vector_source_c([0] * 10_000, False, 1, tags), receiver)
+    graph.run()
+    assert receiver.stats()["overflows"] == 1

@@ -71,6 +71,8 @@ def test_made_messages_drive_the_blocks(rng):
         ({"note": {"a": 1}}, "note must be"),
         ({"count": 2**64 - 1}, "count must be"),
         ({}, "empty"),
+        ({"H": [1, 1j], "noise": 0.1, "usr": 3}, "unknown key 'usr'"),
+        ({"h": [1, 1j], "noise": 0.1}, "unknown key"),
     ],
 )
 def test_a_bad_message_is_refused_with_its_cause(fields, cause):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import signal
 import socket
 import subprocess
 
@@ -73,6 +74,16 @@ def test_a_receiver_follows_a_transmitter_that_is_killed_and_restarted(start, rn
     assert start("tx", "--simulate", 1, "--continuous", "--send", "0=in").wait(60) == 0
     assert finish(receiver)["packets_missed"] == 0
     assert (tmp_path / "out").read_bytes() == data
+
+
+def test_a_paused_receiver_holds_up_neither_the_others_nor_the_transmitters_end(start, tmp_path):
+    receivers = [start("rx", "--simulate", "--user", user, "--record", f"rx{user}.jsonl") for user in range(2)]
+    transmitter = start("tx", "--simulate", 2, "--queue-depth", "x310")
+    wait_for(lambda: size(tmp_path / "rx0.jsonl") and size(tmp_path / "rx1.jsonl"))
+    receivers[0].send_signal(signal.SIGSTOP)
+    lines = (tmp_path / "rx1.jsonl").read_text().count("\n")
+    wait_for(lambda: (tmp_path / "rx1.jsonl").read_text().count("\n") > lines + 600)  # six seconds on air
+    assert 0 not in finish(transmitter)["users"]
 
 
 def test_rx_prints_its_last_line_once(tmp_path):

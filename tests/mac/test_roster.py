@@ -1,4 +1,5 @@
 import numpy as np
+from gnuradio.mpe.mac.diagnosis import why_unserved
 from gnuradio.mpe.mac.messages import Channels, Clock
 from gnuradio.mpe.mac.roster import Roster
 from hypothesis import given
@@ -18,14 +19,14 @@ def test_each_user_has_its_newest_report_of_this_epoch_whatever_the_order(report
     newest = {user: sequence for user, sequence, epoch in sorted(reports) if epoch == 1}
     offer = roster.offer(0.0)
     assert dict(zip(offer.users, offer.H[:, 0].real)) == newest
-    assert kept + roster.stale == len(reports)
+    assert kept + roster.counts["stale"] == len(reports)
 
 
 def test_without_a_clock_users_expire_by_the_time_given():
-    roster = Roster(2)
+    roster = Roster(2, max_age=0.5)
     roster.add(report(0, 5), 100.0)
     roster.add(report(1, 5), 100.4)
-    assert (roster.expire(0.5, 100.45), roster.expire(0.5, 100.55)) == (False, True)
+    assert (roster.expire(100.45), roster.expire(100.55)) == (False, True)
     assert roster.offer(100.55).users.tolist() == [1]
 
 
@@ -35,3 +36,13 @@ def test_on_air_an_id_that_no_header_can_carry_is_refused():
     roster.tick(Clock(1, 0, 0.01))
     roster.add(Channels(*map(np.concatenate, zip(report(300, 0)[:5], report(254, 0)[:5])), 1), 0.0)
     assert roster.offer(0.0).users.tolist() == [254]
+
+
+def test_reports_age_by_time_on_air_and_those_that_come_too_late_are_counted_and_explained():
+    roster, status = Roster(2, max_age=0.5), {"sequence": 100, "users": []}
+    roster.tick(Clock(1, 99, 0.02, air_time=2.0))
+    assert "no report has come" in why_unserved(status, roster.summary())
+    roster.tick(Clock(1, 100, 0.02, air_time=2.7))
+    assert not roster.add(report(0, 99), 0.0)
+    assert roster.counts == {"reports": 1, "stale": 0, "expired": 1}
+    assert "reports come 0.70 s after their sounding" in why_unserved(status, roster.summary())

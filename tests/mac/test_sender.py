@@ -5,7 +5,6 @@ from gnuradio.mpe.mac.epochs import Epochs
 from gnuradio.mpe.mac.listener import Listener
 from gnuradio.mpe.mac.messages import Plan
 from gnuradio.mpe.mac.sender import Sender
-from gnuradio.mpe.mac.timetable import Timetable
 from gnuradio.mpe.phy.waveform import Head
 from gnuradio.mpe.phy.waveforms import make_waveform
 from support import gaussian
@@ -90,10 +89,23 @@ def test_a_new_epoch_always_differs_from_the_last():
     assert max(seen) < 2**16
 
 
-def test_bursts_keep_their_period_and_their_grid_across_a_late_report():
-    timetable = Timetable(period=640, grid=32, lead=1000)
-    timetable.begin(10)
-    times = [timetable.next_burst() for _ in range(3)]
-    timetable.late(now=50_001)
-    times += [timetable.next_burst() for _ in range(2)]
-    assert times == [32, 672, 1312, 51_008, 51_648]
+@pytest.mark.parametrize("news", ["the clock", "a late report", "an underflow"])
+def test_a_plan_is_not_sent_after_a_stall(news):
+    sender = Sender(WAVEFORM, 1e6, gap=None if news == "an underflow" else 0.001, start_time=0.5)
+    sender.max_delay = 0.1
+    sender.take_plan(plan_after(sender.next_frame()))
+    assert sender.next_frame().status["delay"] < 0.01
+    if news == "a late report":
+        sender.timetable.on_late(30e6)
+    elif news == "an underflow":
+        sender.on_underflow(0.51)
+    assert payload_peak(sender.next_frame(30.0 if news == "the clock" else None)) == 0
+
+
+def test_a_plans_age_is_the_time_between_the_bursts():
+    sender = Sender(WAVEFORM, 1e6, gap=0.001)
+    sounding = sender.next_frame(0.0)
+    sender.take_plan(plan_after(sounding))
+    frame = sender.next_frame(0.4)
+    assert frame.status["delay"] == pytest.approx((frame.time - sounding.time) / 1e6)
+    assert frame.status["delay"] > 0.39

@@ -38,6 +38,28 @@ def _optional(fields: Fields, key: str) -> int | None:
     return _checks.integer(key, fields[key]) if key in fields.raw else None
 
 
+def _seconds(fields: Fields, key: str) -> float | None:
+    return _checks.number(key, fields[key], 0, 2**34) if key in fields.raw else None
+
+
+def _rates(fields: Fields, key: str, count: int) -> RealArray | None:
+    """Return a probability for each user, if the key is there."""
+    if key not in fields.raw:
+        return None
+    rates = _checks.per_user(key, fields[key], count, zero_ok=True)
+    _checks.number(key, rates.max(initial=0), 0, 1)
+    return rates
+
+
+def _on_air(fields: Fields, count: int) -> dict[str, Any]:
+    """Return the keys that channels and plans both gain on a link."""
+    return {
+        "air_time": _seconds(fields, "air_time"),
+        "frame_bits": _optional(fields, "frame_bits"),
+        "packet_error_rate": _rates(fields, "packet_error_rate", count),
+    }
+
+
 def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
     values = np.atleast_1d(value)
     if values.size != np.prod(shape):
@@ -87,7 +109,10 @@ def decode_channels(message: Pmt) -> Channels:
     fields, users, H = _channel_rows(message)
     sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
     sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
-    return Channels(users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"))
+    served = _whole_numbers("served", fields["served"], len(H), 0) if "served" in fields.raw else None
+    return Channels(
+        users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"), served=served, **_on_air(fields, len(H))
+    )
 
 
 def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
@@ -112,15 +137,11 @@ def decode_plan(message: Pmt) -> Plan:
     taps = _complex("taps", fields["taps"], (K,))
     if not taps.all():
         raise ValueError("taps must not be 0.")
-    predicted = fields.get("error_probability")
-    if predicted is not None:
-        predicted = _checks.per_user("error_probability", predicted, K, zero_ok=True)
-        _checks.number("error_probability", predicted.max(initial=0), 0, 1)
     H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
     return Plan(
         _checks.integer("plan_id", fields["plan_id"]), _users(fields["users"], K), U, np.exp(1j * np.angle(taps)),
-        predicted, _optional(fields, "sequence"), _optional(fields, "epoch"), H,
-        *((None, None) if H is None else _quality(fields, H)),
+        _rates(fields, "error_probability", K), _optional(fields, "sequence"), _optional(fields, "epoch"), H,
+        *((None, None) if H is None else _quality(fields, H)), **_on_air(fields, K),
     )  # fmt: skip
 
 
@@ -140,11 +161,15 @@ def serves(tag_value: Pmt, user: int) -> bool:
 def decode_clock(message: Pmt) -> Clock:
     """Return what the collector needs of a transmitter's status."""
     fields = Fields(message)
+    users = _users(fields["users"], None) if "users" in fields.raw else None
     return Clock(
         _checks.integer("epoch", fields["epoch"]),
         _checks.integer("sequence", fields["sequence"]),
         _checks.positive("frame_seconds", fields["frame_seconds"]),
         _users(fields["waiting"], None) if "waiting" in fields.raw else None,
+        _seconds(fields, "air_time"),
+        users,
+        None if users is None else _rates(fields, "packet_error_rate", len(users)),
     )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .. import _checks
-from .._arrays import IntArray, RealArray
 from ..mac.messages import Channels
 from ._messages import decode_channels
 from ._pmt import Pmt
@@ -55,8 +54,3 @@ def checked_by_user(name: str, values: ByUser) -> dict[int, float]:
         raise ValueError(f"{name} must be a list or a dictionary by user id, but got {_checks.shown(values)}.")
     pairs = values.items() if isinstance(values, Mapping) else enumerate(values)
     return {_checks.integer("a user id", user): _checks.number(name, value, 0) for user, value in pairs}
-
-
-def for_users(values: Mapping[int, float], users: IntArray) -> RealArray:
-    """Return each user's number. A user that is not listed gets 1."""
-    return np.array([values.get(user, 1.0) for user in users.tolist()])

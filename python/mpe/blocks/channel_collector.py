@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 
 from .. import _checks
 from .._limits import MAX_ANTENNAS
+from ..channels import prediction
+from ..channels.tracking import NewestReport, Tracker
 from ..mac.messages import strays
 from ..mac.roster import Roster
 from ._messages import decode_channels, decode_clock, encode_channels
@@ -19,46 +22,67 @@ class channel_collector(Block):
     Ports: `estimate` and `clock` in; `channels` out.
 
     On its own it publishes whenever the set changes, and ages estimates by the wall clock. Once a
-    transmitter's status arrives on `clock`, it publishes once a frame, ages estimates by that
-    transmitter's frames, drops those of another epoch, and offers only users with data waiting.
+    transmitter's status arrives on `clock`, it publishes once a frame, ages estimates by their
+    time on air, drops those of another epoch, and offers only users with data waiting.
 
     Args:
         antennas: M. Estimates of another length are refused.
         max_age: Seconds after which a silent user leaves, or 0 for never.
+        predict: Publish each channel as it is expected to be during the next frame, with the error
+            of that prediction, corrected by the packets that the receivers report.
     """
 
-    def __init__(self, antennas: int = 2, *, max_age: float = 0.5) -> None:
+    def __init__(self, antennas: int = 2, *, max_age: float = 0.5, predict: bool = False) -> None:
         super().__init__(publishes=("channels",))
         self._roster = Roster(_checks.integer("antennas", antennas, 1, MAX_ANTENNAS))
         self._due = False
         self.set_max_age(max_age)
+        self.set_predict(predict)
         self._listen("clock", self._on_clock)
         self._listen("estimate", self._on_estimate)
 
     def set_max_age(self, max_age: float) -> None:
         """Change how long an estimate lasts."""
-        self._max_age = _checks.number("max_age", max_age, 0)
+        self._roster.max_age = _checks.number("max_age", max_age, 0)
         self._wake()
+
+    def set_predict(self, predict: bool) -> None:
+        """Turn prediction on or off."""
+        if predict:
+            prediction.rehearse()
+        self._tracker: Callable[[], Tracker] = prediction.Predictor if predict else NewestReport
+        self._wake()
+
+    def stats(self) -> dict[str, float]:
+        """Return counts of the reports, and how the users that are being heard are faring. See docs/blocks.md."""
+        return self._roster.summary()
 
     @property
     def stale(self) -> int:
         """The number of estimates ignored for being late, repeated or from another epoch."""
-        return self._roster.stale
+        return self._roster.counts["stale"]
 
     def _on_clock(self, message: Pmt) -> None:
         self._roster.tick(decode_clock(message))
         self._due = True
 
     def _on_estimate(self, message: Pmt) -> None:
-        estimate = decode_channels(message)
+        estimate, expired = decode_channels(message), self._roster.counts["expired"]
+        self._roster.use(self._tracker)
         kept = self._roster.add(estimate, time.monotonic())
         if note := strays(estimate, self._roster.possible(estimate)):
             self._drop("part of an estimate", note)
+        if self._roster.counts["expired"] > expired:
+            self._warn(
+                f"a report came {self._roster.report_age:.2f} s after its sounding, past max_age. Samples wait in a "
+                "queue: give the transmitter its radio's clock, or raise the sample rate or max_age."
+            )
         self._due |= kept and self._roster.clock is None
 
     def _settle(self) -> None:
-        roster, max_age, now = self._roster, self._max_age, time.monotonic()
-        if max_age and roster.expire(max_age, now) and roster.clock is None:
+        roster, max_age, now = self._roster, self._roster.max_age, time.monotonic()
+        roster.use(self._tracker)
+        if roster.expire(now) and roster.clock is None:
             self._due = True
         if max_age and roster.clock is None and len(roster):
             self._wake_in(min(max_age / 4, 0.25))

@@ -9,6 +9,7 @@ import pmt
 
 from .. import _checks
 from .._limits import MAX_MESSAGE_ITEMS
+from ..mac.messages import Channels, Plan
 from . import _messages
 from ._pmt import Fields, Pmt, dictionary, pdu, split_pdu
 
@@ -48,6 +49,10 @@ def make_message(**fields: Any) -> Pmt:
     and otherwise a plain dictionary. docs/blocks.md lists the keys. Bad ones raise a ValueError.
     """
     fields = {key: _plain(key, value) for key, value in fields.items() if value is not None}
+    known = Plan._fields if "U" in fields else (*Channels._fields, "user") if "H" in fields else ("user", "sequence")
+    if fields.keys() & {"U", "H", "data", "noise", "taps"}:
+        for key in fields.keys() - {"data"}:
+            _checks.choice("key", key, known)
     if "U" in fields:
         U = _matrix("U", fields.pop("U"))
         defaults = {"version": _messages.VERSION, "plan_id": 0, "users": np.arange(U.shape[1])}

@@ -14,11 +14,12 @@ from ..mac.listener import Listener
 from ..phy.header import MAX_USER
 from ..phy.waveform import Head, Payload
 from ..phy.waveforms import make_waveform, rehearse
-from ._messages import RX_TIME_TAG, encode_channels
+from ._messages import encode_channels
 from ._pmt import dictionary, pdu, symbol
 from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
+_BREAKS = ("rx_time", "rx_rate", "rx_freq")  # a source tags its start, an overflow or a retune with some of these
 _SYMBOLS_SHOWN = 512
 
 
@@ -77,8 +78,8 @@ class receiver(Block):
             self._publish("symbols", pdu({"user": self._frames.user}, payload.symbols[:_SYMBOLS_SHOWN]))
 
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
-        tags, count = self._next_tags(len(input_items[0]), RX_TIME_TAG)
-        if tags:  # the start, an overflow or a retune
+        tags, count = self._next_tags(len(input_items[0]))
+        if any(str(tag.key) in _BREAKS for tag in tags):
             self._listener.counts["overflows"] += self._timed
             self._timed = True
             self._frames.restart()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,13 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_BACKLOG, MAX_SAMPLE_RATE
+from ..mac import planning
 from ..mac.messages import strays
+from ..mac.radio_clock import RadioClock
 from ..mac.sender import Sender
 from ..phy.header import MAX_USER
 from ..phy.waveform import DEFAULT_PEAK
 from ..phy.waveforms import make_waveform, rehearse
-from ..precoding import error_probability
 from ._messages import LENGTH_TAG, TX_TIME_TAG, decode_packet, decode_plan, decode_sink_event, encode_time
 from ._pmt import Pmt, dictionary, encode
 from ._runtime.block import Block
@@ -35,18 +38,20 @@ class transmitter(Block):
         test_pattern: Send the test pattern to every user instead of packets.
         burst: Tag each frame as a timed burst, with `packet_len` and `tx_time`.
         gap: Seconds of silence between bursts.
-        start_time: The radio's time for the first burst.
+        start_time: The radio's time for the first burst, if there is no `clock`.
         peak: The largest symbol amplitude, at unit power, that the back-off leaves room for.
         max_delay: Seconds after its sounding at which a plan is withdrawn.
         queue_packets: The capacity of each user's queue.
         tuning: Any value that stands for the radio's settings. See `set_tuning`.
         lockstep: Wait for a plan after every frame, for repeatable simulations.
         seed: For the epochs. None differs from run to run, as a radio needs.
+        clock: Returns the radio's seconds, and is first called once every block has started. With it,
+            each frame is assembled just before its time. Without it, frames wait in the radio's queue.
 
     Attributes:
         level: The back-off: the amplitude of a symbol of unit power, after a unit-energy matched filter.
         largest_packet: The most bytes that a packet may have.
-        refused, underflows, late, lost_on_wire: Counts of full queues and of the sink's reports.
+        refused, underflows, lost_on_wire: Counts of full queues and of the sink's reports.
     """
 
     def __init__(
@@ -66,15 +71,22 @@ class transmitter(Block):
         tuning: Any = None,
         lockstep: bool = False,
         seed: int | None = None,
+        clock: Callable[[], float] | None = None,
     ) -> None:
         waveform = make_waveform(antennas, payload_bytes, samples_per_symbol)
         super().__init__(None, [np.complex64] * waveform.antennas, publishes=("status", "refused"))
         self._rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
         self._burst, self._lockstep, self._tuning = bool(burst), bool(lockstep), tuning
+        gap = _checks.number("gap", gap, 0, 10)
+        if clock is not None and not callable(clock):
+            raise ValueError(
+                f"clock must be a function that returns the radio's seconds, but got {_checks.shown(clock)}."
+            )
+        self._clock = None if clock is None else RadioClock(clock)
         self._sender = Sender(
             waveform,
             self._rate,
-            gap=_checks.number("gap", gap, 0, 10) * self._burst,
+            gap=gap if self._burst else None,
             start_time=_checks.number("start_time", start_time, 0, 2**33),
             peak=_checks.number("peak", peak, 1, 4),
             queue_packets=_checks.integer("queue_packets", queue_packets, 1, MAX_BACKLOG),
@@ -84,7 +96,7 @@ class transmitter(Block):
         self._unsent = np.empty((waveform.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
         self.level, self.largest_packet = self._sender.level, self._sender.largest_packet
-        self.refused = self.underflows = self.late = self.lost_on_wire = 0
+        self.refused = self.underflows = self.lost_on_wire = 0
         self.set_test_pattern(test_pattern)
         self.set_max_delay(max_delay)
         self._listen("plan", self._on_plan)
@@ -92,7 +104,7 @@ class transmitter(Block):
         self._listen("retune", lambda _: self.retune())
         self._listen("packets", self._on_packet)
         rehearse(receiving=False)
-        error_probability([[1.0]], [[1.0]], [1.0], 1.0)
+        planning.rehearse()
 
     def set_test_pattern(self, test_pattern: bool) -> None:
         """Switch between the test pattern and packets. Queued packets wait meanwhile."""
@@ -117,6 +129,11 @@ class transmitter(Block):
         _checks.integer("a packet's length", len(data), 1, self._sender.largest_packet)
         return self._sender.queues.offer(_checks.integer("user", user, 0, MAX_USER), bytes(data))
 
+    @property
+    def late(self) -> int:
+        """The number of bursts that reached the radio after their time."""
+        return self._sender.timetable.late
+
     def status(self) -> dict[str, Any]:
         """Return what the latest `status` message held."""
         return self._status
@@ -125,6 +142,8 @@ class transmitter(Block):
         if self._sender.sequence:  # a restarted radio has new phases, and the frame in progress is lost
             self.retune()
             self._unsent, self._awaiting_plan = self._unsent[:, :0], False
+        if self._clock:
+            self._clock.forget()
         return super().start()
 
     def _on_packet(self, message: Pmt) -> None:
@@ -136,11 +155,12 @@ class transmitter(Block):
 
     def _on_sink_event(self, message: Pmt) -> None:
         codes, seconds = decode_sink_event(message)
-        self.underflows += any(code.startswith("underflow") for code in codes)
+        if any(code.startswith("underflow") for code in codes):
+            self.underflows += 1
+            self._sender.on_underflow(seconds)
         self.lost_on_wire += any(code.startswith("seq_error") for code in codes)
         if "time_error" in codes:
-            self.late += 1
-            self._sender.timetable.late(None if seconds is None else seconds * self._rate)
+            self._sender.timetable.on_late(None if seconds is None else seconds * self._rate)
 
     def _on_plan(self, message: Pmt) -> None:
         plan = decode_plan(message)
@@ -148,8 +168,19 @@ class transmitter(Block):
             self._drop("part of a plan", note)
         self._awaiting_plan = False
 
-    def _next_frame(self) -> ComplexArray:
-        frame = self._sender.next_frame()
+    def _radio_time(self) -> float | None:
+        """Return the radio's seconds, or None if they are not known."""
+        try:
+            now, stepped = self._clock.now() if self._clock else (math.nan, False)
+        except Exception as error:  # it is the user's function, and a radio can fail to answer
+            self._drop("a reading of the clock", error)
+            return self._radio_time()  # the next reading is not due yet
+        if stepped:
+            self._sender.on_clock_set(now)
+        return None if math.isnan(now) else now
+
+    def _next_frame(self, now: float | None) -> ComplexArray:
+        frame = self._sender.next_frame(now)
         faults = {name: getattr(self, name) for name in ("refused", "underflows", "late", "lost_on_wire")}
         self._status = {**frame.status, **faults}
         self._publish("status", dictionary(self._status))
@@ -165,7 +196,10 @@ class transmitter(Block):
         if not self._unsent.size:
             if self._awaiting_plan:
                 return self._idle()
-            self._unsent = self._next_frame()
+            now = self._radio_time()
+            if now is not None and (wait := self._sender.wait(now)) > 0:
+                return self._idle(wait)
+            self._unsent = self._next_frame(now)
         count = min(len(output_items[0]), self._unsent.shape[1])
         for out, samples in zip(output_items, self._unsent):
             out[:count] = samples[:count]

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from .. import _checks
 from ..mac.messages import Channels
-from ..selection import SELECTORS, ProportionalFair, select_users
+from ..mac.planning import Selector, rehearse
+from ..selection import SELECTORS
 from ._messages import encode_channels
-from ._newest import ByUser, NewestChannels, checked_by_user, for_users
+from ._newest import ByUser, NewestChannels, checked_by_user
 
 
 class user_selector(NewestChannels):
@@ -36,57 +35,44 @@ class user_selector(NewestChannels):
         fair: bool = False,
     ) -> None:
         super().__init__("channels")
+        self._selector = Selector()
         self.set_method(method)
         self.set_power(power)
         self.set_frame_bits(frame_bits)
         self.set_max_users(max_users)
         self.set_priorities(priorities)
-        self._fairness = ProportionalFair()
         self.set_fair(fair)
-        select_users([[1.0]], "phase-aware", 1.0)  # compiles now, not once the flowgraph runs
+        rehearse()
 
     def set_method(self, method: str) -> None:
         """Change the selector. Like every setter here, it selects again at once."""
-        self._method = _checks.choice("selector", method, SELECTORS)
+        self._selector.method = _checks.choice("selector", method, SELECTORS)
         self._redo()
 
     def set_power(self, power: float) -> None:
         """Change the power limit."""
-        self._power = _checks.positive("power", power)
+        self._selector.power = _checks.positive("power", power)
         self._redo()
 
     def set_frame_bits(self, frame_bits: int) -> None:
         """Change the frame length."""
-        self._frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
+        self._selector.frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
         self._redo()
 
     def set_max_users(self, max_users: int) -> None:
         """Change the cap on users."""
-        self._max_users = _checks.integer("max_users", max_users)
+        self._selector.max_users = _checks.integer("max_users", max_users)
         self._redo()
 
     def set_priorities(self, priorities: ByUser) -> None:
         """Change the priorities."""
-        self._priorities = checked_by_user("priorities", priorities)
+        self._selector.priorities = checked_by_user("priorities", priorities)
         self._redo()
 
     def set_fair(self, fair: bool) -> None:
         """Turn proportional fairness on or off."""
-        self._fair = bool(fair)
+        self._selector.fair = bool(fair)
         self._redo()
 
     def _compute(self, channels: Channels) -> None:
-        if len(channels.users):
-            method, fair, users = self._method, self._fair, channels.users.tolist()
-            priorities = for_users(self._priorities, channels.users)
-            strengths = np.sum(np.abs(channels.H) ** 2, axis=1) / channels.noise
-            if fair:
-                priorities *= self._fairness.priorities(users, strengths, by_strength=method != "phase-aware")
-            rows = select_users(
-                channels.H, method, channels.noise, power=self._power, frame_bits=self._frame_bits,
-                max_users=self._max_users or None, priorities=priorities, estimate_error=channels.estimate_error,
-            )  # fmt: skip
-            channels = channels.take(np.sort(rows))
-            if fair:
-                self._fairness.record(users, strengths, channels.users.tolist())
-        self._publish("channels", encode_channels(channels))
+        self._publish("channels", encode_channels(self._selector.select(channels)))

@@ -11,8 +11,8 @@ from typing import Any
 
 from .. import _interrupts
 from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
-from ..radios.usrp import Tuning
 from . import _options as opt
+from ._device_options import add_device_options
 
 _SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol")
 
@@ -32,16 +32,16 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None}
 
 
-def add_station_options(parser: argparse.ArgumentParser) -> None:
+def add_scheduling_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how the transmitting end treats its users."""
+    opt.add_switch(parser, "--fair", "select with proportional fairness")
+    opt.add_switch(parser, "--no-predict", "use each user's newest report as it is, instead of predicting its channel")
+
+
+def add_station_options(parser: argparse.ArgumentParser, transmits: bool) -> None:
     """Add the flags of one end of a link."""
     add_link_settings(parser)
-    group = parser.add_argument_group("the USRP")
-    opt.add_value(group, "--device", str, "", "UHD device arguments, such as type=b200 or addr0=...,addr1=...")
-    opt.add_value(group, "--frequency", opt.positive, None, "the carrier in Hz")
-    opt.add_value(group, "--gain", opt.real(), None, "in dB")
-    opt.add_value(group, "--port", str, "", "the antenna port, such as TX/RX")
-    opt.add_value(group, "--subdev", str, "", "the subdevice specification of each motherboard")
-    opt.add_value(group, "--reference", str, "", "the source of clock and PPS, such as external")
+    add_device_options(parser, transmits)
     opt.add_value(
         parser, "--feedback", str, "tcp://127.0.0.1:5555", "the transmitter's address for estimates", metavar="ADDRESS"
     )
@@ -57,11 +57,6 @@ def add_station_options(parser: argparse.ArgumentParser) -> None:
     opt.add_switch(parser, "--json", "print the final statistics as JSON")
 
 
-def tuning(options: argparse.Namespace, gain: float) -> Tuning:
-    """Return the USRP's settings."""
-    return Tuning(options.device, options.frequency, gain, options.port, options.subdev, options.reference)
-
-
 def true_rate(rate: float, wanted: float) -> float:
     """Return the rate that a radio really runs at, and say so if it differs."""
     if abs(rate / wanted - 1) > 1e-6:
@@ -69,9 +64,14 @@ def true_rate(rate: float, wanted: float) -> float:
     return rate
 
 
-def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable[[], str]) -> None:
-    """Say what has changed once a second, until the work is finished, the time is up, or Ctrl-C."""
-    began = spoke = time.monotonic()
+def watch(
+    seconds: float | None, finished: Callable[[], Any], describe: Callable[[], str], trouble: Callable[[], str]
+) -> None:
+    """Say what has changed once a second, until the work is finished, the time is up, or Ctrl-C.
+
+    `trouble` gives the cause of anything that is wrong, which is said again now and then.
+    """
+    began = spoke = checked = time.monotonic()
     said = ""
     with contextlib.suppress(KeyboardInterrupt):
         while not finished() and (seconds is None or time.monotonic() < began + seconds):
@@ -80,13 +80,18 @@ def watch(seconds: float | None, finished: Callable[[], Any], describe: Callable
             if time.monotonic() > spoke + 1 and (line := describe()) != said:
                 spoke, said = time.monotonic(), line
                 _show(line)
-    if sys.stderr.isatty():
-        _show("")
+            if time.monotonic() > checked + 2:
+                checked = time.monotonic()
+                if cause := trouble():
+                    _show("")
+                    opt.say(f"gr-mpe: {cause}")
+                    checked += 8
+    _show("")
 
 
 def _show(line: str) -> None:
     """On a terminal, write over the last line of progress."""
     if sys.stderr.isatty():
         print("\r\033[K" + line[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
-    else:
+    elif line:
         opt.say(line)

@@ -11,7 +11,8 @@ from .._gnuradio import require_gnuradio
 from ..selection.cases import Case
 from ..studies.tables import Row, format_table
 from . import _options as opt
-from ._radio_options import add_link_settings, given_settings
+from . import _simulation_options as simulation
+from ._radio_options import add_link_settings, add_scheduling_options, given_settings
 
 _CASES = (Case("sus", "zf"), Case("phase-aware", "mpe"))
 _COLUMNS = {
@@ -33,15 +34,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_comparison(parser, [15.0])
     opt.add_value(parser, "--frames", opt.whole(1), 100, "data frames for each case")
     opt.add_value(parser, "--frames-per-draw", opt.whole(1), 10, "frames before channels and offsets are drawn again")
-    opt.add_value(parser, "--feedback-frames", opt.whole(2, 8), 2, "frames from a sounding to its plan")
+    delay = parser.add_mutually_exclusive_group()
+    opt.add_value(delay, "--feedback-frames", opt.whole(2, 10_000), 2, "frames from a sounding to its plan")
+    opt.add_value(
+        delay, "--feedback-delay", opt.real(0, 1), None, "the same in seconds, to the nearest frame from 2 up"
+    )
+    add_scheduling_options(parser)
     opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 1024, "phase-aware selects for packets of this length")
-    opt.add_list(parser, "--doppler", opt.real(0, 1000), [0.0], "the largest Doppler shift, in Hz")
-    opt.add_value(parser, "--carrier-offset", opt.real(0), 12e3, "the largest, in Hz")
-    opt.add_value(parser, "--clock-offset", opt.real(0, 100), 5.0, "the largest, in ppm")
-    opt.add_value(parser, "--linewidth", opt.real(0), 1.0, "of each user's phase noise, in Hz")
+    radio = simulation.add_simulation_options(parser)
+    opt.add_list(radio, "--doppler", opt.real(0, 1000), [0.0], "the largest Doppler shift, in Hz")
+    opt.add_value(radio, "--channels", Path, None, "start each draw from a snapshot of this file", metavar="FILE")
     opt.add_switch(parser, "--processes", "run in real time on one draw, with each receiver in its own process")
     opt.add_value(parser, "--save-samples", Path, None, "keep each user's first draw as SigMF", metavar="DIR")
     opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
+    opt.add_file_options(parser)
 
 
 def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
@@ -56,25 +62,39 @@ def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
     save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))
 
 
+def _feedback_frames(options: argparse.Namespace, frame_seconds: float) -> int:
+    if options.processes and options.feedback_delay is not None:
+        raise ValueError("--processes has the delay that this computer achieves, so leave out --feedback-delay.")
+    if options.queue_depth and not options.processes:
+        raise ValueError(
+            "--queue-depth acts only in real time. Add --processes, or state the delay as --feedback-delay."
+        )
+    if options.feedback_delay is None:
+        return options.feedback_frames
+    return max(round(options.feedback_delay / frame_seconds), 2)
+
+
 def run(options: argparse.Namespace) -> None:
     require_gnuradio()
     from ..stations.ends import LinkSettings
     from ..studies.link import LinkScenario, run_link
     from ..studies.link_processes import run_link_processes
 
-    settings = LinkSettings(**given_settings(options))
+    given, users, channels = given_settings(options), options.users, None
+    if options.channels:
+        channels = opt.shuffled_channels(options, users, given.get("antennas"))
+        users, given["antennas"] = channels.shape[1:]
+    settings = LinkSettings(**given)
+    lag = _feedback_frames(options, settings.frame_seconds)
     scenario = LinkScenario(
-        settings,
-        options.users or 4 * settings.antennas,
-        options.frames,
-        options.frames_per_draw,
-        options.feedback_frames,
-        options.frame_bits,
-        seed=options.seed,
-        record=options.record,
+        settings, users or 4 * settings.antennas, options.frames, options.frames_per_draw, lag, options.frame_bits,
+        seed=options.seed, predict=not options.no_predict, fair=options.fair, channels=channels, record=options.record,
         samples=options.save_samples,
-    )
-    impairments = {name: getattr(options, name) for name in ("carrier_offset", "clock_offset", "linewidth")}
+    )  # fmt: skip
+    impairments = simulation.impairments(options, settings.symbol_rate)
+    assumed = {"delay_spread": options.delay_spread, "predict": scenario.predict}
+    delay = "as measured in real time" if options.processes else f"{1e3 * lag * settings.frame_seconds:.3g} ms"
+    assumptions = f"Assumed: feedback delay {delay}, {simulation.describe(impairments)}"
     runs = [
         (case, snr, hz) for snr in options.snr for hz in options.doppler for case in opt.chosen_cases(options, _CASES)
     ]
@@ -88,13 +108,19 @@ def run(options: argparse.Namespace) -> None:
         with tqdm(total=len(runs) * options.frames, unit="frame", leave=False, mininterval=0.5) as bar:
             for case, snr, doppler in runs:
                 impaired = dataclasses.replace(scenario, impairments={**impairments, "doppler": doppler})
-                rows.append({**runner(impaired, case, snr, bar.update), "doppler": doppler})
+                rows.append({**runner(impaired, case, snr, bar.update), "doppler": doppler, **assumed})
     finally:
         if rows and options.json:
+            opt.say(assumptions)
             opt.print_json(rows)
         elif rows:
-            print(f"{settings.antennas} antennas, {scenario.users} users offered, over a simulated radio\n")
+            print(f"{settings.antennas} antennas, {scenario.users} users offered, over a simulated radio")
+            print(assumptions + "\n")
             print(format_table(rows, _COLUMNS))
             print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
+        for row in (row for row in rows if row["cause"]):
+            opt.say(
+                f"{row['selector']} + {row['precoder']}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}"
+            )
     if options.plot:
         _plot(options.plot, f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows)

@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from .._gnuradio import require_gnuradio
+from ..mac import diagnosis
 from ..phy.header import MAX_USER
 from ..radios.radio import Radio
-from ..radios.usrp import Usrp
 from . import _options as opt
 from . import _radio_options as radio_opt
-
-_DEFAULT_GAIN = 20.0
+from ._device_options import make_radio
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    radio_opt.add_station_options(parser)
+    radio_opt.add_station_options(parser, transmits=False)
     opt.add_value(parser, "--user", opt.whole(0, MAX_USER), None, "this user's id (default: 0, or the capture's)")
     opt.add_value(
         parser, "--tap", str, "forwarded", "the header's tap, or this user's ML tap", choices=("forwarded", "ml")
@@ -42,10 +41,7 @@ def _progress(stats: dict[str, Any]) -> str:
 
 def _describe(stats: dict[str, Any]) -> str:
     if not stats["frames"]:
-        hint = f" {stats['bad_headers']} header(s) failed: do both ends have the same settings?" * bool(
-            stats["bad_headers"]
-        )
-        return f"User {stats['user']}: no frame decoded.{hint}"
+        return f"User {stats['user']}: no frame decoded: {diagnosis.why_nothing_heard(stats)}"
     ber = f", BER {stats['ber']:.2e}" if stats["bits"] else ""
     return (
         f"User {stats['user']}: SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset']:.0f} Hz{ber}; "
@@ -78,12 +74,10 @@ def _radio(options: argparse.Namespace) -> tuple[Radio, dict[str, Any]]:
         from ..radios.simulated import Simulated
 
         return Simulated(options.air), {}
-    return Usrp(radio_opt.tuning(options, _DEFAULT_GAIN if options.gain is None else options.gain)), {}
+    return make_radio(options, transmits=False), {}
 
 
 def run(options: argparse.Namespace) -> None:
-    if not (options.input or options.simulate or options.frequency):
-        raise ValueError("receiving needs the transmitter's --frequency, or a capture as --input.")
     require_gnuradio()
     from ..stations.ends import LinkSettings, ReceiveEnd
     from ..stations.feedback import feedback_out
@@ -103,6 +97,12 @@ def run(options: argparse.Namespace) -> None:
     def finished() -> bool:
         return is_idle() or radio.finished(end.receiver.nitems_read(0))
 
+    def trouble() -> str:
+        stats = end.receiver.stats()
+        if not stats["frames"]:
+            return "no frame yet: " + diagnosis.why_nothing_heard(stats)
+        return diagnosis.why_receiver_suffers(stats, settings.symbol_rate)
+
     with contextlib.ExitStack() as stack:
         if options.output:
             end.save_packets(stack.enter_context(options.output.open("ab")))
@@ -112,11 +112,13 @@ def run(options: argparse.Namespace) -> None:
             end.save_samples(options.save_samples, options.frequency)
         with graph.running():
             opt.say(f"Listening as user {user}")
-            radio_opt.watch(options.seconds, finished, lambda: _progress(end.receiver.stats()))
+            radio_opt.watch(options.seconds, finished, lambda: _progress(end.receiver.stats()), trouble)
     if options.json:
         opt.print_json(end.receiver.stats())
     else:
         print(_describe(end.receiver.stats()))
+    if end.receiver.stats()["frames"] and (cause := trouble()):
+        opt.say(f"At the end, {cause}")
     for saver in end.savers:
         if saver.dropped:
             raise OSError(f"{saver.dropped} message(s) could not be saved: {saver.last_error}")

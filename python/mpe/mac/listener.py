@@ -1,15 +1,18 @@
 """The receiving end: what one user makes of the frames that it hears."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
 
+from ..channels.tracking import Report
 from ..phy.coding.codes import CODES
 from ..phy.header import Header
 from ..phy.waveform import Head, Payload
 from . import packets
 from .delivery import Delivery
+from .diagnosis import channel_change_db
 from .messages import Channels
 
 _COUNTERS = (
@@ -27,6 +30,8 @@ class Listener:
         self._measured: dict[str, Any] = {}
         self._header: Header | None = None
         self._delivery = Delivery()
+        self._soundings: deque[Report] = deque(maxlen=2)
+        self._outcome: dict[str, Any] = {}  # of the frame before, for the next report
         self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
 
     def on_head(self, head: Head) -> Channels:
@@ -48,9 +53,11 @@ class Listener:
             "clock_offset_ppm": 1e6 * head.clock_offset,
             "antenna_delays": head.delays / self._rate,
         }
+        self._soundings.append(Report(0.0, head.channel, head.noise, head.estimate_error))
+        outcome, self._outcome = self._outcome, {}
         return Channels(
             np.array([self._user]), head.channel[None], np.array([head.noise]), np.array([head.estimate_error]),
-            np.array([fields.sequence]), fields.epoch,
+            np.array([fields.sequence]), fields.epoch, **outcome,
         )  # fmt: skip
 
     def on_payload(self, payload: Payload) -> list[packets.Packet]:
@@ -60,22 +67,26 @@ class Listener:
         counts["frames_served"] += 1
         counts["packets"] += len(good)
         self._payload_frequency = payload.frequency
-        if self._header is not None and self._header.test_pattern:
+        assert self._header is not None
+        if self._header.test_pattern:
             wrong = int.from_bytes(data, "big") ^ int.from_bytes(packets.pattern(len(data)), "big")
             counts["bits"] += 8 * len(data)
             counts["errors"] += wrong.bit_count()
-            counts["packet_errors"] += packets.pattern_packets(len(data)) - len(good)
-            return []
+            failed = packets.pattern_packets(len(data)) - len(good)
         counts["packet_errors"] += failed
-        return self._delivery.take(good)
+        if good or failed:
+            rate = failed / (failed + len(good))
+            self._outcome = {"served": np.array([self._header.sequence]), "packet_error_rate": np.array([rate])}
+        return [] if self._header.test_pattern else self._delivery.take(good)
 
     def summary(self) -> dict[str, Any]:
         """Return the latest measurements and all the counts. `ber` is of the test pattern."""
-        ber = self.counts["errors"] / (self.counts["bits"] or math.nan)
+        soundings = list(self._soundings)
         return {
             "user": self._user,
             **self._measured,
-            "ber": ber,
+            **({"channel_change_db": channel_change_db(soundings[0], soundings[-1])} if soundings else {}),
+            "ber": self.counts["errors"] / (self.counts["bits"] or math.nan),
             **self.counts,
             "packets_missed": self._delivery.missed,
         }

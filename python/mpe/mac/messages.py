@@ -5,9 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
+from ..phy.coding.codes import CODES
 from ..precoding import error_probability
+from ..precoding.outlook import error_rate_draws
 
 UNKNOWN = -1  # a sequence number that was not given
+_DRAWS = 256
 
 
 class Channels(NamedTuple):
@@ -19,6 +22,10 @@ class Channels(NamedTuple):
     estimate_error: RealArray
     sequence: IntArray  # for each user, the sounding or snapshot that its row comes from
     epoch: int | None = None
+    air_time: float | None = None  # if H is a prediction: the radio's time that it is for
+    frame_bits: int | None = None  # from the selector: the length of the packets that it chose for
+    served: IntArray | None = None  # from a receiver: the last frame that brought it packets
+    packet_error_rate: RealArray | None = None  # in that frame
 
     def take(self, rows: Any) -> "Channels":
         """Return some of the users."""
@@ -38,6 +45,9 @@ class Plan(NamedTuple):
     H: ComplexArray | None = None
     noise: RealArray | None = None
     estimate_error: RealArray | None = None
+    air_time: float | None = None
+    frame_bits: int | None = None
+    packet_error_rate: RealArray | None = None  # predicted, for packets of `frame_bits`
 
     @classmethod
     def for_nobody(cls, antennas: int, plan_id: int = 0, epoch: int | None = None) -> "Plan":
@@ -64,9 +74,16 @@ class Plan(NamedTuple):
     def predicted(self, scale: float = 1.0) -> "Plan":
         """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`."""
         assert self.H is not None and self.noise is not None
-        error = 0.0 if self.estimate_error is None else self.estimate_error
-        predicted = error_probability(self.H, scale * self.U, self.taps, self.noise, estimate_error=error)
-        return self._replace(error_probability=predicted)
+        U, error = scale * self.U, np.zeros(len(self.H)) if self.estimate_error is None else self.estimate_error
+        if self.air_time is None:
+            return self.expecting(error_probability(self.H, U, self.taps, self.noise, estimate_error=error)[:, None])
+        H = self.H / np.sqrt(self.noise)[:, None]
+        return self.expecting(error_rate_draws(H, U, self.taps, error / self.noise, _DRAWS, self.plan_id))
+
+    def expecting(self, ber: RealArray) -> "Plan":
+        """Return the plan with the predictions that follow from (users, equally likely cases) of bit error rates."""
+        failures = CODES["none"].packet_error_rate(ber, self.frame_bits).mean(axis=1) if self.frame_bits else None
+        return self._replace(error_probability=ber.mean(axis=1), packet_error_rate=failures)
 
 
 class Clock(NamedTuple):
@@ -76,6 +93,9 @@ class Clock(NamedTuple):
     sequence: int
     frame_seconds: float
     waiting: IntArray | None = None  # users with something to send; None for all
+    air_time: float | None = None
+    users: IntArray | None = None
+    packet_error_rate: RealArray | None = None
 
 
 def strays(whole: Channels | Plan, kept: Channels | Plan) -> str:

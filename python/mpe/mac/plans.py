@@ -5,6 +5,7 @@ import numpy as np
 from ..phy.header import MAX_USER
 from ..phy.waveform import Assembler, Waveform
 from ..precoding import ml_taps
+from .air_times import AirTimes
 from .messages import Plan
 
 
@@ -31,8 +32,8 @@ class PlanOnAir:
         if (scale := assembler.back_off(plan.U)) < 1:
             self.plan = plan.predicted(scale)
 
-    def age(self, sequence: int, frame_seconds: float) -> float | None:
+    def age(self, sequence: int, air_times: AirTimes) -> float | None:
         """Return the seconds from the plan's oldest sounding to a frame, or None if the plan names no sounding."""
         if self.plan.sequence is None or self.plan.epoch is None:
             return None
-        return (sequence - self.plan.sequence) % 2**32 * frame_seconds
+        return air_times.of(sequence) - air_times.of(sequence - (sequence - self.plan.sequence) % 2**32)

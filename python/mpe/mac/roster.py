@@ -1,5 +1,6 @@
 """Who is being heard: each user's channel, from reports that come late, twice, out of order or not at all."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,6 +9,9 @@ import numpy as np
 from .._limits import MAX_MESSAGE_USERS
 from ..channels.tracking import NewestReport, Report, Tracker
 from ..phy.header import MAX_USER
+from .air_times import AirTimes
+from .correction import Correction
+from .diagnosis import channel_change_db
 from .messages import Channels, Clock
 
 _CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
@@ -17,6 +21,7 @@ _CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's sta
 class _User:
     tracker: Tracker
     newest: Report
+    previous: Report
     sequence: int  # negative if the receiver does not count
     epoch: int | None
 
@@ -25,30 +30,46 @@ class Roster:
     """Keeps a tracker for every user that is still reporting.
 
     On its own it goes by the time that it is given. Once it has a transmitter's status, it goes by
-    that transmitter's frames and epoch.
+    that transmitter's time on air and its epoch.
 
     Attributes:
         clock: The latest status.
-        stale: The number of reports ignored for being late, repeated or from another epoch.
+        max_age: Seconds after which a silent user leaves, or 0 for never.
+        counts: Of `reports`, of the `stale` ones (repeated, overtaken or of another epoch), and of
+            those that had `expired` when they came.
+        report_age: The seconds that the latest report took to come.
     """
 
-    def __init__(self, antennas: int, make_tracker: Callable[[], Tracker] = NewestReport) -> None:
-        self._antennas, self._make_tracker = antennas, make_tracker
+    def __init__(self, antennas: int, max_age: float = 0.0) -> None:
+        self._antennas, self.max_age = antennas, max_age
+        self._make_tracker: Callable[[], Tracker] = NewestReport
         self._users: dict[int, _User] = {}
+        self._air_times, self._correction = AirTimes(), Correction()
         self.clock: Clock | None = None
-        self.stale = 0
+        self.counts, self.report_age = {"reports": 0, "stale": 0, "expired": 0}, math.nan
 
     def __len__(self) -> int:
         return len(self._users)
 
+    def use(self, make_tracker: Callable[[], Tracker]) -> None:
+        """Follow every user with this kind of tracker, from its newest report on."""
+        if make_tracker is not self._make_tracker:
+            self._make_tracker = make_tracker
+            for user in self._users.values():
+                user.tracker = make_tracker()
+                user.tracker.add(user.newest)
+
     def tick(self, clock: Clock) -> None:
         """Take a transmitter's status."""
         if self.clock is None or clock.epoch != self.clock.epoch:
-            self._users = {}
+            self._users, self._air_times, self._correction = {}, AirTimes(), Correction()
+        time = clock.sequence * clock.frame_seconds if clock.air_time is None else clock.air_time
+        self._air_times.note(clock.sequence, time, clock.frame_seconds)
+        self._correction.on_frame(clock)
         self.clock = clock
 
     def _now(self, wall_time: float) -> float:
-        return wall_time if self.clock is None else self.clock.sequence * self.clock.frame_seconds
+        return wall_time if self.clock is None else self._air_times.of(self.clock.sequence)
 
     def possible(self, estimate: Channels) -> Channels:
         """Return the reports of those users that can exist: on air, a header must be able to name them."""
@@ -59,22 +80,31 @@ class Roster:
     def add(self, estimate: Channels, wall_time: float) -> bool:
         """Take some users' reports, and return whether any was kept. Raise a ValueError if they cannot be used."""
         self._check(estimate := self.possible(estimate))
-        clock, stale = self.clock, self.stale
-        for user, channel, noise, error, sequence in zip(estimate.users.tolist(), *estimate[1:5]):
-            time, held = self._now(wall_time), self._users.get(user)
-            if clock is not None and estimate.epoch is not None:
-                if estimate.epoch != clock.epoch or sequence > clock.sequence + _CLOCK_SLACK:
-                    self.stale += 1
-                    continue
-                time = sequence * clock.frame_seconds
-            same_epoch = held is not None and held.epoch == estimate.epoch
-            if held and same_epoch and 0 <= sequence <= held.sequence:
-                self.stale += 1
-                continue
-            tracker = held.tracker if held and same_epoch else self._make_tracker()
-            tracker.add(report := Report(time, channel, noise, error))
-            self._users[user] = _User(tracker, report, int(sequence), estimate.epoch)
-        return self.stale - stale < len(estimate.users)
+        self.counts["reports"] += len(estimate.users)
+        return any([self._add(estimate, row, self._now(wall_time)) for row in range(len(estimate.users))])  # noqa: C419
+
+    def _add(self, estimate: Channels, row: int, now: float) -> bool:
+        user, sequence, clock = int(estimate.users[row]), int(estimate.sequence[row]), self.clock
+        held, time = self._users.get(user), now
+        held = held if held and held.epoch == estimate.epoch else None
+        stale = held is not None and 0 <= sequence <= held.sequence
+        if clock is not None and estimate.epoch is not None:
+            stale |= estimate.epoch != clock.epoch or sequence > clock.sequence + _CLOCK_SLACK
+            time = self._air_times.of(sequence)
+        if stale:
+            self.counts["stale"] += 1
+            return False
+        self.report_age = now - time
+        if 0 < self.max_age < self.report_age:
+            self.counts["expired"] += 1
+            return False
+        report = Report(time, estimate.H[row], float(estimate.noise[row]), float(estimate.estimate_error[row]))
+        tracker = held.tracker if held else self._make_tracker()
+        tracker.add(report)
+        self._users[user] = _User(tracker, report, held.newest if held else report, sequence, estimate.epoch)
+        if estimate.served is not None and estimate.packet_error_rate is not None:
+            self._correction.on_outcome(user, int(estimate.served[row]), float(estimate.packet_error_rate[row]))
+        return True
 
     def _check(self, estimate: Channels) -> None:
         if estimate.H.shape[1] != self._antennas:
@@ -84,24 +114,40 @@ class Roster:
         if len(self) + sum(user not in self._users for user in estimate.users.tolist()) > MAX_MESSAGE_USERS:
             raise ValueError(f"the estimate's users would pass the limit of {MAX_MESSAGE_USERS:,}.")
 
-    def expire(self, max_age: float, wall_time: float) -> bool:
+    def expire(self, wall_time: float) -> bool:
         """Forget the users that have been silent for too long. Return whether there were any."""
-        count, oldest = len(self), self._now(wall_time) - max_age
+        count, oldest = len(self), self._now(wall_time) - (self.max_age or math.inf)
         self._users = {user: held for user, held in self._users.items() if held.newest.time >= oldest}
         return len(self) < count
 
     def offer(self, wall_time: float) -> Channels:
-        """Return the channels of the users that can be served."""
-        users, clock, now = np.array(sorted(self._users), np.int64), self.clock, self._now(wall_time)
-        if clock is not None and clock.waiting is not None:
-            users = users[np.isin(users, clock.waiting)]
-        held = [self._users[user] for user in users.tolist()]
-        outlook = [user.tracker.at(now) for user in held]
+        """Return the channels of the users that can be served: on air, for the frame after the latest."""
+        users, clock, time, span = sorted(self._users), self.clock, self._now(wall_time), 0.0
+        if clock is not None:
+            time, span = time + 1.5 * clock.frame_seconds, clock.frame_seconds
+            users = users if clock.waiting is None else sorted(set(users) & set(clock.waiting.tolist()))
+        held = [self._users[user] for user in users]
+        outlook = [user.tracker.at(max(time, user.newest.time), span) for user in held]
+        noise, errors = [user.newest.noise for user in held], [error for _, error in outlook]
+        predicts = clock is not None and self._make_tracker is not NewestReport
         return Channels(
-            users,
+            np.array(users, np.int64),
             np.array([channel for channel, _ in outlook], complex).reshape(-1, self._antennas),
-            np.array([user.newest.noise for user in held], float),
-            np.array([error for _, error in outlook], float),
+            np.array(noise, float),
+            np.array(list(map(self._correction.corrected, users, errors, noise)) if predicts else errors, float),
             np.array([user.sequence for user in held], np.int64),
             None if clock is None else clock.epoch,
+            air_time=time if predicts else None,
         )
+
+    def summary(self) -> dict[str, float]:
+        """Return the counts, and how the users that are being heard are faring."""
+        changes = [channel_change_db(user.previous, user.newest) for user in list(self._users.values())]
+        return {
+            **self.counts,
+            "users_heard": len(changes),
+            "report_age": self.report_age,
+            "max_age": self.max_age,
+            "channel_change_db": float(np.median(changes)) if changes else math.nan,
+            **dict(zip(("packet_error_rate", "predicted_packet_error_rate"), self._correction.rates())),
+        }

@@ -10,13 +10,12 @@ from ..phy.coding.codes import CODES
 from ..phy.header import Header
 from ..phy.waveform import DEFAULT_PEAK, Waveform
 from . import packets
+from .air_times import AirTimes
 from .epochs import Epochs
 from .messages import Plan
 from .plans import PlanOnAir
 from .queues import PacketQueues
 from .timetable import Timetable
-
-_LATE_LEAD_SECONDS = 0.1
 
 
 class Frame(NamedTuple):
@@ -30,6 +29,9 @@ class Frame(NamedTuple):
 class Sender:
     """Turns plans and packets into frames. Without a plan, a frame only sounds the channel.
 
+    Args:
+        gap: The seconds between timed bursts, or None for a continuous stream.
+
     Attributes:
         test_pattern: Whether users get the test pattern instead of their packets.
         max_delay: Seconds after its sounding at which a plan is withdrawn.
@@ -40,7 +42,7 @@ class Sender:
         waveform: Waveform,
         sample_rate: float,
         *,
-        gap: float = 0.0,
+        gap: float | None = None,
         start_time: float = 0.0,
         peak: float = DEFAULT_PEAK,
         queue_packets: int = 256,
@@ -51,12 +53,13 @@ class Sender:
         self.largest_packet = self._code.capacity(waveform.payload_bytes) - packets.OVERHEAD
         self.queues = PacketQueues(queue_packets)
         self.test_pattern, self.max_delay = False, 1.0
-        period = waveform.samples + waveform.grid * math.ceil(gap * sample_rate / waveform.grid)
-        self._frame_seconds = period / sample_rate
-        self.timetable = Timetable(period, waveform.grid, round(_LATE_LEAD_SECONDS * sample_rate))
+        period = waveform.samples + waveform.grid * math.ceil((gap or 0) * sample_rate / waveform.grid)
+        self._rate, self._timed, self._frame_seconds = sample_rate, gap is not None, period / sample_rate
+        self.timetable = Timetable(period, waveform.grid, sample_rate, self._timed)
         self.timetable.begin(start_time * sample_rate)
         self._epochs, self._retuned, self.sequence = Epochs(seed), False, 0
         self._held: PlanOnAir | None = None
+        self._air_times, self._expired = AirTimes(), 0
 
     def retune(self) -> None:
         """Begin a new epoch with the next frame. Any thread may call it."""
@@ -69,14 +72,32 @@ class Sender:
             self._held = held
         return held.plan
 
-    def next_frame(self) -> Frame:
-        """Assemble the next frame."""
+    def on_clock_set(self, now: float) -> None:
+        """Note that the radio's clock has been started or set, and now shows these seconds."""
+        self.timetable.restart(now * self._rate)
+        if self.sequence:
+            self.retune()
+
+    def on_underflow(self, seconds: float | None) -> None:
+        """Note that the radio ran dry, at a time if its report gave one."""
+        self.timetable.on_underflow(None if seconds is None else seconds * self._rate)
+        if not (self._timed or self.timetable.paced):
+            self.retune()  # nothing tells how long the gap lasted, so no estimate's age is known
+
+    def wait(self, now: float) -> float:
+        """Return the seconds that are still to pass before the next frame is to be assembled."""
+        return self.timetable.wait(now * self._rate) / self._rate
+
+    def next_frame(self, now: float | None = None) -> Frame:
+        """Assemble the next frame. `now` is the radio's time, if that is known."""
+        time = self.timetable.next_frame(None if now is None else now * self._rate)
+        self._air_times.note(self.sequence, time / self._rate, self._frame_seconds)
         if self._retuned:
             self._retuned, self._held = False, None
             self._epochs.renew()
-        age = self._held.age(self.sequence, self._frame_seconds) if self._held else None
+        age = self._held.age(self.sequence, self._air_times) if self._held else None
         if age is not None and age > self.max_delay:
-            self._held = age = None
+            self._held, age, self._expired = None, None, self._expired + 1
         held, pattern = self._held, self.test_pattern
         plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
         users, offsets = tuple(plan.users.tolist()), held.tap_offsets if held else ()
@@ -90,10 +111,14 @@ class Sender:
             "plan_id": plan.plan_id if held else None,
             "users": plan.users,
             "error_probability": plan.error_probability,
+            "packet_error_rate": plan.packet_error_rate,
             "delay": age,
+            "air_time": time / self._rate,
+            "lead": None if now is None else self.timetable.lead / self._rate,
+            "plans_expired": self._expired,
         }
         self.sequence += 1
-        return Frame(samples, self.timetable.next_burst(), status)
+        return Frame(samples, time, status)
 
     def _payload(self, user: int, pattern: bool) -> bytes:
         payload_bytes = self._waveform.payload_bytes

@@ -1,30 +1,78 @@
-"""When timed bursts go out, in samples of the radio's clock."""
+"""When frames go on air and when to assemble them, in samples of the radio's clock."""
 
 import math
 
+_FIRST_LEAD, _LEAST_LEAD, _MOST_LEAD = 0.01, 0.004, 0.5  # seconds
+_GROWTH, _SHRINKAGE = 2.0, 0.998  # for an incident, and for a frame: in balance, 0.3% of frames are late
+_BLIND_LEAD = 0.1  # seconds: all that is known of the radio's time then comes from reports, which can be that late
 _PATIENCE = 8  # bursts already in the buffers, whose late reports say nothing about a new anchor
 
 
 class Timetable:
-    """Gives each burst its time, a fixed period apart, and moves ahead when the radio reports one late."""
+    """Gives each frame its time, a fixed period apart, and moves ahead when that time cannot be kept.
 
-    def __init__(self, period: int, grid: int, lead: int) -> None:
-        self._period, self._grid, self._lead = period, grid, lead
+    Told the radio's time, it has each frame assembled only `lead` before it goes on air. The
+    radio's queue then stays nearly empty, however deep it is, and so adds nothing to a plan's age.
+
+    Attributes:
+        lead: In samples. It grows after a late burst or an underflow, and shrinks again.
+        paced: Whether the radio's time was known for the latest frame.
+        late: The number of late bursts. A radio reports each packet of one, on each channel.
+    """
+
+    def __init__(self, period: int, grid: int, sample_rate: float, timed: bool) -> None:
+        self._period, self._grid, self._rate, self._timed = period, grid, sample_rate, timed
+        self.lead, self.late = _FIRST_LEAD * sample_rate, 0
         self._next = self._since_jump = 0
+        self.paced = False
+        self._counted_until = self._grown_for = -math.inf  # reports of earlier times are of known incidents
+        self._counted_frame = -1
 
     def begin(self, time: float) -> None:
-        """Send the next burst no earlier than `time`."""
+        """Send the next frame no earlier than `time`."""
         self._next, self._since_jump = self._grid * math.ceil(max(time, self._next) / self._grid), 0
 
-    def next_burst(self) -> int:
-        """Return the next burst's time."""
+    def restart(self, now: float) -> None:
+        """Send the next frame as soon as may be, since the radio's clock has been set to `now`."""
+        self._next, self._counted_until, self._grown_for = 0, -math.inf, -math.inf
+        self.begin(now + self.lead * self._timed)
+
+    def wait(self, now: float) -> float:
+        """Return the samples that are still to pass before the next frame is to be assembled."""
+        return self._next - self.lead - now
+
+    def next_frame(self, now: float | None = None) -> int:
+        """Return the next frame's time. One that the radio's time has overtaken is put off, not sent late."""
+        self.paced = now is not None
+        if now is not None:
+            if self._next < now + self._timed * self.lead / 2:
+                self.begin(now + self._timed * self.lead)
+            self.lead = max(self.lead * _SHRINKAGE, _LEAST_LEAD * self._rate)
         self._next += self._period
         self._since_jump += 1
         return self._next - self._period
 
-    def late(self, now: float | None) -> None:
-        """Note a late burst. `now` is the radio's time, if its report gave one."""
-        if now is not None and self._next < now + self._lead / 2:
-            self.begin(now + self._lead)
+    def on_late(self, now: float | None) -> None:
+        """Note a report of a late packet. `now` is the radio's time, if the report gave one."""
+        if now is None and self._counted_frame != self._next:
+            self.late, self._counted_frame = self.late + 1, self._next
+        elif now is not None and now >= self._counted_until:
+            self.late, self._counted_until = self.late + 1, now + 0.95 * self._period
+        blind_lead = _BLIND_LEAD * self._rate
+        if self.paced:
+            self._grow(now)
+        elif now is not None and self._next < now + blind_lead / 2:
+            self.begin(now + blind_lead)
         elif self._since_jump > _PATIENCE:
-            self.begin(self._next + self._lead)
+            self.begin(self._next + blind_lead)
+
+    def on_underflow(self, now: float | None) -> None:
+        """Note that the radio ran dry."""
+        if self.paced:
+            self._grow(now)
+
+    def _grow(self, now: float | None) -> None:
+        """Lengthen the lead, unless the report may be of a frame from before it last grew."""
+        if (self._next - _PATIENCE * self._period if now is None else now) >= self._grown_for:
+            self.lead = min(self.lead * _GROWTH, _MOST_LEAD * self._rate)
+            self._grown_for = max(self._next, now or 0) + self._period

@@ -33,6 +33,29 @@ def _cumulant(s: float, own: float, others: RealArray, tanhs: RealArray) -> tupl
 
 
 @in_place
+def saddle_point_estimate(own: float, others: RealArray, scratch: RealArray) -> float:
+    """Return the error probability from the saddle point alone, for `others` >= 0.
+
+    This is Barndorff-Nielsen's formula. It is exact without interference, and some ten times cheaper than the integral.
+    """
+    reach, variance, gain = 0.0, 1.0, abs(own)
+    for other in others:
+        reach += other
+        variance += other * other
+    s = max(gain - reach, gain / variance)  # L' is concave, so Newton's method climbs to its root from below
+    level, slope, curvature = _cumulant(s, gain, others, scratch)
+    for _ in range(30):
+        if slope * slope < 1e-3 * curvature:
+            break
+        s -= slope / curvature
+        level, slope, curvature = _cumulant(s, gain, others, scratch)
+    depth = math.sqrt(max(slope * slope / curvature - 2 * level, 0.0))
+    if depth > 0.01:
+        depth += math.log((s - slope / curvature) * math.sqrt(curvature) / depth) / depth
+    return 0.5 * math.erfc(math.copysign(max(depth, 0.0), own) / math.sqrt(2.0))
+
+
+@in_place
 def _positive_root(a: float, b: float) -> float:
     """Return the s > 0 with a s - b = 1 / s."""
     root = math.sqrt(b * b + 4 * a)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from gnuradio import blocks, gr
-
 from ..blocks.simulated_radio import simulated_radio
 from . import sockets
 from .radio import Abilities, Radio, Sink, Source
@@ -27,14 +25,16 @@ class Simulated(Radio):
         self._air, self._users, self._options = air, users, options
 
     def open_sink(self, graph: Any, antennas: int, sample_rate: float, burst: bool) -> Sink:
-        self.block = block = simulated_radio(antennas, self._users, sample_rate, burst=burst, **self._options)
-        inputs: list[Any] = [(block, antenna) for antenna in range(antennas)]
-        if self._air:
-            graph.connect(pace := blocks.throttle(gr.sizeof_gr_complex, sample_rate), inputs[0])
-            inputs[0] = pace
-            for user in range(self._users):
-                graph.connect((block, user), sockets.air_out(self._air, user))
-        return Sink(inputs, block, sample_rate)
+        real_time = self._air is not None
+        self.block = block = simulated_radio(
+            antennas, self._users, sample_rate, burst=burst, real_time=real_time, **self._options
+        )
+        for user in range(self._users if self._air else 0):
+            graph.connect((block, user), sockets.air_out(self._air or "", user))
+        return Sink([(block, antenna) for antenna in range(antennas)], block, sample_rate)
+
+    def time(self) -> float:
+        return self.block.time()
 
     def open_source(self, user: int, sample_rate: float) -> Source:
         return Source(sockets.air_in(self._air, user) if self._air else (self.block, user), sample_rate)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._arrays import IntArray
+from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_USERS_OFFERED
 from ..precoding.problem import whiten
 from .everyone import everyone
@@ -45,13 +45,27 @@ def select_users(
         priorities: One per user. They weight throughput for `phase-aware`, and strength for the others.
         estimate_error: The variance of each entry of (true channel - H), one number or one per user.
     """
-    select = _METHODS[_checks.choice("selector", method, _METHODS)]
+    _checks.choice("selector", method, _METHODS)
     H = _checks.channel_matrix(H, MAX_USERS_OFFERED)
     power = _checks.positive("power", power)
     if noise is None:
         if method == "phase-aware":
             raise ValueError("phase-aware needs noise=, since the best number of users depends on the SNR.")
         H, noise = H / (np.abs(H).max() or 1.0), power
+    usable, offer = make_offer(H, noise, power, frame_bits, max_users, priorities, estimate_error)
+    return usable[choose(method, offer)]
+
+
+def make_offer(
+    H: ComplexArray,
+    noise: ArrayLike,
+    power: float,
+    frame_bits: int,
+    max_users: int | None,
+    priorities: ArrayLike | None,
+    estimate_error: ArrayLike,
+) -> tuple[IntArray, Offer]:
+    """Check the other arguments of `select_users` against a checked H. Return the rows on offer, and the offer."""
     noises = _checks.per_user("noise", noise, len(H))
     noises += power * _checks.per_user("estimate_error", estimate_error, len(H), zero_ok=True)
     weights = _checks.per_user("priorities", 1.0 if priorities is None else priorities, len(H), zero_ok=True)
@@ -61,7 +75,10 @@ def select_users(
     channel = whiten(H, noises / power, 1.0)
     strengths = np.einsum("km,km->k", channel, channel.conj()).real
     usable = np.flatnonzero((strengths > 1e-200) & (weights > 0))
-    if not len(usable):
-        return usable
-    weights = weights[usable] / weights[usable].max()
-    return usable[select(Offer(channel[usable], strengths[usable], weights, cap, frame_bits))]
+    weights = weights[usable] / (weights[usable].max() if len(usable) else 1)
+    return usable, Offer(channel[usable], strengths[usable], weights, cap, frame_bits)
+
+
+def choose(method: str, offer: Offer) -> IntArray:
+    """Return the rows of an offer that a selector takes."""
+    return _METHODS[method](offer) if len(offer.channel) else np.empty(0, np.intp)

@@ -1,8 +1,9 @@
 """What every selector is given."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, IntArray, RealArray
 
 
 class Offer(NamedTuple):
@@ -13,3 +14,4 @@ class Offer(NamedTuple):
     priorities: RealArray  # above 0, at most 1
     max_users: int
     frame_bits: int
+    goodput: Callable[[IntArray], RealArray] | None = None  # of each of some rows served together, if not under `mpe`

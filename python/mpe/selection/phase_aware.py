@@ -7,6 +7,7 @@ final size is settled on the exact throughput under the `mpe` precoder.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -79,6 +80,17 @@ def _shortlist(offer: Offer) -> IntArray:
     return np.unique(np.concatenate([strongest, spanning, partners]).astype(np.intp))
 
 
+def _best_of_all_sizes(
+    goodput: Callable[[IntArray], RealArray], priorities: RealArray, sets: list[IntArray]
+) -> IntArray:
+    """Try every set that could win. On air, goodput has more than one peak along the number of users."""
+    best, highest = sets[0], 0.0
+    for users in reversed(sets):
+        if priorities[users].sum() > highest and (value := priorities[users] @ goodput(users)) > highest:
+            best, highest = users, value
+    return best
+
+
 def phase_aware(offer: Offer) -> IntArray:
     """Pick the users that maximise the priority-weighted number of error-free frames."""
     shortlist = _shortlist(offer)
@@ -89,8 +101,11 @@ def phase_aware(offer: Offer) -> IntArray:
         members = np.append(members, -1)
         merits.append(_complete(channel, priorities, members, offer.frame_bits))
         sets.append(members)
-        if merits[-1] < max(merits) - 3:
+        if merits[-1] < max(merits) - 3 and offer.goodput is None:
             break
+
+    if offer.goodput is not None:
+        return _best_of_all_sizes(offer.goodput, offer.priorities, [shortlist[members] for members in sets])
 
     def exact(index: int) -> float:
         errors = precode(channel[sets[index]], noise=2.0).error_probability

@@ -14,6 +14,7 @@ from ..blocks.receiver import receiver
 from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
+from ..mac.diagnosis import why_failing, why_unserved
 from ..mac.packets import OVERHEAD, PATTERN_BYTES
 from ..phy.waveform import Waveform
 from ..phy.waveforms import make_waveform
@@ -34,6 +35,14 @@ class LinkSettings:
     samples_per_symbol: int = 2
 
     @property
+    def frame_seconds(self) -> float:
+        return self.layout.samples / self.sample_rate
+
+    @property
+    def symbol_rate(self) -> float:
+        return self.sample_rate / self.samples_per_symbol
+
+    @property
     def layout(self) -> Waveform:
         return make_waveform(self.antennas, self.payload_bytes, self.samples_per_symbol)
 
@@ -43,14 +52,15 @@ class TransmitEnd:
 
     def __init__(
         self, graph: Flowgraph, settings: LinkSettings, case: Case, frame_bits: int, *, fair: bool = False,
-        record: Path | None = None, **options: Any,
+        predict: bool = True, feedback_delay: float = 0.0, record: Path | None = None, **options: Any,
     ) -> None:  # fmt: skip
         M = settings.antennas
         self._graph = graph
         cap = case.max_users(M, limit=settings.layout.slots)
         self.transmitter = transmitter(**vars(settings), **options)
-        self.collector = channel_collector(M, max_age=max(0.5, 10 * settings.layout.samples / settings.sample_rate))
-        self.transmitter.set_max_delay(max(1.0, 20 * settings.layout.samples / settings.sample_rate))
+        max_age = max(0.5, 10 * settings.frame_seconds) + feedback_delay
+        self.collector = channel_collector(M, max_age=max_age, predict=predict)
+        self.transmitter.set_max_delay(2 * max_age)
         self.selector = user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair)
         self.design = precoder_design(case.precoder)
         graph.chain("channels", self.collector, self.selector, self.design)
@@ -66,6 +76,12 @@ class TransmitEnd:
         for antenna, endpoint in enumerate(sink.inputs):
             self._graph.connect((self.transmitter, antenna), endpoint)
         self._graph.chain("async_msgs", sink.events, self.transmitter)
+
+    def trouble(self) -> str:
+        """Return why nobody is served, or why packets fail against the prediction. It is empty if all is well."""
+        reports, planning_error = self.collector.stats(), self.selector.last_error or self.design.last_error
+        cause = why_unserved(self.transmitter.status(), reports, planning_error)
+        return f"nobody is served: {cause}" if cause else why_failing(reports)
 
     def listen(self, feedback: Any) -> None:
         """Close the loop, with estimates from a ZeroMQ message source."""

@@ -4,6 +4,7 @@ The loop is closed through the receivers' own estimates, but each report is hand
 number of frames after its sounding. Results then depend on the seed alone, not on the computer.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks
 
+from .._arrays import ComplexArray
 from ..blocks._messages import decode_channels, decode_report, encode_plan
 from ..blocks._pmt import symbol
 from ..mac.messages import Plan
@@ -20,6 +22,8 @@ from ..selection.cases import Case
 from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, ReceiveEnd, TransmitEnd
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link_results import LinkResults
+
+_SETTLING_FRAMES = 40
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,30 @@ class LinkScenario:
     frame_bits: int = PATTERN_PACKET_BITS
     impairments: dict[str, Any] = field(default_factory=dict)  # arguments of simulated_radio
     seed: int = 0
+    predict: bool = True
+    fair: bool = False
+    channels: ComplexArray | None = None  # a snapshot for each draw, in turn, instead of Rayleigh fading
     record: Path | None = None
     samples: Path | None = None  # a folder for the first draw's captures
 
     def radio(self, snr_db: float, draw: int, air: str | None = None) -> Simulated:
         """Return the simulated radio of one draw."""
         seed = int(np.random.default_rng([self.seed, draw]).integers(2**62))
+        channel = None if self.channels is None else self.channels[draw % len(self.channels)]
         level = self.settings.layout.assembler().level
-        return Simulated(air, self.users, snr=snr_db, level=level, seed=seed, **self.impairments)
+        return Simulated(air, self.users, snr=snr_db, level=level, seed=seed, channel=channel, **self.impairments)
+
+    def transmit_end(self, graph: Flowgraph, case: Case, draw: int, **options: Any) -> TransmitEnd:
+        """Return the transmitting end of one draw."""
+        return TransmitEnd(
+            graph, self.settings, case, self.frame_bits, fair=self.fair, predict=self.predict, record=self.record,
+            seed=self.seed + draw, **options,
+        )  # fmt: skip
+
+    @property
+    def settling_frames(self) -> int:
+        """The frames of each draw that are sent but not counted, while the trackers learn how the room moves."""
+        return _SETTLING_FRAMES if self.predict and self.impairments.get("doppler") else 0
 
 
 def _run_draw(
@@ -54,20 +74,22 @@ def _run_draw(
     tick: Callable[[], Any],
 ) -> None:
     graph, settings, lag = Flowgraph(), scenario.settings, scenario.feedback_frames
-    layout = settings.layout
-    end = TransmitEnd(
-        graph, settings, case, scenario.frame_bits, record=scenario.record, test_pattern=True, lockstep=True,
-        seed=scenario.seed + draw,
-    )  # fmt: skip
+    layout, first = settings.layout, lag + scenario.settling_frames  # the first `lag` frames only sound the channel
+    end = scenario.transmit_end(
+        graph, case, draw, feedback_delay=lag * settings.frame_seconds, test_pattern=True, lockstep=True
+    )
     radio = scenario.radio(snr_db, draw)
     end.feed(radio.open_sink(graph, settings.antennas, settings.sample_rate, burst=False))
     statuses, estimates = blocks.message_debug(), blocks.message_debug()
     graph.msg_connect(end.transmitter, "status", statuses, "store")
-    receivers = []
+    receivers, histories = [], []
     for user in range(scenario.users):
         station = ReceiveEnd(graph, settings, user, radio.open_source(user, settings.sample_rate).output)
         receivers.append(station.receiver)
         graph.msg_connect(station.receiver, "estimate", estimates, "store")
+        if scenario.settling_frames:
+            histories.append(blocks.message_debug())
+            graph.msg_connect(station.receiver, "stats", histories[-1], "store")
         if end.recorder:
             graph.chain("stats", station.receiver, end.recorder)
         if scenario.samples and not draw:
@@ -88,7 +110,7 @@ def _run_draw(
 
     held, read = [], 0
     with graph.running():
-        for frame in range(lag + frames - 1):  # the first `lag` frames only sound the channel
+        for frame in range(first + frames - 1):
             await_status(frame)
             if (due := frame + 1 - lag) >= 0:
                 await_reports(due)
@@ -100,19 +122,27 @@ def _run_draw(
                 held = [report for report in held if report[0] > due]
                 tick()
             end.collector.post(symbol("clock"), statuses.get_message(frame))
-        await_status(lag + frames - 1)
+        await_status(first + frames - 1)
         nobody = encode_plan(Plan.for_nobody(settings.antennas))
         end.transmitter.post(symbol("plan"), nobody)  # an empty frame pushes the last one through the filters
-        await_reports(lag + frames)
-    sent = (decode_report(statuses.get_message(frame)) for frame in range(lag, lag + frames))
-    results.add(radio.block.channel, sent, (block.stats() for block in receivers))
+        await_reports(first + frames)
+        wait_until(lambda: all(h.num_messages() >= r.stats()["frames"] - 1 for h, r in zip(histories, receivers)))
+    sent = (decode_report(statuses.get_message(frame)) for frame in range(first, first + frames))
+    results.add(radio.block.channel, sent, [block.stats() for block in receivers])
+    results.leave_out(_stats_before(history, first) for history in histories)
+
+
+def _stats_before(history: Any, frame: int) -> dict[str, Any]:
+    """Return the last of a receiver's stored statistics from before a frame."""
+    stored = (decode_report(history.get_message(index)) for index in range(history.num_messages()))
+    return [{}, *itertools.takewhile(lambda stats: stats.get("sequence", 0) < frame, stored)][-1]
 
 
 def run_link(
     scenario: LinkScenario, case: Case, snr_db: float, tick: Callable[[], Any] = lambda: None
 ) -> dict[str, Any]:
     """Run one case and return its row of results. Every draw has new channels, offsets and delays."""
-    results = LinkResults(case, snr_db, scenario.settings.layout)
+    results = LinkResults(case, snr_db, scenario.settings)
     for draw, first in enumerate(range(0, scenario.frames, scenario.frames_per_draw)):
         _run_draw(scenario, case, snr_db, draw, min(scenario.frames_per_draw, scenario.frames - first), results, tick)
     return results.row()

@@ -13,7 +13,6 @@ from gnuradio import blocks
 
 from ..blocks._messages import decode_report
 from ..selection.cases import Case
-from ..stations.ends import TransmitEnd
 from ..stations.feedback import feedback_in
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link import LinkScenario
@@ -60,8 +59,6 @@ def run_link_processes(
 ) -> dict[str, Any]:
     """Run one case on one channel draw, and return its row of results."""
     graph, statuses = Flowgraph(), blocks.message_debug()
-    end = TransmitEnd(graph, scenario.settings, case, scenario.frame_bits, record=scenario.record, seed=scenario.seed)
-    graph.msg_connect(end.transmitter, "status", statuses, "store")
 
     def let_pass(frames: int, on_frame: Callable[[], Any] = lambda: None) -> None:
         for count in range(first := statuses.num_messages(), first + frames):
@@ -71,7 +68,9 @@ def run_link_processes(
     with tempfile.TemporaryDirectory() as folder:
         air, feedback = f"ipc://{folder}/air", f"ipc://{folder}/feedback"
         radio = scenario.radio(snr_db, 0, air)
-        end.feed(radio.open_sink(graph, scenario.settings.antennas, scenario.settings.sample_rate, burst=False))
+        end = scenario.transmit_end(graph, case, 0, burst=True, clock=radio.time)
+        end.feed(radio.open_sink(graph, scenario.settings.antennas, scenario.settings.sample_rate, burst=True))
+        graph.msg_connect(end.transmitter, "status", statuses, "store")
         end.listen(feedback_in(feedback))
         with _receivers(scenario, air, feedback, Path(folder)) as processes, graph.running():
             let_pass(_SETTLING_FRAMES)
@@ -84,6 +83,6 @@ def run_link_processes(
     sent = [decode_report(statuses.get_message(index)) for index in range(statuses.num_messages())]
     pattern = [status for status in sent if "waiting" not in status]
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)
-    results = LinkResults(case, snr_db, scenario.settings.layout)
+    results = LinkResults(case, snr_db, scenario.settings)
     results.add(radio.block.channel, pattern[first:], received)
-    return results.row()
+    return {**results.row(), "late_bursts": end.transmitter.late / len(sent)}

@@ -9,19 +9,23 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
+from ..mac import diagnosis
 from ..mac.packets import PATTERN_BYTES
-from ..phy.waveform import Waveform
 from ..precoding import precode
 from ..selection.cases import Case
+from ..stations.ends import LinkSettings
 
 _SEARCHED_LOSS_DB = (-3.0, 20.0)
+_COUNTED = ("bits", "errors", "packets")
 
 
 class LinkResults:
     """Adds up runs of the test pattern, each on a channel of its own."""
 
-    def __init__(self, case: Case, snr_db: float, layout: Waveform) -> None:
-        self._case, self._snr_db, self._layout = case, snr_db, layout
+    def __init__(self, case: Case, snr_db: float, settings: LinkSettings) -> None:
+        self._case, self._snr_db, self._layout = case, snr_db, settings.layout
+        self._symbol_rate = settings.symbol_rate
+        self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
         self._frames = 0
         self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of users, and its frames
         self._predicted = 0.0
@@ -41,7 +45,30 @@ class LinkResults:
                 self._delays.append(status["delay"])
         self._served += [(channel[list(users)], count) for users, count in sets.items()]
         for stats in receivers:
-            self._received.update({key: stats[key] for key in ("bits", "errors", "packets")})
+            self._received.update({key: stats[key] for key in _COUNTED})
+            self._final.append(stats)
+
+    def leave_out(self, receivers: Iterable[Mapping[str, Any]]) -> None:
+        """Take off what the receivers had counted before the frames that count."""
+        for stats in receivers:
+            self._received.subtract({key: stats.get(key, 0) for key in _COUNTED})
+
+    def _cause(self, ber: float, predicted: float) -> str:
+        """Return why nobody was served, or why errors far passed the prediction. It is empty if all was well."""
+        heard = [stats for stats in self._final if stats["frames"]]
+        if not heard:
+            headers = sum(stats["bad_headers"] for stats in self._final)
+            return "no receiver decoded a frame: " + diagnosis.why_nothing_heard({"bad_headers": headers})
+        if not self._served:
+            return "nobody was served: no report reached the transmitter in time."
+        if ber > 3 * predicted + 1e-4:
+            change = np.median([stats["channel_change_db"] for stats in heard])
+            skew = np.median([diagnosis.skew_symbols(stats, self._symbol_rate) for stats in heard])
+            return "errors far pass the prediction: " + diagnosis.why_errors(float(change), float(skew))
+        if 4 * len(heard) < 3 * len(self._final):
+            deaf = f"{1 - len(heard) / len(self._final):.0%} of the receivers decoded no frame: "
+            return deaf + "their signal is too weak, or their carrier offset too large."
+        return ""
 
     def _ideal_errors(self, snr_db: float) -> float:
         """Return the expected errors in one bit of every user-frame, with perfect knowledge of the same users."""
@@ -65,17 +92,20 @@ class LinkResults:
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
         delays = self._delays or [math.nan]
+        ber, predicted = errors / (bits or math.nan), self._predicted / (user_frames or math.nan)
         return {
             **self._case._asdict(),
             "snr_db": self._snr_db,
             "users_served": user_frames / self._frames,
             "bits": bits,
-            "ber": errors / (bits or math.nan),
-            "predicted_ber": self._predicted / (user_frames or math.nan),
+            "ber": ber,
+            "predicted_ber": predicted,
             "ideal_ber": self._ideal_errors(self._snr_db) / (user_frames or math.nan),
             "loss_db": self._loss_db(errors / bits * user_frames) if errors >= 100 else math.nan,
             "frames_lost": lost / (bits or math.nan),
             "throughput": self._received["packets"] * 8 * PATTERN_BYTES / (self._frames * self._layout.channel_uses),
             "delay": float(np.mean(delays)),
+            "median_delay": float(np.median(delays)),
             "max_delay": max(delays),
+            "cause": self._cause(ber, predicted),
         }

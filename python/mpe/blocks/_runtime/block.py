@@ -19,7 +19,7 @@ from .shortcuts import DirectBuffers, ThreadState
 _WAKE = "_wake"
 _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
 _RETRY_SECONDS = 0.02
-_POLL_SECONDS, _IDLE_POLLS = 0.0005, 40
+_POLL_SECONDS, _IDLE_SECONDS = 0.0005, 0.02
 _ALWAYS_LOGGED = 10  # faults; after them, one a second
 # A Python block forwards these to its C++ half on every call, which costs more than they do.
 _OFTEN_CALLED = (
@@ -157,12 +157,11 @@ class Block(DirectBuffers):
         if spent:
             self._read_inboxes()
 
-    def _idle(self) -> int:
-        """End a work call that has to wait for a message. The scheduler would otherwise spin."""
-        for _ in range(_IDLE_POLLS):
-            if not self.empty_handled_p():
-                break
-            time.sleep(_POLL_SECONDS)
+    def _idle(self, seconds: float = _IDLE_SECONDS) -> int:
+        """End a work call that has to wait for a message, or for some time. The scheduler would otherwise spin."""
+        deadline = time.monotonic() + min(seconds, _IDLE_SECONDS)
+        while self.empty_handled_p() and (left := deadline - time.monotonic()) > 0:
+            time.sleep(min(left, _POLL_SECONDS))
         return 0
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -1,0 +1,53 @@
+"""The flags that set up the simulated radio, for `link` and `tx --simulate`."""
+
+import argparse
+from typing import Any
+
+from ..channels.queue_depths import QUEUE_DEPTHS
+from . import _options as opt
+
+# A default, and the share of the symbol rate (or of a symbol's length) to which it shrinks rather than break the link.
+_CARRIER_OFFSET, _LINEWIDTH, _SKEW = (12e3, 0.024), (1.0, 2e-5), (10e-9, 0.02)
+_AS_GIVEN = ("clock_offset", "delay_spread", "iq_image", "compression", "leakage", "path_loss", "queue_depth")
+
+
+def _depth(text: str) -> int:
+    return QUEUE_DEPTHS[text] if text in QUEUE_DEPTHS else opt.whole(0, 1 << 22)(text)
+
+
+def add_simulation_options(parser: argparse.ArgumentParser) -> Any:
+    """Add them, and return their group."""
+    group = parser.add_argument_group("the simulated radio")
+    for flag, kind, default, summary in (
+        ("--carrier-offset", opt.real(0), None, "the largest, in Hz (default: 12e3, or less at a low symbol rate)"),
+        ("--clock-offset", opt.real(0, 100), 5.0, "the largest, in ppm"),
+        ("--linewidth", opt.real(0), None, "of each user's phase noise, in Hz (default: 1, or less likewise)"),
+        ("--skew", opt.real(0), None, "each antenna's largest, in seconds (default: 10e-9, or less at a high rate)"),
+        ("--delay-spread", opt.real(0), 0.0, "of the echoes, in seconds rms"),
+        ("--path-loss", opt.real(0, 100), 0.0, "each user's is drawn from 0 to this many dB"),
+        ("--iq-image", opt.real(-100, 0), None, "the image that IQ imbalance makes at each end, in dB"),
+        ("--leakage", opt.real(-100, 0), None, "each transmit antenna's carrier leakage, in dB"),
+        ("--compression", opt.positive, None, "the amplitude at which the amplifiers saturate; full scale is 1"),
+        ("--queue-depth", _depth, 0, f"samples queued in the radio, or one of: {', '.join(QUEUE_DEPTHS)}"),
+    ):
+        opt.add_value(group, flag, kind, default, summary)
+    return group
+
+
+def impairments(options: argparse.Namespace, symbol_rate: float) -> dict[str, Any]:
+    """Return the arguments of `simulated_radio`."""
+    fitted = {
+        "carrier_offset": min(_CARRIER_OFFSET[0], _CARRIER_OFFSET[1] * symbol_rate),
+        "linewidth": min(_LINEWIDTH[0], _LINEWIDTH[1] * symbol_rate),
+        "skew": min(_SKEW[0], _SKEW[1] / symbol_rate),
+    }
+    given = {name: getattr(options, name) for name in (*fitted, *_AS_GIVEN)}
+    return fitted | {name: value for name, value in given.items() if value is not None}
+
+
+def describe(values: dict[str, Any]) -> str:
+    """Return what a simulation assumes of its room and its oscillators."""
+    return (
+        f"delay spread {1e9 * values['delay_spread']:g} ns, skew within {1e9 * values['skew']:.3g} ns, "
+        f"carrier within {values['carrier_offset']:g} Hz, clock within {values['clock_offset']:g} ppm"
+    )

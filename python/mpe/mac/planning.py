@@ -1,0 +1,143 @@
+"""From channels to a plan: choosing the users, then designing for them.
+
+Channels with an `air_time` are predictions for a frame on air. They are judged by
+`precoding.outlook`, and all others by the exact error probability.
+"""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import ComplexArray, IntArray, RealArray
+from ..phy.coding.codes import CODES
+from ..precoding import Precoding, ml_taps, peak_amplitude, precode
+from ..precoding.outlook import error_rate_draws, shared_beam
+from ..selection import ProportionalFair
+from ..selection.api import choose, make_offer
+from .messages import UNKNOWN, Channels, Plan
+
+_SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
+_DRAWS = 64  # for comparing sets of users, and precoders
+_STEERING_SHARE = 0.3  # of a prediction's error, taken as noise by the search that proposes sets of users
+_MPE = ("mpe", "mpe-ml")
+
+
+def _per_unit_noise(channels: Channels) -> tuple[ComplexArray, RealArray]:
+    """Take out each receiver's gain. Zero forcing and its kin would otherwise favour the one turned down lowest."""
+    return channels.H / np.sqrt(channels.noise)[:, None], channels.estimate_error / channels.noise
+
+
+def _for_users(values: Mapping[int, float], users: IntArray) -> RealArray:
+    return np.array([values.get(user, 1.0) for user in users.tolist()])
+
+
+def _best_on_air(channels: Channels, design: Precoding) -> tuple[ComplexArray, ComplexArray, RealArray]:
+    """Return U, the taps and each user's share of good packets: of a design, or for two users of a shared beam."""
+    H, errors = _per_unit_noise(channels)
+    candidates = [(design.U, design.taps)]
+    if len(H) == 2 and errors.max() > 1:
+        U = shared_beam(H, errors) * np.linalg.norm(design.U)
+        candidates.append((U, ml_taps(H, U)))
+    rates = (error_rate_draws(H, U, taps, errors, _DRAWS) for U, taps in candidates)
+    good = [1 - CODES["none"].packet_error_rate(ber, channels.frame_bits or 1).mean(axis=1) for ber in rates]
+    best = int(np.argmax(np.sum(good, axis=1)))
+    return *candidates[best], good[best]
+
+
+@dataclass
+class Selector:
+    """Chooses the users to serve together. The fields are those of `user_selector`."""
+
+    method: str = "phase-aware"
+    power: float = 1.0
+    frame_bits: int = 100
+    max_users: int = 0
+    priorities: Mapping[int, float] = field(default_factory=dict)
+    fair: bool = False
+    _fairness: ProportionalFair = field(default_factory=ProportionalFair)
+
+    def select(self, channels: Channels) -> Channels:
+        """Return the channels of the chosen users."""
+        channels = channels._replace(frame_bits=self.frame_bits)
+        if not len(channels.users):
+            return channels
+        method, fair, users = self.method, self.fair, channels.users.tolist()
+        priorities = _for_users(self.priorities, channels.users)
+        strengths = np.sum(np.abs(channels.H) ** 2, axis=1) / channels.noise
+        if fair:
+            priorities *= self._fairness.priorities(users, strengths, by_strength=method != "phase-aware")
+        judged = channels.air_time is not None and method == "phase-aware"
+        usable, offer = make_offer(
+            channels.H, channels.noise, self.power, self.frame_bits, self.max_users or None, priorities,
+            channels.estimate_error * (_STEERING_SHARE if judged else 1),
+        )  # fmt: skip
+        if judged:
+            offer = offer._replace(goodput=lambda rows: self._goodput(channels.take(usable[rows])))
+        chosen = channels.take(np.sort(usable[choose(method, offer)]))
+        if fair:
+            self._fairness.record(users, strengths, chosen.users.tolist())
+        return chosen
+
+    def _goodput(self, channels: Channels) -> RealArray:
+        H, errors = _per_unit_noise(channels)
+        return _best_on_air(channels, precode(H, 1.0, power=self.power, estimate_error=errors))[2]
+
+
+@dataclass
+class Designer:
+    """Makes plans. The fields are those of `precoder_design`."""
+
+    method: str = "mpe"
+    power: float = 1.0
+    peak: float = 0.0
+    weights: Mapping[int, float] = field(default_factory=dict)
+    _plan_id: int = 0
+    _last: tuple[str, ComplexArray, Precoding] | None = None
+
+    def design(self, channels: Channels) -> Plan:
+        """Return the next plan, for all the users given."""
+        plan = Plan.for_nobody(channels.H.shape[1], self._plan_id, channels.epoch)
+        if len(channels.users):
+            plan = self._serve(channels, plan)
+        self._plan_id += 1
+        return plan
+
+    def _serve(self, channels: Channels, plan: Plan) -> Plan:
+        oldest = min(channels.sequence[channels.sequence != UNKNOWN].tolist(), default=None)
+        method, (H, errors) = self.method, _per_unit_noise(channels)
+        design = precode(
+            H, 1.0, method, power=self.power, peak=self.peak or None, estimate_error=errors,
+            weights=_for_users(self.weights, channels.users), start=self._start(method, H),
+        )  # fmt: skip
+        self._last, U, taps = (method, H, design), design.U, design.taps
+        if channels.air_time is not None and method in _MPE and len(H) == 2:
+            U, taps, _ = _best_on_air(channels, design)
+            U = U * min(1, (self.peak or np.inf) / (peak_amplitude(U) or 1))
+        plan = plan._replace(
+            users=channels.users, U=U, taps=taps, sequence=oldest, H=channels.H,
+            noise=channels.noise, estimate_error=channels.estimate_error, air_time=channels.air_time,
+            frame_bits=channels.frame_bits,
+        )  # fmt: skip
+        return plan.predicted() if channels.air_time is not None else plan.expecting(design.error_probability[:, None])
+
+    def _start(self, method: str, H: ComplexArray) -> Precoding | None:
+        """Return the last design if the same users' channels have barely changed, their own phases aside."""
+        if self._last is None:
+            return None
+        last_method, old, design = self._last
+        if method not in _MPE or method != last_method or old.shape != H.shape:
+            return None
+        energy = np.sum(np.abs(old) ** 2 + np.abs(H) ** 2, axis=1) / 2
+        change = 2 * energy - 2 * np.abs(np.sum(old * H.conj(), axis=1))
+        return design if np.all(change < _SMALL_CHANGE**2 * energy) and design.U.any(axis=0).all() else None
+
+
+@functools.cache
+def rehearse() -> None:
+    """Make a few small plans, so that every kernel is compiled before a flowgraph runs."""
+    one, designer = np.ones(1), Designer()
+    for air_time in (None, 0.0):
+        offered = Channels(np.zeros(1, np.int64), np.ones((1, 1), complex), one, one, np.zeros(1, np.int64))
+        designer.design(Selector().select(offered._replace(air_time=air_time)))
