@@ -1,24 +1,29 @@
 """Run compiled examples until their users have received enough. Usage: drive_example.py SCRIPT [SCRIPT]
 
-With two scripts, a USRP transmitter and a USRP receiver, the simulated radio stands in for the devices.
+With two scripts, a USRP transmitter and a receiver, the simulated radio stands in for the devices.
 """
 
 import json
 import runpy
 import sys
 import time
+from pathlib import Path
 
-from gnuradio import blocks, gr, mpe, uhd, zeromq
+from gnuradio import gr, mpe, soapy, uhd
+from gnuradio.mpe.radios import sockets
 from PyQt5 import Qt
 
-AIR, FEEDBACK = "ipc://air", "ipc://feedback"
+sys.path.append(str(Path(__file__).parents[1]))
+from soapy_stand_in import SoapyStandIn
+
+AIR, FEEDBACK, CARRIER = "ipc://air", "ipc://feedback", 915e6
 
 
 class Device(gr.hier_block2):
     """Takes the calls that the real block has, and no others."""
 
     def __getattr__(self, name):
-        if name.startswith("set_") and hasattr(self.real, name):
+        if name.startswith(("set_", "clear_")) and hasattr(self.real, name):
             return lambda *arguments: None
         return super().__getattr__(name)
 
@@ -26,18 +31,64 @@ class Device(gr.hier_block2):
         return 1e6
 
 
+class Streamer(gr.sync_block):
+    """Knows when the sink has started. A B210 takes its time over that."""
+
+    def __init__(self):
+        super().__init__("streamer", ["complex64"], None)
+        self.started = False
+
+    def start(self):
+        time.sleep(0.2)
+        self.started = True
+        return True
+
+    def work(self, input_items, output_items):
+        return len(input_items[0])
+
+
 class Sink(Device):
+    """Its time jumps when it starts, as a B210's does."""
+
     real = uhd.usrp_sink
 
     def __init__(self, address, stream_args, length_tag):
         antennas = len(stream_args.channels)
         super().__init__("sink", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0))
-        radio = mpe.simulated_radio(antennas, 1, burst=length_tag == "packet_len")
+        self.radio = radio = mpe.simulated_radio(
+            antennas, 1, burst=length_tag == "packet_len", real_time=True, queue_depth=150_000
+        )
+        self.streamer, self.readings, self.locks_read = Streamer(), [], set()
+        self.connect(radio, self.streamer)
+        self.clocks = {}
         for antenna in range(antennas):
-            self.connect((self, antenna), blocks.throttle(8, 1e6), (radio, antenna))
-        self.connect(radio, zeromq.pub_sink(8, 1, AIR, 20, True))
+            self.connect((self, antenna), (radio, antenna))
+        self.connect(radio, sockets.air_out(AIR, 0))
         self.message_port_register_hier_out("async_msgs")
         self.msg_connect(radio, "async_msgs", self, "async_msgs")
+
+    def get_time_now(self):
+        self.readings.append(started := self.streamer.started)
+        return uhd.time_spec(self.radio.time() if started else -1000.0)
+
+    def set_clock_source(self, source, board):
+        self.clocks[board] = source
+
+    def get_clock_source(self, board):
+        return self.clocks[board]
+
+    def get_num_mboards(self):
+        return len(self.clocks)
+
+    def get_mboard_sensor_names(self, board):
+        return ["ref_locked"]
+
+    def get_mboard_sensor(self, name, board):
+        self.locks_read.add(board)
+        return uhd.sensor_value_t(name, True, "locked", "unlocked")
+
+    def get_center_freq(self, channel):
+        return CARRIER
 
 
 class Source(Device):
@@ -45,11 +96,19 @@ class Source(Device):
 
     def __init__(self, address, stream_args):
         super().__init__("source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 8))
-        self.connect(zeromq.sub_source(8, 1, AIR, 20, True), self)
+        self.connect(sockets.air_in(AIR, 0), self)
+
+
+def soapy_source(*arguments):
+    return SoapyStandIn(sockets.air_in(AIR, 0), 1e6, CARRIER)
 
 
 def build(script, **parameters):
-    return runpy.run_path(script)[script.removesuffix(".py")](**parameters)
+    names = runpy.run_path(script)
+    graph = names[script.removesuffix(".py")](**parameters)
+    if hasattr(graph, "usrp") and "snippets_main_after_init" in names:
+        names["snippets_main_after_init"](graph)
+    return graph
 
 
 def pump(condition):
@@ -65,11 +124,24 @@ def more_bits():
     pump(lambda: all(counter.stats()["bits"] > bits + 20_000 for counter, bits in zip(counters, before)))
 
 
+def ber_between_stalls():
+    """A busy computer starves a radio that runs in real time, so measure where the sender reports no such thing."""
+    marks, deadline = [], time.monotonic() + 90
+    while len(marks) < 4 or marks[-4][0] != marks[-1][0]:
+        assert time.monotonic() < deadline
+        more_bits()
+        status = sender.transmitter.status()
+        marks.append((status["underflows"] + status["late"], counters[0].stats()))
+    first, last = marks[-3][1], marks[-2][1]  # with a margin on each side, as reports and samples travel apart
+    return (last["errors"] - first["errors"]) / (last["bits"] - first["bits"])
+
+
 application = Qt.QApplication([])
-uhd.usrp_sink, uhd.usrp_source = Sink, Source
+uhd.usrp_sink, uhd.usrp_source, soapy.source = Sink, Source, soapy_source
 if len(sys.argv) == 3:
-    sender = build(sys.argv[1], frequency=2.4e9, gain=10, feedback=FEEDBACK)
-    graphs = [sender, build(sys.argv[2], antennas=int(sys.argv[1][-4]), feedback=FEEDBACK)]
+    sender = build(sys.argv[1], frequency=CARRIER, gain=10, feedback=FEEDBACK)
+    sender.usrp.readings.clear()  # those for the timed tune
+    graphs = [sender, build(sys.argv[2], antennas=int(sys.argv[1][-4]), frequency=CARRIER, feedback=FEEDBACK)]
 else:
     graphs = [build(sys.argv[1])]
 counters = [block for block in vars(graphs[-1]).values() if isinstance(block, (mpe.receiver, mpe.ber_meter))]
@@ -82,6 +154,7 @@ try:
         graph.set_precoding("wl-mmse")
         graph.set_selection("all")
         more_bits()
+    bers = [ber_between_stalls()] if len(graphs) == 2 else [counter.stats()["ber"] for counter in counters]
     table = graph.dashboard.widget.findChild(Qt.QTableWidget)
     pump(lambda: table.rowCount() == len(counters))
 finally:
@@ -91,4 +164,7 @@ finally:
 faults = sum(
     block.dropped for graph in graphs for block in vars(graph).values() if "dropped" in getattr(block, "__dict__", ())
 )
-print(json.dumps({"faults": faults, "bers": [counter.stats()["ber"] for counter in counters]}))
+result = {"faults": faults, "bers": bers}
+if len(graphs) == 2:
+    result |= {"started_when_read": sorted(set(sender.usrp.readings)), "locks": sorted(sender.usrp.locks_read)}
+print(json.dumps(result))

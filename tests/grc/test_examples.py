@@ -1,21 +1,28 @@
+import json
+
 import pytest
 from support import ROOT
 
-from examples import carries_bits, loopback_matches_theory
+from examples import carries_bits, compiled, loopback_matches_theory, python
 
 
 def test_the_headless_loopback_ends_by_itself_and_matches_theory(tmp_path):
     loopback_matches_theory(tmp_path, ROOT / "examples/loopback.grc")
 
 
+@pytest.mark.parametrize("name", ["loopback_qt", "link_qt"])
+def test_an_example_compiles_and_carries_bits(name, tmp_path):
+    carries_bits(tmp_path, [ROOT / "examples" / f"{name}.grc"], 4, 0.1)
+
+
 @pytest.mark.parametrize(
-    ("names", "users", "ber"),
-    [
-        (["loopback_qt"], 4, 0.1),
-        (["link_qt"], 4, 0.1),
-        (["usrp_tx_2", "usrp_rx"], 1, 1e-4),
-        (["usrp_tx_4", "usrp_rx"], 1, 1e-4),
-    ],
+    ("sender", "receiver", "external_boards"), [("usrp_tx_2", "soapy_rx", []), ("usrp_tx_4", "usrp_rx", [0, 1])]
 )
-def test_an_example_compiles_and_carries_bits(names, users, ber, tmp_path):
-    carries_bits(tmp_path, [ROOT / "examples" / f"{name}.grc" for name in names], users, ber)
+def test_radio_examples_check_the_lock_read_the_time_after_the_start_and_carry_bits(
+    sender, receiver, external_boards, tmp_path
+):
+    scripts = [compiled(tmp_path, ROOT / "examples" / f"{name}.grc") for name in (sender, receiver)]
+    result = json.loads(python(tmp_path, ROOT / "tests/grc/drive_example.py", *scripts).splitlines()[-1])
+    (ber,) = result.pop("bers")
+    assert ber < 1e-4
+    assert result == {"faults": 0, "started_when_read": [True], "locks": external_boards}
