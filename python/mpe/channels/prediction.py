@@ -14,7 +14,7 @@ from .prediction_record import Record
 from .tracking import Report
 
 _WINDOW = 32  # reports that a prediction is made from
-_SURVEYS = (4, 6, 9, 14, 22, 32)  # the counts of reports at which every Doppler is tried
+_FIRST_SURVEY = 4  # reports that a first fit needs
 _POWER_MEMORY = 256  # reports
 _HISTORY = 512  # soundings past which a tracker has forgotten all that matters
 _FIRST_GUESS = 1e-3  # of the noise over the power, where none is stated
@@ -26,11 +26,13 @@ _LARGEST = 1e150  # entry whose square is still a number
 class Predictor:
     """A tracker that learns how one user's channel moves. docs/prediction.md gives the method.
 
-    A report that is not finite, or is older than the newest, is ignored. One at the newest's time replaces it.
+    A report that is not finite, or is older than the newest, is ignored. It scores its own predictions at the horizon
+    that `at` was last asked for. `horizon` is the one to start with, in seconds.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, horizon: float | None = None) -> None:
         self._newest: Report | None = None
+        self._horizon = horizon  # the latest that was asked for, in seconds
         self._restart()
 
     def _restart(self) -> None:
@@ -39,7 +41,9 @@ class Predictor:
         self._climb, self._record = Climb(), Record()
         self._count = 0
         self._gain = 1.0  # the window holds reports divided by this
-        self._usual_miss = 0.0
+        self._usual_miss = self._recent_power = 0.0
+        self._next_survey = _FIRST_SURVEY  # the count of reports at which every Doppler is next tried
+        self._last_survey = 0
 
     def add(self, report: Report) -> None:
         """Take the newest report."""
@@ -65,6 +69,10 @@ class Predictor:
                 like = window.Y[:, -1].copy()
         self._extend(report, size, like)
 
+    def _ahead(self, window: Window) -> float:
+        """Return the horizon at which predictions are scored."""
+        return 4 * window.interval if self._horizon is None else max(self._horizon, window.interval)
+
     def _judge(self, fit: Fit, window: Window, report: Report, previous: Report, size: float) -> RealArray:
         """Return what a new report was expected to be. Follow a change of gain, and start again after a jump."""
         y = report.channel.view(np.float64)
@@ -75,15 +83,18 @@ class Predictor:
             if (hinted_miss := distance(expected, y / hinted)) < miss:
                 self._gain, miss = hinted, hinted_miss
         if miss > _SURPRISE * usual and self._count > 8:
-            self._gain = size / max(math.sqrt(2 * float(expected @ expected) / len(y)), 1 / _RANGE)
-            miss = distance(expected, y / self._gain)
-            if miss > _SURPRISE * usual / 3:
-                horizon = self._record.horizon
+            strength = 2 * float(expected @ expected) / len(y)
+            gain = size / max(math.sqrt(strength), 1 / _RANGE)
+            rest = distance(expected, y / gain)
+            if strength > 4 * _SURPRISE * usual and rest < min(miss / 10, _SURPRISE * usual / 3):
+                self._gain, miss = gain, rest
+            elif miss > min(window.power, strength) / 4 and miss > 4 * _SURPRISE * usual:
                 self._restart()
-                self._record.horizon = horizon
                 return expected
+        if miss > 6 * usual:  # the room may have changed its pace
+            self._next_survey = min(self._next_survey, max(self._count + 3, self._last_survey + _WINDOW // 2))
         self._usual_miss += (miss - self._usual_miss) / min(self._count - 3, 16)
-        self._record.score(report.time, y / self._gain, fit.noise, window.interval)
+        self._record.score(report.time, y / self._gain, fit.noise, window.interval, self._ahead(window))
         return expected
 
     def _extend(self, report: Report, size: float, like: RealArray) -> None:
@@ -91,22 +102,27 @@ class Predictor:
         old, fit = self._window, self._fit
         if old is None:
             self._gain, like = size, report.channel.view(np.float64) / size
-            old = Window(np.empty(0), np.empty(0), np.empty((len(like), 0)), 0.0, False)
+            old = Window(np.empty(0), np.empty(0), np.empty((len(like), 0)), 0.0, False, 0.0)
         self._count += 1
-        power = old.power + ((size / self._gain) ** 2 - old.power) / min(self._count, _POWER_MEMORY)
+        strength = (size / self._gain) ** 2
+        self._recent_power += (strength - self._recent_power) / min(self._count, 12)
+        power = old.power + (strength - old.power) / min(self._count, _POWER_MEMORY)
+        power = min(max(power, self._recent_power / 4), 8 * self._recent_power)  # a change of gain may go unseen
         known = report.estimate_error > 0
         error = min(report.estimate_error / self._gain / self._gain, 1e30) if known else _FIRST_GUESS * power
         y = report.channel.view(np.float64) / self._gain
         arrays = appended(old.times, old.noise, fit.Y if fit else old.Y, _WINDOW - 1, report.time, error, y, like)
-        self._window = window = Window(*arrays, power, known)
+        interval = (report.time - arrays[0].item(0)) / max(len(arrays[0]) - 1, 1)
+        self._window = window = Window(*arrays, power, known, interval)
         if fit:
             fit = Fit(window, fit.model, window.Y, 2)
-        if self._count in _SURVEYS:
-            fit = survey(window, fit)
-        elif fit and (self._count < _WINDOW or self._count % 2):
+        if self._count >= self._next_survey:
+            fit, self._last_survey = survey(window, fit), self._count
+            self._next_survey = self._count * 3 // 2 if self._count < _WINDOW else self._count + _POWER_MEMORY
+        elif fit and (self._count < 2 * _WINDOW or self._count % 4 == 0):
             fit = self._climb.step(window, fit)
         if fit and self._count >= 8:
-            self._record.keep(report.time, fit, window.interval)
+            self._record.keep(report.time, fit, self._ahead(window))
         self._fit = fit
 
     def at(self, time: float, span: float = 0.0) -> tuple[ComplexArray, float]:
@@ -117,18 +133,12 @@ class Predictor:
         if window is None:
             return newest.channel, newest.estimate_error
         time = float(time)
-        self._record.horizon = horizon = abs(time - newest.time)
+        self._horizon = horizon = abs(time - newest.time)
         if fit is None:
             drift = _drift(window, math.hypot(horizon, span / math.sqrt(12)))
             return newest.channel, newest.estimate_error + drift * self._gain**2
         tally = self._record.tally(horizon / window.interval)
-        channel, error = fit.forecast(time)
-        moved = 0.0
-        if span > 0:  # two-point Gauss quadrature
-            early, early_error = fit.forecast(time - span / math.sqrt(12))
-            late, late_error = fit.forecast(time + span / math.sqrt(12))
-            moved = (distance(channel, early) + distance(channel, late)) / 2
-            error = (early_error + late_error) / 2
+        channel, error, moved = fit.held_forecast(time, float(span))
         if (held := tally.newest_error) is not None:
             return newest.channel, (held + moved) * self._gain**2
         error = min(error * tally.correction + moved, max(error, window.power))
@@ -172,8 +182,7 @@ def predict_channels(
     errors = check.per_user("estimate_error", 0.0 if estimate_error is None else estimate_error, K, zero_ok=True)
     H, stated = np.empty((K, M), np.complex128), np.empty(K)
     for user in range(K):
-        predictor = Predictor()
-        predictor._record.horizon = at - times.item(-1)
+        predictor = Predictor(at - times.item(-1))
         for time, channel in zip(times[-_HISTORY:].tolist(), track[-_HISTORY:, user]):
             predictor.add(Report(time, channel, 0.0, errors[user]))
         H[user], stated[user] = predictor.at(at)

@@ -26,7 +26,29 @@ def correlation(table: RealArray, angle: float) -> float:
 
 
 @in_place
-def _dot(A: RealArray, i: int, B: RealArray, j: int, start: int, stop: int) -> float:
+def _dot(A: RealArray, i: int, B: RealArray, j: int) -> float:
+    total = 0.0
+    for k in range(A.shape[1]):
+        total += A[i, k] * B[j, k]
+    return total
+
+
+@compiled
+def _times(X: RealArray, S: RealArray) -> RealArray:
+    """Return X S, for a symmetric S and an even number of rows. At these sizes BLAS is slower."""
+    product = np.empty_like(X)
+    for row in range(0, len(X), 2):
+        for i in range(len(S)):
+            first = second = 0.0
+            for k in range(len(S)):
+                first += X[row, k] * S[i, k]
+                second += X[row + 1, k] * S[i, k]
+            product[row, i], product[row + 1, i] = first, second
+    return product
+
+
+@in_place
+def _partial_dot(A: RealArray, i: int, B: RealArray, j: int, start: int, stop: int) -> float:
     total = 0.0
     for k in range(np.uint64(start), np.uint64(stop)):  # unsigned, so that the loop vectorises
         total += A[i, k] * B[j, k]
@@ -38,11 +60,11 @@ def _factor(A: RealArray) -> float:
     """Overwrite the lower triangle with its Cholesky factor, diagonal inverted. Return the log-determinant."""
     log_determinant = 0.0
     for j in range(len(A)):
-        pivot = max(A[j, j] - _dot(A, j, A, j, 0, j), 1e-12 * A[j, j], 1e-100)
+        pivot = max(A[j, j] - _partial_dot(A, j, A, j, 0, j), 1e-12 * A[j, j], 1e-100)
         log_determinant += math.log(pivot)
         A[j, j] = inverse = 1 / math.sqrt(pivot)
         for i in range(j + 1, len(A)):
-            A[i, j] = (A[i, j] - _dot(A, i, A, j, 0, j)) * inverse
+            A[i, j] = (A[i, j] - _partial_dot(A, i, A, j, 0, j)) * inverse
     return log_determinant
 
 
@@ -51,7 +73,7 @@ def _forward(L: RealArray, X: RealArray) -> None:
     """Overwrite each row x with L^-1 x."""
     for i in range(len(L)):
         for row in range(len(X)):
-            X[row, i] = (X[row, i] - _dot(L, i, X, row, 0, i)) * L[i, i]
+            X[row, i] = (X[row, i] - _partial_dot(L, i, X, row, 0, i)) * L[i, i]
 
 
 @in_place
@@ -78,55 +100,79 @@ def precision(
     for i in range(N):
         W[i, i] = L[i, i]
         for j in range(i):
-            W[j, i] = -_dot(L, i, W, j, j, i) * L[i, i]
-    return W @ W.T, log_determinant
+            W[j, i] = -_partial_dot(L, i, W, j, j, i) * L[i, i]
+    for i in range(N):
+        for j in range(i + 1):
+            L[i, j] = L[j, i] = _dot(W, i, W, j)
+    return L, log_determinant
 
 
 @in_place
-def _turn(Y: RealArray, angles: RealArray, turned: RealArray) -> None:
+def _turn(Y: RealArray, angles: RealArray, share: float, turned: RealArray) -> None:
     for i in range(Y.shape[1]):
-        cos, sin = math.cos(angles[i]), math.sin(angles[i])
+        cos, sin = math.cos(share * angles[i]), math.sin(share * angles[i])
         for m in range(0, len(Y), 2):
             turned[m, i], turned[m + 1, i] = cos * Y[m, i] - sin * Y[m + 1, i], sin * Y[m, i] + cos * Y[m + 1, i]
 
 
+@in_place
+def _energy(Y: RealArray, YQ: RealArray) -> float:
+    total = 0.0
+    for m in range(len(Y)):
+        total += _dot(Y, m, YQ, m)
+    return total
+
+
 @compiled
-def align(Y: RealArray, Q: RealArray, steps: int) -> tuple[RealArray, RealArray, RealArray, float, float]:
+def _curvature(Y: RealArray, Q: RealArray) -> RealArray:
+    """Return half the Gauss-Newton curvature of the energy in the reports' phases."""
+    N = len(Q)
+    B = np.zeros((N, N))
+    for i in range(N):
+        for m in range(0, len(Y), 2):
+            real, imag = Y[m, i], Y[m + 1, i]
+            for j in range(N):
+                B[i, j] += real * Y[m, j] + imag * Y[m + 1, j]
+        for j in range(N):
+            B[i, j] *= Q[i, j]
+        B[i, i] += 1e-3  # a report of nothing has no phase
+    return B
+
+
+@compiled
+def align(Y: RealArray, Q: RealArray, steps: int) -> tuple[RealArray, RealArray, float, float]:
     """Turn each report so as to lower the energy tr(Y Q Y'), by Gauss-Newton steps.
 
     Returns:
-        The turned reports, their product with Q, the curvature's factor, its log-determinant, and the energy.
+        The turned reports, the curvature's factor, its log-determinant, and the energy.
     """
     N = len(Q)
-    A = Y @ Q
-    energy = np.vdot(A.ravel(), Y.ravel())
+    YQ = _times(Y, Q)
+    energy = _energy(Y, YQ)
+    L = _curvature(Y, Q)
+    log_determinant = _factor(L)
     step = np.empty((1, N))
     for count in range(steps):
-        if count % 2 == 0:
-            L = Y.T @ Y
-            for i in range(N):
-                for j in range(i + 1):
-                    L[i, j] *= Q[i, j]
-                L[i, i] += 1e-3  # a report of nothing has no phase
+        if count and count % 2 == 0:
+            L = _curvature(Y, Q)
             log_determinant = _factor(L)
-        step[:] = 0
-        for m in range(0, len(Y), 2):
-            for i in range(N):
-                step[0, i] += Y[m + 1, i] * A[m, i] - Y[m, i] * A[m + 1, i]
+        for i in range(N):
+            step[0, i] = 0
+            for m in range(0, len(Y), 2):
+                step[0, i] += Y[m + 1, i] * YQ[m, i] - Y[m, i] * YQ[m + 1, i]
         _forward(L, step)
-        if _dot(step, 0, step, 0, 0, N) * N * len(Y) < 0.1 * energy:  # next to no likelihood is left to gain
+        if _dot(step, 0, step, 0) * N * len(Y) < 0.1 * energy:  # next to no likelihood is left to gain
             break
         _backward(L, step[0])
         turned = np.empty_like(Y)
-        for _ in range(4):
-            _turn(Y, step[0], turned)
-            product = turned @ Q
-            lowered = np.vdot(product.ravel(), turned.ravel())
+        for shortening in range(4):
+            _turn(Y, step[0], 0.4**shortening, turned)
+            product = _times(turned, Q)
+            lowered = _energy(turned, product)
             if lowered < energy:
-                Y, A, energy = turned, product, lowered
+                Y, YQ, energy = turned, product, lowered
                 break
-            step *= 0.4
-    return Y, A, L, log_determinant, energy
+    return Y, L, log_determinant, energy
 
 
 @in_place
@@ -201,10 +247,10 @@ def forecast(
     for i in range(N):
         c[0, i] = direct + (1 - direct) * correlation(table, doppler * (time - times[i]))
     for i in range(N):
-        w[0, i] = _dot(Q, i, c, 0, 0, N)
-    variance = power * max(1 - _dot(w, 0, c, 0, 0, N), 1e-9)
+        w[0, i] = _dot(Q, i, c, 0)
+    variance = power * max(1 - _dot(w, 0, c, 0), 1e-9)
     for m in range(D):
-        mean[m] = _dot(Y, m, w, 0, 0, N) + 1e-9 * Y[m, N - 1]  # the newest report is the direction of last resort
+        mean[m] = _dot(Y, m, w, 0) + 1e-9 * Y[m, N - 1]  # the newest report is the direction of last resort
     size = max(_overlap(mean, mean).real, 1e-200)
     if with_phases:
         V = np.empty((D, N))
@@ -215,8 +261,34 @@ def forecast(
             for m in range(D):
                 V[m, i] = w[0, i] * (Y[m, i] - mean[m] * along / size)
         _forward(L, V)
-        variance = min(variance + power * np.vdot(V.ravel(), V.ravel()) / (D - 1), max(power, variance))
+        variance = min(variance + power * _energy(V, V) / (D - 1), max(power, variance))
     # With the phase free, the best length is the mean of a Rice distribution, which this meets at both ends.
     gained = variance * (0.5 + (math.pi / 4 - 0.5) * variance / (variance + size))
-    mean *= math.sqrt(size + gained) / math.sqrt(size)
+    for m in range(D):
+        mean[m] *= math.sqrt(size + gained) / math.sqrt(size)
     return mean, variance - 2 * gained / D
+
+
+@compiled
+def held_forecast(
+    times: RealArray,
+    Y: RealArray,
+    Q: RealArray,
+    L: RealArray,
+    table: RealArray,
+    doppler: float,
+    direct: float,
+    power: float,
+    time: float,
+    span: float,
+) -> tuple[RealArray, float, float]:
+    """Return the channel at a time, the mean error over a span around it, and the mean squared motion in that span."""
+    channel, error = forecast(times, Y, Q, L, table, doppler, direct, power, time, span <= 0)
+    if span <= 0:
+        return channel, error, 0.0
+    error = motion = 0.0
+    for node in (-span / math.sqrt(12), span / math.sqrt(12)):  # two-point Gauss quadrature
+        moved, moved_error = forecast(times, Y, Q, L, table, doppler, direct, power, time + node, span > 0)
+        error += moved_error / 2
+        motion += distance(channel, moved) / 2
+    return channel, error, motion

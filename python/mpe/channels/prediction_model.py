@@ -11,7 +11,7 @@ from .._arrays import RealArray
 from . import prediction_kernels as kernels
 
 _SHAPES = 3
-_ODDS = (0.0, 0.5, 0.8, 0.95, 0.99)  # the direct path's possible shares of the power
+_SHARES = (0.0, 0.5, 0.8, 0.95, 0.99)  # the shares of the power that a direct path may have
 _STILL = 1e-4  # the least Doppler, in radians over a window
 _FASTEST = 6.0  # the most, in radians between reports
 _MARGIN = 2.0  # the log-likelihood by which a rival must lead
@@ -34,7 +34,7 @@ class Model(NamedTuple):
 
     doppler: float  # the spectrum's edge, in radians a second
     shape: int = 0
-    direct: int = 0  # an index of _ODDS
+    direct: int = 0  # an index of _SHARES
     noise_scale: float = 1.0  # true over stated noise
 
 
@@ -46,11 +46,7 @@ class Window(NamedTuple):
     Y: RealArray
     power: float  # the mean of an entry, over a longer time
     noise_is_known: bool
-
-    @property
-    def interval(self) -> float:
-        """The mean time between reports."""
-        return (self.times.item(-1) - self.times.item(0)) / max(len(self.times) - 1, 1)
+    interval: float  # the mean time between reports
 
 
 class Fit:
@@ -59,10 +55,10 @@ class Fit:
     __slots__ = ("Y", "_state", "likelihood", "model", "noise")
 
     def __init__(self, window: Window, model: Model, Y: RealArray, steps: int) -> None:
-        times, table, direct = window.times, _table(model.shape), _ODDS[model.direct]
+        times, table, direct = window.times, _table(model.shape), _SHARES[model.direct]
         scale = model.noise_scale / window.power
         Q, volume = kernels.precision(times, window.noise, table, model.doppler, direct, scale)
-        self.Y, _, L, phase_volume, energy = kernels.align(Y, Q, steps)
+        self.Y, L, phase_volume, energy = kernels.align(Y, Q, steps)
         M = len(Y) // 2
         freedom = len(times) * (M - 0.5) + 3  # the long-term power counts as three more samples
         power = (abs(energy) + 3 * window.power) / freedom
@@ -75,6 +71,10 @@ class Fit:
     def forecast(self, time: float, with_phases: bool = True) -> tuple[RealArray, float]:
         """Return the channel at a time, and the error that the model expects in each entry."""
         return kernels.forecast(*self._state, time, with_phases)
+
+    def held_forecast(self, time: float, span: float) -> tuple[RealArray, float, float]:
+        """Return the channel at a time, its expected error over a span, and what motion in the span adds."""
+        return kernels.held_forecast(*self._state, time, span)
 
 
 # Factors on the Doppler, steps in shape and in direct path, and factors on the noise.
@@ -98,7 +98,7 @@ def _rival(window: Window, fit: Fit, move: int) -> Fit | None:
     model, (faster, shape, direct, noisier) = fit.model, _MOVES[move]
     doppler = min(max(model.doppler * faster, _STILL / window.interval / len(window.times)), _FASTEST / window.interval)
     other = Model(doppler, model.shape + shape, model.direct + direct, model.noise_scale * noisier)
-    if not (0 <= other.shape < _SHAPES and 0 <= other.direct < len(_ODDS) and 1e-4 < other.noise_scale < 1e4):
+    if not (0 <= other.shape < _SHAPES and 0 <= other.direct < len(_SHARES) and 1e-4 < other.noise_scale < 1e4):
         return None
     if other.direct and not model.direct:  # the direct path must first be brought to rest
         return Fit(window, other, kernels.chained(fit.Y, 0.9), 6)

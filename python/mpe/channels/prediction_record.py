@@ -46,7 +46,6 @@ class Record:
     """Keeps a few old fits, and scores each on the report that comes one horizon later."""
 
     def __init__(self) -> None:
-        self.horizon: float | None = None  # the latest that was asked for, in seconds
         self._waiting: deque[tuple[float, Fit]] = deque(maxlen=5)
         self._tallies: dict[int, Tally] = {}
 
@@ -55,17 +54,14 @@ class Record:
         band = round(math.log(min(max(intervals, 1), 256), 4))
         return self._tallies.get(band) or self._tallies.setdefault(band, Tally())
 
-    def _ahead(self, interval: float) -> float:
-        return 4 * interval if self.horizon is None else max(self.horizon, interval)
-
-    def keep(self, time: float, fit: Fit, interval: float) -> None:
+    def keep(self, time: float, fit: Fit, horizon: float) -> None:
         """Take the fit made at a time, unless the one before is too recent to be worth another score."""
-        if not self._waiting or time - self._waiting[-1][0] > self._ahead(interval) / 3:
+        if not self._waiting or time - self._waiting[-1][0] > horizon / 3:
             self._waiting.append((time, fit))
 
-    def score(self, time: float, y: RealArray, noise: float, interval: float) -> None:
+    def score(self, time: float, y: RealArray, noise: float, interval: float, horizon: float) -> None:
         """Score the fits that are due on a new report."""
-        while self._waiting and time - self._waiting[0][0] > self._ahead(interval) - 0.6 * interval:
+        while self._waiting and time - self._waiting[0][0] > horizon - 0.6 * interval:
             made, fit = self._waiting.popleft()
             predicted, expected = fit.forecast(time)
             self.tally((time - made) / interval).add(

@@ -6,7 +6,7 @@ import importlib
 from ..studies.tables import format_table
 from . import _options as opt
 
-SECTIONS = ("solver", "scaling", "quality", "streams", "memory")
+SECTIONS = ("solver", "scaling", "quality", "tracking", "streams", "memory")
 _NEED_GNU_RADIO = ("streams", "memory")
 _COLUMNS = {
     "name": ("", "s"),
