@@ -1,22 +1,25 @@
 """One user's receiver: samples in, estimates and payloads out. How the samples are cut up changes nothing."""
 
 import cmath
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import ByteArray, ComplexArray, RealArray
+from ..._arrays import ComplexArray
 from ..._jit import in_place
 from .. import header
 from ..coding import convolutional
 from ..samples import copy_finite
 from ..waveform import BadHeader, Head, Payload
-from .clock import ClockTracker
+from .clock import LARGEST_OFFSET, PHASES, ClockTracker, timing_drift
+from .detection import detect
 from .frame import PREAMBLE, FrameFormat
+from .gains import follow_gains, smooth_curves
 from .preamble import HOP, WINDOW, find_preamble
 from .pulse import HALF_SPAN, filter_bank, matched_filter
 from .sounding import Sounder, Sounding
-from .tracking import combine_header, track_payload
+from .tracking import combine_header, track_carrier
 
 _NOISE_MEMORY = 8  # frames
 _DC_MEMORY = 100_000  # samples
@@ -24,15 +27,12 @@ _MARGIN = 4 * HALF_SPAN  # symbols kept on each side of what is being read
 
 
 @in_place
-def _turn(data: ComplexArray, tap: complex, whitening: ByteArray, soft: RealArray) -> None:
-    """Apply the tap in place, and fill `soft` with the real parts, negated where the whitening has a 1."""
-    factor = np.complex64(tap)
-    for n in range(len(data)):
-        data[n] *= factor
-    for byte in range(len(whitening)):
-        for bit in range(8):
-            value = data[8 * byte + bit].real
-            soft[8 * byte + bit] = -value if (whitening[byte] >> (7 - bit)) & 1 else value
+def _total(samples: ComplexArray) -> complex:
+    real = imag = 0.0
+    for n in range(len(samples)):
+        real += samples[n].real
+        imag += samples[n].imag
+    return complex(real, imag)
 
 
 class FrameReceiver:
@@ -43,6 +43,7 @@ class FrameReceiver:
         self._layout, self._step = layout, layout.samples_per_symbol
         self._sounder, self._clock, self._bank = Sounder(layout), ClockTracker(), filter_bank(self._step)
         self._signs = 2.0 * layout.pilot_bits - 1
+        self._curves = smooth_curves(layout.pilots)
         self._buffer = np.zeros(4 * layout.samples, np.complex64)
         self._size = self._discarded = 0
         self.restart()
@@ -56,6 +57,7 @@ class FrameReceiver:
         self._dc, self._dc_weight = 0j, 0
         self._noise, self._noise_weight = 0.0, 0
         self._clock.lose_count()
+        self._sounder.forget()
 
     def push(self, samples: ComplexArray) -> Iterator[Head | Payload | BadHeader]:
         """Take the next complex64 samples, and yield what they complete."""
@@ -83,14 +85,23 @@ class FrameReceiver:
     def _dc_with(self, first: int, last: int) -> tuple[complex, int]:
         """Return the running mean of the samples, and its weight, with one more stretch counted in."""
         weight = self._dc_weight + last - first
-        return (self._dc * self._dc_weight + complex(self._buffer[first:last].sum())) / weight, min(weight, _DC_MEMORY)
+        return (self._dc * self._dc_weight + _total(self._buffer[first:last])) / weight, min(weight, _DC_MEMORY)
 
-    def _symbols(self, sounding: Sounding, first: int, last: int, dc: complex) -> ComplexArray:
-        """Return a range of the frame's symbols, with the carrier's phase counted from the first."""
+    def _sample_of(self, sounding: Sounding, symbol: float) -> float:
+        """Return where one of the frame's symbols lies in the buffer."""
         middle = self._layout.sounding / 2  # where the timing was measured
-        start = sounding.start + self._step * (first - PREAMBLE + self._clock.offset * (first - PREAMBLE - middle))
-        samples = self._buffer[: self._size]
-        return matched_filter(samples, self._bank, start, self._clock.offset, sounding.frequency, dc, last - first)
+        return sounding.start + self._step * (symbol - PREAMBLE + self._clock.offset * (symbol - PREAMBLE - middle))
+
+    def _symbols(self, sounding: Sounding, first: float, count: int, dc: complex) -> ComplexArray:
+        """Return a run of the frame's symbols, with the carrier's phase counted from the first."""
+        samples, start = self._buffer[: self._size], self._sample_of(sounding, first)
+        return matched_filter(samples, self._bank, start, self._clock.offset, sounding.frequency, dc, count)
+
+    def _measure_clock(self, sounding: Sounding) -> None:
+        layout = self._layout
+        first, count = layout.header_start, layout.payload_end - layout.header_start
+        symbols = [self._symbols(sounding, first + phase / PHASES, count, self._dc) for phase in range(PHASES)]
+        self._clock.correct(*timing_drift(np.array(symbols), layout.sounding / 2))
 
     def _read_head(self) -> Head | BadHeader | None:
         layout, samples = self._layout, self._buffer[: self._size]
@@ -109,7 +120,7 @@ class FrameReceiver:
         if sounding is None:
             return None
 
-        symbols = self._symbols(sounding, PREAMBLE, layout.payload_start, dc)[layout.sounding :]
+        symbols = self._symbols(sounding, PREAMBLE, layout.payload_start - PREAMBLE, dc)[layout.sounding :]
         gains = sounding.channel @ layout.beams
         coded = combine_header(
             symbols, layout.chips[layout.header_start :], gains / np.vdot(gains, gains), layout.repeats
@@ -117,6 +128,7 @@ class FrameReceiver:
         fields = header.unpack(convolutional.decode(coded).tobytes(), layout.payload_bytes)
         self._position = position + layout.header_start * self._step
         if fields is None:
+            self._sounder.forget()
             return BadHeader()
 
         self._dc, self._dc_weight = dc, dc_weight
@@ -125,7 +137,8 @@ class FrameReceiver:
         self._noise_weight = min(self._noise_weight + 1, _NOISE_MEMORY) if steady else 1
         self._noise += (sounding.noise - self._noise) / self._noise_weight
         self._pending = fields, sounding
-        self._wanted = position + (layout.payload_end + 2 * HALF_SPAN) * self._step
+        stretch = self._clock.offset if self._clock.settled else LARGEST_OFFSET
+        self._wanted = position + (layout.payload_end + int(stretch * layout.payload_end) + 2 * HALF_SPAN) * self._step
         error = self._noise * self._sounder.error_per_noise
         frequency, delays = sounding.frequency / self._step, sounding.delays * self._step
         return Head(fields, sounding.channel, self._noise, error, frequency, self._clock.offset, delays)
@@ -133,13 +146,16 @@ class FrameReceiver:
     def _read_payload(self, fields: header.Header, sounding: Sounding) -> Payload | None:
         layout = self._layout
         self._dc, self._dc_weight = self._dc_with(self._position, self._wanted)
-        self._pending, self._position = None, self._wanted - 2 * _MARGIN * self._step
+        if fields.users and not self._clock.settled:
+            self._measure_clock(sounding)
+        self._pending = None
+        self._position = math.floor(self._sample_of(sounding, layout.payload_end + 2 * HALF_SPAN - 2 * _MARGIN))
         if self.user not in fields.users:
             return None
-        slot = fields.users.index(self.user)
-        symbols = self._symbols(sounding, layout.payload_start, layout.payload_end, self._dc)
-        data, own, drift = track_payload(symbols, self._signs[: len(fields.users)], layout.pilot_block, slot)
-        tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap) / (own if abs(own) > 1e-30 else 1)
-        soft = np.empty(len(data), np.float32)
-        _turn(data, tap, layout.whitening(fields, self.user), soft)
+        slot, signs = fields.users.index(self.user), self._signs[: len(fields.users)]
+        symbols = self._symbols(sounding, layout.payload_start, layout.payload_end - layout.payload_start, self._dc)
+        undo, pilots, drift = track_carrier(symbols, signs, layout.pilot_block)
+        gain, leakage = follow_gains(pilots, signs, slot, self._curves, self._noise)
+        tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap)
+        soft, data = detect(symbols, undo, gain, leakage, tap, layout.whitening(fields, self.user))
         return Payload(soft, data, (sounding.frequency + drift) / self._step)

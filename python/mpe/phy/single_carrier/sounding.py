@@ -8,11 +8,13 @@ import numpy as np
 from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled
 from .frame import PERIOD, PREAMBLE, FrameFormat
+from .preamble import likely_offsets
 from .pulse import filter_bank, matched_filter, timing_slope
 
 _REACH = 6  # symbols by which the preamble's position may be off
 _SEGMENTS = 4  # of the pilots, each short enough that the coarse carrier offset keeps it coherent
-_LEAST_MATCH = 0.2  # the share of energy that the pilots must explain. Noise gives 0.06 at most, on average.
+_LEAST_MATCH = 0.207  # the share of energy that the pilots must explain. Noise gives 0.06 at most, on average.
+_SAME_OFFSET = 1 / 128  # cycles per symbol
 _ROUNDS = 3
 
 
@@ -52,13 +54,13 @@ def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[floa
 def _fit(
     symbols: ComplexArray, basis: ComplexArray, inverse: ComplexArray, parts: int, gains: ComplexArray
 ) -> tuple[float, float, float]:
-    """Fit the pilots and their time derivatives by least squares, into `gains`.
+    """Fit the pilots, their time derivatives and the carrier's leakage by least squares, into `gains`.
 
     Return the noise variance, the delay in symbols, and the carrier offset that remains between
     the means of `parts` equal stretches.
     """
     count, M = len(symbols), len(gains) // 2
-    for i in range(2 * M):
+    for i in range(len(gains)):
         total = 0j
         for n in range(count):
             total += inverse[i, n] * symbols[n]
@@ -68,7 +70,7 @@ def _fit(
         mean = 0j
         for n in range(part * count // parts, (part + 1) * count // parts):
             model = 0j
-            for i in range(2 * M):
+            for i in range(len(gains)):
                 model += basis[n, i] * gains[i]
             mean += symbols[n] * model.conjugate()
             residual += (symbols[n] - model).real ** 2 + (symbols[n] - model).imag ** 2
@@ -79,7 +81,7 @@ def _fit(
         lean += (gains[M + m] * gains[m].conjugate()).real
         power += gains[m].real ** 2 + gains[m].imag ** 2
     delay = max(-0.5, min(-lean / power, 0.5)) if power else 0.0
-    return residual / (count - 2 * M), delay, math.atan2(turn.imag, turn.real) * parts / (2 * math.pi * count)
+    return residual / (count - len(gains)), delay, math.atan2(turn.imag, turn.real) * parts / (2 * math.pi * count)
 
 
 class Sounder:
@@ -92,9 +94,15 @@ class Sounder:
         known[:, layout.header_start :] = 0
         slopes = np.array([np.convolve(row, timing_slope(), "same") for row in known])
         self._chips = layout.chips[span]
-        self._basis = np.ascontiguousarray(np.concatenate([known[:, span], slopes[:, span]]).T)
+        leakage = np.ones((1, layout.sounding))  # a constant, once the carrier offset is removed
+        self._basis = np.ascontiguousarray(np.concatenate([known[:, span], slopes[:, span], leakage]).T)
         self._inverse = np.ascontiguousarray(np.linalg.pinv(self._basis))
         self.error_per_noise = float(np.mean(np.sum(np.abs(self._inverse[: layout.antennas]) ** 2, axis=1)))
+        self.forget()
+
+    def forget(self) -> None:
+        """Search every carrier offset again."""
+        self._frequency, self._confirmed = math.inf, False
 
     def _locate(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> float | None:
         step, count = self._layout.samples_per_symbol, len(self._chips) + 2 * _REACH
@@ -108,15 +116,30 @@ class Sounder:
 
     def measure(self, samples: ComplexArray, preamble: int, frequency: float, dc: complex) -> Sounding | None:
         """Measure the frame whose preamble seems to start at a sample, or return None if there is none."""
+        step = self._layout.samples_per_symbol
+        guess = float(preamble + PREAMBLE * step)
+        if self._confirmed:
+            nearest = frequency + round((self._frequency - frequency) * PERIOD) / PERIOD
+            sounding = self._measure_at(samples, guess, nearest, dc)
+            if sounding and abs(sounding.frequency - self._frequency) < _SAME_OFFSET:
+                self._frequency = sounding.frequency
+                return sounding
+        # An offset that is wrong by 1 / M cycles per symbol fits the pilots too, with the antennas in another order.
+        # Only the power that it loses in the matched filter gives it away, so the first match will not do.
+        offsets = likely_offsets(samples[preamble : preamble + PREAMBLE * step] - dc, frequency)
+        found = filter(None, (self._measure_at(samples, guess, float(offset), dc) for offset in offsets))
+        sounding = max(found, key=lambda each: np.vdot(each.channel, each.channel).real, default=None)
+        if sounding:
+            self._confirmed = abs(sounding.frequency - self._frequency) < _SAME_OFFSET
+            self._frequency = sounding.frequency
+        return sounding
+
+    def _measure_at(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> Sounding | None:
         step, M = self._layout.samples_per_symbol, self._layout.antennas
-        for alias in (0, 1, -1):
-            start = self._locate(samples, float(preamble + PREAMBLE * step), frequency + alias / PERIOD, dc)
-            if start is not None:
-                break
-        else:
+        start = self._locate(samples, guess, frequency, dc)
+        if start is None:
             return None
-        frequency += alias / PERIOD
-        gains = np.empty(2 * M, complex)
+        gains = np.empty(2 * M + 1, complex)
         for turn in range(_ROUNDS):
             symbols = matched_filter(samples, self._bank, start, 0.0, frequency, dc, len(self._chips))
             noise, delay, offset = _fit(symbols, self._basis, self._inverse, 2 if turn else _SEGMENTS, gains)
@@ -124,5 +147,5 @@ class Sounder:
                 start, frequency = start + delay * step, frequency + offset
         channel = gains[:M]
         power = np.vdot(channel, channel).real
-        delays = -(gains[M:] * channel.conj()).real / (np.abs(channel) ** 2 + 1e-9 * power) - delay
+        delays = -(gains[M : 2 * M] * channel.conj()).real / (np.abs(channel) ** 2 + 1e-9 * power) - delay
         return Sounding(start, frequency, channel, max(noise, 1e-7 * power), delays)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled, in_place
-from .frame import GROUP, GROUP_DATA, PILOT
+from .frame import GROUP, PILOT
 
 _HEADER_LOOP_GAIN = 0.06
 _SMOOTHING = (0.5, 0.75, 0.87, 0.93, 0.97, 0.99)  # poles to choose from
@@ -87,20 +87,20 @@ def _neighbours(values: ComplexArray, pole: float, result: ComplexArray) -> floa
     total = 0j
     for n in range(len(values)):
         result[n] = total
-        total = pole * (total + values[n])
+        total = complex(pole * (total.real + values[n].real), pole * (total.imag + values[n].imag))
     total, score = 0j, 0.0
     for n in range(len(values) - 1, -1, -1):
         result[n] += total
-        total = pole * (total + values[n])
-        score += (values[n] * _unit(result[n]).conjugate()).real
+        total = complex(pole * (total.real + values[n].real), pole * (total.imag + values[n].imag))
+    for n in range(len(values)):  # apart from the recursion, so that it vectorises
+        size = math.sqrt(result[n].real ** 2 + result[n].imag ** 2)
+        score += (values[n].real * result[n].real + values[n].imag * result[n].imag) / (size + 1e-300)
     return score
 
 
 @compiled
-def track_payload(
-    symbols: ComplexArray, signs: RealArray, block: int, slot: int
-) -> tuple[ComplexArray, complex, float]:
-    """Return the data symbols with the carrier's phase removed, this user's own gain in them, and the drift.
+def track_carrier(symbols: ComplexArray, signs: RealArray, block: int) -> tuple[ComplexArray, ComplexArray, float]:
+    """Return the factor that removes the carrier's phase from each group, the pilots after it, and the drift.
 
     `signs` is (users, pilots). The drift is in cycles per symbol. A two-sided exponential is the
     best smoother for a random walk in phase; its width is chosen for each frame by leaving one
@@ -133,12 +133,9 @@ def track_payload(
             best_pole, best_score = pole, score
     _neighbours(products, best_pole, phases)
 
-    data, own, ramp = np.empty(GROUP_DATA * count, np.complex64), 0j, 1 + 0j
+    ramp = 1 + 0j
     for n in range(count):
-        undo = (_unit(phases[n] + products[n]) * ramp).conjugate()
+        phases[n] = (_unit(phases[n] + products[n]) * ramp).conjugate()
+        pilots[n] *= phases[n]
         ramp *= advance
-        own += signs[slot, n] * pilots[n] * undo
-        single, source, target = np.complex64(undo), symbols[GROUP * n :], data[GROUP_DATA * n :]
-        for i in range(PILOT):
-            target[i], target[PILOT + i] = source[i] * single, source[PILOT + 1 + i] * single
-    return data, own / count, drift / (2 * math.pi * GROUP)
+    return phases, pilots, drift / (2 * math.pi * GROUP)
