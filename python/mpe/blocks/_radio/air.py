@@ -8,12 +8,13 @@ from ..._arrays import ComplexArray
 from .._messages import RX_TIME_TAG, encode_sink_event, encode_time
 from .._pmt import encode, symbol
 from .._runtime.block import Block
-from .room import MOST_SAMPLES, Room
+from .room import Room
 from .source import Overflows
 from .timeline import Timeline
 
 _SPARE = 16  # of the output's room, for a user whose clock is fast
 _MOST_REPORTS = 64  # of one late burst
+_FLOOD = 16  # events at once, past which a late burst gets one report
 
 
 class air(Block):
@@ -53,9 +54,9 @@ class air(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         if self._timeline.finished():
             return int(gr.WORK_DONE)
-        start, sent = self._timeline.take(self._antennas, min(len(output_items[0]) - _SPARE, MOST_SAMPLES))
-        for event in self._timeline.events():
-            self._report(*event)
+        start, sent = self._timeline.take(self._antennas, min(len(output_items[0]) - _SPARE, self._room.most_samples()))
+        for index, (seconds, code, packets) in enumerate(self._timeline.events()):
+            self._report(seconds, code, packets if index < _FLOOD else 0)
         if not sent.size:
             return 0
         for user, (first, samples) in enumerate(self._room.carry(start, sent)):

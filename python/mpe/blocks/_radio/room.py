@@ -10,7 +10,7 @@ from ..._arrays import ComplexArray, RealArray
 from ...channels.multipath import Multipath
 from .kernels import INTERPOLATOR_TAPS, mix, radiate, receive
 
-MOST_SAMPLES = 4096  # at a time
+_MOST_SAMPLES, _MOST_KNOTS = 4096, 64  # at a time, so that a call is short
 LONGEST_DELAY = 12.0  # samples, of a user
 _HALF_LENGTH = 10  # of an antenna's fractional-delay filter
 _EARLIEST = 2.0  # samples by which that filter can be early and stay accurate
@@ -77,8 +77,8 @@ class Room:
         self._front_ends = images.astype(np.complex64), leaks.astype(np.complex64), float(saturation)
         self._taps = _delay_taps(skews[:, None] + paths.delays + max(math.ceil(-skews.min() - _EARLIEST), 0))
         self._past = np.zeros((len(skews), 2, self._taps.shape[-1]), np.float32)
-        self._lines = np.zeros((len(users), 2, _KEPT + MOST_SAMPLES), np.float32)
-        self._out = np.empty((len(users), 2 * MOST_SAMPLES), np.complex64)
+        self._lines = np.zeros((len(users), 2, _KEPT + _MOST_SAMPLES), np.float32)
+        self._out = np.empty((len(users), 2 * _MOST_SAMPLES), np.complex64)
         self._knots: dict[int, ComplexArray] = {}
         self._lock, self._reached = threading.Lock(), 0
         self.noise = 0.0
@@ -93,6 +93,12 @@ class Room:
         """Return the (users, antennas) response at the band's centre."""
         with self._lock:
             return self._scale * self._paths.centre.at(seconds)
+
+    def most_samples(self) -> int:
+        """Return how many samples `carry` can take at once."""
+        with self._lock:
+            knots = _KNOTS_PER_CYCLE * self._paths.centre.pace(math.inf)[2] * _MOST_SAMPLES / self._rate
+        return int(_MOST_SAMPLES / max(knots / _MOST_KNOTS, 1))
 
     def _knot(self, number: int) -> ComplexArray:
         if number in self._knots:

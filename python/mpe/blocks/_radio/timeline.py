@@ -14,7 +14,7 @@ _WAIT_SECONDS = 0.02  # at most, so that a block's thread can be stopped
 _LONGEST_LAG_SECONDS = 0.25  # behind the clock, after which the air skips to the present
 _LEAST_DEPTH = 8192  # samples, to hand over from one thread to the other
 _LEAST_SECONDS = 0.025  # of queue in real time, or this simulator's own waits would cause underflows
-_MOST_EVENTS = 256
+_MOST_EVENTS = 4096
 
 
 class Timeline:
