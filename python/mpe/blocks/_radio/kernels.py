@@ -5,6 +5,7 @@ the sample's number, so results do not depend on how the scheduler cuts up the s
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -136,7 +137,7 @@ def mix(signals: np.ndarray, knots: np.ndarray, places: np.ndarray, out: np.ndar
 
 
 @compiled
-def _resample(line: np.ndarray, origin: int, first: int, count: int, user: np.void, table: np.ndarray) -> np.ndarray:
+def _resample(line: np.ndarray, origin: int, first: int, count: int, user: Any, table: np.ndarray) -> np.ndarray:
     """Return (2, count) samples on a user's clock, from number `first`. `line` begins at the air's sample `origin`."""
     result = np.zeros((2, count), np.float32)
     phases = len(table)

@@ -75,7 +75,8 @@ class Room:
         self._rate, self._paths, self._scale, self._users = sample_rate, paths, scale, users.copy()
         self._users["delay"] += INTERPOLATOR_TAPS // 2 - 1
         self._front_ends = images.astype(np.complex64), leaks.astype(np.complex64), float(saturation)
-        self._taps = _delay_taps(skews[:, None] + paths.delays + max(math.ceil(-skews.min() - _EARLIEST), 0))
+        lead = max(math.ceil(-skews.min() - _EARLIEST), 0)
+        self._taps = _delay_taps(np.add.outer(skews + lead, paths.delays))
         self._past = np.zeros((len(skews), 2, self._taps.shape[-1]), np.float32)
         self._lines = np.zeros((len(users), 2, _KEPT + _MOST_SAMPLES), np.float32)
         self._out = np.empty((len(users), 2 * _MOST_SAMPLES), np.complex64)
