@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._arrays import ComplexArray, RealArray
 from .._limits import MAX_ANTENNAS
-from .prediction_kernels import appended, distance
+from .prediction_kernels import alike, appended, blend, distance
 from .prediction_model import Climb, Fit, Window, survey
 from .prediction_record import Record
 from .tracking import Report
@@ -42,7 +42,7 @@ class Predictor:
         self._count = 0
         self._gain = 1.0  # the window holds reports divided by this
         self._usual_miss = self._recent_power = 0.0
-        self._next_survey = _FIRST_SURVEY  # the count of reports at which every Doppler is next tried
+        self._next_survey: float = _FIRST_SURVEY  # the count of reports at which every Doppler is next tried
         self._last_survey = 0
 
     def add(self, report: Report) -> None:
@@ -86,12 +86,12 @@ class Predictor:
             strength = 2 * float(expected @ expected) / len(y)
             gain = size / max(math.sqrt(strength), 1 / _RANGE)
             rest = distance(expected, y / gain)
-            if strength > 4 * _SURPRISE * usual and rest < min(miss / 10, _SURPRISE * usual / 3):
+            if strength > _SURPRISE * usual and rest < min(miss / 10, _SURPRISE * usual / 3):
                 self._gain, miss = gain, rest
             elif miss > min(window.power, strength) / 4 and miss > 4 * _SURPRISE * usual:
                 self._restart()
                 return expected
-        if miss > 6 * usual:  # the room may have changed its pace
+        if miss > 8 * usual:  # the room may have changed its pace
             self._next_survey = min(self._next_survey, max(self._count + 3, self._last_survey + _WINDOW // 2))
         self._usual_miss += (miss - self._usual_miss) / min(self._count - 3, 16)
         self._record.score(report.time, y / self._gain, fit.noise, window.interval, self._ahead(window))
@@ -114,12 +114,14 @@ class Predictor:
         arrays = appended(old.times, old.noise, fit.Y if fit else old.Y, _WINDOW - 1, report.time, error, y, like)
         interval = (report.time - arrays[0].item(0)) / max(len(arrays[0]) - 1, 1)
         self._window = window = Window(*arrays, power, known, interval)
-        if fit:
-            fit = Fit(window, fit.model, window.Y, 2)
-        if self._count >= self._next_survey:
+        surveying = self._count >= self._next_survey
+        climbing = self._count % (1 if self._count < 2 * _WINDOW else 6) == 0
+        if fit:  # rivals must meet it on equal terms
+            fit = Fit(window, fit.model, window.Y, 2, None if surveying or climbing else fit)
+        if surveying:
             fit, self._last_survey = survey(window, fit), self._count
-            self._next_survey = self._count * 3 // 2 if self._count < _WINDOW else self._count + _POWER_MEMORY
-        elif fit and (self._count < 2 * _WINDOW or self._count % 4 == 0):
+            self._next_survey = self._count * 3 // 2 if self._count < _WINDOW else math.inf
+        elif fit and climbing:
             fit = self._climb.step(window, fit)
         if fit and self._count >= 8:
             self._record.keep(report.time, fit, self._ahead(window))
@@ -139,9 +141,11 @@ class Predictor:
             return newest.channel, newest.estimate_error + drift * self._gain**2
         tally = self._record.tally(horizon / window.interval)
         channel, error, moved = fit.held_forecast(time, float(span))
-        if (held := tally.newest_error) is not None:
-            return newest.channel, (held + moved) * self._gain**2
-        error = min(error * tally.correction + moved, max(error, window.power))
+        error = min(error * tally.correction, max(error, window.power))
+        if tally.share:
+            channel = blend(channel, newest.channel.view(np.float64) / self._gain, tally.share)
+            error += tally.share * (tally.blended_error - error)
+        error = min(error + moved, max(error, window.power))
         if not math.isfinite(error):
             return newest.channel, window.power * self._gain**2
         return (channel * self._gain).view(np.complex128), error * self._gain**2
@@ -221,3 +225,5 @@ def rehearse() -> None:
     for time in range(16):
         predictor.add(Report(time, np.exp([0.1j * time, -0.2j * time]), 0.01, 0.001))
         predictor.at(time + 2.0, 1.0)
+    blend(np.ones(2), np.ones(2), 0.5)  # these two are needed only on some tracks
+    alike(np.ones(2), np.ones(2), np.ones(2), np.ones(2), 1.0)

@@ -108,6 +108,20 @@ def precision(
 
 
 @in_place
+def alike(times: RealArray, noise: RealArray, old_times: RealArray, old_noise: RealArray, noisier: float) -> bool:
+    """Say whether two windows have the same spacing and much the same noise, so that one precision serves both."""
+    if len(times) != len(old_times):
+        return False
+    slack = 1e-7 * (times[-1] - times[0])
+    for i in range(len(times)):
+        if abs((times[i] - times[0]) - (old_times[i] - old_times[0])) > slack:
+            return False
+        if not old_noise[i] / 2 <= noisier * noise[i] <= 2 * old_noise[i]:
+            return False
+    return True
+
+
+@in_place
 def _turn(Y: RealArray, angles: RealArray, share: float, turned: RealArray) -> None:
     for i in range(Y.shape[1]):
         cos, sin = math.cos(share * angles[i]), math.sin(share * angles[i])
@@ -184,9 +198,25 @@ def _overlap(a: RealArray, b: RealArray) -> complex:
 
 
 @in_place
+def _turn_onto(a: RealArray, b: RealArray) -> complex:
+    overlap = _overlap(a, b)
+    return overlap / abs(overlap) if abs(overlap) > 0 else 1 + 0j
+
+
+@in_place
 def distance(a: RealArray, b: RealArray) -> float:
     """Return the mean squared difference of two channels' entries, at the best common phase."""
     return 2 * max(_overlap(a, a).real + _overlap(b, b).real - 2 * abs(_overlap(a, b)), 0.0) / len(a)
+
+
+@compiled
+def blend(a: RealArray, b: RealArray, share: float) -> RealArray:
+    """Return the channel that lies a share of the way from a to b, at the best common phase."""
+    turn, mixed = _turn_onto(b, a), np.empty(len(a))
+    for m in range(0, len(a), 2):
+        entry = (1 - share) * complex(a[m], a[m + 1]) + share * turn * complex(b[m], b[m + 1])
+        mixed[m], mixed[m + 1] = entry.real, entry.imag
+    return mixed
 
 
 @compiled
@@ -194,8 +224,7 @@ def chained(Y: RealArray, memory: float) -> RealArray:
     """Turn each report to match a fading sum of those before it."""
     turned, reference = np.empty_like(Y), np.zeros(len(Y))
     for i in range(Y.shape[1]):
-        overlap = _overlap(Y[:, i].copy(), reference)
-        turn = overlap / abs(overlap) if abs(overlap) > 0 else 1 + 0j
+        turn = _turn_onto(Y[:, i].copy(), reference)
         for m in range(0, len(Y), 2):
             entry = turn * complex(Y[m, i], Y[m + 1, i])
             turned[m, i], turned[m + 1, i] = entry.real, entry.imag
@@ -206,7 +235,14 @@ def chained(Y: RealArray, memory: float) -> RealArray:
 
 @compiled
 def appended(
-    times: RealArray, noise: RealArray, Y: RealArray, keep: int, time: float, error: float, y: RealArray, like: RealArray
+    times: RealArray,
+    noise: RealArray,
+    Y: RealArray,
+    keep: int,
+    time: float,
+    error: float,
+    y: RealArray,
+    like: RealArray,
 ) -> tuple[RealArray, RealArray, RealArray]:
     """Return the last `keep` reports and one more, which is turned to match `like`."""
     keep = min(keep, len(times))
@@ -217,8 +253,7 @@ def appended(
         for m in range(len(y)):
             new_Y[m, i] = Y[m, first + i]
     new_times[keep], new_noise[keep] = time, error
-    overlap = _overlap(y, like)
-    turn = overlap / abs(overlap) if abs(overlap) > 0 else 1 + 0j
+    turn = _turn_onto(y, like)
     for m in range(0, len(y), 2):
         entry = turn * complex(y[m], y[m + 1])
         new_Y[m, keep], new_Y[m + 1, keep] = entry.real, entry.imag

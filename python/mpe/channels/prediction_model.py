@@ -52,12 +52,19 @@ class Window(NamedTuple):
 class Fit:
     """A window under one model, with its reports turned to their likeliest phases."""
 
-    __slots__ = ("Y", "_state", "likelihood", "model", "noise")
+    __slots__ = ("Y", "_precision", "_state", "likelihood", "model", "noise")
 
-    def __init__(self, window: Window, model: Model, Y: RealArray, steps: int) -> None:
+    def __init__(self, window: Window, model: Model, Y: RealArray, steps: int, earlier: "Fit | None" = None) -> None:
+        """Fit from the phases of `Y`. An earlier fit under the same model lends its precision, if that still holds."""
         times, table, direct = window.times, _table(model.shape), _SHARES[model.direct]
         scale = model.noise_scale / window.power
-        Q, volume = kernels.precision(times, window.noise, table, model.doppler, direct, scale)
+        kept = earlier._precision if earlier else None
+        if not (
+            kept and kernels.alike(times, window.noise, kept[0].times, kept[0].noise, kept[0].power / window.power)
+        ):
+            kept = window, *kernels.precision(times, window.noise, table, model.doppler, direct, scale)
+        self._precision: tuple[Window, RealArray, float] = kept
+        _, Q, volume = kept
         self.Y, L, phase_volume, energy = kernels.align(Y, Q, steps)
         M = len(Y) // 2
         freedom = len(times) * (M - 0.5) + 3  # the long-term power counts as three more samples

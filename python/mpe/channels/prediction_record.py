@@ -10,43 +10,41 @@ from .prediction_model import Fit
 _FORGETTING = 0.97  # for each prediction scored
 _PRIOR = 3.0  # the number of predictions that the model's own word is worth
 _CAUTION = 1.3  # true over expected error, before any is scored: the model was fitted to the same reports
+_LEAST_SHARE = 0.2  # a smaller one is mostly chance
 
 
 class Tally:
-    """Fading sums of errors, for one band of horizons."""
+    """What the scores at one band of horizons say.
+
+    Attributes:
+        correction: True over expected error. It stays near the prior while the reports' noise hides the error.
+        share: How far towards the newest report a prediction is best moved, from 0 to 1.
+        blended_error: The mean error after that move.
+    """
 
     def __init__(self) -> None:
-        self._count = self._missed = self._expected = self._held = self._noise = 0.0
+        self._sums = [0.0] * 6
+        self.correction, self.share, self.blended_error = _CAUTION, 0.0, 0.0
 
-    def add(self, missed: float, expected: float, held: float, noise: float) -> None:
-        """Take a prediction's distance from a noisy report, the model's figure, and the then newest report's."""
-        self._count = _FORGETTING * self._count + 1
-        self._missed = _FORGETTING * self._missed + missed
-        self._expected = _FORGETTING * self._expected + expected
-        self._held = _FORGETTING * self._held + held
-        self._noise = _FORGETTING * self._noise + noise
-
-    @property
-    def correction(self) -> float:
-        """True over expected error. It stays near the prior while the reports' noise hides the error."""
-        if not self._count:
-            return _CAUTION
-        prior = (_PRIOR * self._expected + 2 * self._noise) / self._count
-        return max((self._missed - self._noise + _CAUTION * prior) / (self._expected + prior), 0.3)
-
-    @property
-    def newest_error(self) -> float | None:
-        """The error of holding the newest report, if that has done better than predicting."""
-        if self._count < _PRIOR or self._held * (1 + 1 / self._count) >= self._missed:
-            return None
-        return max(self._held - self._noise, self._held / 2) / self._count
+    def add(self, predicted: RealArray, expected: float, newest: RealArray, y: RealArray, noise: float) -> None:
+        """Score a prediction, its expected error, and the report that was then the newest, on a noisy report."""
+        scores = 1.0, distance(predicted, y), expected, distance(newest, y), distance(predicted, newest), noise
+        self._sums = [_FORGETTING * total + score for total, score in zip(self._sums, scores)]
+        count, missed, expected, held, apart, noise = self._sums
+        prior = (_PRIOR * expected + 2 * noise) / count
+        self.correction = max((missed - noise + _CAUTION * prior) / (expected + prior), 0.3)
+        # The error along the line from one to the other is a parabola, and the three distances fix it.
+        best = (missed - held + apart) / (2 * apart) if apart > 0 else 0.0
+        self.share = share = min(best * count / (count + 1), 1.0) if count >= _PRIOR and best > _LEAST_SHARE else 0.0
+        blended = (1 - share) * missed + share * held - share * (1 - share) * apart
+        self.blended_error = max(blended - noise, abs(blended) / 2) / count
 
 
 class Record:
     """Keeps a few old fits, and scores each on the report that comes one horizon later."""
 
     def __init__(self) -> None:
-        self._waiting: deque[tuple[float, Fit]] = deque(maxlen=5)
+        self._waiting: deque[tuple[float, Fit]] = deque(maxlen=4)
         self._tallies: dict[int, Tally] = {}
 
     def tally(self, intervals: float) -> Tally:
@@ -56,7 +54,7 @@ class Record:
 
     def keep(self, time: float, fit: Fit, horizon: float) -> None:
         """Take the fit made at a time, unless the one before is too recent to be worth another score."""
-        if not self._waiting or time - self._waiting[-1][0] > horizon / 3:
+        if not self._waiting or time - self._waiting[-1][0] > horizon / 2:
             self._waiting.append((time, fit))
 
     def score(self, time: float, y: RealArray, noise: float, interval: float, horizon: float) -> None:
@@ -65,5 +63,5 @@ class Record:
             made, fit = self._waiting.popleft()
             predicted, expected = fit.forecast(time)
             self.tally((time - made) / interval).add(
-                distance(predicted, y), expected, distance(fit.Y[:, -1].copy(), y), noise * (1 - 1 / len(y))
+                predicted, expected, fit.Y[:, -1].copy(), y, noise * (1 - 1 / len(y))
             )
