@@ -6,6 +6,7 @@ from gnuradio.mpe.precoding.outlook import error_rate_draws, shared_beam
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
+from scipy.stats import multivariate_t
 from support import all_symbols, gaussian
 
 
@@ -21,7 +22,9 @@ def test_the_mean_rate_matches_receivers_that_take_their_phase_from_their_own_ga
     H = gaussian(rng, K, M) * np.sqrt(snr)
     design = mpe.precode(H, 1.0, estimate_error=error * snr)
     offsets = np.exp(1j * np.angle(design.taps * np.diag(H @ design.U)))
-    gains = (H + np.sqrt(error * snr) * gaussian(rng, 100_000, K, M)) @ design.U
+    degrees, kept = 2.5 * M, np.maximum(1 - error * snr / np.mean(np.abs(H) ** 2, axis=1, keepdims=True), 0)
+    strays = multivariate_t(np.zeros(2 * M), (degrees - 2) / degrees / 2, degrees, seed=rng).rvs((100_000, K))
+    gains = (np.sqrt(kept) * H + np.sqrt(error * snr) * np.ascontiguousarray(strays).view(complex)) @ design.U
     sent = rng.choice([-1, 1], (100_000, K))
     received = np.einsum("njk,nk->nj", gains, sent) + gaussian(rng, 100_000, K)
     counted = np.mean((received * offsets * np.einsum("njj->nj", gains).conj()).real * sent < 0)

@@ -27,7 +27,7 @@ def add_simulation_options(parser: argparse.ArgumentParser) -> Any:
         ("--path-loss", opt.real(0, 100), 0.0, "each user's is drawn from 0 to this many dB"),
         ("--iq-image", opt.real(-100, 0), None, "the image that IQ imbalance makes at each end, in dB"),
         ("--leakage", opt.real(-100, 0), None, "each transmit antenna's carrier leakage, in dB"),
-        ("--compression", opt.positive, None, "the amplitude at which the amplifiers saturate; full scale is 1"),
+        ("--compression", opt.real(-20, 100), None, "the amplifiers' back-off from saturation, in dB"),
         ("--queue-depth", _depth, 0, f"samples queued in the radio, or one of: {', '.join(QUEUE_DEPTHS)}"),
     ):
         opt.add_value(group, flag, kind, default, summary)

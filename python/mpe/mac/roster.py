@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import ComplexArray
 from .._limits import MAX_MESSAGE_USERS
 from ..channels.tracking import NewestReport, Report, Tracker
 from ..phy.header import MAX_USER
@@ -24,6 +25,11 @@ class _User:
     previous: Report
     sequence: int  # negative if the receiver does not count
     epoch: int | None
+
+    def at(self, time: float, span: float) -> tuple[ComplexArray, float]:
+        if self.previous is self.newest:  # one report says nothing of motion, and most rooms are nearly still
+            return self.newest.channel, self.newest.estimate_error
+        return self.tracker.at(max(time, self.newest.time), span)
 
 
 class Roster:
@@ -127,7 +133,7 @@ class Roster:
             time, span = time + 1.5 * clock.frame_seconds, clock.frame_seconds
             users = users if clock.waiting is None else sorted(set(users) & set(clock.waiting.tolist()))
         held = [self._users[user] for user in users]
-        outlook = [user.tracker.at(max(time, user.newest.time), span) for user in held]
+        outlook = [user.at(time, span) for user in held]
         noise, errors = [user.newest.noise for user in held], [error for _, error in outlook]
         predicts = clock is not None and self._make_tracker is not NewestReport
         return Channels(

@@ -13,20 +13,27 @@ import numpy as np
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled
 from .contour import saddle_point_estimate
+from .problem import ml_taps
 
 _POOL = 1 << 14
+_DEGREES_PER_ANTENNA = 2.5
 
 
 @functools.cache
 def _deviations(antennas: int) -> ComplexArray:
-    """Return a fixed pool of circular Gaussian rows, in opposite pairs so that short runs have no mean."""
-    half = np.random.default_rng(0).standard_normal((_POOL // 2, 1, antennas, 2)).view(complex)[..., 0] / math.sqrt(2)
+    """Return a fixed pool of rows of unit variance, in opposite pairs so that short runs have no mean.
+
+    They follow Student's t, not Gauss: a tracker only estimates its error, and is now and then far off.
+    """
+    rng, degrees = np.random.default_rng(0), _DEGREES_PER_ANTENNA * max(antennas, 2)
+    half = rng.standard_normal((_POOL // 2, 1, antennas, 2)).view(complex)[..., 0]
+    half *= np.sqrt((degrees / 2 - 1) / rng.chisquare(degrees, (_POOL // 2, 1, 1)))
     return np.concatenate([half, -half], axis=1).reshape(_POOL, antennas)
 
 
 @compiled
 def _rates(
-    channel: ComplexArray, spreads: RealArray, U: ComplexArray, taps: ComplexArray, deviations: ComplexArray
+    channel: ComplexArray, spreads: RealArray, U: ComplexArray, offsets: ComplexArray, deviations: ComplexArray
 ) -> RealArray:
     K, M = channel.shape
     rates, designed, gains = np.empty((K, len(deviations))), np.empty(K, np.complex128), np.empty(K, np.complex128)
@@ -41,15 +48,14 @@ def _rates(
         for m in range(M):
             for k in range(K):
                 designed[k] += channel[j, m] * U[m, k]
-        offset = taps[j] * designed[j] / abs(designed[j]) if designed[j] else 1 + 0j  # from the ML tap
         for draw in range(len(deviations)):
             for k in range(K):
                 gains[k] = designed[k] + spreads[j] * strays[draw, k]
             size = math.sqrt(gains[j].real ** 2 + gains[j].imag ** 2)
-            tap = offset * gains[j].conjugate() * (1 / size) if size else offset
+            tap = offsets[j] * gains[j].conjugate() * (1 / size) if size else offsets[j]
             for k in range(K):
                 others[k] = 0.0 if k == j else abs((tap * gains[k]).real)
-            rates[j, draw] = saddle_point_estimate(size * offset.real, others, scratch)
+            rates[j, draw] = saddle_point_estimate(size * offsets[j].real, others, scratch)
     return rates
 
 
@@ -63,7 +69,10 @@ def error_rate_draws(
     """
     first = seed % (_POOL // draws) * draws
     deviations = _deviations(H.shape[1])[first : first + draws]
-    return _rates(H * math.sqrt(2), np.sqrt(2 * errors), np.ascontiguousarray(U), taps, deviations)
+    kept = np.maximum(1 - errors / (np.mean(np.abs(H) ** 2, axis=1) + 1e-300), 0)  # error adds no power
+    return _rates(
+        H * np.sqrt(2 * kept)[:, None], np.sqrt(2 * errors), np.ascontiguousarray(U), taps / ml_taps(H, U), deviations
+    )
 
 
 def shared_beam(H: ComplexArray, errors: RealArray) -> ComplexArray:

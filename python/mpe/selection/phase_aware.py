@@ -86,7 +86,7 @@ def _best_of_all_sizes(
     """Try every set that could win. On air, goodput has more than one peak along the number of users."""
     best, highest = sets[0], 0.0
     for users in reversed(sets):
-        if priorities[users].sum() > highest and (value := priorities[users] @ goodput(users)) > highest:
+        if priorities[users].sum() > highest and (value := float(priorities[users] @ goodput(users))) > highest:
             best, highest = users, value
     return best
 
