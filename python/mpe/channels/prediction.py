@@ -115,9 +115,11 @@ class Predictor:
         interval = (report.time - arrays[0].item(0)) / max(len(arrays[0]) - 1, 1)
         self._window = window = Window(*arrays, power, known, interval)
         surveying = self._count >= self._next_survey
-        climbing = self._count % (1 if self._count < 2 * _WINDOW else 6) == 0
-        if fit:  # rivals must meet it on equal terms
-            fit = Fit(window, fit.model, window.Y, 2, None if surveying or climbing else fit)
+        climbing = self._count % (1 if self._count < 2 * _WINDOW else 8) == 0
+        if fit and (surveying or climbing):  # rivals must meet it on equal terms
+            fit = Fit(window, fit.model, window.Y, 2)
+        elif fit:
+            fit = Fit(window, fit.model, window.Y, 2, fit)
         if surveying:
             fit, self._last_survey = survey(window, fit), self._count
             self._next_survey = self._count * 3 // 2 if self._count < _WINDOW else math.inf
