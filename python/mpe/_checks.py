@@ -72,6 +72,10 @@ def per_user(name: str, value: ArrayLike, users: int, *, zero_ok: bool = False) 
     if isinstance(value, float) and (0 < value < math.inf or (zero_ok and value == 0)):
         result.fill(value)
         return result
+    is_short = isinstance(value, np.ndarray) and value.shape == (users,) and value.dtype == float and users <= 64
+    if is_short and all(0 < item < math.inf or (zero_ok and item == 0) for item in value.tolist()):  # type: ignore[union-attr]
+        result[:] = value  # for so few, NumPy's reductions cost more than a loop
+        return result
     try:
         values = np.asarray(value)
     except ValueError:

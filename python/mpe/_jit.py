@@ -159,8 +159,8 @@ _CACHING = _can_cache()
 _announce_compiling()
 
 
-def _compile(function: Kernel, **private: bool) -> Kernel:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+def _compile(function: Kernel, nogil: bool = True, **private: bool) -> Kernel:
+    options = {"nogil": nogil, "error_model": "numpy", "fastmath": _FAST_MATH}
     options |= {name: value for name, value in private.items() if name in _OPTIONS}
     kernel = cast(Any, numba.njit)(**options)(function)
     if numba.extending.is_jitted(kernel):  # not so under NUMBA_DISABLE_JIT
@@ -179,6 +179,11 @@ def _compile(function: Kernel, **private: bool) -> Kernel:
 def compiled(function: Kernel) -> Kernel:
     """Compile on first call, release the GIL while running, and keep the machine code on disk."""
     return _compile(function, no_cfunc_wrapper=True, _nrt=True)
+
+
+def brief(function: Kernel) -> Kernel:
+    """Like `compiled`, for a kernel of some microseconds. It keeps the GIL, which can take milliseconds to get back."""
+    return _compile(function, nogil=False, no_cfunc_wrapper=True, _nrt=True)
 
 
 def in_place(function: Kernel) -> Kernel:

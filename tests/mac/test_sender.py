@@ -109,3 +109,13 @@ def test_a_plans_age_is_the_time_between_the_bursts():
     frame = sender.next_frame(0.4)
     assert frame.status["delay"] == pytest.approx((frame.time - sounding.time) / 1e6)
     assert frame.status["delay"] > 0.39
+
+
+def test_a_plan_waits_for_the_frame_that_it_was_predicted_for_and_one_that_missed_it_is_counted():
+    sender = Sender(WAVEFORM, 1e6, gap=0.001)
+    first = sender.next_frame(0.0)
+    plan = plan_after(first)._replace(air_time=first.status["air_time"] + 2.5 * first.status["frame_seconds"])
+    sender.take_plan(plan)
+    assert [payload_peak(sender.next_frame(0.0)) > 0 for _ in range(3)] == [False, True, True]
+    sender.take_plan(plan)
+    assert sender.next_frame(0.0).status["plans_late"] == 1

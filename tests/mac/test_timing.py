@@ -3,6 +3,8 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.mpe.mac.air_times import AirTimes
+from gnuradio.mpe.mac.messages import Clock
+from gnuradio.mpe.mac.notice import Notice
 from gnuradio.mpe.mac.radio_clock import RadioClock
 from gnuradio.mpe.mac.timetable import Timetable
 from hypothesis import given
@@ -82,3 +84,14 @@ def test_the_clock_is_read_rarely_follows_drift_and_reports_a_step():
     assert ([stepped for _, stepped in answers].count(True), len(readings) < 250) == (1, True)
     shift = -50.0  # as when a PPS edge sets it
     assert [clock.now()[1] for _ in range(1000)].count(True) == 1
+
+
+@pytest.mark.parametrize("planning", [0.3, 0.8, 2.5])
+def test_planning_begins_as_late_as_lets_nearly_every_plan_make_its_frame(planning):
+    notice, late, spare = Notice(), 0, []
+    for frame in range(3000):
+        ahead, wait = notice.next_plan(Clock(0, frame, 1.0, plans_late=late))
+        spare.append(ahead - wait - planning)
+        late += spare[-1] < 0
+    assert late < 0.03 * 3000
+    assert max(spare[500:]) < 0.16 * planning

@@ -1,5 +1,6 @@
 """Every message that the blocks exchange: its encoding and its checks. See docs/blocks.md."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,24 +8,26 @@ import pmt
 
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
-from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_USERS_SERVED
+from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_SNR_DB, MAX_USERS_SERVED
 from ..mac.messages import UNKNOWN, Channels, Clock, Plan
 from ..phy.header import MAX_USER
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
 
 VERSION = 1
+_PLAINLY_SANE = 10 ** (MAX_SNR_DB / 10 - 1)
 PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
 LENGTH_TAG, TX_TIME_TAG, RX_TIME_TAG = symbol("packet_len"), symbol("tx_time"), symbol("rx_time")
 
 
 def _whole_numbers(name: str, value: Any, count: int | None, low: int) -> IntArray:
-    numbers = np.atleast_1d(value)
-    if numbers.size and (numbers.dtype.kind not in "iu" or numbers.min() < low or numbers.max() >= 2**63):
+    numbers = np.array(value, ndmin=1)
+    listed = numbers.tolist()  # a link decodes thousands of short lists a second, and NumPy's reductions are slow
+    if listed and (numbers.dtype.kind not in "iu" or min(listed) < low or max(listed) >= 2**63):
         raise ValueError(f"{name} must be whole numbers of at least {low}, but got {_checks.shown(value)}.")
     if count is not None and len(numbers) != count:
         raise ValueError(f"{name} has {len(numbers)} entries, but the shape needs {count}.")
-    return numbers.astype(np.int64)
+    return numbers.astype(np.int64, copy=False)
 
 
 def _users(value: Any, count: int | None) -> IntArray:
@@ -47,7 +50,7 @@ def _rates(fields: Fields, key: str, count: int) -> RealArray | None:
     if key not in fields.raw:
         return None
     rates = _checks.per_user(key, fields[key], count, zero_ok=True)
-    _checks.number(key, rates.max(initial=0), 0, 1)
+    _checks.number(key, max(rates.tolist(), default=0), 0, 1)
     return rates
 
 
@@ -61,11 +64,11 @@ def _on_air(fields: Fields, count: int) -> dict[str, Any]:
 
 
 def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
-    values = np.atleast_1d(value)
-    if values.size != np.prod(shape):
+    values = np.array(value, ndmin=1)
+    if values.size != math.prod(shape):
         raise ValueError(f"{name} has {values.size} entries, but its shape is {shape}.")
     result = _checks.complex_array(name, values.reshape(shape), shape)
-    if result.size and np.abs(result.view(float)).max() > MAX_MAGNITUDE:
+    if not np.vdot(result, result).real < MAX_MAGNITUDE and np.abs(result.view(float)).max() > MAX_MAGNITUDE:
         raise ValueError(f"{name} has entries past the limit of {MAX_MAGNITUDE:g}.")
     return result
 
@@ -86,7 +89,7 @@ def _matrix(message: Pmt, name: str, user_axis: int, max_users: int) -> tuple[Fi
 def _channel_rows(message: Pmt) -> tuple[Fields, IntArray, ComplexArray]:
     """Return a channels message's metadata, its users and H."""
     fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
-    return fields, _users(fields.get("users", fields.get("user", np.arange(len(H)))), len(H)), H
+    return fields, _users(fields.get("users" if "users" in fields.raw else "user", range(len(H))), len(H)), H
 
 
 def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
@@ -95,7 +98,8 @@ def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
         return np.empty(0), np.empty(0)
     noise = _checks.per_user("noise", fields["noise"], len(H))
     error = _checks.per_user("estimate_error", fields.get("estimate_error", 0.0), len(H), zero_ok=True)
-    whiten(H + np.sqrt(error)[:, None], noise, 1.0)  # one absurd report must not make every later design fail
+    if not np.vdot(H, H).real + max(error.tolist()) < _PLAINLY_SANE * min(noise.tolist()):
+        whiten(H + np.sqrt(error)[:, None], noise, 1.0)  # one absurd report must not make every later design fail
     return noise, error
 
 
@@ -107,7 +111,7 @@ def encode_channels(channels: Channels) -> Pmt:
 def decode_channels(message: Pmt) -> Channels:
     """Return a checked channels message."""
     fields, users, H = _channel_rows(message)
-    sequence = np.atleast_1d(fields.get("sequence", UNKNOWN))
+    sequence = np.array(fields.get("sequence", UNKNOWN), ndmin=1)
     sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
     served = _whole_numbers("served", fields["served"], len(H), 0) if "served" in fields.raw else None
     return Channels(
@@ -170,6 +174,7 @@ def decode_clock(message: Pmt) -> Clock:
         _seconds(fields, "air_time"),
         users,
         None if users is None else _rates(fields, "packet_error_rate", len(users)),
+        _optional(fields, "plans_late"),
     )
 
 

@@ -16,7 +16,7 @@ symbol: Callable[[str], Pmt] = functools.lru_cache(maxsize=256)(pmt.intern)
 _VECTOR_TYPES = [
     (getattr(pmt, f"is_{name}vector"), getattr(pmt, f"{name}vector_elements"), dtype)
     for name, dtype in {
-        "c32": np.complex64, "s64": np.int64, "f64": np.float64, "u8": np.uint8, "c64": np.complex128,
+        "f64": np.float64, "s64": np.int64, "c32": np.complex64, "u8": np.uint8, "c64": np.complex128,
         "f32": np.float32, "s32": np.int32, "u64": np.uint64, "u32": np.uint32, "s16": np.int16,
         "u16": np.uint16, "s8": np.int8,
     }.items()
@@ -80,8 +80,9 @@ def decode(value: Pmt, name: str) -> Any:
         if length > limit:
             raise ValueError(f"{name} has {length:,} items, past the limit of {limit:,}.")
         if is_uniform:
-            elements, dtype = next((get, dtype) for matches, get, dtype in _VECTOR_TYPES if matches(value))
-            return np.array(elements(value) if length else (), dtype)
+            for matches, elements, dtype in _VECTOR_TYPES:
+                if matches(value):
+                    return np.array(elements(value) if length else (), dtype)
         item = pmt.tuple_ref if pmt.is_tuple(value) else pmt.vector_ref
         items = [_scalar(item(value, index)) for index in range(length)]
         if NotImplemented not in items:
@@ -105,11 +106,15 @@ class Fields:
 
     def __init__(self, meta: Pmt) -> None:
         self.raw: dict[str, Pmt] = {}
-        for entry in items(meta):
-            key = pmt.car(entry) if pmt.is_pair(entry) else entry
-            if key is entry or not pmt.is_symbol(key):
-                raise ValueError("expected a dictionary with symbols for keys.")
-            self.raw.setdefault(pmt.symbol_to_string(key), pmt.cdr(entry))
+        room = _MAX_KEYS
+        try:
+            while pmt.is_pair(meta) and (room := room - 1) >= 0:  # the bound also ends a list that loops
+                entry, meta = pmt.car(meta), pmt.cdr(meta)
+                self.raw.setdefault(pmt.symbol_to_string(pmt.car(entry)), pmt.cdr(entry))
+        except (ValueError, RuntimeError):
+            raise ValueError("expected a dictionary with symbols for keys.") from None
+        if not pmt.is_null(meta):
+            raise ValueError(f"expected a dictionary of at most {_MAX_KEYS} entries.")
 
     def __getitem__(self, key: str) -> Any:
         if key not in self.raw:

@@ -35,7 +35,7 @@ class channel_collector(Block):
     def __init__(self, antennas: int = 2, *, max_age: float = 0.5, predict: bool = False) -> None:
         super().__init__(publishes=("channels",))
         self._roster = Roster(_checks.integer("antennas", antennas, 1, MAX_ANTENNAS))
-        self._due = False
+        self._due, self._not_before = False, 0.0
         self.set_max_age(max_age)
         self.set_predict(predict)
         self._listen("clock", self._on_clock)
@@ -63,8 +63,9 @@ class channel_collector(Block):
         return self._roster.counts["stale"]
 
     def _on_clock(self, message: Pmt) -> None:
-        self._roster.tick(decode_clock(message))
-        self._due = True
+        clock = decode_clock(message)
+        due = time.monotonic() + self._roster.tick(clock)
+        self._not_before, self._due = 0.0 if self._due else due, True
 
     def _on_estimate(self, message: Pmt) -> None:
         estimate, expired = decode_channels(message), self._roster.counts["expired"]
@@ -86,6 +87,8 @@ class channel_collector(Block):
             self._due = True
         if max_age and roster.clock is None and len(roster):
             self._wake_in(min(max_age / 4, 0.25))
-        if self._due:
+        if self._due and now < self._not_before and not roster.complete():
+            self._wake_in(self._not_before - now)
+        elif self._due:
             self._due = False
             self._publish("channels", encode_channels(roster.offer(now)))

@@ -92,6 +92,8 @@ class transmitter(Block):
             queue_packets=_checks.integer("queue_packets", queue_packets, 1, MAX_BACKLOG),
             seed=None if seed is None else _checks.integer("seed", seed),
         )
+        if self._clock:  # frames then wait in no buffer, however large
+            self._prepare_for_real_time(2 * waveform.samples)
         self._awaiting_plan = False
         self._unsent = np.empty((waveform.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
@@ -198,7 +200,7 @@ class transmitter(Block):
                 return self._idle()
             now = self._radio_time()
             if now is not None and (wait := self._sender.wait(now)) > 0:
-                return self._idle(wait)
+                return self._sleep(wait)
             self._unsent = self._next_frame(now)
         count = min(len(output_items[0]), self._unsent.shape[1])
         for out, samples in zip(output_items, self._unsent):

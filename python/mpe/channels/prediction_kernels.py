@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .._arrays import RealArray
-from .._jit import compiled, in_place
+from .._jit import brief, in_place
 
 TABLE_STEP = 1 / 16  # radians between the rows of a correlation table
 
@@ -33,7 +33,7 @@ def _dot(A: RealArray, i: int, B: RealArray, j: int) -> float:
     return total
 
 
-@compiled
+@brief
 def _times(X: RealArray, S: RealArray) -> RealArray:
     """Return X S, for a symmetric S and an even number of rows. At these sizes BLAS is slower."""
     product = np.empty_like(X)
@@ -85,7 +85,7 @@ def _backward(L: RealArray, x: RealArray) -> None:
             x[k] -= solved * L[i, k]
 
 
-@compiled
+@brief
 def precision(
     times: RealArray, noise: RealArray, table: RealArray, doppler: float, direct: float, noise_scale: float
 ) -> tuple[RealArray, float]:
@@ -137,7 +137,7 @@ def _energy(Y: RealArray, YQ: RealArray) -> float:
     return total
 
 
-@compiled
+@brief
 def _curvature(Y: RealArray, Q: RealArray) -> RealArray:
     """Return half the Gauss-Newton curvature of the energy in the reports' phases."""
     N = len(Q)
@@ -153,7 +153,7 @@ def _curvature(Y: RealArray, Q: RealArray) -> RealArray:
     return B
 
 
-@compiled
+@brief
 def align(Y: RealArray, Q: RealArray, steps: int) -> tuple[RealArray, RealArray, float, float]:
     """Turn each report so as to lower the energy tr(Y Q Y'), by Gauss-Newton steps.
 
@@ -209,7 +209,7 @@ def distance(a: RealArray, b: RealArray) -> float:
     return 2 * max(_overlap(a, a).real + _overlap(b, b).real - 2 * abs(_overlap(a, b)), 0.0) / len(a)
 
 
-@compiled
+@brief
 def blend(a: RealArray, b: RealArray, share: float) -> RealArray:
     """Return the channel that lies a share of the way from a to b, at the best common phase."""
     turn, mixed = _turn_onto(b, a), np.empty(len(a))
@@ -219,7 +219,7 @@ def blend(a: RealArray, b: RealArray, share: float) -> RealArray:
     return mixed
 
 
-@compiled
+@brief
 def chained(Y: RealArray, memory: float) -> RealArray:
     """Turn each report to match a fading sum of those before it."""
     turned, reference = np.empty_like(Y), np.zeros(len(Y))
@@ -233,7 +233,7 @@ def chained(Y: RealArray, memory: float) -> RealArray:
     return turned
 
 
-@compiled
+@brief
 def appended(
     times: RealArray,
     noise: RealArray,
@@ -260,7 +260,7 @@ def appended(
     return new_times, new_noise, new_Y
 
 
-@compiled
+@brief
 def forecast(
     times: RealArray,
     Y: RealArray,
@@ -304,7 +304,7 @@ def forecast(
     return mean, variance - 2 * gained / D
 
 
-@compiled
+@brief
 def held_forecast(
     times: RealArray,
     Y: RealArray,

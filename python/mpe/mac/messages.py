@@ -96,6 +96,7 @@ class Clock(NamedTuple):
     air_time: float | None = None
     users: IntArray | None = None
     packet_error_rate: RealArray | None = None
+    plans_late: int | None = None  # given only if frames keep to the radio's clock
 
 
 def strays(whole: Channels | Plan, kept: Channels | Plan) -> str:

@@ -14,6 +14,7 @@ from .air_times import AirTimes
 from .correction import Correction
 from .diagnosis import channel_change_db
 from .messages import Channels, Clock
+from .notice import Notice
 
 _CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
 
@@ -51,6 +52,7 @@ class Roster:
         self._make_tracker: Callable[[], Tracker] = NewestReport
         self._users: dict[int, _User] = {}
         self._air_times, self._correction = AirTimes(), Correction()
+        self._notice, self._ahead = Notice(), 1
         self.clock: Clock | None = None
         self.counts, self.report_age = {"reports": 0, "stale": 0, "expired": 0}, math.nan
 
@@ -65,14 +67,19 @@ class Roster:
                 user.tracker = make_tracker()
                 user.tracker.add(user.newest)
 
-    def tick(self, clock: Clock) -> None:
-        """Take a transmitter's status."""
+    def tick(self, clock: Clock) -> float:
+        """Take a transmitter's status. Return the seconds for which the next offer may wait for more reports."""
         if self.clock is None or clock.epoch != self.clock.epoch:
             self._users, self._air_times, self._correction = {}, AirTimes(), Correction()
         time = clock.sequence * clock.frame_seconds if clock.air_time is None else clock.air_time
         self._air_times.note(clock.sequence, time, clock.frame_seconds)
         self._correction.on_frame(clock)
-        self.clock = clock
+        self.clock, (self._ahead, wait) = clock, self._notice.next_plan(clock)
+        return wait
+
+    def complete(self) -> bool:
+        """Whether everyone has reported on the frame before the latest, which is the newest to have gone out."""
+        return self.clock is None or all(user.sequence >= self.clock.sequence - 1 for user in self._users.values())
 
     def _now(self, wall_time: float) -> float:
         return wall_time if self.clock is None else self._air_times.of(self.clock.sequence)
@@ -127,10 +134,10 @@ class Roster:
         return len(self) < count
 
     def offer(self, wall_time: float) -> Channels:
-        """Return the channels of the users that can be served: on air, for the frame after the latest."""
+        """Return the channels of the users that can be served: on air, for the next frame that can be planned."""
         users, clock, time, span = sorted(self._users), self.clock, self._now(wall_time), 0.0
         if clock is not None:
-            time, span = time + 1.5 * clock.frame_seconds, clock.frame_seconds
+            time, span = time + (self._ahead + 0.5) * clock.frame_seconds, clock.frame_seconds
             users = users if clock.waiting is None else sorted(set(users) & set(clock.waiting.tolist()))
         held = [self._users[user] for user in users]
         outlook = [user.at(time, span) for user in held]

@@ -1,6 +1,7 @@
 """The transmitting end: which frame goes out next, and when."""
 
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,17 +60,21 @@ class Sender:
         self.timetable.begin(start_time * sample_rate)
         self._epochs, self._retuned, self.sequence = Epochs(seed), False, 0
         self._held: PlanOnAir | None = None
-        self._air_times, self._expired = AirTimes(), 0
+        self._coming: deque[PlanOnAir] = deque(maxlen=16)
+        self._air_times, self._expired, self._plans_late = AirTimes(), 0, 0
 
     def retune(self) -> None:
         """Begin a new epoch with the next frame. Any thread may call it."""
         self._retuned = True
 
     def take_plan(self, plan: Plan) -> Plan:
-        """Use a plan from the next frame on, unless it is from before a retune. Return it as it would be sent."""
+        """Use a plan from the frame that it is for, or the next, unless it is from before a retune.
+
+        Return it as it would be sent.
+        """
         held = PlanOnAir(plan, self._waveform, self._assembler)
         if plan.epoch in (None, self._epochs.current):
-            self._held = held
+            self._coming.append(held)
         return held.plan
 
     def on_clock_set(self, now: float) -> None:
@@ -94,7 +99,9 @@ class Sender:
         self._air_times.note(self.sequence, time / self._rate, self._frame_seconds)
         if self._retuned:
             self._retuned, self._held = False, None
+            self._coming.clear()
             self._epochs.renew()
+        self._take_up_plans(time / self._rate)
         age = self._held.age(self.sequence, self._air_times) if self._held else None
         if age is not None and age > self.max_delay:
             self._held, age, self._expired = None, None, self._expired + 1
@@ -115,10 +122,21 @@ class Sender:
             "delay": age,
             "air_time": time / self._rate,
             "lead": None if now is None else self.timetable.lead / self._rate,
+            "plans_late": None if now is None else self._plans_late,
             "plans_expired": self._expired,
         }
         self.sequence += 1
         return Frame(samples, time, status)
+
+    def _take_up_plans(self, air_time: float) -> None:
+        """Put in force the newest plan that is not for a later frame than the one at this time."""
+        for index, coming in reversed(list(enumerate(self._coming))):
+            meant_for = air_time if coming.plan.air_time is None else coming.plan.air_time
+            if meant_for < air_time + self._frame_seconds or not self.timetable.paced:
+                self._held, self._plans_late = coming, self._plans_late + (meant_for < air_time)
+                for _ in range(index + 1):
+                    self._coming.popleft()
+                return
 
     def _payload(self, user: int, pattern: bool) -> bytes:
         payload_bytes = self._waveform.payload_bytes

@@ -45,7 +45,7 @@ class Timetable:
         """Return the next frame's time. One that the radio's time has overtaken is put off, not sent late."""
         self.paced = now is not None
         if now is not None:
-            if self._next < now + self._timed * self.lead / 2:
+            if self._next < now + self._timed * min(self.lead, _FIRST_LEAD * self._rate) / 2:
                 self.begin(now + self._timed * self.lead)
             self.lead = max(self.lead * _SHRINKAGE, _LEAST_LEAD * self._rate)
         self._next += self._period

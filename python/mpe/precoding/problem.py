@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
-from .._jit import compiled
+from .._jit import brief
 from .._limits import MAX_SNR_DB
 from .peak import peak_amplitude
 
@@ -57,7 +57,7 @@ class Problem(NamedTuple):
 Solution = tuple[ComplexArray, ComplexArray, int]  # U, taps, iterations
 
 
-@compiled
+@brief
 def _whitened(H: ComplexArray, noise: RealArray) -> tuple[ComplexArray, float]:
     channel, strongest = np.empty_like(H), 0.0
     for j in range(H.shape[0]):

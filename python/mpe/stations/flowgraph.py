@@ -32,9 +32,11 @@ class Flowgraph(gr.top_block):
         """Run the flowgraph for the length of a `with` statement. Ctrl-C is held back meanwhile."""
         with _interrupts.held():
             try:
+                gc.freeze()  # a full collection would stop every block for longer than a radio's queue lasts
                 self.start()
                 yield
             finally:
+                gc.unfreeze()
                 self.stop()
                 wait(self)
 

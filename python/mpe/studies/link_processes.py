@@ -62,7 +62,7 @@ def run_link_processes(
 
     def let_pass(frames: int, on_frame: Callable[[], Any] = lambda: None) -> None:
         for count in range(first := statuses.num_messages(), first + frames):
-            wait_until(lambda: statuses.num_messages() > count, poll=0.005)  # noqa: B023
+            wait_until(lambda: statuses.num_messages() > count, poll=0.02)  # noqa: B023
             on_frame()
 
     with tempfile.TemporaryDirectory() as folder:
@@ -85,4 +85,7 @@ def run_link_processes(
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)
     results = LinkResults(case, snr_db, scenario.settings)
     results.add(radio.block.channel, pattern[first:], received)
-    return {**results.row(), "late_bursts": end.transmitter.late / len(sent)}
+    row, faults = results.row(), end.transmitter.late + end.transmitter.underflows
+    if row["cause"] and faults:
+        row["cause"] = f"this computer did not keep up: {faults} burst(s) were late or cut. Lower --sample-rate."
+    return {**row, "late_bursts": end.transmitter.late / len(sent)}

@@ -26,6 +26,8 @@ class air(Block):
         self._expected = [-1] * len(overflows)  # each user's next sample, unless some are lost
         self._produce = self.produce
         self.set_output_multiple(4 * _SPARE)
+        if timeline.real_time:
+            self._prepare_for_real_time(1 << 16)
 
     def start(self) -> bool:
         self._expected = [-1] * len(self._expected)

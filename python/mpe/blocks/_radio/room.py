@@ -10,7 +10,7 @@ from ..._arrays import ComplexArray, RealArray
 from ...channels.multipath import Multipath
 from .kernels import INTERPOLATOR_TAPS, mix, radiate, receive
 
-_MOST_SAMPLES, _MOST_KNOTS = 4096, 64  # at a time, so that a call is short
+_MOST_SAMPLES, _MOST_KNOTS = 1 << 15, 64  # at a time, so that a call is short
 LONGEST_DELAY = 12.0  # samples, of a user
 _HALF_LENGTH = 10  # of an antenna's fractional-delay filter
 _EARLIEST = 2.0  # samples by which that filter can be early and stay accurate

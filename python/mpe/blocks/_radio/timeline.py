@@ -9,11 +9,11 @@ import numpy as np
 from ..._arrays import ComplexArray
 
 _FIRST_BURST_SECONDS = 0.002  # of silence, at most: nobody needs the wait for the first burst simulated
-_STEP_SECONDS = 0.002
+_STEP_SECONDS = 0.005
 _WAIT_SECONDS = 0.02  # at most, so that a block's thread can be stopped
 _LONGEST_LAG_SECONDS = 0.25  # behind the clock, after which the air skips to the present
 _LEAST_DEPTH = 8192  # samples, to hand over from one thread to the other
-_LEAST_SECONDS = 0.025  # of queue in real time, or this simulator's own waits would cause underflows
+_LEAST_SECONDS = 0.05  # of queue in real time, or this simulator's own waits would cause underflows
 _MOST_EVENTS = 4096
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import sys
 import threading
 import time
 from collections import deque
@@ -20,6 +21,7 @@ _WAKE = "_wake"
 _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
 _RETRY_SECONDS = 0.02
 _POLL_SECONDS, _IDLE_SECONDS = 0.0005, 0.02
+_SWITCH_SECONDS = 0.0002
 _ALWAYS_LOGGED = 10  # faults; after them, one a second
 # A Python block forwards these to its C++ half on every call, which costs more than they do.
 _OFTEN_CALLED = (
@@ -157,11 +159,26 @@ class Block(DirectBuffers):
         if spent:
             self._read_inboxes()
 
-    def _idle(self, seconds: float = _IDLE_SECONDS) -> int:
-        """End a work call that has to wait for a message, or for some time. The scheduler would otherwise spin."""
-        deadline = time.monotonic() + min(seconds, _IDLE_SECONDS)
-        while self.empty_handled_p() and (left := deadline - time.monotonic()) > 0:
-            time.sleep(min(left, _POLL_SECONDS))
+    def _idle(self) -> int:
+        """End a work call that has to wait for a message. The scheduler would otherwise spin."""
+        deadline = time.monotonic() + _IDLE_SECONDS
+        while self.empty_handled_p() and time.monotonic() < deadline:
+            time.sleep(_POLL_SECONDS)
+        return 0
+
+    def _prepare_for_real_time(self, items: int) -> None:
+        """Have one work call move up to this many items, and every thread of this process wait less for the GIL.
+
+        Each call waits for the GIL several times, and by default a busy thread keeps it for 5 ms.
+        """
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
+        if hasattr(self, "set_log_level"):
+            self.set_log_level("warn")  # the next call announces itself
+        self.set_min_output_buffer(items)
+
+    def _sleep(self, seconds: float) -> int:
+        """End a work call that has to wait for a time. Messages are read before the next."""
+        time.sleep(min(seconds, _IDLE_SECONDS))
         return 0
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -36,7 +36,7 @@ class Uncoded:
         return np.packbits(soft > 0).tobytes()
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
-        return -np.expm1(data_bits * np.log1p(-ber))
+        return -np.expm1(data_bits * np.log1p(-np.minimum(ber, 0.999)))
 
 
 CODES: dict[str, Code] = {"none": Uncoded()}

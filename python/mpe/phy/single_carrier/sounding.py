@@ -102,7 +102,7 @@ class Sounder:
 
     def forget(self) -> None:
         """Search every carrier offset again."""
-        self._frequency, self._confirmed = math.inf, False
+        self._frequency, self._confirmed, self._misses = math.inf, False, 0
 
     def _locate(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> float | None:
         step, count = self._layout.samples_per_symbol, len(self._chips) + 2 * _REACH
@@ -122,8 +122,11 @@ class Sounder:
             nearest = frequency + round((self._frequency - frequency) * PERIOD) / PERIOD
             sounding = self._measure_at(samples, guess, nearest, dc)
             if sounding and abs(sounding.frequency - self._frequency) < _SAME_OFFSET:
-                self._frequency = sounding.frequency
+                self._frequency, self._misses = sounding.frequency, 0
                 return sounding
+            self._misses += 1
+            if self._misses == 1:  # most likely a false alarm at a burst's edge, and a search costs as much as a frame
+                return None
         # An offset that is wrong by 1 / M cycles per symbol fits the pilots too, with the antennas in another order.
         # Only the power that it loses in the matched filter gives it away, so the first match will not do.
         offsets = likely_offsets(samples[preamble : preamble + PREAMBLE * step] - dc, frequency)
