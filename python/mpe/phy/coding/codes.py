@@ -5,10 +5,16 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import RealArray
+from .information import equivalent_ber
+from .punctured import Punctured
+
+__all__ = ["CODES", "Code", "Uncoded", "equivalent_ber", "rehearse"]
 
 
 class Code(Protocol):
     """Between a user's data and the bits of one payload."""
+
+    rate: float  # data bits for each bit of the payload
 
     def capacity(self, payload_bytes: int) -> int:
         """Return the bytes of data that a payload holds."""
@@ -26,6 +32,8 @@ class Code(Protocol):
 class Uncoded:
     """Data goes out as it is."""
 
+    rate = 1.0
+
     def capacity(self, payload_bytes: int) -> int:
         return payload_bytes
 
@@ -39,4 +47,16 @@ class Uncoded:
         return -np.expm1(data_bits * np.log1p(-np.minimum(ber, 0.999)))
 
 
-CODES: dict[str, Code] = {"none": Uncoded()}
+CODES: dict[str, Code] = {
+    "none": Uncoded(),
+    "1/2": Punctured((1, 1), fit=(0.165, 8.0, 1.0, 0.0)),
+    "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.085, 4.6, 1.0, 0.0)),
+}
+
+
+def rehearse() -> None:
+    """Compile every kernel now, so that the first frame does not wait for it."""
+    for code in CODES.values():
+        code.encode(bytes(code.capacity(128)), 128)
+        code.decode(np.ones(8 * 128, np.float32))
+    equivalent_ber(np.zeros(1), 0)

@@ -1,0 +1,74 @@
+"""The payload's code: 802.11's convolutional code, tail-biting, punctured and interleaved."""
+
+import functools
+
+import numpy as np
+
+from ..._arrays import ByteArray, IntArray, RealArray
+from ..._jit import compiled
+from . import interleaver
+from .viterbi import MEMORY, OUTPUTS, best_path, quantise
+
+_WRAP = 128  # steps that the decoder runs before the start and past the end, since it knows the state at neither
+
+
+@functools.lru_cache(maxsize=16)
+def _sources(kept: tuple[int, ...], payload_bytes: int) -> IntArray:
+    """Return, for each bit of a payload, its index among the outputs before puncturing."""
+    if payload_bytes < 128 or payload_bytes % 32:
+        raise ValueError(f"A coded payload must be a multiple of 32 bytes, from 128 up, but got {payload_bytes}.")
+    count = 8 * payload_bytes
+    sources = np.empty(count, np.uint32)
+    sources[interleaver.positions(count)] = np.flatnonzero(np.tile(kept, count // sum(kept)))
+    return sources
+
+
+@compiled
+def _encode(bits: ByteArray, sources: IntArray) -> ByteArray:
+    outputs, sent, register = np.empty(2 * len(bits), np.uint8), np.empty(len(sources), np.uint8), 0
+    for bit in bits[-MEMORY:]:
+        register = (register >> 1) | (bit << MEMORY)
+    for n in range(len(bits)):
+        register = (register >> 1) | (bits[n] << MEMORY)
+        outputs[2 * n], outputs[2 * n + 1] = OUTPUTS[register, 0], OUTPUTS[register, 1]
+    for n in range(len(sources)):
+        sent[n] = outputs[sources[n]]
+    return sent
+
+
+class Punctured:
+    """One codeword fills a payload.
+
+    `kept` marks the outputs that are sent, over one period. `fit` gives the rate of error events for each data bit,
+    as (scale, slope, knee, bend) in  (ber / scale)^slope / (1 + (ber / knee)^2)^bend.
+    """
+
+    def __init__(self, kept: tuple[int, ...], fit: tuple[float, float, float, float]) -> None:
+        self._kept, self._fit = kept, fit
+        self.rate = len(kept) / 2 / sum(kept)
+
+    def capacity(self, payload_bytes: int) -> int:
+        return int(self.rate * payload_bytes)
+
+    def encode(self, data: bytes, payload_bytes: int) -> bytes:
+        sources, capacity = _sources(self._kept, payload_bytes), self.capacity(payload_bytes)
+        if len(data) != capacity:
+            raise ValueError(
+                f"A payload of {payload_bytes} bytes at rate {self.rate:g} holds exactly {capacity} bytes of data, "
+                f"but got {len(data)}. Pad or split the data."
+            )
+        return np.packbits(_encode(np.unpackbits(np.frombuffer(data, np.uint8)), sources)).tobytes()
+
+    def decode(self, soft: RealArray) -> bytes:
+        if np.ndim(soft) != 1 or len(soft) % 8:
+            raise ValueError(f"soft must have one value for each bit of a payload, but its shape is {np.shape(soft)}.")
+        sources, edge = _sources(self._kept, len(soft) // 8), 2 * _WRAP
+        levels = np.zeros(16 * self.capacity(len(soft) // 8) + 2 * edge, np.int16)
+        quantise(np.ascontiguousarray(soft, np.float32), sources, levels[edge:-edge])
+        levels[:edge], levels[-edge:] = levels[-2 * edge : -edge], levels[edge : 2 * edge]
+        return np.packbits(best_path(levels, terminated=False)[_WRAP:-_WRAP]).tobytes()
+
+    def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
+        scale, slope, knee, bend = self._fit
+        ber = np.clip(ber, 0.0, 0.5, dtype=float)
+        return -np.expm1(-data_bits * (ber / scale) ** slope / (1 + (ber / knee) ** 2) ** bend)
