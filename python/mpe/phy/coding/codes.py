@@ -49,8 +49,8 @@ class Uncoded:
 
 CODES: dict[str, Code] = {
     "none": Uncoded(),
-    "1/2": Punctured((1, 1), fit=(0.165, 8.0, 1.0, 0.0)),
-    "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.085, 4.6, 1.0, 0.0)),
+    "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8)),
+    "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28)),
 }
 
 

@@ -10,6 +10,7 @@ from . import interleaver
 from .viterbi import MEMORY, OUTPUTS, best_path, quantise
 
 _WRAP = 128  # steps that the decoder runs before the start and past the end, since it knows the state at neither
+_HOPELESS = 0.3  # an error rate at which no packet arrives, and up to which the fitted curves rise
 
 
 @functools.lru_cache(maxsize=16)
@@ -40,10 +41,10 @@ class Punctured:
     """One codeword fills a payload.
 
     `kept` marks the outputs that are sent, over one period. `fit` gives the rate of error events for each data bit,
-    as (scale, slope, knee, bend) in  (ber / scale)^slope / (1 + (ber / knee)^2)^bend.
+    as (scale, slope, bend) in  (ber / scale)^slope exp(-bend ber^2).
     """
 
-    def __init__(self, kept: tuple[int, ...], fit: tuple[float, float, float, float]) -> None:
+    def __init__(self, kept: tuple[int, ...], fit: tuple[float, float, float]) -> None:
         self._kept, self._fit = kept, fit
         self.rate = len(kept) / 2 / sum(kept)
 
@@ -69,6 +70,6 @@ class Punctured:
         return np.packbits(best_path(levels, terminated=False)[_WRAP:-_WRAP]).tobytes()
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
-        scale, slope, knee, bend = self._fit
-        ber = np.clip(ber, 0.0, 0.5, dtype=float)
-        return -np.expm1(-data_bits * (ber / scale) ** slope / (1 + (ber / knee) ** 2) ** bend)
+        scale, slope, bend = self._fit
+        ber = np.clip(ber, 0.0, _HOPELESS, dtype=float)
+        return -np.expm1(-data_bits * (ber / scale) ** slope * np.exp(-bend * ber**2))

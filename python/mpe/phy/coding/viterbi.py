@@ -62,7 +62,7 @@ def _add_compare_select(levels: IntArray, first: IntArray) -> tuple[IntArray, By
             low1, high1 = np.int16(low - metric), np.int16(high + metric)
             updated[2 * s], updated[2 * s + 1] = max(low0, high0), max(low1, high1)
             oldest[row + np.uint64(2 * s)], oldest[row + np.uint64(2 * s + 1)] = high0 > low0, high1 > low1
-        for state in range(STATES):
+        for state in range(len(first)):  # a constant here is unrolled, and swapping the two defeats vectorising
             scores[state] = updated[state]
     return scores, oldest
 

@@ -58,8 +58,11 @@ def _interpolate(values: ComplexArray, result: ComplexArray) -> None:
 @compiled
 def follow_gains(
     pilots: ComplexArray, signs: RealArray, slot: int, curves: RealArray, noise: float
-) -> tuple[ComplexArray, ComplexArray]:
-    """Return one slot's gain and the leakage at each pilot. `signs` is (users, pilots)."""
+) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """Return one slot's gain and the leakage at each pilot, and the (users, blocks) gains of every slot.
+
+    `signs` is (users, pilots).
+    """
     K, blocks = len(signs), curves.shape[1]
     snapshots, overlaps = np.empty((K + 1, blocks), np.complex128), np.empty((K, blocks))
     for b in range(blocks):
@@ -73,21 +76,21 @@ def follow_gains(
             snapshots[k, b], overlaps[k, b] = complex(real / _BLOCK, imag / _BLOCK), overlap / _BLOCK
 
     # The leakage's pilots are all ones, which are not orthogonal to the slots'. So the two are fitted in turn.
-    gain, terms = np.empty(blocks, np.complex128), np.empty(len(curves), np.complex128)
+    gains, terms = np.empty((K, blocks), np.complex128), np.empty(len(curves), np.complex128)
     leakage, rest = np.zeros(blocks, np.complex128), np.empty(blocks, np.complex128)
     own_gains, leakages = np.empty_like(pilots), np.empty_like(pilots)
     for turn in range(3):
         for b in range(blocks):
             rest[b] = snapshots[K, b]
         for k in range(K):
+            gain = gains[k]
             for b in range(blocks):
                 gain[b] = snapshots[k, b] - overlaps[k, b] * leakage[b]
             _smooth(gain, curves if turn else curves[:1], noise / _BLOCK, 1, terms)
             for b in range(blocks):
                 rest[b] -= overlaps[k, b] * gain[b]
-            if turn == 2 and k == slot:
-                _interpolate(gain, own_gains)
         _smooth(rest, curves if turn else curves[:1], noise / _BLOCK, 0, terms)
         leakage, rest = rest, leakage
     _interpolate(leakage, leakages)
-    return own_gains, leakages
+    _interpolate(gains[slot], own_gains)
+    return own_gains, leakages, gains

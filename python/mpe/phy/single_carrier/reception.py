@@ -13,7 +13,7 @@ from ..coding import convolutional
 from ..samples import copy_finite
 from ..waveform import BadHeader, Head, Payload
 from .clock import LARGEST_OFFSET, PHASES, ClockTracker, timing_drift
-from .detection import detect
+from .detection import detect, weigh_residue
 from .frame import PREAMBLE, FrameFormat
 from .gains import follow_gains, smooth_curves
 from .preamble import HOP, WINDOW, find_preamble
@@ -155,7 +155,8 @@ class FrameReceiver:
         slot, signs = fields.users.index(self.user), self._signs[: len(fields.users)]
         symbols = self._symbols(sounding, layout.payload_start, layout.payload_end - layout.payload_start, self._dc)
         undo, pilots, drift = track_carrier(symbols, signs, layout.pilot_block)
-        gain, leakage = follow_gains(pilots, signs, slot, self._curves, self._noise)
+        gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
         tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap)
-        soft, data = detect(symbols, undo, gain, leakage, tap, layout.whitening(fields, self.user))
+        discount, trust = weigh_residue(gains, slot, tap, self._noise)
+        soft, data = detect(symbols, undo, gain, leakage, tap, layout.whitening(fields, self.user), discount, trust)
         return Payload(soft, data, (sounding.frequency + drift) / self._step)
