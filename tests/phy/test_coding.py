@@ -180,7 +180,7 @@ def test_predictions_rise_from_nothing_lost_to_everything(name):
 
 def test_the_equivalent_error_rate_has_the_mean_mutual_information():
     def equivocation(ber):
-        a = -ndtri(ber)
+        a = -ndtri(ber) / np.sqrt(1.25)
         return quad(lambda y: norm.pdf(y - a) * np.logaddexp(0, -2 * a * y), -10, 15, points=[0], epsabs=0)[0]
 
     mixtures = np.array([[0.5, 1e-3], [0.1, 0.01], [1e-6, 1e-9], [0.4, 0.45]])
@@ -195,6 +195,18 @@ def test_the_equivalent_error_rate_predicts_a_frequency_selective_channel(name, 
     flat = equivalent_ber(ber_at(db + response + np.array([[0.4], [-0.4]])), 1)
     low, high = CODES[name].packet_error_rate(flat, 960)
     assert low < lost_share(name, ber_at(db + response), 960, 40, rng) < high
+
+
+@coded
+def test_the_equivalent_error_rate_is_unbiased_over_random_multipath(name, rng):
+    dbs, misses = np.arange(-10, 25, 0.05), []
+    for _ in range(20):
+        response = 20 * np.log10(np.abs(np.fft.fft(gaussian(rng, 8) * np.exp(-np.arange(8) / 4), 48)))
+        predicted = CODES[name].packet_error_rate(equivalent_ber(ber_at(dbs[:, None] + response), 1), 960)
+        db = dbs[np.abs(predicted - 0.2).argmin()]
+        misses.append(db - dbs[np.abs(predicted - lost_share(name, ber_at(db + response), 960, 8, rng)).argmin()])
+    assert abs(np.mean(misses)) < 0.3
+    assert np.std(misses) < 0.6
 
 
 @pytest.mark.parametrize("residue", [0, 0.3, 0.7])
