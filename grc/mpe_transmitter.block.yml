@@ -20,6 +20,10 @@ parameters:
   label: Timed bursts
   dtype: bool
   default: 'False'
+- id: retransmit
+  label: Retransmit
+  dtype: bool
+  default: 'False'
 - id: payload_bytes
   label: Payload bytes
   dtype: int
@@ -83,6 +87,10 @@ inputs:
 - domain: message
   id: retune
   optional: true
+- domain: message
+  id: feedback
+  optional: true
+  hide: ${ not retransmit }
 
 outputs:
 - label: out
@@ -115,6 +123,7 @@ templates:
         sample_rate=${sample_rate},
         test_pattern=${test_pattern},
         burst=${burst},
+        retransmit=${retransmit},
         payload_bytes=${payload_bytes},
         samples_per_symbol=${samples_per_symbol},
         tuning=${tuning},
@@ -139,6 +148,7 @@ documentation: |-
       plan: From the Precoder Design.
       async_msgs: The USRP Sink's underflow and late reports.
       retune: Any message drops the plan and all estimates.
+      feedback: With Retransmit: the receivers' estimates, which carry their acknowledgements.
 
   Output:
       out: One stream per antenna, always under full scale.
@@ -152,6 +162,8 @@ documentation: |-
       Test pattern: Send the test pattern to every user instead of packets. Can change while running.
       Timed bursts: Tag each frame with packet_len and tx_time. Set the USRP Sink's TSB tag name to
           packet_len.
+      Retransmit: Send each packet until its receiver has it, in order. Packets may then be some 15
+          payloads long.
       Payload bytes: For each user in each frame: a multiple of 32, the same at both ends.
       Samples per symbol: The same at both ends.
       Tuning: Give it the radio's settings, such as (freq, gain). When they change, all estimates are

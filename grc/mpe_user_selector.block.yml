@@ -14,6 +14,12 @@ parameters:
   dtype: int
   default: 100
   hide: part
+- id: code
+  label: Code
+  dtype: string
+  default: none
+  options: [none, 1/2, 3/4, auto]
+  hide: part
 - id: max_users
   label: Max users
   dtype: int
@@ -48,6 +54,7 @@ outputs:
 asserts:
 - ${ method in ('gus', 'sus', 'phase-aware', 'all') }
 - ${ frame_bits >= 1 }
+- ${ code in ('none', '1/2', '3/4', 'auto') }
 - ${ max_users >= 0 }
 - ${ priorities is None or min([1, *(priorities.values() if isinstance(priorities, dict) else priorities)]) >= 0 }
 - ${ power > 0 }
@@ -58,6 +65,7 @@ templates:
     mpe.user_selector(
         method=${method},
         frame_bits=${frame_bits},
+        code=${code},
         max_users=${max_users},
         fair=${fair},
         priorities=${priorities},
@@ -66,6 +74,7 @@ templates:
   callbacks:
   - set_method(${method})
   - set_frame_bits(${frame_bits})
+  - set_code(${code})
   - set_max_users(${max_users})
   - set_fair(${fair})
   - set_priorities(${priorities})
@@ -87,6 +96,8 @@ documentation: |-
           while running.
       Frame bits: phase-aware maximises the bits in error-free frames of this length. Can change while
           running.
+      Code: The payload's code on air. With auto, users and their rates are chosen together.
+          Receivers need no setting. Can change while running.
       Max users: Serve no more than this many, or 0 for no cap. Zero forcing needs M. Can change while
           running.
       Proportional fair: Favour users who have had little service lately. Can change while running.

@@ -40,6 +40,8 @@ _BLOCKS = (
     "receiver",
     "recorder",
     "simulated_radio",
+    "stream_input",
+    "stream_output",
     "transmitter",
     "user_selector",
 )

@@ -222,3 +222,14 @@ def test_the_precision_matches_numpy():
     Q, volume = kernels.precision(times, noise, _table(0), 9.0, 0.5, 1.0)
     assert np.allclose(Q, np.linalg.inv(covariance), atol=1e-3)
     assert volume == pytest.approx(np.linalg.slogdet(covariance)[1], abs=1e-3)
+
+
+@pytest.mark.parametrize(("place", "value"), [(49, 0), (45, 10), (40, 10), (30, 1000)])
+def test_one_wild_or_empty_report_leaves_a_prediction_within_its_stated_error(place, value):
+    times = 0.005 * np.arange(55)
+    truth = np.exp(2j * np.pi * np.outer(times, [7, -4]))[:, None]
+    track = truth[:50].copy()
+    track[place] = value
+    (h,), (stated,) = mpe.predict_channels(track, times[:50], times[53], estimate_error=1e-4)
+    error = (2 + np.vdot(h, h).real - 2 * abs(np.vdot(h, truth[53, 0]))) / 2
+    assert error < min(4 * stated + 1e-3, 1.5)

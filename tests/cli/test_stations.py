@@ -2,9 +2,12 @@
 
 import contextlib
 import json
+import os
+import re
+import resource
 import signal
 import socket
-import subprocess
+import tempfile
 
 import numpy as np
 import pytest
@@ -20,8 +23,11 @@ def start(tmp_path):
         shared = ["--json", f"--air=ipc://{tmp_path}/air", f"--feedback=tcp://127.0.0.1:{probe.getsockname()[1]}"]
     with contextlib.ExitStack() as stack:
 
-        def launch(*arguments):
-            return stack.enter_context(started(*arguments, *shared, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        def launch(*arguments, **options):
+            log = stack.enter_context(tempfile.TemporaryFile("w+"))
+            process = stack.enter_context(started(*arguments, *shared, cwd=tmp_path, stderr=log, **options))
+            process.log = lambda: os.pread(log.fileno(), 1 << 20, 0).decode()
+            return process
 
         yield launch
 
@@ -35,45 +41,84 @@ def size(path):
     return path.stat().st_size if path.exists() else 0
 
 
-def test_files_arrive_whole_while_one_receiver_is_killed_and_restarted(start, rng, tmp_path):
-    files = [rng.bytes(600_000 + 1000 * user) for user in range(4)]
+def test_files_arrive_whole_in_a_moving_room_with_lost_feedback_and_each_end_killed_once(start, rng, tmp_path):
+    files = [rng.bytes(length) for length in (60_000, 150_000, 0)]
     for user, data in enumerate(files):
         (tmp_path / f"in{user}").write_bytes(data)
 
-    def receiver(user, name):
-        return start("rx", "--simulate", "--user", user, "--output", name)
+    def receiver(user):
+        return start("rx", "--simulate", "--user", user, "--output", f"out{user}")
 
-    receivers = [receiver(user, f"out{user}") for user in range(2)]  # two start before the transmitter, two after
-    transmitter = start(
-        "tx", "--simulate", 4, "--snr", 30, "--seed", 1, *(f"--send={user}=in{user}" for user in range(4))
-    )
-    receivers += [receiver(user, f"out{user}") for user in (2, 3)]
-    wait_for(lambda: all(size(tmp_path / f"out{user}") for user in range(4)))
-    receivers[3].kill()
-    assert all(size(tmp_path / f"out{user}") < len(files[user]) for user in range(4))
-    receivers[3] = receiver(3, "rest3")
-    assert transmitter.wait(150) == 0
+    def transmitter():
+        room = ["--simulate", 4, "--snr", 11, "--doppler", 5, "--feedback-loss", 0.2, "--patience", 200]
+        return start("tx", *room, *(f"--send={user}=in{user}" for user in range(3)))
 
-    assert [finish(process)["packet_errors"] for process in receivers] == [0] * 4
-    for user in range(3):
-        assert (tmp_path / f"out{user}").read_bytes() == files[user]
-    first, rest = (tmp_path / "out3").read_bytes(), (tmp_path / "rest3").read_bytes()
-    assert files[3].startswith(first)
-    assert files[3].endswith(rest)
-    assert len(first) + len(rest) > len(files[3]) - 60_000  # it left the schedule, so its queue waited
+    def kill_once_more_has_come(process):
+        before = size(tmp_path / "out1")
+        wait_for(lambda: size(tmp_path / "out1") > before + 10_000, 120)
+        process.kill()
+        process.wait()
+        assert files[1].startswith(part := (tmp_path / "out1").read_bytes())
+        assert len(part) < len(files[1])
+
+    receivers, first = [receiver(user) for user in range(3)], transmitter()
+    kill_once_more_has_come(receivers[1])
+    receivers[1] = receiver(1)
+    kill_once_more_has_come(first)
+    assert [process.wait(150) for process in (transmitter(), *receivers)] == [0] * 4
+    assert [(tmp_path / f"out{user}").read_bytes() for user in range(3)] == files
+    assert "Appending to out1" in receivers[1].log()
 
 
-def test_a_receiver_follows_a_transmitter_that_is_killed_and_restarted(start, rng, tmp_path):
+def test_each_failure_names_the_user_the_bytes_missing_and_the_cause(start, rng, tmp_path):
+    (tmp_path / "in").write_bytes(data := rng.bytes(3_000_000))
+    (tmp_path / "out0").write_bytes(b"an earlier file")
+
+    def fill_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    receivers = [
+        start("rx", "--simulate", "--user", user, "--output", f"out{user}", preexec_fn=fill_disk if user == 1 else None)
+        for user in range(3)
+    ]
+    transmitter = start("tx", "--simulate", 4, *(f"--send={user}=in" for user in range(4)))
+    assert [process.wait(120) for process in receivers[:2]] == [1, 1]
+    wait_for(lambda: size(tmp_path / "out2") and "waiting for user 3" in transmitter.log())
+    for process in (transmitter, receivers[2]):
+        process.terminate()
+        assert process.wait(60) == 1
+    causes = ["the output already holds bytes", "the receiver cannot write", "this end was told to stop"]
+    for user, (receiver, cause) in enumerate(zip(receivers, causes)):
+        for log in (receiver.log(), transmitter.log()):
+            assert re.search(rf"user {user} is missing [\d,]+ of 3,000,000 bytes: {cause}", log)
+    assert (tmp_path / "out0").read_bytes() == b"an earlier file"
+    assert (tmp_path / "out1").read_bytes() == data[:20_000]
+
+
+def test_tx_gives_up_on_an_absent_user_and_refuses_an_impossible_one(start, tmp_path):
+    (tmp_path / "in").write_bytes(b"data")
+    absent, impossible = (start("tx", "--simulate", 2, f"--send={user}=in", "--patience", 1) for user in (1, 2))
+    assert (absent.wait(60), impossible.wait(60)) == (1, 1)
+    assert "user 1 is missing 4 of 4 bytes: nothing moved for 1 s: its receiver does not answer" in absent.log()
+    assert "has users 0 to 1 only" in impossible.log()
+
+
+def test_plain_packets_follow_a_restarted_transmitter_and_the_exit_status_tells_of_any_loss(start, rng, tmp_path):
     (tmp_path / "in").write_bytes(data := rng.bytes(20_000))
     receiver = start("rx", "--simulate", "--output", "out")
     first = start("tx", "--simulate", 1, "--record", "tx.jsonl")
-    wait_for(lambda: size(tmp_path / "tx.jsonl") > 30_000)
+    wait_for(lambda: size(tmp_path / "tx.jsonl") > 30_000 and "Frame" in receiver.log())
     first.kill()
     first.wait()
     assert mpe.load_channels(tmp_path / "tx.jsonl").shape[1:] == (1, 2)
-    assert start("tx", "--simulate", 1, "--continuous", "--send", "0=in").wait(60) == 0
-    assert finish(receiver)["packets_missed"] == 0
-    assert (tmp_path / "out").read_bytes() == data
+    plain = ["--continuous", "--no-retransmit", "--code", "none"]
+    assert start("tx", "--simulate", 1, *plain, "--send", "0=in").wait(60) == 0
+    stats, output = finish(receiver), (tmp_path / "out").read_bytes()
+    packets = [data[first : first + 1016] for first in range(0, len(data), 1016)]  # a busy computer may lose some
+    assert output == b"".join(packet for packet in packets if packet in output) != b""
+    assert receiver.returncode == (stats["packets_missed"] > 0)
+    assert stats["packets"] + stats["packets_missed"] == len(packets) or packets[-1] not in output
 
 
 def test_a_paused_receiver_holds_up_neither_the_others_nor_the_transmitters_end(start, tmp_path):

@@ -95,3 +95,22 @@ def test_planning_begins_as_late_as_lets_nearly_every_plan_make_its_frame(planni
         late += spare[-1] < 0
     assert late < 0.03 * 3000
     assert max(spare[500:]) < 0.16 * planning
+
+
+def test_a_host_that_wakes_late_gets_a_longer_lead_and_loses_little_air_time():
+    table, now = timetable(), 0.0
+    table.restart(now)
+    for _ in range(3000):
+        now += max(table.wait(now), 0) + 3000
+        last = table.next_frame(now)
+    assert 0 < table.put_off < 30
+    assert last < 1.01 * 3000 * PERIOD
+
+
+def test_a_report_from_the_future_does_not_stop_late_bursts_from_being_counted():
+    table = timetable()
+    table.next_frame(0.0)
+    table.on_late(1e12)
+    for _ in range(5):
+        table.on_late(table.next_frame(0.0))
+    assert table.late == 6

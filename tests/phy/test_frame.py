@@ -1,11 +1,9 @@
 import binascii
 import hashlib
-from collections import deque
 
 import numpy as np
 import pytest
 from gnuradio.filter import firdes
-from gnuradio.mpe.mac import packets
 from gnuradio.mpe.phy import header
 from gnuradio.mpe.phy.coding import convolutional
 from gnuradio.mpe.phy.single_carrier import pulse
@@ -94,18 +92,22 @@ def test_any_bytes_with_a_good_crc_give_a_sound_header_or_none(first, rest):
     body = first + rest
     found = header.unpack(body + binascii.crc_hqx(body, 0xFFFF ^ 1024).to_bytes(2, "big"), 1024)
     assert found is None or (
-        len(set(found.users)) == len(found.tap_offsets) and 255 not in found.users and body[0] >> 4 == 1
+        len(set(found.users)) == len(found.tap_offsets) and 255 not in found.users and body[0] >> 4 in (1, 2)
     )
 
 
-@given(st.lists(st.binary(min_size=1, max_size=120), max_size=12), st.integers(0, 1023))
-def test_packets_come_back_whole_and_damage_delivers_nothing_false(datas, bit):
-    queue, received = deque(packets.Packet(*packet) for packet in enumerate(datas)), []
-    while queue:
-        payload = packets.fill(queue, 128)
-        good, failed = packets.extract(payload)
-        received += good
-        damaged = (int.from_bytes(payload, "big") ^ 1 << bit).to_bytes(128, "big")
-        assert not failed
-        assert set(packets.extract(damaged)[0]) <= set(good)
-    assert received == list(enumerate(datas))
+@given(
+    st.lists(st.tuples(st.integers(0, 254), st.floats(-7, 7), st.integers(0, 2)), max_size=16, unique_by=lambda s: s[0])
+)
+def test_a_header_of_version_2_tells_each_user_its_code_in_the_same_length(slots):
+    users, offsets, codes = zip(*slots) if slots else ((), (), ())
+    packed = header.pack(header.Header(5, 6, 7, users, offsets, False, codes, True), 16, 1024)
+    found = header.unpack(packed, 1024)
+    assert (packed[0], len(packed)) == (0x22, len(header.pack(found._replace(codes=None), 16, 1024)))
+    assert (found.users, found.codes, found.acknowledged) == (users, codes, True)
+    assert np.all(np.abs(np.angle(np.exp(1j * np.subtract(found.tap_offsets, offsets)))) <= np.pi / 128 + 1e-9)
+
+
+def test_version_2_of_the_header_does_not_change():
+    fields = header.Header(0x1234, 7, 9, (5, 0, 3), (np.pi / 2, -0.05, 0), False, (2, 0, 1), True)
+    assert header.pack(fields, 4, 128)[:-2] == bytes.fromhex("22 1234 00000007 0005 0541 00fe 0300 ff00")

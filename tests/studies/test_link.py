@@ -1,4 +1,9 @@
+import dataclasses
+
+import numpy as np
 import pytest
+from gnuradio import mpe
+from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.selection.cases import Case
 from gnuradio.mpe.stations.ends import LinkSettings
 from gnuradio.mpe.studies.link import LinkScenario, run_link
@@ -34,3 +39,23 @@ def test_a_run_is_repeatable_and_its_feedback_delay_is_as_set():
     first, again = (run_link(scenario, BEST, 8.0) for _ in range(2))
     assert (first["ber"], first["predicted_ber"]) == pytest.approx((again["ber"], again["predicted_ber"]), rel=1e-3)
     assert first["max_delay"] == pytest.approx(3 * scenario.settings.layout.samples / 1e6)
+
+
+@pytest.mark.parametrize(("code", "snr_db"), [("1/2", 1.5), ("3/4", 5.0)])
+def test_coded_packets_fail_as_theory_says_within_half_a_db(code, snr_db):
+    H = np.exp(1j * np.outer([0, 1.5, 3, 4.5], [0, 1]))
+    room = {"antenna_gain": 0.0}
+    scenario = LinkScenario(LinkSettings(), 4, 30, 30, frame_bits=1024, code=code, channels=H[None], impairments=room)
+    row = run_link(scenario, Case("all", "mpe"), snr_db)
+    best, worst = (
+        CODES[code].packet_error_rate(mpe.precode(H, 10 ** (-snr / 10)).error_probability, 1024).mean()
+        for snr in (snr_db + 0.5, snr_db - 0.5)
+    )
+    assert best < row["packet_error_rate"] < worst < 0.95
+
+
+def test_auto_is_about_as_good_as_the_best_fixed_code():
+    scenario = LinkScenario(LinkSettings(), 8, frames=12, frames_per_draw=4)
+    rows = {code: run_link(dataclasses.replace(scenario, code=code), BEST, 6.0) for code in ("none", "3/4", "auto")}
+    assert rows["auto"]["throughput"] > max(0.95 * rows["3/4"]["throughput"], 1.2 * rows["none"]["throughput"])
+    assert rows["auto"]["bit_rate"] == pytest.approx(rows["auto"]["throughput"] * 5e5)

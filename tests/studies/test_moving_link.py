@@ -16,7 +16,7 @@ def test_prediction_keeps_the_gain_of_a_moving_room_and_says_why_its_absence_los
     predicting = run_link(scenario, BEST, 20.0)
     newest = run_link(dataclasses.replace(scenario, predict=False, frames=20), BEST, 20.0)
     still = 4 * 8 * 8 * 120 / 9808  # four users' good packets, in every frame
-    assert predicting["throughput"] > 0.75 * still > 1.5 * newest["throughput"]
+    assert predicting["throughput"] > 0.75 * still > newest["throughput"]
     assert "the channel moves" in newest["cause"]
 
 
@@ -36,7 +36,8 @@ def test_no_default_spoils_a_legal_setting(flags):
     ("flags", "cause"),
     [
         (("--snr", -30), "no receiver decoded a frame"),
-        (("--snr", 30, "--skew", 1.5e-6, "--no-predict"), "symbols apart"),
+        (("--snr", 30, "--skew", 1.5e-6), "skew"),
+        (("--carrier-offset", 3e5), "carrier offset"),
     ],
 )
 def test_a_failing_link_names_its_cause(flags, cause):

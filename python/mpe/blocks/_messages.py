@@ -10,6 +10,10 @@ from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_SNR_DB, MAX_USERS_SERVED
 from ..mac.messages import UNKNOWN, Channels, Clock, Plan
+from ..mac.rates import CODE_CHOICES
+from ..mac.retransmission import Acknowledgement
+from ..mac.streams import STATES, Progress
+from ..phy.coding.codes import CODES
 from ..phy.header import MAX_USER
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
@@ -103,9 +107,9 @@ def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
     return noise, error
 
 
-def encode_channels(channels: Channels) -> Pmt:
+def encode_channels(channels: Channels, ack: bytes | None = None) -> Pmt:
     """Return a message for the ports `estimate`, `channels` and `truth`."""
-    return pdu({"version": VERSION, "shape": channels.H.shape, **channels._asdict(), "H": None}, channels.H)
+    return pdu({"version": VERSION, "shape": channels.H.shape, **channels._asdict(), "H": None, "ack": ack}, channels.H)
 
 
 def decode_channels(message: Pmt) -> Channels:
@@ -113,9 +117,17 @@ def decode_channels(message: Pmt) -> Channels:
     fields, users, H = _channel_rows(message)
     sequence = np.array(fields.get("sequence", UNKNOWN), ndmin=1)
     sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
+    code = _checks.choice("code", fields["code"], CODE_CHOICES) if "code" in fields.raw else None
     served = _whole_numbers("served", fields["served"], len(H), 0) if "served" in fields.raw else None
     return Channels(
-        users, H, *_quality(fields, H), sequence, _optional(fields, "epoch"), served=served, **_on_air(fields, len(H))
+        users,
+        H,
+        *_quality(fields, H),
+        sequence,
+        _optional(fields, "epoch"),
+        served=served,
+        code=code,
+        **_on_air(fields, len(H)),
     )
 
 
@@ -141,11 +153,15 @@ def decode_plan(message: Pmt) -> Plan:
     taps = _complex("taps", fields["taps"], (K,))
     if not taps.all():
         raise ValueError("taps must not be 0.")
+    codes = _whole_numbers("codes", fields["codes"], K, 0) if "codes" in fields.raw else None
+    if codes is not None:
+        _checks.integer("each of codes", codes.max(initial=0), 0, len(CODES) - 1)
     H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
+    noise, error = (None, None) if H is None else _quality(fields, H)
     return Plan(
         _checks.integer("plan_id", fields["plan_id"]), _users(fields["users"], K), U, np.exp(1j * np.angle(taps)),
         _rates(fields, "error_probability", K), _optional(fields, "sequence"), _optional(fields, "epoch"), H,
-        *((None, None) if H is None else _quality(fields, H)), **_on_air(fields, K),
+        noise, error, **_on_air(fields, K), codes=codes,
     )  # fmt: skip
 
 
@@ -175,11 +191,12 @@ def decode_clock(message: Pmt) -> Clock:
         users,
         None if users is None else _rates(fields, "packet_error_rate", len(users)),
         _optional(fields, "plans_late"),
+        _optional(fields, "frame_bits"),
     )
 
 
-def decode_packet(message: Pmt, largest: int) -> tuple[int, bytes]:
-    """Return a packet's user and its bytes."""
+def decode_packet(message: Pmt, largest: int) -> tuple[int, bytes, bool]:
+    """Return a packet's user, its bytes, and whether it is a record of a byte stream."""
     fields, data = split_pdu(message)
     if data.dtype != np.uint8:
         raise ValueError(f"a packet's data must be bytes (a u8vector), but is {data.dtype}.")
@@ -187,7 +204,47 @@ def decode_packet(message: Pmt, largest: int) -> tuple[int, bytes]:
         raise ValueError(
             f"a packet must have 1 to {largest} bytes, but has {len(data)}. Split it, or raise payload_bytes."
         )
-    return _checks.integer("user", fields["user"], 0, MAX_USER), data.tobytes()
+    return _checks.integer("user", fields["user"], 0, MAX_USER), data.tobytes(), fields.get("stream") is True
+
+
+def _bytes(fields: Fields, key: str) -> bytes:
+    if not isinstance(value := fields[key], np.ndarray) or value.dtype != np.uint8:
+        raise ValueError(f"{key} must be bytes (a u8vector).")
+    return value.tobytes()
+
+
+def decode_acknowledgement(message: Pmt) -> tuple[int, int, int, Acknowledgement] | None:
+    """Return the user, the epoch, the frame and the acknowledgement in a receiver's report, if it has one."""
+    if not pmt.is_pair(message) or not pmt.is_uniform_vector(pmt.cdr(message)):
+        raise ValueError("expected a receiver's estimate.")
+    fields = Fields(pmt.car(message))
+    if "ack" not in fields.raw:
+        return None
+    user, sequence = (_whole_numbers(key, fields[key], 1, 0).item() for key in ("users", "sequence"))
+    return (
+        _checks.integer("user", user, 0, MAX_USER), _checks.integer("epoch", fields["epoch"]),
+        _checks.integer("sequence", sequence, 0, 2**32 - 1), Acknowledgement.unpack(_bytes(fields, "ack")),
+    )  # fmt: skip
+
+
+def encode_progress(user: int, progress: Progress) -> Pmt:
+    """Return a stream's progress. Its first key tells it from the estimates that share the feedback path."""
+    return dictionary({**progress._asdict(), "user": user, "version": VERSION})
+
+
+def is_progress(message: Pmt) -> bool:
+    """Whether a message is a stream's progress, which costs almost nothing to tell."""
+    first = pmt.car(message) if pmt.is_pair(message) else message
+    return pmt.is_pair(first) and pmt.eq(pmt.car(first), symbol(Progress._fields[0]))
+
+
+def decode_progress(message: Pmt) -> tuple[int, Progress]:
+    """Return the user and its progress."""
+    fields = Fields(message)
+    user, attempt, have, limit = (_checks.integer(key, fields[key]) for key in ("user", "attempt", "have", "limit"))
+    return user, Progress(
+        attempt, have, limit, _bytes(fields, "digest"), _checks.choice("state", fields["state"], STATES)
+    )
 
 
 def decode_report(message: Pmt) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from ..channels import prediction
 from ..channels.tracking import NewestReport, Tracker
 from ..mac.messages import strays
 from ..mac.roster import Roster
-from ._messages import decode_channels, decode_clock, encode_channels
+from ._messages import decode_channels, decode_clock, encode_channels, is_progress
 from ._pmt import Pmt
 from ._runtime.block import Block
 
@@ -68,6 +68,8 @@ class channel_collector(Block):
         self._not_before, self._due = 0.0 if self._due else due, True
 
     def _on_estimate(self, message: Pmt) -> None:
+        if is_progress(message):
+            return
         estimate, expired = decode_channels(message), self._roster.counts["expired"]
         self._roster.use(self._tracker)
         kept = self._roster.add(estimate, time.monotonic())

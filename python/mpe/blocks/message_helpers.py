@@ -49,7 +49,13 @@ def make_message(**fields: Any) -> Pmt:
     and otherwise a plain dictionary. docs/blocks.md lists the keys. Bad ones raise a ValueError.
     """
     fields = {key: _plain(key, value) for key, value in fields.items() if value is not None}
-    known = Plan._fields if "U" in fields else (*Channels._fields, "user") if "H" in fields else ("user", "sequence")
+    known = (
+        Plan._fields
+        if "U" in fields
+        else (*Channels._fields, "user", "ack")
+        if "H" in fields
+        else ("user", "sequence", "stream")
+    )
     if fields.keys() & {"U", "H", "data", "noise", "taps"}:
         for key in fields.keys() - {"data"}:
             _checks.choice("key", key, known)
@@ -87,7 +93,7 @@ def _plain(key: str, value: Any) -> Any:
         _checks.integer(key, array.max(initial=0))
     if not array.ndim:
         return array.item()
-    keeps_type = array.dtype.kind in "cf" or (key == "data" and array.dtype == np.uint8)
+    keeps_type = array.dtype.kind in "cf" or (key in ("data", "ack", "digest") and array.dtype == np.uint8)
     return (
         array if keeps_type and (array.size or key not in ("users", "sequence", "waiting")) else array.astype(np.int64)
     )

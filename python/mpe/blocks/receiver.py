@@ -11,6 +11,8 @@ from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_SAMPLE_RATE
 from ..mac.listener import Listener
+from ..mac.packets import STREAM_INDEX
+from ..phy.coding import codes
 from ..phy.header import MAX_USER
 from ..phy.waveform import Head, Payload
 from ..phy.waveforms import make_waveform, rehearse
@@ -56,6 +58,7 @@ class receiver(Block):
         self._timed = False
         self.set_tap(tap)
         rehearse()
+        codes.rehearse()
 
     def set_tap(self, tap: str) -> None:
         """Change which tap is used."""
@@ -72,8 +75,9 @@ class receiver(Block):
         return super().start()
 
     def _on_payload(self, payload: Payload) -> None:
-        for sequence, data in self._listener.on_payload(payload):
-            self._publish("packets", pdu({"user": self._frames.user, "sequence": sequence}, data))
+        for packet in self._listener.on_payload(payload):
+            fields = {"sequence": packet.sequence, "stream": packet.part == STREAM_INDEX or None}
+            self._publish("packets", pdu({"user": self._frames.user, **fields}, packet.data))
         if "symbols" in self._heard:
             self._publish("symbols", pdu({"user": self._frames.user}, payload.symbols[:_SYMBOLS_SHOWN]))
 
@@ -85,7 +89,9 @@ class receiver(Block):
             self._frames.restart()
         for event in self._frames.push(input_items[0][:count]):
             if isinstance(event, Head):
-                self._publish("estimate", encode_channels(self._listener.on_head(event)))
+                self._publish(
+                    "estimate", encode_channels(self._listener.on_head(event), self._listener.acknowledgement())
+                )
                 if self._frames.user in event.fields.users:
                     continue  # its statistics follow the payload
             elif isinstance(event, Payload):

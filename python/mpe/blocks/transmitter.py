@@ -7,18 +7,30 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gnuradio import gr
 
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_BACKLOG, MAX_SAMPLE_RATE
 from ..mac import planning
+from ..mac.ending import Ending
 from ..mac.messages import strays
 from ..mac.radio_clock import RadioClock
 from ..mac.sender import Sender
+from ..phy.coding import codes
 from ..phy.header import MAX_USER
 from ..phy.waveform import DEFAULT_PEAK
 from ..phy.waveforms import make_waveform, rehearse
-from ._messages import LENGTH_TAG, TX_TIME_TAG, decode_packet, decode_plan, decode_sink_event, encode_time
+from ._messages import (
+    LENGTH_TAG,
+    TX_TIME_TAG,
+    decode_acknowledgement,
+    decode_packet,
+    decode_plan,
+    decode_sink_event,
+    encode_time,
+    is_progress,
+)
 from ._pmt import Pmt, dictionary, encode
 from ._runtime.block import Block
 
@@ -26,7 +38,7 @@ from ._runtime.block import Block
 class transmitter(Block):
     """Sends frames (preamble, sounding, header, precoded payload) as one stream per antenna, for a USRP Sink.
 
-    Ports: `packets`, `plan`, `async_msgs` and `retune` in; a complex stream per antenna, `status`
+    Ports: `packets`, `plan`, `async_msgs`, `retune` and `feedback` in; a complex stream per antenna, `status`
     (once a frame) and `refused` (packets that found their queue full) out. Without a plan, frames
     only sound the channel.
 
@@ -47,6 +59,8 @@ class transmitter(Block):
         seed: For the epochs. None differs from run to run, as a radio needs.
         clock: Returns the radio's seconds, and is first called once every block has started. With it,
             each frame is assembled just before its time. Without it, frames wait in the radio's queue.
+        retransmit: Send each packet until its receiver has it, in order. The receivers' estimates must
+            then come to `feedback` too.
 
     Attributes:
         level: The back-off: the amplitude of a symbol of unit power, after a unit-energy matched filter.
@@ -72,6 +86,7 @@ class transmitter(Block):
         lockstep: bool = False,
         seed: int | None = None,
         clock: Callable[[], float] | None = None,
+        retransmit: bool = False,
     ) -> None:
         waveform = make_waveform(antennas, payload_bytes, samples_per_symbol)
         super().__init__(None, [np.complex64] * waveform.antennas, publishes=("status", "refused"))
@@ -90,6 +105,7 @@ class transmitter(Block):
             start_time=_checks.number("start_time", start_time, 0, 2**33),
             peak=_checks.number("peak", peak, 1, 4),
             queue_packets=_checks.integer("queue_packets", queue_packets, 1, MAX_BACKLOG),
+            retransmit=bool(retransmit),
             seed=None if seed is None else _checks.integer("seed", seed),
         )
         if self._clock:  # frames then wait in no buffer, however large
@@ -97,7 +113,7 @@ class transmitter(Block):
         self._awaiting_plan = False
         self._unsent = np.empty((waveform.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
-        self.level, self.largest_packet = self._sender.level, self._sender.largest_packet
+        self.level, self.largest_packet = self._sender.level, self._sender.queues.largest_packet
         self.refused = self.underflows = self.lost_on_wire = 0
         self.set_test_pattern(test_pattern)
         self.set_max_delay(max_delay)
@@ -105,8 +121,12 @@ class transmitter(Block):
         self._listen("async_msgs", self._on_sink_event)
         self._listen("retune", lambda _: self.retune())
         self._listen("packets", self._on_packet)
+        self._listen("feedback", self._on_feedback)
+        self._ending = Ending()
+        self._outlive_senders(self._ending.on_sender_gone)
         rehearse(receiving=False)
         planning.rehearse()
+        codes.rehearse()
 
     def set_test_pattern(self, test_pattern: bool) -> None:
         """Switch between the test pattern and packets. Queued packets wait meanwhile."""
@@ -128,13 +148,17 @@ class transmitter(Block):
 
     def send(self, user: int, data: bytes) -> bool:
         """Queue a packet, as the `packets` port does. Return False if the user's queue is full."""
-        _checks.integer("a packet's length", len(data), 1, self._sender.largest_packet)
+        _checks.integer("a packet's length", len(data), 1, self._sender.queues.largest_packet)
         return self._sender.queues.offer(_checks.integer("user", user, 0, MAX_USER), bytes(data))
 
     @property
     def late(self) -> int:
         """The number of bursts that reached the radio after their time."""
         return self._sender.timetable.late
+
+    def counts(self) -> dict[int, dict[str, int]]:
+        """Return for each user the packets `queued` and `sent`. See docs/delivery.md."""
+        return self._sender.queues.counts()
 
     def status(self) -> dict[str, Any]:
         """Return what the latest `status` message held."""
@@ -144,16 +168,23 @@ class transmitter(Block):
         if self._sender.sequence:  # a restarted radio has new phases, and the frame in progress is lost
             self.retune()
             self._unsent, self._awaiting_plan = self._unsent[:, :0], False
+        self._ending.reset()
         if self._clock:
             self._clock.forget()
         return super().start()
 
     def _on_packet(self, message: Pmt) -> None:
-        user, data = decode_packet(message, self._sender.largest_packet)
-        if not self._sender.queues.offer(user, data):
+        user, data, is_stream = decode_packet(message, self._sender.queues.largest_packet)
+        if is_stream:
+            self._ending.on_record(user, data)
+        if not self._sender.queues.offer(user, data, is_stream):
             self.refused += 1
             self._warn(f"refused a packet: the queue of user {user} is full.")
             self._publish("refused", message)
+
+    def _on_feedback(self, message: Pmt) -> None:
+        if not is_progress(message) and (acknowledgement := decode_acknowledgement(message)):
+            self._sender.acknowledge(*acknowledgement)
 
     def _on_sink_event(self, message: Pmt) -> None:
         codes, seconds = decode_sink_event(message)
@@ -196,6 +227,8 @@ class transmitter(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         self._catch_up()
         if not self._unsent.size:
+            if self._ending.is_due(self._sender, self._awaiting_plan):
+                return int(gr.WORK_DONE)
             if self._awaiting_plan:
                 return self._idle()
             now = self._radio_time()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from .. import _checks
 from ..mac.messages import Channels
 from ..mac.planning import Selector, rehearse
+from ..mac.rates import CODE_CHOICES
 from ..selection import SELECTORS
 from ._messages import encode_channels
 from ._newest import ByUser, NewestChannels, checked_by_user
@@ -22,6 +23,7 @@ class user_selector(NewestChannels):
         max_users: Serve no more than this many, or 0 for no cap.
         priorities: By user id. Users that are not listed have 1.
         fair: Proportional fairness: favour users who have had little service lately.
+        code: The payload's code on air: "none", "1/2", "3/4", or "auto" for each user's best.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class user_selector(NewestChannels):
         max_users: int = 0,
         priorities: ByUser = None,
         fair: bool = False,
+        code: str = "none",
     ) -> None:
         super().__init__("channels")
         self._selector = Selector()
@@ -42,6 +45,7 @@ class user_selector(NewestChannels):
         self.set_max_users(max_users)
         self.set_priorities(priorities)
         self.set_fair(fair)
+        self.set_code(code)
         rehearse()
 
     def set_method(self, method: str) -> None:
@@ -72,6 +76,11 @@ class user_selector(NewestChannels):
     def set_fair(self, fair: bool) -> None:
         """Turn proportional fairness on or off."""
         self._selector.fair = bool(fair)
+        self._redo()
+
+    def set_code(self, code: str) -> None:
+        """Change the code."""
+        self._selector.code = _checks.choice("code", code, CODE_CHOICES)
         self._redo()
 
     def _compute(self, channels: Channels) -> None:

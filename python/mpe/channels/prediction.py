@@ -1,5 +1,7 @@
 """Predicting a moving channel from reports that each have a common phase of their own."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -19,6 +21,7 @@ _POWER_MEMORY = 256  # reports
 _HISTORY = 512  # soundings past which a tracker has forgotten all that matters
 _FIRST_GUESS = 1e-3  # of the noise over the power, where none is stated
 _SURPRISE = 25.0  # a report's squared miss over the usual one, past which the channel did not just move
+_LEAP = 25.0  # in power
 _RANGE = 1e8  # of a report's amplitude, either way, within one track
 _LARGEST = 1e150  # entry whose square is still a number
 
@@ -52,6 +55,8 @@ class Predictor:
         size = math.hypot(*y.tolist()) / math.sqrt(len(channel))
         if not (size < _LARGEST and math.isfinite(time)) or (previous and time < previous.time):
             return
+        if size < 1 / _LARGEST and self._window:
+            return  # a lost sounding, filled with zeros
         error = float(report.estimate_error) if 0 < report.estimate_error < math.inf else 0.0
         self._newest = report = Report(time, channel, float(report.noise), error)
         if size < 1 / _LARGEST:
@@ -61,6 +66,8 @@ class Predictor:
         if window and previous:
             if len(y) != len(window.Y) or not 1 / _RANGE < size / self._gain < _RANGE:
                 self._restart()
+            elif self._count <= 8 and not 1 / _LEAP < size * size / (self._gain**2 * self._recent_power) < _LEAP:
+                self._restart()  # too soon to tell a change of gain from a wild report
             elif time - window.times.item(-1) < 1e-9:
                 return
             elif self._fit:

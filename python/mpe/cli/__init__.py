@@ -17,7 +17,7 @@ COMMANDS = {
     "figures": "reproduce the paper's figures",
     "link": "run the whole on-air link over a simulated radio",
     "tx": "run the transmitting end on a USRP",
-    "rx": "run one user's receiver on a USRP or on a SigMF capture",
+    "rx": "run one user's receiver on a USRP, an RTL-SDR, a HackRF, a Pluto or a SigMF capture",
     "bench": "measure speed, memory and solution quality against baselines",
     "install-blocks": "put the block definitions where GNU Radio Companion finds them",
     "examples": "copy the example flowgraphs to a folder",

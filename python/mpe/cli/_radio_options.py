@@ -1,7 +1,6 @@
 """Flags and habits that `link`, `tx` and `rx` share."""
 
 import argparse
-import contextlib
 import shutil
 import sys
 import time
@@ -11,6 +10,7 @@ from typing import Any
 
 from .. import _interrupts
 from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
+from ..mac.rates import CODE_CHOICES
 from . import _options as opt
 from ._device_options import add_device_options
 
@@ -34,6 +34,8 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def add_scheduling_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how the transmitting end treats its users."""
+    summary = "the payload's; auto picks each user's (default: none, but auto for files)"
+    opt.add_value(parser, "--code", str, None, summary, choices=CODE_CHOICES)
     opt.add_switch(parser, "--fair", "select with proportional fairness")
     opt.add_switch(parser, "--no-predict", "use each user's newest report as it is, instead of predicting its channel")
 
@@ -66,15 +68,18 @@ def true_rate(rate: float, wanted: float) -> float:
 
 def watch(
     seconds: float | None, finished: Callable[[], Any], describe: Callable[[], str], trouble: Callable[[], str]
-) -> None:
+) -> str:
     """Say what has changed once a second, until the work is finished, the time is up, or Ctrl-C.
 
-    `trouble` gives the cause of anything that is wrong, which is said again now and then.
+    `trouble` gives the cause of anything that is wrong, which is said again now and then. The
+    result says what cut the work short, or is empty.
     """
     began = spoke = checked = time.monotonic()
     said = ""
-    with contextlib.suppress(KeyboardInterrupt):
-        while not finished() and (seconds is None or time.monotonic() < began + seconds):
+    try:
+        while not finished():
+            if seconds is not None and time.monotonic() > began + seconds:
+                return f"the time of --seconds {seconds:g} ran out"
             time.sleep(0.02)
             _interrupts.check()
             if time.monotonic() > spoke + 1 and (line := describe()) != said:
@@ -86,7 +91,11 @@ def watch(
                     _show("")
                     opt.say(f"gr-mpe: {cause}")
                     checked += 8
-    _show("")
+    except KeyboardInterrupt:
+        return "this end was told to stop"
+    finally:
+        _show("")
+    return ""
 
 
 def _show(line: str) -> None:

@@ -23,7 +23,9 @@ _COLUMNS = {
     "ideal_ber": ("ideal", ".2e"),
     "loss_db": ("loss dB", ".2f"),
     "frames_lost": ("frames lost", ".2%"),
+    "packet_error_rate": ("packets lost", ".2%"),
     "throughput": ("goodput", ".2f"),
+    "bit_rate": ("bits/s", ".3g"),
     "delay": ("delay s", ".3f"),
 }
 
@@ -43,7 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 1024, "phase-aware selects for packets of this length")
     radio = simulation.add_simulation_options(parser)
     opt.add_list(radio, "--doppler", opt.real(0, 1000), [0.0], "the largest Doppler shift, in Hz")
-    opt.add_value(radio, "--channels", Path, None, "start each draw from a snapshot of this file", metavar="FILE")
+    opt.add_value(
+        radio, "--channels", Path, None, "start each draw from a snapshot of this file, at unit power", metavar="FILE"
+    )
     opt.add_switch(parser, "--processes", "run in real time on one draw, with each receiver in its own process")
     opt.add_value(parser, "--save-samples", Path, None, "keep each user's first draw as SigMF", metavar="DIR")
     opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
@@ -89,12 +93,13 @@ def run(options: argparse.Namespace) -> None:
     scenario = LinkScenario(
         settings, users or 4 * settings.antennas, options.frames, options.frames_per_draw, lag, options.frame_bits,
         seed=options.seed, predict=not options.no_predict, fair=options.fair, channels=channels, record=options.record,
-        samples=options.save_samples,
+        samples=options.save_samples, code=options.code or "none",
     )  # fmt: skip
     impairments = simulation.impairments(options, settings.symbol_rate)
-    assumed = {"delay_spread": options.delay_spread, "predict": scenario.predict}
+    assumed = {**impairments, "fair": scenario.fair, "predict": scenario.predict, "code": scenario.code}
     delay = "as measured in real time" if options.processes else f"{1e3 * lag * settings.frame_seconds:.3g} ms"
     assumptions = f"Assumed: feedback delay {delay}, {simulation.describe(impairments)}"
+    assumptions += "; no prediction" * options.no_predict + "; fair" * options.fair + f"; code {scenario.code}"
     runs = [
         (case, snr, hz) for snr in options.snr for hz in options.doppler for case in opt.chosen_cases(options, _CASES)
     ]
@@ -118,6 +123,8 @@ def run(options: argparse.Namespace) -> None:
             print(assumptions + "\n")
             print(format_table(rows, _COLUMNS))
             print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
+        if len(rows) < len(runs):
+            opt.say(f"Only {len(rows)} of {len(runs)} runs were finished.")
         for row in (row for row in rows if row["cause"]):
             opt.say(
                 f"{row['selector']} + {row['precoder']}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}"

@@ -1,20 +1,28 @@
 """`gr-mpe rx`."""
 
+from __future__ import annotations
+
 import argparse
 import contextlib
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._gnuradio import require_gnuradio
+from ..files.transfers import FileSink
 from ..mac import diagnosis
+from ..mac.streams import STATES
 from ..phy.header import MAX_USER
 from ..radios.radio import Radio
 from . import _options as opt
 from . import _radio_options as radio_opt
 from ._device_options import make_radio
+
+if TYPE_CHECKING:
+    from ..blocks._file_writer import file_writer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     opt.add_value(source, "--input", Path, None, "decode a SigMF capture instead of a USRP's samples", metavar="FILE")
     opt.add_switch(source, "--simulate", "take samples from `gr-mpe tx --simulate`")
-    opt.add_value(parser, "--output", Path, None, "append the packets' bytes to this file", metavar="FILE")
+    opt.add_value(
+        parser, "--output", Path, None, "receive a file, or go on with one; other packets are appended", metavar="FILE"
+    )
     opt.add_value(parser, "--save-samples", Path, None, "keep the samples as SigMF", metavar="NAME")
     opt.add_value(
         parser, "--idle", opt.positive, None, "stop once frames have come and then ceased for this many seconds"
@@ -77,11 +87,40 @@ def _radio(options: argparse.Namespace) -> tuple[Radio, dict[str, Any]]:
     return make_radio(options, transmits=False), {}
 
 
-def run(options: argparse.Namespace) -> None:
+def _output_failure(writer: file_writer, stats: dict[str, Any], stopped_by: str) -> str:
+    """Return why the output is not all that was sent, or an empty string."""
+    from ..stations.transfers import shortfall
+
+    stream, progress = writer.stream, writer.progress()
+    if stream.state == "whole":
+        return ""
+    if stream.state != "waiting":
+        cause = stopped_by if stream.state == "moving" else STATES[stream.state]
+        return shortfall(progress, cause + f" ({stream.error})" * bool(stream.error))
+    if stats["packets_missed"]:
+        return f"user {stats['user']}'s output has gaps: {stats['packets_missed']:,} packet(s) were lost."
+    return "" if writer.appended else shortfall(progress, f"nothing had come for it when {stopped_by}")
+
+
+def _transfer_is_over(writer: file_writer) -> Callable[[], bool]:
+    """Return a test of whether the transfer is over, and the transmitter has had time to hear so."""
+    deadline = math.inf
+
+    def is_over() -> bool:
+        nonlocal deadline
+        if writer.stream.closed or writer.stream.error:
+            deadline = min(deadline, time.monotonic() + (0.3 if writer.stream.closed else 2))
+        return time.monotonic() > deadline
+
+    return is_over
+
+
+def run(options: argparse.Namespace) -> int:
     require_gnuradio()
     from ..stations.ends import LinkSettings, ReceiveEnd
     from ..stations.feedback import feedback_out
     from ..stations.flowgraph import Flowgraph
+    from ..stations.transfers import fraction
 
     graph, (radio, stored) = Flowgraph(), _radio(options)
     user = stored.pop("user", 0)
@@ -89,36 +128,48 @@ def run(options: argparse.Namespace) -> None:
     settings = LinkSettings(**(stored | radio_opt.given_settings(options)))
     source = radio.open_source(user, settings.sample_rate)
     settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(source.sample_rate, settings.sample_rate))
-    end = ReceiveEnd(graph, settings, user, source.output, options.tap)
-    if radio.abilities.live:
-        graph.msg_connect(end.receiver, "estimate", feedback_out(options.feedback), "in")
-    is_idle = _idle_for(options.idle if radio.abilities.live else None, lambda: end.receiver.stats()["frames"])
+    end, writer = ReceiveEnd(graph, settings, user, source.output, options.tap), None
+    stats, feedback = end.receiver.stats, feedback_out(options.feedback) if radio.abilities.live else None
+    ends = [lambda: radio.finished(end.receiver.nitems_read(0))]
+    if feedback:
+        graph.msg_connect(end.receiver, "estimate", feedback, "in")
+        ends.append(_idle_for(options.idle, lambda: stats()["frames"]))
 
-    def finished() -> bool:
-        return is_idle() or radio.finished(end.receiver.nitems_read(0))
+    def describe() -> str:
+        if writer and writer.stream.state == "whole":
+            return f"{fraction(writer.progress())}, verified; waiting for the transmitter to finish"
+        return _progress(stats()) + (f"; {fraction(writer.progress())}" if writer else "")
 
     def trouble() -> str:
-        stats = end.receiver.stats()
-        if not stats["frames"]:
-            return "no frame yet: " + diagnosis.why_nothing_heard(stats)
-        return diagnosis.why_receiver_suffers(stats, settings.symbol_rate)
+        if not stats()["frames"]:
+            return "no frame yet: " + diagnosis.why_nothing_heard(stats())
+        return diagnosis.why_receiver_suffers(stats(), settings.symbol_rate)
 
     with contextlib.ExitStack() as stack:
         if options.output:
-            end.save_packets(stack.enter_context(options.output.open("ab")))
+            writer = end.save_packets(stack.enter_context(contextlib.closing(FileSink(options.output))))
+            if writer.found:
+                opt.say(f"Appending to {options.output}, which has {writer.found:,} bytes. A transfer resumes there.")
+            if feedback:
+                graph.msg_connect(writer, "progress", feedback, "in")
+                ends.append(_transfer_is_over(writer))
         if options.record:
             end.save_record(options.record)
         if options.save_samples:
             end.save_samples(options.save_samples, options.frequency)
         with graph.running():
             opt.say(f"Listening as user {user}")
-            radio_opt.watch(options.seconds, finished, lambda: _progress(end.receiver.stats()), trouble)
+            stopped_by = radio_opt.watch(options.seconds, lambda: any(test() for test in ends), describe, trouble)
     if options.json:
-        opt.print_json(end.receiver.stats())
+        opt.print_json({**stats(), "file": writer.progress()} if writer else stats())
     else:
-        print(_describe(end.receiver.stats()))
-    if end.receiver.stats()["frames"] and (cause := trouble()):
+        whole = writer and writer.stream.state == "whole"
+        print(_describe(stats()) + (f"\n{options.output} is whole and verified." if whole else ""), flush=True)
+    if stats()["frames"] and (cause := trouble()):
         opt.say(f"At the end, {cause}")
-    for saver in end.savers:
-        if saver.dropped:
-            raise OSError(f"{saver.dropped} message(s) could not be saved: {saver.last_error}")
+    failures = [f"{s.dropped} message(s) could not be saved: {s.last_error}" for s in end.savers if s.dropped]
+    if writer and (failure := _output_failure(writer, stats(), stopped_by or "the frames ended")):
+        failures.append(failure)
+    for failure in failures:
+        opt.say(f"gr-mpe: {failure}")
+    return int(bool(failures))

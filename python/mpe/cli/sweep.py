@@ -5,6 +5,7 @@ import itertools
 from pathlib import Path
 
 from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
+from ..mac.rates import CODE_CHOICES
 from ..selection.cases import DEMO_CASES
 from ..studies.plots import Panel, case_name, save_plot
 from ..studies.runner.workers import open_workers
@@ -21,6 +22,7 @@ _COLUMNS = {
     "predicted_ber_low": ("95% from", ".2e"),
     "predicted_ber_high": ("to", ".2e"),
     "ber": ("measured BER", ".2e"),
+    "packet_error_rate": ("packets lost", ".2e"),
     "throughput": ("throughput", ".3f"),
 }
 
@@ -44,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length"
     )
     opt.add_value(parser, "--estimate-error", opt.real(0, 0.99), 0.0, "the variance of the transmitter's channel error")
+    opt.add_value(
+        parser, "--code", str, "none", "for packets of --frame-bits; auto picks each user's", choices=CODE_CHOICES
+    )
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude, at unit power")
     opt.add_switch(parser, "--naive", "design with no regard for those two, and scale down to the peak limit")
     opt.add_value(parser, "--channels", Path, None, "use a file's snapshots, each at most once", metavar="FILE")
@@ -63,7 +68,8 @@ def run(options: argparse.Namespace) -> None:
         channels = opt.shuffled_channels(options, options.users and sizes[0][1], options.antennas and sizes[0][0])
         sizes, draws = [(channels.shape[2], channels.shape[1])], min(draws, len(channels))
     shared = {
-        name: getattr(options, name) for name in ("frame_bits", "symbols", "estimate_error", "peak", "naive", "seed")
+        name: getattr(options, name)
+        for name in ("frame_bits", "symbols", "estimate_error", "peak", "naive", "seed", "code")
     }
     study: dict[Point, int] = {}
     for (M, users), case in itertools.product(sizes, opt.chosen_cases(options, DEMO_CASES)):

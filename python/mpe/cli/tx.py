@@ -1,12 +1,16 @@
 """`gr-mpe tx`."""
 
+from __future__ import annotations
+
 import argparse
 import contextlib
 import dataclasses
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._gnuradio import require_gnuradio
+from ..files.transfers import FileSource
+from ..mac.packets import OVERHEAD, piece_bytes
 from ..phy.header import MAX_USER
 from ..precoding import PRECODERS
 from ..radios.radio import Radio
@@ -16,6 +20,10 @@ from . import _options as opt
 from . import _radio_options as radio_opt
 from . import _simulation_options as simulation
 from ._device_options import make_radio
+
+if TYPE_CHECKING:
+    from ..stations.ends import TransmitEnd
+    from ..stations.flowgraph import Flowgraph
 
 
 def _delivery(text: str) -> tuple[int, Path]:
@@ -29,8 +37,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_opt.add_station_options(parser, transmits=True)
     parser.add_argument(
         "--send", type=_delivery, action="append", metavar="USER=FILE",
-        help="send a file to a user, and stop when all have gone (default: the test pattern)",
+        help="send a file to a user, and stop when all have arrived (default: the test pattern)",
     )  # fmt: skip
+    opt.add_value(parser, "--patience", opt.positive, 60.0, "give up on a file that has not moved for so many seconds")
+    opt.add_switch(parser, "--no-retransmit", "send files once, as plain packets, with no check that they arrive")
     opt.add_value(parser, "--selector", str, "phase-aware", "how users are chosen", choices=SELECTORS)
     opt.add_value(parser, "--precoder", str, "mpe", "how they are served", choices=PRECODERS)
     radio_opt.add_scheduling_options(parser)
@@ -41,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio = simulation.add_simulation_options(parser)
     opt.add_value(radio, "--snr", opt.real(-60, 100), 25.0, "in dB")
     opt.add_value(radio, "--doppler", opt.real(0, 1000), 0.0, "the largest Doppler shift, in Hz")
+    opt.add_value(radio, "--feedback-loss", opt.real(0, 1), 0.0, "the share of the receivers' messages that is lost")
     opt.add_value(radio, "--seed", opt.whole(0), 0, "for the channel")
 
 
@@ -61,42 +72,72 @@ def _simulated(options: argparse.Namespace, symbol_rate: float, level: float) ->
     return Simulated(options.air, options.simulate, **values)
 
 
-def run(options: argparse.Namespace) -> None:
-    device = None if options.simulate else make_radio(options, transmits=True)
-    if len(dict(options.send or ())) < len(options.send or ()):
+def _check(options: argparse.Namespace) -> None:
+    users = [user for user, _ in options.send or ()]
+    if len(set(users)) < len(users):
         raise ValueError("--send names a user twice, so join that user's files into one.")
-    require_gnuradio()
+    if options.simulate and max(users, default=0) >= options.simulate:
+        raise ValueError(f"--send names user {max(users)}, but --simulate has users 0 to {options.simulate - 1} only.")
+    if not options.simulate and (flags := simulation.given(options)):
+        raise ValueError(f"{flags[0]} is for the simulated radio. Add --simulate, or leave it out to go on the air.")
+
+
+def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
+    """Open the radio, and connect the transmitting end to it and to the feedback."""
+    from ..blocks._lossy_path import lossy_path
     from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
     from ..stations.feedback import feedback_in
-    from ..stations.file_sender import FileSender
+
+    settings, burst = LinkSettings(**radio_opt.given_settings(options)), not options.continuous
+    if options.simulate:
+        radio = _simulated(options, settings.symbol_rate, settings.layout.assembler().level)
+    else:
+        radio = make_radio(options, transmits=True)
+    sink = radio.open_sink(graph, settings.antennas, settings.sample_rate, burst)
+    settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(sink.sample_rate, settings.sample_rate))
+    files = bool(options.send)
+    code, retransmit = options.code or ("auto" if files else "none"), files and not options.no_retransmit
+    in_pieces, size = retransmit or code != "none", settings.payload_bytes
+    end = TransmitEnd(
+        graph, settings, Case(options.selector, options.precoder),
+        8 * (piece_bytes(size) + OVERHEAD if in_pieces else size) if files else PATTERN_PACKET_BITS,
+        fair=options.fair or retransmit, code=code, predict=not options.no_predict, record=options.record,
+        test_pattern=not files, burst=burst, clock=radio.time, retransmit=retransmit,
+    )  # fmt: skip
+    feedback = feedback_in(options.feedback)
+    if options.feedback_loss:
+        graph.msg_connect(feedback, "out", lossy := lossy_path(options.feedback_loss, options.seed), "in")
+        feedback = lossy
+    end.listen(feedback)
+    end.feed(sink)
+    return end
+
+
+def run(options: argparse.Namespace) -> int:
+    _check(options)
+    require_gnuradio()
     from ..stations.flowgraph import Flowgraph
+    from ..stations.transfers import FileTransfers
+    from ..stations.unverified_sender import UnverifiedSender
 
-    settings, graph, burst = LinkSettings(**radio_opt.given_settings(options)), Flowgraph(), not options.continuous
     with contextlib.ExitStack() as stack:
-        files = {user: stack.enter_context(path.open("rb")) for user, path in options.send or ()}
-        radio = device or _simulated(options, settings.symbol_rate, settings.layout.assembler().level)
-        sink = radio.open_sink(graph, settings.antennas, settings.sample_rate, burst)
-        settings = dataclasses.replace(
-            settings, sample_rate=radio_opt.true_rate(sink.sample_rate, settings.sample_rate)
+        sources = {user: stack.enter_context(contextlib.closing(FileSource(path))) for user, path in options.send or ()}
+        end = _open(options, graph := Flowgraph())
+        block = end.transmitter
+        files = (
+            UnverifiedSender(block, sources) if options.no_retransmit else FileTransfers(end, sources, options.patience)
         )
-        end = TransmitEnd(
-            graph, settings, Case(options.selector, options.precoder),
-            8 * settings.payload_bytes if files else PATTERN_PACKET_BITS, fair=options.fair, record=options.record,
-            test_pattern=not files, burst=burst, predict=not options.no_predict, clock=radio.time,
-        )  # fmt: skip
-        end.listen(feedback_in(options.feedback))
-        end.feed(sink)
-
-        sender = FileSender(end.transmitter, files, end.transmitter.largest_packet)
         with graph.running():
             opt.say(f"Transmitting, and listening for estimates at {options.feedback}")
-            radio_opt.watch(
-                options.seconds,
-                lambda: files and sender.pump(),
-                lambda: _describe(end.transmitter.status()),
-                end.trouble,
-            )
+            stopped_by = radio_opt.watch(
+                options.seconds, lambda: sources and files.poll(),
+                lambda: files.describe() or _describe(block.status()), lambda: files.trouble() or end.trouble(),
+            )  # fmt: skip
     if options.json:
-        opt.print_json(end.transmitter.status())
+        opt.print_json({**block.status(), "files": files.progress()} if sources else block.status())
     else:
-        print("Stopped.", _describe(end.transmitter.status()))
+        print("Stopped.", files.describe() or _describe(block.status()), flush=True)
+    failures = files.failures(stopped_by)
+    for failure in failures:
+        opt.say(f"gr-mpe: {failure}")
+    return int(bool(failures))

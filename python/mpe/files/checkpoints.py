@@ -22,7 +22,7 @@ class Checkpoint:
                 f"{path} is not a sweep checkpoint of version {_HEADER['version']}. Choose another --output."
             )
         for entry in entries[1:]:
-            if entry and np.shape(entry.get("sums", ())) == (6, 6):  # a damaged batch is simply run again
+            if entry and np.shape(entry.get("sums", ())) in ((6, 6), (7, 7)):  # a damaged batch is simply run again
                 self.sums[json.dumps(entry.get("batch"))] = np.array(entry["sums"], float)
         self._log = LineLog(path)
         if not entries:

@@ -20,6 +20,7 @@ class Correction:
 
     def __init__(self) -> None:
         self._expected: OrderedDict[int, dict[int, float]] = OrderedDict()  # packet error rates, by frame and user
+        self._bits = 0  # the length of packet that they are for
         self._nats: dict[int, float] = {}
         self._measured = self._predicted = self._weight = 0.0
 
@@ -27,14 +28,17 @@ class Correction:
         """Note what is expected of a frame."""
         if clock.users is not None and clock.packet_error_rate is not None:
             self._expected[clock.sequence] = dict(zip(clock.users.tolist(), clock.packet_error_rate.tolist()))
+            self._bits = clock.frame_bits or 0
             if len(self._expected) > _FRAMES_KEPT:
                 self._expected.popitem(last=False)
         self._nats = {user: (1 - _LEAK) * nats for user, nats in self._nats.items()}
 
-    def on_outcome(self, user: int, sequence: int, packet_error_rate: float) -> None:
+    def on_outcome(self, user: int, sequence: int, packet_error_rate: float, bits: int | None = None) -> None:
         """Note how a user's part of a frame fared. A repeat, or a frame that did not serve it, changes nothing."""
         expected = self._expected.get(sequence, {}).pop(user, None)
         if expected is not None:
+            if bits and self._bits:  # the packets may not be of the length that the selector was told
+                expected = 1 - (1 - expected) ** (bits / self._bits)
             nats = self._nats.get(user, 0.0) + _STEP * (packet_error_rate - expected)
             self._nats[user] = min(max(nats, _LEAST), _MOST)
             self._measured = _MEMORY * self._measured + packet_error_rate

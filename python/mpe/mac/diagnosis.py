@@ -32,8 +32,8 @@ def why_errors(change_db: float, skew: float = 0.0) -> str:
     """Name the likely cause of errors that noise does not explain."""
     if change_db > _MOVING_DB:
         return (
-            f"the channel moves: {10 ** (change_db / 10):.1%} of it is new in each frame. Keep prediction on, and "
-            "shorten the frame with a higher sample rate or a smaller payload."
+            f"the channel moves: some {10 ** (change_db / 10):.1%} of it was new in the latest frame. Turn prediction "
+            "on if it is off, and shorten the feedback delay and the frame, as by a higher sample rate."
         )
     if skew > _SKEW_SYMBOLS:
         return (
@@ -84,7 +84,7 @@ def why_nothing_heard(stats: Stats) -> str:
     """Explain a receiver that has decoded no frame."""
     if stats["bad_headers"]:
         return f"{stats['bad_headers']} header(s) failed, so the ends' settings differ, or the SNR is under 0 dB."
-    return "check the frequency, the sample rate, the number of antennas, the gains and the carrier offset."
+    return "check the frequency, the sample rate, the number of antennas, the signal's strength and the carrier offset."
 
 
 def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:

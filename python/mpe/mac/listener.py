@@ -1,11 +1,14 @@
 """The receiving end: what one user makes of the frames that it hears."""
 
+import functools
 import math
+import random
 from collections import deque
 from typing import Any
 
 import numpy as np
 
+from .._arrays import ByteArray, RealArray
 from ..channels.tracking import Report
 from ..phy.coding.codes import CODES
 from ..phy.header import Header
@@ -14,6 +17,7 @@ from . import packets
 from .delivery import Delivery
 from .diagnosis import channel_change_db
 from .messages import Channels
+from .retransmission import ReliableInbox
 
 _COUNTERS = (
     "frames", "frames_missed", "bad_headers", "frames_served", "bits", "errors", "packets", "packet_errors",
@@ -21,15 +25,21 @@ _COUNTERS = (
 )  # fmt: skip
 
 
+@functools.cache
+def _pattern_on_air(place: int, payload_bytes: int) -> ByteArray:
+    code = list(CODES.values())[place]
+    return np.frombuffer(code.encode(packets.pattern(code.capacity(payload_bytes)), payload_bytes), np.uint8)
+
+
 class Listener:
     """Turns what a waveform's receiver yields into reports, packets, counts and measurements in physical units."""
 
     def __init__(self, user: int, sample_rate: float) -> None:
-        self._user, self._rate, self._code = user, sample_rate, CODES["none"]
+        self._user, self._rate = user, sample_rate
         self.counts = dict.fromkeys(_COUNTERS, 0)
         self._measured: dict[str, Any] = {}
         self._header: Header | None = None
-        self._delivery = Delivery()
+        self._delivery, self._inbox = Delivery(), ReliableInbox(random.Random())
         self._soundings: deque[Report] = deque(maxlen=2)
         self._outcome: dict[str, Any] = {}  # of the frame before, for the next report
         self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
@@ -38,10 +48,13 @@ class Listener:
         """Note a frame, and return the report for the transmitter."""
         last, fields = self._header, head.fields
         self._header = fields
-        if last is not None and fields.sequence <= last.sequence:
+        step = (fields.sequence - last.sequence) % 2**32 if last else 1
+        if not 0 < step < 2**31:
             self._delivery.restart()
-        elif last is not None and last.epoch == fields.epoch:
-            self.counts["frames_missed"] += fields.sequence - last.sequence - 1
+        elif last is not None and last.epoch != fields.epoch:
+            self._delivery.new_epoch()
+        else:
+            self.counts["frames_missed"] += step - 1
         self.counts["frames"] += 1
         power = np.vdot(head.channel, head.channel).real / len(head.channel)
         frequency = head.frequency if self._payload_frequency is None else self._payload_frequency
@@ -60,24 +73,49 @@ class Listener:
             np.array([fields.sequence]), fields.epoch, **outcome,
         )  # fmt: skip
 
+    def acknowledgement(self) -> bytes | None:
+        """Return what to add to the latest frame's report, if the transmitter asks for that."""
+        return self._inbox.acknowledgement().pack() if self._header and self._header.acknowledged else None
+
     def on_payload(self, payload: Payload) -> list[packets.Packet]:
         """Note this user's part of the latest frame, and return the packets to deliver."""
-        counts, data = self.counts, self._code.decode(payload.soft)
-        good, failed = packets.extract(data)
-        counts["frames_served"] += 1
-        counts["packets"] += len(good)
+        fields = self._header
+        assert fields is not None
+        self.counts["frames_served"] += 1
         self._payload_frequency = payload.frequency
-        assert self._header is not None
-        if self._header.test_pattern:
-            wrong = int.from_bytes(data, "big") ^ int.from_bytes(packets.pattern(len(data)), "big")
-            counts["bits"] += 8 * len(data)
-            counts["errors"] += wrong.bit_count()
-            failed = packets.pattern_packets(len(data)) - len(good)
-        counts["packet_errors"] += failed
-        if good or failed:
-            rate = failed / (failed + len(good))
-            self._outcome = {"served": np.array([self._header.sequence]), "packet_error_rate": np.array([rate])}
-        return [] if self._header.test_pattern else self._delivery.take(good)
+        place = fields.codes[fields.users.index(self._user)] if fields.codes else 0
+        data = list(CODES.values())[place].decode(payload.soft)
+        if fields.test_pattern:
+            self._check_pattern(fields, place, payload.soft, data)
+            return []
+        if fields.acknowledged:
+            found = packets.extract(data, True, self._inbox.session)
+            whole = self._inbox.take(found)
+            found = found if self._inbox.session else []  # before it joins, every piece fails
+        else:
+            found = packets.extract(data, pieces := fields.codes is not None)
+            whole = self._delivery.take(found, pieces)
+        self._note_outcome(
+            fields, len(whole), found.count(None), len(found), max((p.size for p in found if p), default=0)
+        )
+        return whole
+
+    def _check_pattern(self, fields: Header, place: int, soft: RealArray, data: bytes) -> None:
+        """Count the bits that are wrong before decoding, and the packets that are wrong after it."""
+        wrong = np.packbits(soft > 0) ^ _pattern_on_air(place, len(soft) // 8)
+        self.counts["bits"] += len(soft)
+        self.counts["errors"] += int.from_bytes(wrong.tobytes(), "big").bit_count()
+        sent, (count, length) = packets.pattern(len(data)), packets.pattern_shape(len(data))
+        size = length + packets.OVERHEAD
+        good = sum(data[start : start + size] == sent[start : start + size] for start in range(0, count * size, size))
+        self._note_outcome(fields, good, count - good, count, size)
+
+    def _note_outcome(self, fields: Header, delivered: int, failed: int, sent: int, size: int) -> None:
+        self.counts["packets"] += delivered
+        self.counts["packet_errors"] += failed
+        if sent:
+            self._outcome = {"served": np.array([fields.sequence]), "packet_error_rate": np.array([failed / sent])}
+            self._outcome["frame_bits"] = 8 * size or None
 
     def summary(self) -> dict[str, Any]:
         """Return the latest measurements and all the counts. `ber` is of the test pattern."""

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
-from ..phy.coding.codes import CODES
 from ..precoding import error_probability
 from ..precoding.outlook import error_rate_draws
+from .rates import choose_codes, packet_error_rates
 
 UNKNOWN = -1  # a sequence number that was not given
 _DRAWS = 256
@@ -23,9 +23,10 @@ class Channels(NamedTuple):
     sequence: IntArray  # for each user, the sounding or snapshot that its row comes from
     epoch: int | None = None
     air_time: float | None = None  # if H is a prediction: the radio's time that it is for
-    frame_bits: int | None = None  # from the selector: the length of the packets that it chose for
+    frame_bits: int | None = None  # the length of the packets that the selector chose for, or that a receiver got
     served: IntArray | None = None  # from a receiver: the last frame that brought it packets
     packet_error_rate: RealArray | None = None  # in that frame
+    code: str | None = None  # from the selector: one of `CODE_CHOICES`
 
     def take(self, rows: Any) -> "Channels":
         """Return some of the users."""
@@ -48,6 +49,7 @@ class Plan(NamedTuple):
     air_time: float | None = None
     frame_bits: int | None = None
     packet_error_rate: RealArray | None = None  # predicted, for packets of `frame_bits`
+    codes: IntArray | None = None  # places in `CODES`
 
     @classmethod
     def for_nobody(cls, antennas: int, plan_id: int = 0, epoch: int | None = None) -> "Plan":
@@ -73,17 +75,24 @@ class Plan(NamedTuple):
 
     def predicted(self, scale: float = 1.0) -> "Plan":
         """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`."""
+        return self.expecting(self.error_rates(scale))
+
+    def error_rates(self, scale: float = 1.0) -> RealArray:
+        """Return (users, equally likely cases) of uncoded bit error rates."""
         assert self.H is not None and self.noise is not None
         U, error = scale * self.U, np.zeros(len(self.H)) if self.estimate_error is None else self.estimate_error
         if self.air_time is None:
-            return self.expecting(error_probability(self.H, U, self.taps, self.noise, estimate_error=error)[:, None])
+            return error_probability(self.H, U, self.taps, self.noise, estimate_error=error)[:, None]
         H = self.H / np.sqrt(self.noise)[:, None]
-        return self.expecting(error_rate_draws(H, U, self.taps, error / self.noise, _DRAWS, self.plan_id))
+        return error_rate_draws(H, U, self.taps, error / self.noise, _DRAWS, self.plan_id)
 
-    def expecting(self, ber: RealArray) -> "Plan":
-        """Return the plan with the predictions that follow from (users, equally likely cases) of bit error rates."""
-        failures = CODES["none"].packet_error_rate(ber, self.frame_bits).mean(axis=1) if self.frame_bits else None
-        return self._replace(error_probability=ber.mean(axis=1), packet_error_rate=failures)
+    def expecting(self, ber: RealArray, code: str | None = None) -> "Plan":
+        """Return the plan with the predictions that follow from `error_rates`, and with new codes if given a choice."""
+        codes, failures = self.codes, None
+        if self.frame_bits:
+            codes = choose_codes(ber, code, self.frame_bits)[0] if code else codes
+            failures = packet_error_rates(ber, np.zeros(len(ber), int) if codes is None else codes, self.frame_bits)
+        return self._replace(error_probability=ber.mean(axis=1), packet_error_rate=failures, codes=codes)
 
 
 class Clock(NamedTuple):
@@ -97,6 +106,7 @@ class Clock(NamedTuple):
     users: IntArray | None = None
     packet_error_rate: RealArray | None = None
     plans_late: int | None = None  # given only if frames keep to the radio's clock
+    frame_bits: int | None = None
 
 
 def strays(whole: Channels | Plan, kept: Channels | Plan) -> str:

@@ -24,4 +24,4 @@ class Notice:
         self._frames *= _GROWTH if clock.plans_late > self._late else _SHRINKAGE
         self._frames, self._late = min(max(self._frames, _LEAST), _MOST), clock.plans_late
         ahead = math.ceil(self._frames)
-        return ahead, (ahead - self._frames) * clock.frame_seconds
+        return ahead, min((ahead - self._frames) * clock.frame_seconds, 1.0)

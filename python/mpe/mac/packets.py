@@ -1,55 +1,91 @@
-"""Packets within one user's payload: length, sequence number, data and CRC-32, then zeros."""
+"""Packets within one user's payload: length, sequence number, data and CRC-32, then zeros.
+
+In a frame of version 2 a packet travels in pieces, which fit a payload under any code.
+"""
 
 import functools
 import struct
 import zlib
-from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 _HEAD = struct.Struct(">HH")
 OVERHEAD = _HEAD.size + 4
 PATTERN_BYTES = 120  # of data in each packet of the test pattern
+_LENGTH_BITS, _INDEX_BITS = 9, 6  # in a piece's first two bytes, under the bit that says that more follow
+MOST_PIECES, STREAM_INDEX, SYNC_INDEX = 62, 62, 63  # the last two stand for the index of a first piece
 
 
 class Packet(NamedTuple):
-    """One packet's data. `sequence` counts each user's packets, modulo 2^16."""
+    """A packet, or a piece of one. `sequence` counts modulo 2^16."""
 
     sequence: int
     data: bytes
+    part: int = 0  # a piece's index in its packet
+    more: bool = False
+
+    @property
+    def size(self) -> int:
+        """The bytes that it takes in a payload."""
+        return len(self.data) + OVERHEAD
 
 
-def fill(queue: deque[Packet], size: int) -> bytes:
-    """Move as many whole packets as fit from the queue into a payload of `size` bytes."""
+def piece_bytes(payload_bytes: int) -> int:
+    """Return the most data in a piece. Whole pieces fill a half, three quarters or all of a payload."""
+    size = payload_bytes // 4
+    while size > 1 << _LENGTH_BITS:
+        size //= 2
+    return size - OVERHEAD
+
+
+def cut(packet: Packet, size: int) -> list[Packet]:
+    """Return a packet's pieces, of up to `size` bytes of data. The first keeps the packet's own index."""
+    starts = range(0, len(packet.data), size)
+    return [
+        Packet(packet.sequence, packet.data[start : start + size], index or packet.part, start != starts[-1])
+        for index, start in enumerate(starts)
+    ]
+
+
+def _crc(body: bytes, index: int, session: int) -> bytes:
+    """The session seeds the CRC, so that a receiver in another one takes nothing but the call to change over."""
+    return zlib.crc32(body, 0 if index == SYNC_INDEX else session).to_bytes(4, "big")
+
+
+def fill(packets: Iterable[Packet], size: int, session: int = 0) -> bytes:
+    """Return a payload of `size` bytes that holds some packets."""
     payload = bytearray()
-    while queue and len(payload) + OVERHEAD + len(queue[0].data) <= size:
-        sequence, data = queue.popleft()
-        body = _HEAD.pack(len(data), sequence % 2**16) + data
-        payload += body + zlib.crc32(body).to_bytes(4, "big")
+    for sequence, data, index, more in packets:
+        body = _HEAD.pack((more << _INDEX_BITS | index) << _LENGTH_BITS | len(data), sequence % 2**16) + data
+        payload += body + _crc(body, index, session)
     return bytes(payload.ljust(size, b"\0"))
 
 
-def extract(payload: bytes) -> tuple[list[Packet], int]:
-    """Return the packets that pass their CRC, and the number that fail it."""
-    packets, failed, start = [], 0, 0
+def extract(payload: bytes, pieces: bool = False, session: int = 0) -> list[Packet | None]:
+    """Return a payload's packets or pieces, with None for each that fails its CRC."""
+    packets: list[Packet | None] = []
+    start = 0
     while start + OVERHEAD < len(payload):
-        length, sequence = _HEAD.unpack_from(payload, start)
-        end = start + _HEAD.size + length
-        if not length:
-            break
-        if payload[end : end + 4] == zlib.crc32(payload[start:end]).to_bytes(4, "big"):
-            packets.append(Packet(sequence, payload[start + _HEAD.size : end]))
+        word, sequence = _HEAD.unpack_from(payload, start)
+        marks, length = divmod(word, 1 << _LENGTH_BITS) if pieces else (0, word)
+        (more, index), end = divmod(marks, 1 << _INDEX_BITS), start + _HEAD.size + length
+        if length and payload[end : end + 4] == _crc(payload[start:end], index, session):
+            packets.append(Packet(sequence, payload[start + _HEAD.size : end], index, bool(more)))
+        elif not length or not any(payload[start + 2 : start + OVERHEAD] + payload[end : end + 4]):
+            break  # the zeros after the last packet, perhaps with a wrong bit in them
         else:
-            failed += 1
+            packets.append(None)
         start = end + 4
-    return packets, failed
+    return packets
+
+
+def pattern_shape(size: int) -> tuple[int, int]:
+    """Return the number of packets in a test pattern of some size, and the bytes of data in each."""
+    return max(size // (PATTERN_BYTES + OVERHEAD), 1), min(PATTERN_BYTES, size - OVERHEAD)
 
 
 @functools.cache
 def pattern(size: int) -> bytes:
     """Return the test pattern: packets of zeros. Whitening makes it differ for every user and frame."""
-    return fill(deque(Packet(number, bytes(PATTERN_BYTES)) for number in range(pattern_packets(size))), size)
-
-
-def pattern_packets(size: int) -> int:
-    """Return the number of packets in the test pattern."""
-    return size // (PATTERN_BYTES + OVERHEAD)
+    count, length = pattern_shape(size)
+    return fill((Packet(number, bytes(length)) for number in range(count)), size)

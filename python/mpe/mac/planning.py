@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
-from ..phy.coding.codes import CODES
 from ..precoding import Precoding, ml_taps, peak_amplitude, precode
 from ..precoding.outlook import error_rate_draws, shared_beam
 from ..selection import ProportionalFair
 from ..selection.api import choose, make_offer
 from .messages import UNKNOWN, Channels, Plan
+from .rates import choose_codes, uncoded_bits_like
 
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
 _DRAWS = 64  # for comparing sets of users, and precoders
@@ -33,15 +33,19 @@ def _for_users(values: Mapping[int, float], users: IntArray) -> RealArray:
     return np.array([values.get(user, 1.0) for user in users.tolist()])
 
 
+def _goodput(channels: Channels, ber: RealArray) -> RealArray:
+    return choose_codes(ber, channels.code or "none", channels.frame_bits or 1)[1]
+
+
 def _best_on_air(channels: Channels, design: Precoding) -> tuple[ComplexArray, ComplexArray, RealArray]:
-    """Return U, the taps and each user's share of good packets: of a design, or for two users of a shared beam."""
+    """Return U, the taps and each user's goodput: of a design, or for two users of a shared beam."""
     H, errors = _per_unit_noise(channels)
     candidates = [(design.U, design.taps)]
     if len(H) == 2 and errors.max() > 1:
         U = shared_beam(H, errors) * np.linalg.norm(design.U)
         candidates.append((U, ml_taps(H, U)))
     rates = (error_rate_draws(H, U, taps, errors, _DRAWS) for U, taps in candidates)
-    good = [1 - CODES["none"].packet_error_rate(ber, channels.frame_bits or 1).mean(axis=1) for ber in rates]
+    good = [_goodput(channels, ber) for ber in rates]
     best = int(np.argmax(np.sum(good, axis=1)))
     return *candidates[best], good[best]
 
@@ -56,11 +60,13 @@ class Selector:
     max_users: int = 0
     priorities: Mapping[int, float] = field(default_factory=dict)
     fair: bool = False
+    code: str = "none"
     _fairness: ProportionalFair = field(default_factory=ProportionalFair)
 
     def select(self, channels: Channels) -> Channels:
         """Return the channels of the chosen users."""
-        channels = channels._replace(frame_bits=self.frame_bits)
+        code, bits = self.code, self.frame_bits
+        channels = channels._replace(frame_bits=bits, code=None if code == "none" else code)
         if not len(channels.users):
             return channels
         method, fair, users = self.method, self.fair, channels.users.tolist()
@@ -68,21 +74,24 @@ class Selector:
         strengths = np.sum(np.abs(channels.H) ** 2, axis=1) / channels.noise
         if fair:
             priorities *= self._fairness.priorities(users, strengths, by_strength=method != "phase-aware")
-        judged = channels.air_time is not None and method == "phase-aware"
+        on_air = channels.air_time is not None and method == "phase-aware"
         usable, offer = make_offer(
-            channels.H, channels.noise, self.power, self.frame_bits, self.max_users or None, priorities,
-            channels.estimate_error * (_STEERING_SHARE if judged else 1),
+            channels.H, channels.noise, self.power, uncoded_bits_like(code, bits), self.max_users or None, priorities,
+            channels.estimate_error * (_STEERING_SHARE if on_air else 1),
         )  # fmt: skip
-        if judged:
-            offer = offer._replace(goodput=lambda rows: self._goodput(channels.take(usable[rows])))
+        if on_air or channels.code:
+            offer = offer._replace(goodput=lambda rows: self._judge(channels.take(usable[rows])))
         chosen = channels.take(np.sort(usable[choose(method, offer)]))
         if fair:
             self._fairness.record(users, strengths, chosen.users.tolist())
         return chosen
 
-    def _goodput(self, channels: Channels) -> RealArray:
+    def _judge(self, channels: Channels) -> RealArray:
         H, errors = _per_unit_noise(channels)
-        return _best_on_air(channels, precode(H, 1.0, power=self.power, estimate_error=errors))[2]
+        design = precode(H, 1.0, power=self.power, estimate_error=errors)
+        if channels.air_time is None:
+            return _goodput(channels, design.error_probability[:, None])
+        return _best_on_air(channels, design)[2]
 
 
 @dataclass
@@ -120,7 +129,8 @@ class Designer:
             noise=channels.noise, estimate_error=channels.estimate_error, air_time=channels.air_time,
             frame_bits=channels.frame_bits,
         )  # fmt: skip
-        return plan.predicted() if channels.air_time is not None else plan.expecting(design.error_probability[:, None])
+        ber = design.error_probability[:, None] if channels.air_time is None else plan.error_rates()
+        return plan.expecting(ber, channels.code)
 
     def _start(self, method: str, H: ComplexArray) -> Precoding | None:
         """Return the last design if the same users' channels have barely changed, their own phases aside."""

@@ -74,8 +74,11 @@ class Roster:
         time = clock.sequence * clock.frame_seconds if clock.air_time is None else clock.air_time
         self._air_times.note(clock.sequence, time, clock.frame_seconds)
         self._correction.on_frame(clock)
-        self.clock, (self._ahead, wait) = clock, self._notice.next_plan(clock)
+        self.clock, (self._ahead, wait) = clock, self._notice.next_plan(clock) if self._predicts() else (1, 0.0)
         return wait
+
+    def _predicts(self) -> bool:
+        return self._make_tracker is not NewestReport
 
     def complete(self) -> bool:
         """Whether everyone has reported on the frame before the latest, which is the newest to have gone out."""
@@ -116,7 +119,8 @@ class Roster:
         tracker.add(report)
         self._users[user] = _User(tracker, report, held.newest if held else report, sequence, estimate.epoch)
         if estimate.served is not None and estimate.packet_error_rate is not None:
-            self._correction.on_outcome(user, int(estimate.served[row]), float(estimate.packet_error_rate[row]))
+            outcome = int(estimate.served[row]), float(estimate.packet_error_rate[row]), estimate.frame_bits
+            self._correction.on_outcome(user, *outcome)
         return True
 
     def _check(self, estimate: Channels) -> None:
@@ -142,7 +146,7 @@ class Roster:
         held = [self._users[user] for user in users]
         outlook = [user.at(time, span) for user in held]
         noise, errors = [user.newest.noise for user in held], [error for _, error in outlook]
-        predicts = clock is not None and self._make_tracker is not NewestReport
+        predicts = clock is not None and self._predicts()
         return Channels(
             np.array(users, np.int64),
             np.array([channel for channel, _ in outlook], complex).reshape(-1, self._antennas),

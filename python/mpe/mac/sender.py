@@ -16,6 +16,7 @@ from .epochs import Epochs
 from .messages import Plan
 from .plans import PlanOnAir
 from .queues import PacketQueues
+from .retransmission import Acknowledgement
 from .timetable import Timetable
 
 
@@ -47,12 +48,13 @@ class Sender:
         start_time: float = 0.0,
         peak: float = DEFAULT_PEAK,
         queue_packets: int = 256,
+        retransmit: bool = False,
         seed: int | None = None,
     ) -> None:
-        self._waveform, self._assembler, self._code = waveform, waveform.assembler(peak), CODES["none"]
+        self._waveform, self._assembler = waveform, waveform.assembler(peak)
         self.level = self._assembler.level
-        self.largest_packet = self._code.capacity(waveform.payload_bytes) - packets.OVERHEAD
-        self.queues = PacketQueues(queue_packets)
+        self.queues = PacketQueues(queue_packets, waveform.payload_bytes, retransmit)
+        self._version_2 = retransmit  # or from the first coded plan on, since a packet may be half sent
         self.test_pattern, self.max_delay = False, 1.0
         period = waveform.samples + waveform.grid * math.ceil((gap or 0) * sample_rate / waveform.grid)
         self._rate, self._timed, self._frame_seconds = sample_rate, gap is not None, period / sample_rate
@@ -77,6 +79,12 @@ class Sender:
             self._coming.append(held)
         return held.plan
 
+    def acknowledge(self, user: int, epoch: int, sequence: int, acknowledgement: Acknowledgement) -> None:
+        """Take what a user had received before a frame. One of another epoch, or of a frame to come, is ignored."""
+        back = (self.sequence - 1 - sequence) % 2**32
+        if epoch == self._epochs.current and back < min(self.sequence, 2**31):
+            self.queues.acknowledge(user, self.sequence - 1 - back, acknowledgement)
+
     def on_clock_set(self, now: float) -> None:
         """Note that the radio's clock has been started or set, and now shows these seconds."""
         self.timetable.restart(now * self._rate)
@@ -97,7 +105,7 @@ class Sender:
         """Assemble the next frame. `now` is the radio's time, if that is known."""
         time = self.timetable.next_frame(None if now is None else now * self._rate)
         self._air_times.note(self.sequence, time / self._rate, self._frame_seconds)
-        if self._retuned:
+        if self._retuned or (self.sequence and not self.sequence % 2**32):  # numbers compare only within an epoch
             self._retuned, self._held = False, None
             self._coming.clear()
             self._epochs.renew()
@@ -108,21 +116,30 @@ class Sender:
         held, pattern = self._held, self.test_pattern
         plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
         users, offsets = tuple(plan.users.tolist()), held.tap_offsets if held else ()
-        fields = Header(self._epochs.current, self.sequence, plan.plan_id, users, offsets, pattern)
-        samples = self._assembler.assemble(fields, plan.U, [self._payload(user, pattern) for user in users])
+        self._version_2 |= plan.codes is not None
+        codes = (0,) * len(users) if plan.codes is None else tuple(plan.codes.tolist())
+        fields = Header(
+            self._epochs.current, self.sequence % 2**32, plan.plan_id, users, offsets, pattern,
+            codes if self._version_2 else None, self.queues.retransmit,
+        )  # fmt: skip
+        payloads = [self._payload(user, code, pattern) for user, code in zip(users, codes)]
+        samples = self._assembler.assemble(fields, plan.U, payloads)
         status = {
             "epoch": fields.epoch,
-            "sequence": fields.sequence % 2**32,
+            "sequence": fields.sequence,
             "frame_seconds": self._frame_seconds,
             "waiting": None if pattern else np.array(self.queues.waiting(), np.int64),
             "plan_id": plan.plan_id if held else None,
             "users": plan.users,
             "error_probability": plan.error_probability,
             "packet_error_rate": plan.packet_error_rate,
+            "codes": plan.codes,
             "delay": age,
             "air_time": time / self._rate,
             "lead": None if now is None else self.timetable.lead / self._rate,
             "plans_late": None if now is None else self._plans_late,
+            "put_off": self.timetable.put_off,
+            "frame_bits": plan.frame_bits,
             "plans_expired": self._expired,
         }
         self.sequence += 1
@@ -138,7 +155,8 @@ class Sender:
                     self._coming.popleft()
                 return
 
-    def _payload(self, user: int, pattern: bool) -> bytes:
-        payload_bytes = self._waveform.payload_bytes
-        size = self._code.capacity(payload_bytes)
-        return self._code.encode(packets.pattern(size) if pattern else self.queues.payload(user, size), payload_bytes)
+    def _payload(self, user: int, place: int, pattern: bool) -> bytes:
+        payload_bytes, code = self._waveform.payload_bytes, list(CODES.values())[place]
+        size = code.capacity(payload_bytes)
+        data = packets.pattern(size) if pattern else self.queues.payload(user, size, self.sequence, self._version_2)
+        return code.encode(data, payload_bytes)

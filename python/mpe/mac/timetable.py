@@ -2,8 +2,9 @@
 
 import math
 
-_FIRST_LEAD, _LEAST_LEAD, _MOST_LEAD = 0.01, 0.004, 0.5  # seconds
+_FIRST_LEAD, _LEAST_LEAD, _MOST_LEAD = 0.01, 0.004, 0.25  # seconds
 _GROWTH, _SHRINKAGE = 2.0, 0.998  # for an incident, and for a frame: in balance, 0.3% of frames are late
+_NUDGE = 1.25  # for a frame that is put off, which costs air time but no data
 _BLIND_LEAD = 0.1  # seconds: all that is known of the radio's time then comes from reports, which can be that late
 _PATIENCE = 8  # bursts already in the buffers, whose late reports say nothing about a new anchor
 
@@ -16,13 +17,14 @@ class Timetable:
 
     Attributes:
         lead: In samples. It grows after a late burst or an underflow, and shrinks again.
+        put_off: The number of frames that were assembled too late for their time, and got a later one.
         paced: Whether the radio's time was known for the latest frame.
         late: The number of late bursts. A radio reports each packet of one, on each channel.
     """
 
     def __init__(self, period: int, grid: int, sample_rate: float, timed: bool) -> None:
         self._period, self._grid, self._rate, self._timed = period, grid, sample_rate, timed
-        self.lead, self.late = _FIRST_LEAD * sample_rate, 0
+        self.lead, self.late, self.put_off = _FIRST_LEAD * sample_rate, 0, 0
         self._next = self._since_jump = 0
         self.paced = False
         self._counted_until = self._grown_for = -math.inf  # reports of earlier times are of known incidents
@@ -46,6 +48,7 @@ class Timetable:
         self.paced = now is not None
         if now is not None:
             if self._next < now + self._timed * min(self.lead, _FIRST_LEAD * self._rate) / 2:
+                self.lead, self.put_off = min(self.lead * _NUDGE, _MOST_LEAD * self._rate), self.put_off + 1
                 self.begin(now + self._timed * self.lead)
             self.lead = max(self.lead * _SHRINKAGE, _LEAST_LEAD * self._rate)
         self._next += self._period
@@ -54,6 +57,7 @@ class Timetable:
 
     def on_late(self, now: float | None) -> None:
         """Note a report of a late packet. `now` is the radio's time, if the report gave one."""
+        now = self._credible(now)
         if now is None and self._counted_frame != self._next:
             self.late, self._counted_frame = self.late + 1, self._next
         elif now is not None and now >= self._counted_until:
@@ -69,7 +73,11 @@ class Timetable:
     def on_underflow(self, now: float | None) -> None:
         """Note that the radio ran dry."""
         if self.paced:
-            self._grow(now)
+            self._grow(self._credible(now))
+
+    def _credible(self, now: float | None) -> float | None:
+        """With the radio's time known, a report from its future is garbled, or from before its clock was set."""
+        return None if self.paced and now is not None and now > self._next + _MOST_LEAD * self._rate else now
 
     def _grow(self, now: float | None) -> None:
         """Lengthen the lead, unless the report may be of a frame from before it last grew."""

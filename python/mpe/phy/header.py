@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from .coding.convolutional import TAIL
 
-VERSION = 1
 MAX_USER = 254
 _EMPTY = 255
-_FIXED = struct.Struct(">BHIH")  # version and flags, epoch, sequence, plan id
-_TEST_PATTERN = 1
+_FIXED = struct.Struct(">BHIH")  # version and flags, epoch, sequence, and the plan id or the mask of coded slots
+_TEST_PATTERN, _ACKNOWLEDGED = 1, 2
 _TAP_STEP = 2 * math.pi / 256
 
 
@@ -24,6 +23,8 @@ class Header(NamedTuple):
     users: tuple[int, ...]
     tap_offsets: tuple[float, ...]  # radians from each user's ML tap
     test_pattern: bool
+    codes: tuple[int, ...] | None = None  # places in `CODES`. With them the frame is of version 2, and has no plan id.
+    acknowledged: bool = False  # whether packets are sent until they arrive
 
 
 def coded_symbols(slots: int) -> int:
@@ -37,11 +38,18 @@ def _crc(body: bytes, payload_bytes: int) -> bytes:
 
 
 def pack(header: Header, slots: int, payload_bytes: int) -> bytes:
-    """Return the header's bytes. Counters wrap, and each tap is rounded to 1/256 of a turn."""
-    first = VERSION << 4 | _TEST_PATTERN * header.test_pattern
-    body = _FIXED.pack(first, header.epoch, header.sequence % 2**32, header.plan_id % 2**16)
-    for user, offset in zip(header.users, header.tap_offsets):
-        body += bytes([user, round(offset / _TAP_STEP) % 256])
+    """Return the header's bytes. Counters wrap, and each tap is rounded to 1/256 of a turn, or 1/128 in version 2."""
+    flags = _TEST_PATTERN * header.test_pattern | _ACKNOWLEDGED * header.acknowledged
+    if header.codes is None:
+        first, last, taps = 1 << 4 | flags, header.plan_id, [round(offset / _TAP_STEP) for offset in header.tap_offsets]
+    else:
+        first, last = 2 << 4 | flags, sum(1 << slot for slot, code in enumerate(header.codes) if code)
+        taps = [
+            2 * round(offset / _TAP_STEP / 2) + (code == 2) for offset, code in zip(header.tap_offsets, header.codes)
+        ]
+    body = _FIXED.pack(first, header.epoch, header.sequence % 2**32, last % 2**16)
+    for user, tap in zip(header.users, taps):
+        body += bytes([user, tap % 256])
     body += bytes([_EMPTY, 0]) * (slots - len(header.users))
     return body + _crc(body, payload_bytes)
 
@@ -51,9 +59,13 @@ def unpack(data: bytes, payload_bytes: int) -> Header | None:
     body = data[:-2]
     if len(body) < _FIXED.size or len(data) % 2 == 0 or data[-2:] != _crc(body, payload_bytes):
         return None
-    first, epoch, sequence, plan_id = _FIXED.unpack_from(body)
-    users = body[_FIXED.size :: 2].rstrip(bytes([_EMPTY]))
-    if first >> 4 != VERSION or _EMPTY in users or len(set(users)) < len(users):
+    first, epoch, sequence, last = _FIXED.unpack_from(body)
+    version, users = first >> 4, body[_FIXED.size :: 2].rstrip(bytes([_EMPTY]))
+    if version not in (1, 2) or _EMPTY in users or len(set(users)) < len(users):
         return None
-    offsets = tuple(_TAP_STEP * step for step in body[_FIXED.size + 1 :: 2][: len(users)])
-    return Header(epoch, sequence, plan_id, tuple(users), offsets, bool(first & _TEST_PATTERN))
+    taps, pattern = body[_FIXED.size + 1 :: 2][: len(users)], bool(first & _TEST_PATTERN)
+    if version == 1:
+        return Header(epoch, sequence, last, tuple(users), tuple(_TAP_STEP * tap for tap in taps), pattern)
+    offsets = tuple(_TAP_STEP * (tap & ~1) for tap in taps)
+    codes = tuple((last >> slot & 1) * (1 + (tap & 1)) for slot, tap in enumerate(taps))
+    return Header(epoch, sequence, 0, tuple(users), offsets, pattern, codes, bool(first & _ACKNOWLEDGED))

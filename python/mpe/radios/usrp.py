@@ -137,7 +137,7 @@ class Usrp(Radio):
         self._sink = sink = _open(
             lambda ports: _uhd().usrp_sink(device, ports, tag), self._tuning, sample_rate, antennas
         )
-        if not burst and antennas > 1 and (model := _model(sink)) not in _CATCH_UP:
+        if not burst and antennas > 1 and (model := _model(sink)) not in _CATCH_UP and (model or "=b2" not in device):
             raise ValueError(
                 f"--continuous with {antennas} antennas needs a B210: after one underflow this {model or 'USRP'} could "
                 "stay late until restarted. Leave --continuous out, to send timed bursts."

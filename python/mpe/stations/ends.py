@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from gnuradio import blocks, gr
 
-from ..blocks._packet_writer import packet_writer
+from ..blocks._file_writer import file_writer
 from ..blocks._runtime.block import Block
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
@@ -14,6 +14,7 @@ from ..blocks.receiver import receiver
 from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
+from ..files.transfers import FileSink
 from ..mac.diagnosis import why_failing, why_unserved
 from ..mac.packets import OVERHEAD, PATTERN_BYTES
 from ..phy.waveform import Waveform
@@ -52,16 +53,17 @@ class TransmitEnd:
 
     def __init__(
         self, graph: Flowgraph, settings: LinkSettings, case: Case, frame_bits: int, *, fair: bool = False,
-        predict: bool = True, feedback_delay: float = 0.0, record: Path | None = None, **options: Any,
+        code: str = "none", predict: bool = True, feedback_delay: float = 0.0, record: Path | None = None,
+        **options: Any,
     ) -> None:  # fmt: skip
         M = settings.antennas
-        self._graph = graph
+        self._graph, self._retransmits = graph, options.get("retransmit", False)
         cap = case.max_users(M, limit=settings.layout.slots)
         self.transmitter = transmitter(**vars(settings), **options)
         max_age = max(0.5, 10 * settings.frame_seconds) + feedback_delay
         self.collector = channel_collector(M, max_age=max_age, predict=predict)
         self.transmitter.set_max_delay(2 * max_age)
-        self.selector = user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair)
+        self.selector = user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair, code=code)
         self.design = precoder_design(case.precoder)
         graph.chain("channels", self.collector, self.selector, self.design)
         graph.chain("plan", self.design, self.transmitter)
@@ -83,10 +85,18 @@ class TransmitEnd:
         cause = why_unserved(self.transmitter.status(), reports, planning_error)
         return f"nobody is served: {cause}" if cause else why_failing(reports)
 
-    def listen(self, feedback: Any) -> None:
-        """Close the loop, with estimates from a ZeroMQ message source."""
-        self._graph.msg_connect(feedback, "out", self.collector, "estimate")
+    def listen(self, feedback: Any, port: str = "out") -> None:
+        """Close the loop, with the receivers' feedback from a block's message port."""
+        self._feedback = feedback, port
+        self._graph.msg_connect(*self._feedback, self.collector, "estimate")
+        if self._retransmits:
+            self._graph.msg_connect(*self._feedback, self.transmitter, "feedback")
         self._graph.msg_connect(self.transmitter, "status", self.collector, "clock")
+
+    def carry(self, stream: Block) -> None:
+        """Connect the sending end of a byte stream, once the loop is closed."""
+        self._graph.chain("packets", stream, self.transmitter)
+        self._graph.msg_connect(*self._feedback, stream, "progress")
 
 
 class ReceiveEnd:
@@ -100,10 +110,11 @@ class ReceiveEnd:
         self.savers: list[Block] = []
         graph.connect(source, self.receiver)
 
-    def save_packets(self, file: BinaryIO) -> None:
-        """Write the packets' bytes to an open file."""
-        self.savers.append(packet_writer(file))
-        self._graph.chain("packets", self.receiver, self.savers[-1])
+    def save_packets(self, sink: FileSink) -> file_writer:
+        """Write a transfer's bytes, or any other packets', to an open file."""
+        self.savers.append(writer := file_writer(self._user, sink))
+        self._graph.chain("packets", self.receiver, writer)
+        return writer
 
     def save_record(self, path: Path) -> None:
         """Log the estimates and the statistics."""

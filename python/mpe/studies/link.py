@@ -40,6 +40,7 @@ class LinkScenario:
     seed: int = 0
     predict: bool = True
     fair: bool = False
+    code: str = "none"
     channels: ComplexArray | None = None  # a snapshot for each draw, in turn, instead of Rayleigh fading
     record: Path | None = None
     samples: Path | None = None  # a folder for the first draw's captures
@@ -54,9 +55,13 @@ class LinkScenario:
     def transmit_end(self, graph: Flowgraph, case: Case, draw: int, **options: Any) -> TransmitEnd:
         """Return the transmitting end of one draw."""
         return TransmitEnd(
-            graph, self.settings, case, self.frame_bits, fair=self.fair, predict=self.predict, record=self.record,
-            seed=self.seed + draw, **options,
+            graph, self.settings, case, self.frame_bits, fair=self.fair, code=self.code, predict=self.predict,
+            record=self.record, seed=self.seed + draw, **options,
         )  # fmt: skip
+
+    def results(self, case: Case, snr_db: float) -> LinkResults:
+        """Return empty results."""
+        return LinkResults(case, snr_db, self.settings, self.impairments)
 
     @property
     def settling_frames(self) -> int:
@@ -142,7 +147,7 @@ def run_link(
     scenario: LinkScenario, case: Case, snr_db: float, tick: Callable[[], Any] = lambda: None
 ) -> dict[str, Any]:
     """Run one case and return its row of results. Every draw has new channels, offsets and delays."""
-    results = LinkResults(case, snr_db, scenario.settings)
+    results = scenario.results(case, snr_db)
     for draw, first in enumerate(range(0, scenario.frames, scenario.frames_per_draw)):
         _run_draw(scenario, case, snr_db, draw, min(scenario.frames_per_draw, scenario.frames - first), results, tick)
     return results.row()

@@ -16,7 +16,6 @@ from ..selection.cases import Case
 from ..stations.feedback import feedback_in
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link import LinkScenario
-from .link_results import LinkResults
 
 _SETTLING_FRAMES = 50  # for reports to arrive before the count starts, and frames to arrive after it ends
 _ENTRY = f"import sys; sys.path[:] = {sys.path!r}; from gnuradio.mpe.cli import main; sys.exit(main())"
@@ -83,9 +82,9 @@ def run_link_processes(
     sent = [decode_report(statuses.get_message(index)) for index in range(statuses.num_messages())]
     pattern = [status for status in sent if "waiting" not in status]
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)
-    results = LinkResults(case, snr_db, scenario.settings)
+    results = scenario.results(case, snr_db)
     results.add(radio.block.channel, pattern[first:], received)
     row, faults = results.row(), end.transmitter.late + end.transmitter.underflows
-    if row["cause"] and faults:
-        row["cause"] = f"this computer did not keep up: {faults} burst(s) were late or cut. Lower --sample-rate."
-    return {**row, "late_bursts": end.transmitter.late / len(sent)}
+    if row["cause"] and faults > 0.005 * len(sent):
+        row["cause"] = f"{faults} burst(s) were late or cut, so lower --sample-rate. Otherwise, {row['cause']}"
+    return {**row, "late_bursts": end.transmitter.late / len(sent), "put_off": sent[-1]["put_off"] / len(sent)}

@@ -10,7 +10,8 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from ..mac import diagnosis
-from ..mac.packets import PATTERN_BYTES
+from ..mac.packets import pattern_shape
+from ..phy.coding.codes import CODES
 from ..precoding import precode
 from ..selection.cases import Case
 from ..stations.ends import LinkSettings
@@ -22,11 +23,13 @@ _COUNTED = ("bits", "errors", "packets")
 class LinkResults:
     """Adds up runs of the test pattern, each on a channel of its own."""
 
-    def __init__(self, case: Case, snr_db: float, settings: LinkSettings) -> None:
+    def __init__(self, case: Case, snr_db: float, settings: LinkSettings, impairments: Mapping[str, Any]) -> None:
         self._case, self._snr_db, self._layout = case, snr_db, settings.layout
+        self._settings, self._impairments = settings, impairments
         self._symbol_rate = settings.symbol_rate
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
-        self._frames = 0
+        self._frames = self._packets = self._packet_bytes = 0
+        self._seconds = self._predicted_failures = 0.0
         self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of users, and its frames
         self._predicted = 0.0
         self._delays: list[float] = []
@@ -39,14 +42,22 @@ class LinkResults:
         sets: Counter[tuple[int, ...]] = Counter()
         for status in frames:
             self._frames += 1
+            self._seconds += status["frame_seconds"]
             if len(status["users"]):
                 sets[tuple(status["users"])] += 1
                 self._predicted += float(np.sum(status["error_probability"]))
                 self._delays.append(status["delay"])
+                self._count_packets(status)
         self._served += [(channel[list(users)], count) for users, count in sets.items()]
         for stats in receivers:
             self._received.update({key: stats[key] for key in _COUNTED})
             self._final.append(stats)
+
+    def _count_packets(self, status: Mapping[str, Any]) -> None:
+        for place, failure in zip(status.get("codes", np.zeros_like(status["users"])), status["packet_error_rate"]):
+            count, length = pattern_shape(list(CODES.values())[place].capacity(self._layout.payload_bytes))
+            self._packets, self._packet_bytes = self._packets + count, self._packet_bytes + count * length
+            self._predicted_failures += count * failure
 
     def leave_out(self, receivers: Iterable[Mapping[str, Any]]) -> None:
         """Take off what the receivers had counted before the frames that count."""
@@ -56,6 +67,10 @@ class LinkResults:
     def _cause(self, ber: float, predicted: float) -> str:
         """Return why nobody was served, or why errors far passed the prediction. It is empty if all was well."""
         heard = [stats for stats in self._final if stats["frames"]]
+        if self._impairments.get("carrier_offset", 0) > 0.12 * self._settings.sample_rate:
+            return "the carrier offset may pass 12% of the sample rate, which is more than a receiver takes."
+        if self._impairments.get("linewidth", 0) > 2e-4 * self._symbol_rate:
+            return "phase noise of this linewidth spoils headers and taps. Raise the symbol rate."
         if not heard:
             headers = sum(stats["bad_headers"] for stats in self._final)
             return "no receiver decoded a frame: " + diagnosis.why_nothing_heard({"bad_headers": headers})
@@ -68,10 +83,17 @@ class LinkResults:
         if 4 * len(heard) < 3 * len(self._final):
             deaf = f"{1 - len(heard) / len(self._final):.0%} of the receivers decoded no frame: "
             return deaf + "their signal is too weak, or their carrier offset too large."
+        claimed = self._snr_db - np.median([stats["snr_db"] for stats in heard])
+        if claimed > 7 and len(heard) > 2 and not self._impairments.get("path_loss"):
+            return (
+                f"receivers measure {claimed:.0f} dB less SNR than was set: echoes, skew or distortion count as noise."
+            )
         return ""
 
     def _ideal_errors(self, snr_db: float) -> float:
         """Return the expected errors in one bit of every user-frame, with perfect knowledge of the same users."""
+        if self._impairments.get("doppler"):
+            return math.nan  # only the channel at the start is known
         noise, method = _checks.noise_at(snr_db), self._case.precoder
         return sum(count * float(precode(H, noise, method).error_probability.sum()) for H, count in self._served)
 
@@ -91,6 +113,7 @@ class LinkResults:
         bits = user_frames * 8 * self._layout.payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
+        arrived = self._received["packets"] / (self._packets or 1)
         delays = self._delays or [math.nan]
         ber, predicted = errors / (bits or math.nan), self._predicted / (user_frames or math.nan)
         return {
@@ -103,7 +126,10 @@ class LinkResults:
             "ideal_ber": self._ideal_errors(self._snr_db) / (user_frames or math.nan),
             "loss_db": self._loss_db(errors / bits * user_frames) if errors >= 100 else math.nan,
             "frames_lost": lost / (bits or math.nan),
-            "throughput": self._received["packets"] * 8 * PATTERN_BYTES / (self._frames * self._layout.channel_uses),
+            "packet_error_rate": 1 - arrived if self._packets else math.nan,
+            "predicted_packet_error_rate": self._predicted_failures / (self._packets or math.nan),
+            "throughput": arrived * 8 * self._packet_bytes / (self._frames * self._layout.channel_uses),
+            "bit_rate": arrived * 8 * self._packet_bytes / self._seconds,
             "delay": float(np.mean(delays)),
             "median_delay": float(np.median(delays)),
             "max_delay": max(delays),

@@ -25,6 +25,8 @@ def _batches(point: Point, draws: int, channels: str | None) -> Iterator[tuple[s
     for first in range(0, draws, size):
         last = min(first + size, draws)
         settings = {**point._asdict(), "draws": [first, last], "channels": channels, "gr-mpe": __version__}
+        if point.code == "none":
+            del settings["code"]
         yield json.dumps(settings), range(first, last)
 
 

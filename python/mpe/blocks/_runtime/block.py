@@ -17,7 +17,7 @@ from .._pmt import Pmt, symbol
 from .lifetime import keep_alive
 from .shortcuts import DirectBuffers, ThreadState
 
-_WAKE = "_wake"
+_WAKE, _SYSTEM = "_wake", "system"
 _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
 _RETRY_SECONDS = 0.02
 _POLL_SECONDS, _IDLE_SECONDS = 0.0005, 0.02
@@ -48,6 +48,7 @@ class Block(DirectBuffers):
         self._inboxes: dict[str, tuple[deque[Pmt], Callable[[Pmt], None]]] = {}
         self._credit = _MESSAGE_SECONDS
         self._timer: threading.Timer | None = None
+        self._timer_due = 0.0
         self._running, self._thread_state = False, ThreadState()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in publishes:
@@ -64,8 +65,17 @@ class Block(DirectBuffers):
         entry: Any = functools.partial(self._arrived, port)
         entry.__name__ = f"_arrived_at_{port}"  # GNU Radio finds a handler by its name
         setattr(self, entry.__name__, entry)
-        self.message_port_register_in(symbol(port))
+        if port != _SYSTEM:
+            self.message_port_register_in(symbol(port))
         self.set_msg_handler(symbol(port), entry)
+
+    def _outlive_senders(self, handler: Callable[[], None]) -> None:
+        """Call a handler when a block that sends us messages ends. The scheduler would end this block too."""
+        self._listen(_SYSTEM, lambda _: handler())
+
+    def _finish(self) -> None:
+        """End a block that has no streams."""
+        self.post(symbol(_SYSTEM), pmt.cons(symbol("done"), pmt.from_long(1)))
 
     def _settle(self) -> None:
         """Act on a whole batch of messages at once. It runs after each batch, and after `_wake`."""
@@ -78,8 +88,12 @@ class Block(DirectBuffers):
         self.post(symbol(_WAKE), pmt.PMT_T)
 
     def _wake_in(self, seconds: float) -> None:
-        """Wake the block later, unless a wake is already due."""
-        if self._running and self._timer is None:
+        """Wake the block later, unless a wake is due sooner."""
+        due, timer = time.monotonic() + seconds, self._timer
+        if self._running and (timer is None or due < self._timer_due - 0.001):
+            if timer is not None:
+                timer.cancel()
+            self._timer_due = due
             self._timer = threading.Timer(seconds, self._ring)
             self._timer.daemon = True
             self._timer.start()

@@ -23,7 +23,7 @@ GRID = 16  # frames start a multiple of this many symbols apart, which lets a re
 
 def pseudo_random(label: str, count: int) -> ByteArray:
     """Return bytes that any implementation can make again: SHAKE-128 of a label."""
-    return np.frombuffer(hashlib.shake_128(f"gr-mpe/{header.VERSION} {label}".encode()).digest(count), np.uint8)
+    return np.frombuffer(hashlib.shake_128(f"gr-mpe/1 {label}".encode()).digest(count), np.uint8)
 
 
 def _chips(label: str, count: int) -> ComplexArray:

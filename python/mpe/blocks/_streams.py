@@ -1,0 +1,93 @@
+"""The blocks that run the two ends of a byte stream, whatever its source and its sink."""
+
+import random
+import time
+from typing import Any
+
+from .._limits import MAX_MESSAGE_ITEMS
+from ..mac.streams import RECORD_BYTES, STATES, Sink, Source, StreamReceiver, StreamSender
+from ._messages import decode_packet, decode_progress, encode_progress, is_progress
+from ._pmt import Pmt, pdu
+from ._runtime.block import Block
+
+_TICK_SECONDS = 0.05
+
+
+def _summary(user: int, state: str, done: int, length: int | None) -> dict[str, Any]:
+    return {"user": user, "state": state, "bytes": done, "length": length}
+
+
+class stream_pump(Block):
+    """Ports: `progress` in, which may carry other users' and other kinds of feedback; `packets` out.
+
+    With `close_at_once` it lets the receiver go, and ends itself, as soon as the stream has finished.
+    """
+
+    def __init__(self, user: int, source: Source, close_at_once: bool) -> None:
+        super().__init__(publishes=("packets",))
+        self._user, self._close_at_once = user, close_at_once
+        self.sender = StreamSender(source, random.Random())
+        self._closing = self.closed = False
+        self._listen("progress", self._on_progress)
+
+    def progress(self) -> dict[str, Any]:
+        return _summary(self._user, self.sender.state, self.sender.confirmed, self.sender.length)
+
+    def close(self) -> None:
+        """Let the receiver go, and give the stream up if it is still under way. Any thread may call it."""
+        self._closing = True
+        self._wake()
+
+    def _on_progress(self, message: Pmt) -> None:
+        if is_progress(message) and (decoded := decode_progress(message))[0] == self._user:
+            self.sender.on_progress(decoded[1])
+
+    def _settle(self) -> None:
+        if self.closed:
+            return
+        records = self.sender.records(time.monotonic())
+        closing = self._closing or (self.sender.finished and (self._close_at_once or self.sender.state != "whole"))
+        for record in [*records, *([self.sender.close()] if closing else [])]:
+            self._publish("packets", pdu({"user": self._user, "stream": True}, record))
+        self.closed = closing
+        if not closing:
+            self._wake_in(_TICK_SECONDS)
+        elif self._close_at_once:
+            if self.sender.state != "whole":
+                self._warn(f"the stream to user {self._user} failed: {STATES[self.sender.state]}.")
+            self._finish()
+
+
+class StreamEnd(Block):
+    """Ports: `packets` in; `progress` out."""
+
+    def __init__(self, user: int, sink: Sink, out_sig: Any = None) -> None:
+        super().__init__(None, out_sig, publishes=("progress",))
+        self._user, self._stream = user, StreamReceiver(sink)
+        self._told, self._told_at = self._stream.progress(), 0.0
+        self._listen("packets", self._on_packet)
+
+    def progress(self) -> dict[str, Any]:
+        """Return the `user`, the `state`, the `bytes` that have arrived, and the `length` or None."""
+        return _summary(self._user, self._stream.state, self._stream.have, self._stream.length)
+
+    def _on_packet(self, message: Pmt) -> None:
+        user, data, is_stream = decode_packet(message, MAX_MESSAGE_ITEMS)
+        if user != self._user:
+            raise ValueError(f"the packet is for user {user}, but this block is for user {self._user}.")
+        if is_stream:
+            self._stream.take(data)
+        else:
+            self._on_plain(data)
+
+    def _on_plain(self, data: bytes) -> None:
+        """Take a packet that is not part of the stream."""
+
+    def _settle(self) -> None:
+        progress, told, now = self._stream.progress(), self._told, time.monotonic()
+        if progress.attempt and not self._stream.closed:
+            news = (progress.attempt, progress.state) != (told.attempt, told.state)
+            if news or progress.limit > told.limit + 8 * RECORD_BYTES or now >= self._told_at + _TICK_SECONDS:
+                self._told, self._told_at = progress, now
+                self._publish("progress", encode_progress(self._user, progress))
+            self._wake_in(_TICK_SECONDS)
