@@ -16,6 +16,7 @@ from .probability import assess, real_gains
 from .problem import Problem, Solution
 from .starts import cold_start, warm_start
 
+USES_ML_TAPS = {"mpe": False, "mpe-ml": True}
 _PEAK_SHARPNESS = (6.0, 24.0, 96.0, 384.0)
 # Under an error floor and little noise the cost is a staircase. It is smooth up to about this gain.
 _SMOOTH_GAIN = 8.0
@@ -54,7 +55,7 @@ def _unpack(
 
 
 @compiled
-def _solve(
+def solve(
     whitened: ComplexArray,
     power: float,
     priorities: RealArray,
@@ -112,8 +113,17 @@ def _solve(
     return U, taps, steps, real_gains(whitened, U, taps)[1] or ml_value > value + 0.5
 
 
+@in_place
+def store(U: ComplexArray, taps: ComplexArray, kept_U: ComplexArray, kept_taps: ComplexArray) -> None:
+    """Copy a precoder and its taps. A slice assignment would take seconds longer to compile."""
+    for k in range(len(taps)):
+        kept_taps[k] = taps[k]
+        for m in range(len(U)):
+            kept_U[m, k] = U[m, k]
+
+
 def _descend_from(problem: Problem, ml_taps: bool, start: tuple[ComplexArray, ComplexArray]) -> tuple[Solution, bool]:
-    U, taps, steps, doubtful = _solve(
+    U, taps, steps, doubtful = solve(
         problem.channel, problem.power, problem.weights, problem.errors, problem.peak, ml_taps, *start
     )
     return ((problem.fill_limits(U) if problem.peak else U), taps, steps), doubtful
@@ -126,15 +136,12 @@ def _weighted_error(problem: Problem, solution: Solution) -> float:
     return float(problem.weights @ assess(problem.channel, np.ascontiguousarray(U), taps, problem.errors)[0])
 
 
-def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
-    """Minimise the weighted error probability over the precoder and the taps.
+def reconsider(problem: Problem, ml_taps: bool, solution: Solution) -> Solution:
+    """Return a doubtful solution, or a better one that comes from a baseline.
 
     Under an error floor the minima are many, and the usual start says little about them. So a
     baseline that comes close is then tried as a start too.
     """
-    solution, doubtful = _descend_from(problem, ml_taps, problem.start or _NO_START)
-    if not doubtful or problem.start:
-        return solution
     error = functools.partial(_weighted_error, problem)
     baselines = (linear.mmse, linear.mslnr) if ml_taps else (linear.mmse, linear.mslnr, linear.wl_mmse)
     rival_error, rival = min(((error(found), found) for found in (b(problem) for b in baselines)), key=_BY_ERROR)
@@ -143,6 +150,12 @@ def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
         return solution
     refined = _descend_from(problem, ml_taps, (np.ascontiguousarray(rival[0]), rival[1]))[0]
     return min((own_error, solution), (error(refined), refined), (rival_error, rival), key=_BY_ERROR)[1]
+
+
+def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
+    """Minimise the weighted error probability over the precoder and the taps."""
+    solution, doubtful = _descend_from(problem, ml_taps, problem.start or _NO_START)
+    return reconsider(problem, ml_taps, solution) if doubtful and not problem.start else solution
 
 
 def mpe_ml(problem: Problem) -> Solution:
