@@ -36,7 +36,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ method in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse') }
+- ${ method in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse') or ':' in method }
 - ${ power > 0 }
 - ${ peak >= 0 }
 - ${ weights is None or min([1, *(weights.values() if isinstance(weights, dict) else weights)]) >= 0 }
@@ -69,7 +69,8 @@ documentation: |-
   Parameters:
       Method: mpe minimises the exact error probability over the precoder and the taps; mpe-ml leaves
           each user its ML tap. The alternating methods are the paper's own, and slow. zf takes at
-          most M users and wl-zf 2M. Can change while running.
+          most M users and wl-zf 2M. For your own, type /path/file.py:function or module:function. Can
+          change while running.
       Power: The limit on the sum of |U|^2. Can change while running.
       Peak amplitude: The limit on each antenna's amplitude, or 0 for none. Can change while running.
       Weights: Priorities in the mean error probability. A list from user 0 on, or a dictionary by

@@ -8,7 +8,19 @@ parameters:
   label: Method
   dtype: string
   default: phase-aware
-  options: [gus, sus, phase-aware, all]
+  options: [gus, sus, phase-aware, all, greedy]
+- id: precoder
+  label: Precoder
+  dtype: string
+  default: mpe
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse]
+  hide: part
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: bpsk
+  options: [bpsk, qpsk, auto]
+  hide: part
 - id: frame_bits
   label: Frame bits
   dtype: int
@@ -52,7 +64,8 @@ outputs:
   optional: true
 
 asserts:
-- ${ method in ('gus', 'sus', 'phase-aware', 'all') }
+- ${ method in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in method }
+- ${ modulation in ('bpsk', 'qpsk', 'auto') }
 - ${ frame_bits >= 1 }
 - ${ code in ('none', '1/2', '3/4', 'auto') }
 - ${ max_users >= 0 }
@@ -64,6 +77,8 @@ templates:
   make: |-
     mpe.user_selector(
         method=${method},
+        precoder=${precoder},
+        modulation=${modulation},
         frame_bits=${frame_bits},
         code=${code},
         max_users=${max_users},
@@ -73,6 +88,8 @@ templates:
     )
   callbacks:
   - set_method(${method})
+  - set_precoder(${precoder})
+  - set_modulation(${modulation})
   - set_frame_bits(${frame_bits})
   - set_code(${code})
   - set_max_users(${max_users})
@@ -92,8 +109,11 @@ documentation: |-
 
   Parameters:
       Method: phase-aware picks the users and their number for throughput. gus is the paper's
-          geometric selection, sus is semi-orthogonal selection, and all takes everyone. Can change
-          while running.
+          geometric selection, sus is semi-orthogonal selection, and all takes everyone. greedy maximises
+          throughput under any precoder. For your own, type /path/file.py:function. Can change while running.
+      Precoder: The Precoder Design's method. greedy selects for it, and every selector keeps within
+          the users that it takes. Can change while running.
+      Modulation: With auto, each user gets no stream, one (BPSK) or two (QPSK). Can change while running.
       Frame bits: phase-aware maximises the bits in error-free frames of this length. Can change while
           running.
       Code: The payload's code on air. With auto, users and their rates are chosen together.

@@ -30,7 +30,8 @@ def test_python_snippets_run(page, tmp_path):
 
 @having("sh")
 def test_shell_snippets_run(page, tmp_path):
-    script = "".join(snippets(page, "sh")).replace("./run", shlex.join(COMMAND))
+    script = "".join(snippets(page, "sh")).replace("./run python", shlex.quote(sys.executable))
+    script = script.replace("./run", shlex.join(COMMAND))
     subprocess.run(["bash", "-ec", script], cwd=tmp_path, check=True, timeout=200)
 
 

@@ -118,7 +118,7 @@ def test_plain_packets_follow_a_restarted_transmitter_and_the_exit_status_tells_
     packets = [data[first : first + 1016] for first in range(0, len(data), 1016)]  # a busy computer may lose some
     assert output == b"".join(packet for packet in packets if packet in output) != b""
     assert receiver.returncode == (stats["packets_missed"] > 0)
-    assert stats["packets"] + stats["packets_missed"] == len(packets) or packets[-1] not in output
+    assert stats["packets_missed"] == sum(packet not in output for packet in packets) or packets[-1] not in output
 
 
 def test_a_paused_receiver_holds_up_neither_the_others_nor_the_transmitters_end(start, tmp_path):

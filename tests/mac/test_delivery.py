@@ -61,6 +61,7 @@ class Link:
         for epoch, frame, data in self.acknowledgements.pass_on(report, self.frame):
             if epoch == self.epoch:
                 self.queues.acknowledge(0, frame, Acknowledgement.unpack(data))
+        self.payload = payload
         if self.rng.random() < self.loss / 2:
             return []
         return self.inbox.take(packets.extract(damaged(payload, self.rng, self.loss), True, self.inbox.session))
@@ -123,9 +124,10 @@ def test_a_second_receiver_with_the_same_id_is_noticed_and_not_followed():
         link.queues.offer(0, bytes([number]) * 900)
     for _ in range(150):
         received += link.step()
+        assert not rival.take(packets.extract(link.payload, True, rival.session))
         link.queues.acknowledge(0, link.frame, rival.acknowledgement())
     assert [packet.data[0] for packet in received] == list(range(60))
-    assert link.queues.counts()[0]["rivals"] > 0
+    assert link.queues.counts()[0]["rivals"] > 0 < rival.rivals
 
 
 class File(io.BytesIO):
@@ -138,6 +140,9 @@ class File(io.BytesIO):
 
     def room(self):
         return 1 << 30
+
+    def secure(self, length):
+        assert length == len(self.getvalue())
 
     def write(self, data):
         self.seek(0, io.SEEK_END)
@@ -169,7 +174,7 @@ class Transfer:
                 self.receiver.take(packet.data)
             for progress in link.replies.pass_on(self.receiver.progress(), link.frame):
                 self.sender.on_progress(progress)
-            if self.sender.finished:
+            if self.sender.finished and (self.sender.state != "whole" or self.receiver.state == "whole"):
                 break
         return self.sender.state
 
@@ -188,7 +193,7 @@ def test_a_file_is_always_a_correct_prefix_and_ends_whole_whatever_is_lost_or_re
         transfer.run(frames)
         assert data.startswith(transfer.output.getvalue())
         getattr(transfer, f"restart_{end}")()
-    assert transfer.run() == "whole"
+    assert (transfer.run(), transfer.receiver.state) == ("whole", "whole")
     assert transfer.output.getvalue() == data
 
 
@@ -221,15 +226,36 @@ def test_a_full_disk_fails_both_ends_and_the_transfer_resumes_once_there_is_room
     assert (transfer.run(), transfer.output.getvalue()) == ("whole", transfer.data)
 
 
-@given(st.lists(st.binary(max_size=60)))
-def test_records_that_no_sender_made_write_nothing(records):
-    receiver = StreamReceiver(output := File())
-    for record in records:
+@given(st.lists(st.tuples(st.integers(0, 5), st.binary(min_size=4, max_size=60))))
+def test_records_that_no_sender_made_write_nothing_and_verify_nothing(records):
+    transfer = Transfer(Link(8), bytes(50_000))
+    transfer.run(20)
+    kept = transfer.output.getvalue()
+    for kind, rest in records:
         try:
-            receiver.take(record)
+            transfer.receiver.take(bytes([kind]) + rest)
         except ValueError as error:
             assert "not a record" in str(error)
-    assert (output.getvalue(), receiver.state == "whole") == (b"", False)
+    assert transfer.output.getvalue() == kept != b""
+    assert transfer.receiver.state != "whole"
+
+
+def test_a_whole_output_is_not_vouched_for_against_another_file_of_its_length():
+    transfer = Transfer(Link(9), bytes(3000))
+    assert transfer.run() == "whole"
+    transfer.data = b"x" * 3000
+    transfer.restart_transmitter()
+    assert (transfer.run(), transfer.receiver.state) == ("different", "moving")
+
+
+def test_on_a_very_slow_link_every_record_counts_as_progress():
+    sender, receiver, under_way = StreamSender(File(bytes(90_000)), random.Random(0)), StreamReceiver(File()), []
+    for step in range(60):
+        under_way += sender.records(1.5 * step)
+        receiver.take(under_way.pop(0))
+        sender.on_progress(receiver.progress())
+        assert sender.confirmed == receiver.have
+    assert receiver.have > 40_000
 
 
 @given(seeds, st.booleans(), st.sampled_from([0.0, 0.3]))

@@ -4,6 +4,7 @@ from gnuradio import mpe
 from gnuradio.mpe.mac.epochs import Epochs
 from gnuradio.mpe.mac.listener import Listener
 from gnuradio.mpe.mac.messages import Plan
+from gnuradio.mpe.mac.retransmission import Acknowledgement
 from gnuradio.mpe.mac.sender import Sender
 from gnuradio.mpe.phy.waveform import Head
 from gnuradio.mpe.phy.waveforms import make_waveform
@@ -119,3 +120,37 @@ def test_a_plan_waits_for_the_frame_that_it_was_predicted_for_and_one_that_misse
     assert [payload_peak(sender.next_frame(0.0)) > 0 for _ in range(3)] == [False, True, True]
     sender.take_plan(plan)
     assert sender.next_frame(0.0).status["plans_late"] == 1
+
+
+@pytest.mark.parametrize("first_frame", [0, 2**32 - 6])
+def test_packets_are_retransmitted_across_the_wrap_of_the_frame_count_whatever_else_is_fed_back(first_frame, rng):
+    sender, listener, receiver = Sender(WAVEFORM, 1e6, retransmit=True), Listener(0, 1e6), WAVEFORM.receiver(0)
+    sender.sequence, sent, delivered = first_frame, [rng.bytes(200) for _ in range(12)], []
+    for data in sent:
+        sender.queues.offer(0, data)
+    for number in range(40):
+        frame = sender.next_frame()
+        sender.take_plan(plan_after(frame)._replace(codes=np.array([number % 3, 0, 0])))
+        samples = np.pad(H[0] @ frame.samples, 2000) * (number % 4 != 3)
+        for event in receiver.push((samples + 0.003 * gaussian(rng, len(samples))).astype(np.complex64)):
+            if not isinstance(event, Head):
+                delivered += [packet.data for packet in listener.on_payload(event)]
+                continue
+            report = listener.on_head(event)
+            true, sequence = Acknowledgement.unpack(listener.acknowledgement()), int(report.sequence[0])
+            boast = true._replace(expected=(true.expected + 2) % 2**16)
+            sender.acknowledge(0, report.epoch ^ 1, sequence, boast)
+            sender.acknowledge(0, report.epoch, (sequence + 1) % 2**32, boast)
+            sender.acknowledge(0, report.epoch, sequence, true)
+    assert delivered == sent
+    assert sender.queues.counts()[0]["retransmitted"] > 0
+
+
+def test_a_qpsk_user_gets_two_payloads_on_the_two_axes_of_the_air(rng):
+    sender, design = Sender(WAVEFORM, 1e6), mpe.precode(H[:1], 0.01, "mrt", modulation="qpsk")
+    sender.take_plan(Plan(0, np.array([4, 4]), design.U, design.taps, H=H[[0, 0]], noise=np.full(2, 0.01)))
+    sent = [rng.bytes(56) for _ in range(8)]
+    for data in sent:
+        sender.queues.offer(4, data)
+    delivered, stats = heard([sender.next_frame()], 0, 4, rng)
+    assert (delivered, stats["frames_served"]) == (sent, 1)

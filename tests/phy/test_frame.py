@@ -33,7 +33,7 @@ def test_version_1_of_the_frame_does_not_change():
     layout, fields = FrameFormat(2, 128), header.Header(0x1234, 7, 9, (5, 0), (np.pi / 2, -0.03), True)
     body = bytes.fromhex("11 1234 00000007 0009 0540 00ff ff00 ff00")
     assert header.pack(fields, 4, 128) == body + binascii.crc_hqx(body, 0xFFFF ^ 128).to_bytes(2, "big")
-    known = np.round(layout.chips).astype(np.complex64) + 0, layout.pilot_bits, layout.whitening(fields, 5)
+    known = np.round(layout.chips).astype(np.complex64) + 0, layout.pilot_bits, fields.whitening(0, 128)
     assert hashlib.sha256(b"".join(part.tobytes() for part in known)).hexdigest()[:16] == "8e356f87760e77a1"
     assert (layout.header_start, layout.payload_start, layout.symbols) == (448, 1080, 2192)
 
@@ -92,7 +92,9 @@ def test_any_bytes_with_a_good_crc_give_a_sound_header_or_none(first, rest):
     body = first + rest
     found = header.unpack(body + binascii.crc_hqx(body, 0xFFFF ^ 1024).to_bytes(2, "big"), 1024)
     assert found is None or (
-        len(set(found.users)) == len(found.tap_offsets) and 255 not in found.users and body[0] >> 4 in (1, 2)
+        len(found.users) == len(found.tap_offsets) <= len(set(found.users)) * (body[0] >> 4)
+        and 255 not in found.users
+        and body[0] >> 4 in (1, 2)
     )
 
 

@@ -64,6 +64,10 @@ class receiver(Block):
         """Change which tap is used."""
         self._frames.forwarded_tap = _checks.choice("tap", tap, TAPS) == "forwarded"
 
+    def overhear(self) -> None:
+        """Take retransmitted packets that another receiver with this id acknowledges, as in a capture."""
+        self._listener.inbox.overhears = True
+
     def stats(self) -> dict[str, Any]:
         """Return what a `stats` message would hold now."""
         return {**self._listener.summary(), "bad_samples": self._frames.bad_samples}

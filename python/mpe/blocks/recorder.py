@@ -5,20 +5,34 @@ from __future__ import annotations
 import functools
 import os
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
+from .. import _checks
+from .._arrays import ComplexArray
 from ..files.records import RecordWriter
 from ._messages import decode_channels, decode_plan, decode_report
 from ._pmt import Pmt
 from ._runtime.block import Block
 
+_PLAN_SUBCARRIERS = 3
 _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
     "estimate": lambda message: decode_channels(message)._asdict(),
     "channels": lambda message: decode_channels(message)._asdict(),
     "plan": lambda message: decode_plan(message)._asdict(),
     "stats": decode_report,
 }
+
+
+def _thinned(plan: dict[str, Any]) -> dict[str, Any]:
+    """Return a plan for a band with only its edge and middle subcarriers, whose places are under `subcarriers`."""
+    if plan["U"].ndim < 3 or (count := len(plan["U"])) <= _PLAN_SUBCARRIERS:
+        return plan
+    kept, ranks = [0, count // 2, count - 1], {"U": 3, "H": 3, "taps": 2}
+    wide = [key for key, rank in ranks.items() if np.ndim(plan[key]) == rank and len(plan[key]) == count]
+    return {**plan, **{key: plan[key][kept] for key in wide}, "subcarriers": kept}
 
 
 class recorder(Block):
@@ -29,22 +43,41 @@ class recorder(Block):
 
     Args:
         path: The record. If it exists, this run is added to it.
+        settings: A dictionary of whatever describes the experiment, for the run's first line.
 
     Attributes:
         written: The number of messages logged.
     """
 
-    def __init__(self, path: str | os.PathLike[str] = "record.jsonl") -> None:
+    def __init__(
+        self, path: str | os.PathLike[str] = "record.jsonl", settings: Mapping[str, Any] | None = None
+    ) -> None:
         super().__init__()
+        if not isinstance(settings or {}, Mapping):
+            raise ValueError(f"settings must be a dictionary, but got {_checks.shown(settings)}.")
         self._writer = RecordWriter(path)
         weakref.finalize(self, self._writer.close)
         self.written = 0
+        self._channel_at: Callable[[float], ComplexArray] | None = None
+        self.describe(settings or {})
         for kind in _DECODERS:
             self._listen(kind, functools.partial(self._log, kind))
 
+    def describe(self, settings: Mapping[str, Any], channel_at: Callable[[float], ComplexArray] | None = None) -> None:
+        """Add to the settings, before the flowgraph starts.
+
+        Given a simulated radio's `channel_at`, the true channel is logged with each of a transmitter's statuses.
+        """
+        self._writer.settings.update(settings)
+        self._channel_at = channel_at or self._channel_at
+
     def _log(self, kind: str, message: Pmt) -> None:
-        self._writer.write(kind, _DECODERS[kind](message))
+        fields = _DECODERS[kind](message)
+        self._writer.write(kind, _thinned(fields) if kind == "plan" else fields)
         self.written += 1
+        if self._channel_at and kind == "stats" and "air_time" in fields:
+            H, frame = self._channel_at(fields["air_time"]), ("epoch", "sequence", "air_time")
+            self._writer.write("truth", {"users": np.arange(H.shape[-2]), "H": H, **{k: fields.get(k) for k in frame}})
 
     def stop(self) -> bool:
         self._read_ports()  # the scheduler leaves the last messages unread

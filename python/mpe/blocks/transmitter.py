@@ -175,9 +175,10 @@ class transmitter(Block):
 
     def _on_packet(self, message: Pmt) -> None:
         user, data, is_stream = decode_packet(message, self._sender.queues.largest_packet)
+        queued = self._sender.queues.offer(user, data, is_stream)
         if is_stream:
             self._ending.on_record(user, data)
-        if not self._sender.queues.offer(user, data, is_stream):
+        if not queued:
             self.refused += 1
             self._warn(f"refused a packet: the queue of user {user} is full.")
             self._publish("refused", message)

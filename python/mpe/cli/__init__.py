@@ -18,6 +18,7 @@ COMMANDS = {
     "link": "run the whole on-air link over a simulated radio",
     "tx": "run the transmitting end on a USRP",
     "rx": "run one user's receiver on a USRP, an RTL-SDR, a HackRF, a Pluto or a SigMF capture",
+    "report": "turn records into a web page and a PDF of plots",
     "bench": "measure speed, memory and solution quality against baselines",
     "install-blocks": "put the block definitions where GNU Radio Companion finds them",
     "examples": "copy the example flowgraphs to a folder",

@@ -4,12 +4,8 @@ import argparse
 from typing import Any
 
 from ..channels.queue_depths import MAX_QUEUE_DEPTH, QUEUE_DEPTHS
+from ..studies import link_impairments
 from . import _options as opt
-
-# A default, and the share of the symbol rate (or of a symbol's length) to which it shrinks rather than break the link.
-_CARRIER_OFFSET, _LINEWIDTH, _SKEW = (12e3, 0.024), (1.0, 2e-5), (10e-9, 0.02)
-_IN_DB = ("iq_image", "compression", "leakage", "path_loss")
-_AS_GIVEN = ("clock_offset", "delay_spread", *_IN_DB, "queue_depth")
 
 
 def _depth(text: str) -> int:
@@ -37,25 +33,13 @@ def add_simulation_options(parser: argparse.ArgumentParser) -> Any:
 
 def impairments(options: argparse.Namespace, symbol_rate: float) -> dict[str, Any]:
     """Return the arguments of `simulated_radio`."""
-    fitted = {
-        "carrier_offset": min(_CARRIER_OFFSET[0], _CARRIER_OFFSET[1] * symbol_rate),
-        "linewidth": min(_LINEWIDTH[0], _LINEWIDTH[1] * symbol_rate),
-        "skew": min(_SKEW[0], _SKEW[1] / symbol_rate),
-    }
-    flags = {name: getattr(options, name) for name in (*fitted, *_AS_GIVEN)}
-    return fitted | {name: value for name, value in flags.items() if value is not None}
+    return link_impairments.impairments(vars(options), symbol_rate)
 
 
 def given(options: argparse.Namespace) -> list[str]:
     """Return the flags of these, and of the command's own for the simulation, that were set to have an effect."""
-    names = ("carrier_offset", "linewidth", "skew", *_AS_GIVEN[1:], "doppler", "feedback_loss")
+    names = (name for name in (*link_impairments.IMPAIRMENTS, "doppler", "feedback_loss") if name != "clock_offset")
     return ["--" + name.replace("_", "-") for name in names if getattr(options, name, None)]
 
 
-def describe(values: dict[str, Any]) -> str:
-    """Return what a simulation assumes of its room and its oscillators."""
-    return (
-        f"delay spread {1e9 * values['delay_spread']:g} ns, skew within {1e9 * values['skew']:g} ns, "
-        f"carrier within {values['carrier_offset']:g} Hz, clock within {values['clock_offset']:g} ppm, "
-        f"linewidth {values['linewidth']:g} Hz"
-    ) + "".join(f", {name.replace('_', ' ')} {values[name]:g} dB" for name in _IN_DB if values.get(name))
+describe = link_impairments.describe

@@ -1,22 +1,21 @@
 """`gr-mpe link`."""
 
 import argparse
-import dataclasses
+import inspect
 from collections.abc import Sequence
 from pathlib import Path
 
-from tqdm import tqdm
-
 from .._gnuradio import require_gnuradio
-from ..selection.cases import Case
+from ..studies.link_study import run_link
 from ..studies.tables import Row, format_table
 from . import _options as opt
 from . import _simulation_options as simulation
-from ._radio_options import add_link_settings, add_scheduling_options, given_settings
+from ._radio_options import add_link_settings, add_scheduling_options
 
-_CASES = (Case("sus", "zf"), Case("phase-aware", "mpe"))
+_FOR_QPSK = ("modulation", "streams")
 _COLUMNS = {
     **opt.CASE_COLUMNS,
+    "streams": ("streams", ".2f"),
     "doppler": ("Doppler Hz", "g"),
     "ber": ("BER", ".2e"),
     "predicted_ber": ("predicted", ".2e"),
@@ -66,68 +65,45 @@ def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
     save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))
 
 
-def _feedback_frames(options: argparse.Namespace, frame_seconds: float) -> int:
-    if options.processes and options.feedback_delay is not None:
-        raise ValueError("--processes has the delay that this computer achieves, so leave out --feedback-delay.")
-    if options.queue_depth and not options.processes:
-        raise ValueError(
-            "--queue-depth acts only in real time. Add --processes, or state the delay as --feedback-delay."
-        )
-    if options.feedback_delay is None:
-        return options.feedback_frames
-    return max(round(options.feedback_delay / frame_seconds), 2)
+def _print(rows: Sequence[Row], as_json: bool) -> None:
+    first = rows[0]
+    delay = "as measured in real time" if first["feedback_delay"] is None else f"{1e3 * first['feedback_delay']:.3g} ms"
+    assumptions = f"Assumed: feedback delay {delay}, {simulation.describe(first)}"
+    assumptions += "; no prediction" * (not first["predict"]) + "; fair" * first["fair"] + f"; code {first['code']}"
+    if as_json:
+        opt.say(assumptions)
+        opt.print_json(rows)
+        return
+    has_qpsk = any(row["modulation"] != "bpsk" for row in rows)
+    print(f"{first['antennas']} antennas, {first['users']} users offered, over a simulated radio")
+    print(assumptions + "\n")
+    print(format_table(rows, {key: column for key, column in _COLUMNS.items() if has_qpsk or key not in _FOR_QPSK}))
+    print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
 
 
 def run(options: argparse.Namespace) -> None:
     require_gnuradio()
-    from ..stations.ends import LinkSettings
-    from ..studies.link import LinkScenario, run_link
-    from ..studies.link_processes import run_link_processes
-
-    given, users, channels = given_settings(options), options.users, None
+    keywords = inspect.signature(run_link).parameters
+    given = {name: value for name, value in vars(options).items() if name in keywords and value is not None}
     if options.channels:
-        channels = opt.shuffled_channels(options, users, given.get("antennas"))
-        users, given["antennas"] = channels.shape[1:]
-    settings = LinkSettings(**given)
-    lag = _feedback_frames(options, settings.frame_seconds)
-    scenario = LinkScenario(
-        settings, users or 4 * settings.antennas, options.frames, options.frames_per_draw, lag, options.frame_bits,
-        seed=options.seed, predict=not options.no_predict, fair=options.fair, channels=channels, record=options.record,
-        samples=options.save_samples, code=options.code or "none",
-    )  # fmt: skip
-    impairments = simulation.impairments(options, settings.symbol_rate)
-    assumed = {**impairments, "fair": scenario.fair, "predict": scenario.predict, "code": scenario.code}
-    delay = "as measured in real time" if options.processes else f"{1e3 * lag * settings.frame_seconds:.3g} ms"
-    assumptions = f"Assumed: feedback delay {delay}, {simulation.describe(impairments)}"
-    assumptions += "; no prediction" * options.no_predict + "; fair" * options.fair + f"; code {scenario.code}"
-    runs = [
-        (case, snr, hz) for snr in options.snr for hz in options.doppler for case in opt.chosen_cases(options, _CASES)
-    ]
-    if options.save_samples:
-        if len(runs) > 1:
-            raise ValueError("--save-samples keeps one run. Give one --selector, --precoder, --snr and --doppler.")
-        options.save_samples.mkdir(parents=True, exist_ok=True)
+        given["channels"] = opt.read_channels(options.channels, options)
+    rows: list[Row] = []
+    planned = 0
 
-    runner, rows = run_link_processes if options.processes else run_link, []
+    def keep(row: Row, runs: int) -> None:
+        nonlocal planned
+        planned = runs
+        rows.append(row)
+
     try:
-        with tqdm(total=len(runs) * options.frames, unit="frame", leave=False, mininterval=0.5) as bar:
-            for case, snr, doppler in runs:
-                impaired = dataclasses.replace(scenario, impairments={**impairments, "doppler": doppler})
-                rows.append({**runner(impaired, case, snr, bar.update), "doppler": doppler, **assumed})
+        run_link(**given, predict=not options.no_predict, progress=True, on_row=keep)
     finally:
-        if rows and options.json:
-            opt.say(assumptions)
-            opt.print_json(rows)
-        elif rows:
-            print(f"{settings.antennas} antennas, {scenario.users} users offered, over a simulated radio")
-            print(assumptions + "\n")
-            print(format_table(rows, _COLUMNS))
-            print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
-        if len(rows) < len(runs):
-            opt.say(f"Only {len(rows)} of {len(runs)} runs were finished.")
+        if rows:
+            _print(rows, options.json)
+        if len(rows) < planned:
+            opt.say(f"Only {len(rows)} of {planned} runs were finished.")
         for row in (row for row in rows if row["cause"]):
-            opt.say(
-                f"{row['selector']} + {row['precoder']}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}"
-            )
+            case = f"{row['selector']} + {row['precoder']}" + f", {row['modulation']}" * (row["modulation"] != "bpsk")
+            opt.say(f"{case}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}")
     if options.plot:
-        _plot(options.plot, f"Goodput: {settings.antennas} antennas, {scenario.users} offered", rows)
+        _plot(options.plot, f"Goodput: {rows[0]['antennas']} antennas, {rows[0]['users']} offered", rows)

@@ -24,6 +24,8 @@ from ._device_options import make_radio
 if TYPE_CHECKING:
     from ..blocks._file_writer import file_writer
 
+_DESERTED_SECONDS = 60.0  # without frames, after which a receiver whose file is whole waits no longer
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio_opt.add_station_options(parser, transmits=False)
@@ -99,6 +101,8 @@ def _output_failure(writer: file_writer, stats: dict[str, Any], stopped_by: str)
         return shortfall(progress, cause + f" ({stream.error})" * bool(stream.error))
     if stats["packets_missed"]:
         return f"user {stats['user']}'s output has gaps: {stats['packets_missed']:,} packet(s) were lost."
+    if stats["restarts"]:
+        return f"user {stats['user']}'s output may have a gap or a repeat: the transmitter restarted on the way."
     return "" if writer.appended else shortfall(progress, f"nothing had come for it when {stopped_by}")
 
 
@@ -134,6 +138,8 @@ def run(options: argparse.Namespace) -> int:
     if feedback:
         graph.msg_connect(end.receiver, "estimate", feedback, "in")
         ends.append(_idle_for(options.idle, lambda: stats()["frames"]))
+    else:
+        end.receiver.overhear()
 
     def describe() -> str:
         if writer and writer.stream.state == "whole":
@@ -143,16 +149,19 @@ def run(options: argparse.Namespace) -> int:
     def trouble() -> str:
         if not stats()["frames"]:
             return "no frame yet: " + diagnosis.why_nothing_heard(stats())
+        if not writer and stats()["packets"] and not stats()["bits"]:
+            return "packets are coming, but there is no --output to keep them."
         return diagnosis.why_receiver_suffers(stats(), settings.symbol_rate)
 
     with contextlib.ExitStack() as stack:
         if options.output:
             writer = end.save_packets(stack.enter_context(contextlib.closing(FileSink(options.output))))
             if writer.found:
-                opt.say(f"Appending to {options.output}, which has {writer.found:,} bytes. A transfer resumes there.")
+                opt.say(f"Appending to {options.output}, which has {writer.found:,} bytes. It is kept, whatever comes.")
             if feedback:
                 graph.msg_connect(writer, "progress", feedback, "in")
-                ends.append(_transfer_is_over(writer))
+                deserted = _idle_for(_DESERTED_SECONDS, lambda: stats()["frames"])
+                ends += [_transfer_is_over(writer), lambda: deserted() and writer.stream.state == "whole"]
         if options.record:
             end.save_record(options.record)
         if options.save_samples:

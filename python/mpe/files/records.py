@@ -1,11 +1,12 @@
 """An experiment's record: JSON Lines, written so that a kill or a full disk costs one line at most.
 
-Each run starts with {"format": "gr-mpe record", "version": 1}. docs/file-formats.md has the rest.
+Each run starts with {"format": "gr-mpe record", "version": 1, ...}. docs/file-formats.md has the rest.
 """
 
 import json
 import os
 import time
+import uuid
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import __version__
 from .._arrays import ComplexArray
 from .._checks import shown
 from .variables import check_size, from_parts
@@ -75,8 +77,32 @@ def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
                 yield entry if isinstance(entry, dict) else None
 
 
+def end_of(kind: str, fields: Mapping[str, Any]) -> str:
+    """Return where a line comes from: "tx", "rx", or "radio" for what only a simulation knows."""
+    if kind == "stats":
+        return "tx" if "frame_seconds" in fields else "rx"
+    return {"estimate": "rx", "truth": "radio"}.get(kind, "tx")
+
+
+def is_header(entry: Mapping[str, Any]) -> bool:
+    """Whether a line starts a run. One of a version that cannot be read raises a ValueError."""
+    if entry.get("format") != FORMAT or "kind" in entry:
+        return False
+    if entry.get("version") != VERSION:
+        raise ValueError(f"it is a record of version {shown(entry.get('version'))}. Upgrade gr-mpe to read it.")
+    return True
+
+
+def _as_text(value: Any) -> str:
+    return os.fsdecode(value) if isinstance(value, os.PathLike) else getattr(value, "__qualname__", None) or str(value)
+
+
 class RecordWriter(LineLog):
-    """Adds one run to a record."""
+    """Adds one run to a record.
+
+    Attributes:
+        settings: What the run's first line says of the experiment. A value that JSON lacks is written as text.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if Path(path).is_file() and Path(path).stat().st_size:
@@ -84,36 +110,44 @@ class RecordWriter(LineLog):
                 if not is_record(file.read(64)):
                     raise ValueError(f"{path} exists and is not a record. Choose another file.")
         super().__init__(path)
-        self._started = False
+        self.settings: dict[str, Any] = {}
+        self._run, self._started = uuid.uuid4().hex[:8], False
 
     def write(self, kind: str, fields: Mapping[str, Any]) -> None:
         """Log a message of the given kind, with the time."""
         if not self._started:
-            self.append({"format": FORMAT, "version": VERSION})
+            settings = json.loads(json.dumps(plain(self.settings), default=_as_text))
+            about = {"gr_mpe": __version__, "run": self._run, "time": time.time(), "settings": settings}
+            self.append({"format": FORMAT, "version": VERSION, **about})
             self._started = True
-        self.append({**fields, "kind": kind, "time": time.time()})
+        self.append({**fields, "kind": kind, "end": end_of(kind, fields), "run": self._run, "time": time.time()})
+
+
+def matrix(value: Any) -> ComplexArray:
+    """Return a line's `H` or `U`, which may have an axis of subcarriers or taps in front."""
+    pairs = np.array(value, float)
+    if pairs.ndim not in (3, 4) or pairs.shape[-1] != 2 or not pairs.size:
+        raise ValueError("not a complex matrix")
+    return from_parts(pairs[..., 0], pairs[..., 1])
 
 
 def _rows(entry: dict[str, Any]) -> dict[int, ComplexArray]:
-    pairs = np.array(entry["H"], float)
-    if pairs.ndim != 3 or pairs.shape[2] != 2 or not pairs.shape[1]:
-        raise ValueError
-    return dict(zip(map(int, entry["users"]), from_parts(pairs[..., 0], pairs[..., 1]), strict=True))
+    H = matrix(entry["H"])
+    return dict(zip(map(int, entry["users"]), H if H.ndim == 2 else H[len(H) // 2], strict=True))
 
 
 def replay(path: Path) -> ComplexArray:
     """Return the recorded channels, with a row for every user ever seen, zero while that user was absent.
 
     Each "channels" entry is a snapshot. A record with none has its "estimate" entries grouped by sounding.
+    Of a band, the middle subcarrier is taken.
     """
     snapshots: list[dict[int, ComplexArray]] = []
     soundings: dict[str, dict[int, ComplexArray]] = {}
     damaged = run = 0
     for number, entry in enumerate(read_lines(path)):
-        if entry is not None and entry.get("format") == FORMAT and "kind" not in entry:
+        if entry is not None and is_header(entry):
             run += 1
-            if entry.get("version") != VERSION:
-                raise ValueError(f"it is a record of version {shown(entry.get('version'))}. Upgrade gr-mpe to read it.")
         elif entry is None:
             damaged += 1
         elif entry.get("kind") in ("channels", "estimate") and entry.get("users"):

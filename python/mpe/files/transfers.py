@@ -10,11 +10,16 @@ from pathlib import Path
 _CHUNK = 1 << 20
 
 
+def _at_once(path: str, flags: int) -> int:
+    """Open a named pipe without waiting for its writer."""
+    return os.open(path, flags | getattr(os, "O_NONBLOCK", 0))
+
+
 class FileSource:
     """A file or a pipe to send. Reading raises an OSError once a file has been changed."""
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("rb", buffering=0)
+        self._file = open(path, "rb", buffering=0, opener=_at_once)  # noqa: SIM115
         self._stamp = self._look()
         self.length = None if self._stamp is None else self._stamp[0]
 
@@ -65,6 +70,15 @@ class FileSink:
     def write(self, data: bytes) -> None:
         while data:
             data = data[self._file.write(data) :]
+
+    def secure(self, length: int) -> None:
+        if self._regular:
+            os.fsync(self._file.fileno())
+            if (
+                not os.path.samestat(status := self._path.stat(), os.fstat(self._file.fileno()))
+                or status.st_size != length
+            ):
+                raise OSError("something else has changed it")
 
     def close(self) -> None:
         self._file.close()

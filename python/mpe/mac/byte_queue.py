@@ -23,6 +23,9 @@ class ByteQueue:
         with self._lock:
             self._bytes += data
 
+    def secure(self, length: int) -> None:
+        """There is nothing to do."""
+
     def set_ended(self, ended: bool) -> None:
         """Say whether the writer has stopped."""
         self._ended_at = time.monotonic() if ended else None

@@ -4,10 +4,15 @@ from .packets import Packet
 
 
 class Delivery:
-    """Joins pieces, and passes packets on as they come. A transmitter numbers them from 0."""
+    """Joins pieces, and passes packets on as they come. A transmitter numbers them from 0.
+
+    Attributes:
+        restarts: The number of times that packets went on from another run of the transmitter.
+    """
 
     def __init__(self) -> None:
-        self._missed = self._expected = 0
+        self._missed = self._expected = self.restarts = 0
+        self._interrupted = False
         self._damaged = 0  # since the last good one: a later number will tell how many were really lost
         self._parts: list[bytes] = []
         self._may_have_restarted = False
@@ -20,6 +25,7 @@ class Delivery:
     def restart(self) -> None:
         """Note that the transmitter has begun to count again."""
         self._missed += max(self._damaged, bool(self._parts))
+        self._interrupted |= self._expected > 0
         self._expected, self._damaged, self._parts = 0, 0, []
 
     def new_epoch(self) -> None:
@@ -35,6 +41,7 @@ class Delivery:
                 continue
             if self._may_have_restarted and (packet.sequence - self._expected) % 2**16 >= 2**15:
                 self.restart()
+            self.restarts, self._interrupted = self.restarts + self._interrupted, False
             if gap := (packet.sequence - self._expected) % 2**16:
                 self._missed, self._expected, self._parts = self._missed + gap, packet.sequence, []
             self._may_have_restarted, self._damaged = False, int(packet.part != len(self._parts))

@@ -89,6 +89,8 @@ def why_nothing_heard(stats: Stats) -> str:
 
 def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
     """Explain a receiver that hears frames, but is never served or loses many packets."""
+    if stats["rivals"] and not stats["packets"]:
+        return "the transmitter is serving another receiver with this id. Stop one, or give it another --user."
     if stats["frames"] >= 4 * _FRAMES_TO_JUDGE and not stats["frames_served"]:
         if stats["snr_db"] < 5:
             return "this user is never served: its signal is weak. Raise the gains, or give the transmitter --fair."

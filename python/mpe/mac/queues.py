@@ -6,6 +6,9 @@ from collections import deque
 
 from .packets import MOST_PIECES, OVERHEAD, STREAM_INDEX, Packet, cut, fill, piece_bytes
 from .retransmission import Acknowledgement, ReliableOutbox
+from .streams import closes
+
+_STREAM_ROOM = 256  # records, which is more than a stream leaves unconfirmed
 
 
 class Outbox:
@@ -73,7 +76,11 @@ class PacketQueues:
             queue = self._outbox(user).queue
             if stream and queue and queue[-1] == packet:  # a stream repeats its call while nobody answers
                 return True
-            if has_room := len(queue) < self._capacity:
+            if stream and closes(data):  # it need not wait behind records that nobody wants now
+                others = [waiting for waiting in queue if waiting.part != STREAM_INDEX]
+                queue.clear()
+                queue.extend(others)
+            if has_room := len(queue) < max(self._capacity, _STREAM_ROOM * stream):
                 queue.append(packet)
             return has_room
 

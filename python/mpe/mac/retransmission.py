@@ -15,6 +15,7 @@ from .packets import STREAM_INDEX, SYNC_INDEX, Packet, cut, fill
 WINDOW = 1024  # pieces that may be under way
 _TAKEOVER_FRAMES = 25  # of silence, after which another receiver with the same id takes a receiver's place
 _ACKNOWLEDGEMENT = struct.Struct(">IIH")
+_CALL = struct.Struct(">II")  # the session, and the receiver that it is for
 
 
 class Acknowledgement(NamedTuple):
@@ -75,7 +76,7 @@ class ReliableOutbox:
     def payload(self, size: int, frame: int, pieces: bool = True) -> bytes:
         """Take one frame's worth: lost pieces first, then new ones."""
         if not self._joined:
-            call = [Packet(self._first, self._session.to_bytes(4, "big"), SYNC_INDEX)] if self._session else []
+            call = [Packet(self._first, _CALL.pack(self._session, self._receiver), SYNC_INDEX)] if self._session else []
             return fill(call, size)
         due, taken, room = deque(piece for piece in self._window if piece.due), [], size
         while due or self._can_take_more():
@@ -139,11 +140,14 @@ class ReliableInbox:
 
     Attributes:
         session: The one that it has joined, or 0.
+        overhears: Whether it joins sessions that are for other receivers, as it must to decode a capture.
+        rivals: The number of calls that were for another receiver with this id.
     """
 
     def __init__(self, rng: random.Random) -> None:
         self._id = rng.randrange(2**32)
-        self.session = self._expected = self._delivered = 0
+        self.session = self._expected = self._delivered = self.rivals = 0
+        self.overhears = False
         self._held: dict[int, Packet] = {}  # by number, which here does not wrap
         self._parts: list[Packet] = []
 
@@ -151,12 +155,18 @@ class ReliableInbox:
         later = sum(1 << (number - self._expected) for number in self._held)
         return Acknowledgement(self._id, self.session, self._expected % 2**16, later)
 
+    def _answer(self, call: Packet) -> None:
+        session, receiver = _CALL.unpack(call.data) if len(call.data) == _CALL.size else (self.session, self._id)
+        if receiver != self._id and not self.overhears:
+            self.rivals += 1
+        elif session != self.session:
+            self.session, self._expected, self._held, self._parts = session, call.sequence, {}, []
+
     def take(self, pieces: list[Packet | None]) -> list[Packet]:
         """Take one frame's pieces, and return the packets that they complete, numbered from this receiver's start."""
         for piece in filter(None, pieces):
             if piece.part == SYNC_INDEX:
-                if (session := int.from_bytes(piece.data[:4], "big")) != self.session:
-                    self.session, self._expected, self._held, self._parts = session, piece.sequence, {}, []
+                self._answer(piece)
             elif self.session and (ahead := (piece.sequence - self._expected) % 2**16) < WINDOW:
                 self._held[self._expected + ahead] = piece
         whole = []

@@ -8,8 +8,8 @@ the same cure. docs/delivery.md has the exchange.
 import hashlib
 import random
 import struct
-from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
 
 RECORD_BYTES = 987  # of data, so that a record fills four pieces of the default payload
 _WINDOW_BYTES = 64 * RECORD_BYTES
@@ -27,7 +27,7 @@ STATES = {
     "waiting": "no transfer has begun",
     "moving": "the transfer is under way",
     "whole": "it is whole and verified",
-    "different": "the output already holds bytes that the file does not begin with. Remove it, or choose another",
+    "different": "the output already holds bytes that the file does not begin with, so one of the two has changed",
     "changed": "the file changed, or could not be read, while it was being sent",
     "forgotten": "the receiver has lost bytes that the sender's input cannot give again",
     "unwritable": "the receiver cannot write its output",
@@ -68,6 +68,9 @@ class Sink(Protocol):
     def write(self, data: bytes) -> None:
         """Take bytes, or raise an OSError having taken some first part of them."""
 
+    def secure(self, length: int) -> None:
+        """Raise an OSError unless so many bytes are safely there."""
+
 
 def _record(kind: int, *fields: int | bytes) -> bytes:
     return _FIELDS[kind].pack(kind, *fields)
@@ -90,6 +93,7 @@ class StreamSender:
         self._source, self._random = source, rng
         self.state, self._offering, self._moved_at = "waiting", False, -_RETRY_SECONDS
         self._attempt, self._moved = 0, False
+        self._earlier = 0, 0  # the attempt before, and how far it got
         self._answer: Progress | None = None  # to the offer, until it has been checked
         self._sent: int | None = None  # in this attempt
         self._limit, self._end_sent = 0, False
@@ -107,16 +111,22 @@ class StreamSender:
     def finished(self) -> bool:
         return self.state not in _UNDER_WAY
 
+    @property
+    def _failed(self) -> bool:
+        return self.finished and self.state != "whole"
+
     def on_progress(self, progress: Progress) -> None:
         """Take a receiver's word. One that is of another attempt, or out of date, changes nothing."""
-        if progress.attempt != self._attempt or self.finished:
+        if progress.attempt == self._earlier[0] and self.confirmed < progress.have <= self._earlier[1]:
+            self._confirm(progress.have)  # on a slow link, records from before the offer are still arriving
+        if progress.attempt != self._attempt or self._failed:
             return
         if progress.state == "unwritable" or (progress.state == "corrupt" and self._end_sent):
             self.state = progress.state
         elif self._offering:
             self._offering, self._answer = False, progress
         elif self._sent is not None and self.confirmed <= progress.have <= self._sent:
-            self._moved |= progress.have > self.confirmed or progress.limit > self._limit
+            self._moved |= self.finished or progress.have > self.confirmed or progress.limit > self._limit
             self._limit = max(self._limit, progress.limit)
             self._confirm(progress.have)
             if progress.state == "whole" and self._end_sent and progress.digest == self._hash.digest()[:8]:
@@ -135,8 +145,11 @@ class StreamSender:
             self._ended = not data
 
     def records(self, now: float) -> list[bytes]:
-        """Return the records that are due at a time in seconds."""
-        if self.finished:
+        """Return the records that are due at a time in seconds.
+
+        That goes on once the stream is whole, in case its receiver restarts before it is let go.
+        """
+        if self._failed:
             return []
         try:
             records = [*self._resume(), *self._data()]
@@ -147,6 +160,7 @@ class StreamSender:
             self._moved, self._moved_at = False, now
         elif now >= self._moved_at + _RETRY_SECONDS:
             if not self._offering:
+                self._earlier = self._attempt, self._sent or 0
                 self._attempt = self._random.randrange(1, 2**32)
             self._offering, self._sent, self._end_sent, self._moved_at = True, None, False, now
             records = [_record(_OFFER, self._attempt, -1 if self.length is None else self.length)]
@@ -161,6 +175,7 @@ class StreamSender:
                 self.state = "forgotten"
                 return
             self._begin()
+            self._earlier = 0, 0
         self._read_to(min(answer.have, self.confirmed + _SKIP_BYTES))
         self._confirm(min(answer.have, self.confirmed + len(self._buffer)))
         if self.confirmed == answer.have and answer.digest == self._hash.digest()[:8]:
@@ -205,6 +220,7 @@ class StreamReceiver:
         self._sink, self._hash, self._attempt, self._accepting = sink, hashlib.sha256(), 0, False
         self.state, self.have, self.closed, self.error = "waiting", 0, False, ""
         self.length: int | None = None
+        self._verified: int | None = None  # the length at which it was last found whole
 
     def count_in(self, data: bytes) -> None:
         """Note bytes that reached the sink in some other way, such as in an earlier run."""
@@ -223,7 +239,7 @@ class StreamReceiver:
         if kind == _OFFER:
             self._attempt, self.length = fields[0], fields[1] if fields[1] >= 0 else None
             self._accepting = self.closed = False
-            self.state = self.state if self.error or (self.state == "whole" and self.length == self.have) else "moving"
+            self.state = "unwritable" if self.error else "moving"
         elif kind == _START:
             self._accepting = not self.error and fields == [self._attempt, self.have, self._hash.digest()[:8]]
         elif kind == _DATA and self._accepting:
@@ -231,20 +247,25 @@ class StreamReceiver:
         elif kind == _END and self._accepting and fields[0] == self.have:
             self.length, self._accepting = self.have, False
             self.state = "whole" if fields[1] == self._hash.digest() else "corrupt"
+            self._guarded(self._sink.secure, self.have)
+            self._verified = self.have if self.state == "whole" else None
         elif kind == _CLOSE:
             self._close(list(STATES)[min(fields[0], len(STATES) - 1)])
 
     def _write(self, offset: int, data: bytes) -> None:
-        if offset == self.have % 2**32 and len(data) <= self._sink.room():
-            try:
-                self._sink.write(data)
-                self.count_in(data)
-                self.state = "moving"
-            except OSError as error:
-                self.state, self.error, self._accepting = "unwritable", error.strerror or str(error), False
+        if offset == self.have % 2**32 and len(data) <= self._sink.room() and self._guarded(self._sink.write, data):
+            self.count_in(data)
+
+    def _guarded(self, action: Callable[[Any], None], argument: Any) -> bool:
+        try:
+            action(argument)
+        except OSError as error:
+            self.state, self.error, self._accepting = "unwritable", error.strerror or str(error), False
+        return not self.error
 
     def _close(self, theirs: str) -> None:
         if self._attempt:  # otherwise it is the end of a transfer that this receiver had no part in
             self.closed, self._accepting = True, False
-            if self.state == "moving" or (self.state == "whole" and theirs == "different"):
-                self.state = "abandoned" if theirs in (*_UNDER_WAY, "whole") else theirs
+            if self.state == "moving":
+                unfinished = theirs in _UNDER_WAY or (theirs == "whole" and self._verified != self.have)
+                self.state = "abandoned" if unfinished else theirs

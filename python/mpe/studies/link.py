@@ -59,6 +59,19 @@ class LinkScenario:
             record=self.record, seed=self.seed + draw, **options,
         )  # fmt: skip
 
+    def describe(self, end: TransmitEnd, radio: Simulated, case: Case, snr_db: float, draw: int, **more: Any) -> None:
+        """Give the draw's record, if there is one, every setting and the true channel."""
+        if not end.recorder:
+            return
+        apart = ("settings", "impairments", "channels", "record", "samples")
+        settings = {
+            "command": "link", **case.names(), "snr": snr_db, **vars(self.settings),
+            **{name: value for name, value in vars(self).items() if name not in apart}, **self.impairments,
+            "channels": "Rayleigh" if self.channels is None else f"{len(self.channels)} given snapshot(s)",
+            "draw": draw, **more,
+        }  # fmt: skip
+        end.recorder.describe(settings, radio.block.channel_at)
+
     def results(self, case: Case, snr_db: float) -> LinkResults:
         """Return empty results."""
         return LinkResults(case, snr_db, self.settings, self.impairments)
@@ -85,6 +98,7 @@ def _run_draw(
     )
     radio = scenario.radio(snr_db, draw)
     end.feed(radio.open_sink(graph, settings.antennas, settings.sample_rate, burst=False))
+    scenario.describe(end, radio, case, snr_db, draw, processes=False)
     statuses, estimates = blocks.message_debug(), blocks.message_debug()
     graph.msg_connect(end.transmitter, "status", statuses, "store")
     receivers, histories = [], []
@@ -97,6 +111,7 @@ def _run_draw(
             graph.msg_connect(station.receiver, "stats", histories[-1], "store")
         if end.recorder:
             graph.chain("stats", station.receiver, end.recorder)
+            graph.chain("estimate", station.receiver, end.recorder)
         if scenario.samples and not draw:
             station.save_samples(scenario.samples / f"user{user}")
 
@@ -143,7 +158,7 @@ def _stats_before(history: Any, frame: int) -> dict[str, Any]:
     return [{}, *itertools.takewhile(lambda stats: stats.get("sequence", 0) < frame, stored)][-1]
 
 
-def run_link(
+def run_case(
     scenario: LinkScenario, case: Case, snr_db: float, tick: Callable[[], Any] = lambda: None
 ) -> dict[str, Any]:
     """Run one case and return its row of results. Every draw has new channels, offsets and delays."""

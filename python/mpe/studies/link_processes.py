@@ -28,6 +28,7 @@ def _receivers(
     """Start `gr-mpe rx` for every user, and wait until all are listening."""
     shared = [f"--{name.replace('_', '-')}={value}" for name, value in vars(scenario.settings).items()]
     shared += ["--simulate", f"--air={air}", f"--feedback={feedback}", "--idle=60", "--json"]
+    shared += [f"--record={scenario.record}"] if scenario.record else []
     processes, logs = [], [folder / f"rx{user}.log" for user in range(scenario.users)]
     try:
         for user, log in enumerate(logs):
@@ -69,6 +70,7 @@ def run_link_processes(
         radio = scenario.radio(snr_db, 0, air)
         end = scenario.transmit_end(graph, case, 0, burst=True, clock=radio.time)
         end.feed(radio.open_sink(graph, scenario.settings.antennas, scenario.settings.sample_rate, burst=True))
+        scenario.describe(end, radio, case, snr_db, 0, processes=True, feedback_frames=None)
         graph.msg_connect(end.transmitter, "status", statuses, "store")
         end.listen(feedback_in(feedback))
         with _receivers(scenario, air, feedback, Path(folder)) as processes, graph.running():

@@ -28,9 +28,9 @@ class LinkResults:
         self._settings, self._impairments = settings, impairments
         self._symbol_rate = settings.symbol_rate
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
-        self._frames = self._packets = self._packet_bytes = 0
+        self._frames = self._user_frames = self._packets = self._packet_bytes = 0
         self._seconds = self._predicted_failures = 0.0
-        self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of users, and its frames
+        self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of streams, and its frames
         self._predicted = 0.0
         self._delays: list[float] = []
         self._received: Counter[str] = Counter()
@@ -45,6 +45,7 @@ class LinkResults:
             self._seconds += status["frame_seconds"]
             if len(status["users"]):
                 sets[tuple(status["users"])] += 1
+                self._user_frames += len(set(status["users"]))
                 self._predicted += float(np.sum(status["error_probability"]))
                 self._delays.append(status["delay"])
                 self._count_packets(status)
@@ -91,11 +92,15 @@ class LinkResults:
         return ""
 
     def _ideal_errors(self, snr_db: float) -> float:
-        """Return the expected errors in one bit of every user-frame, with perfect knowledge of the same users."""
+        """Return the expected errors in one bit of every payload, with perfect knowledge of the same users."""
         if self._impairments.get("doppler"):
             return math.nan  # only the channel at the start is known
         noise, method = _checks.noise_at(snr_db), self._case.precoder
-        return sum(count * float(precode(H, noise, method).error_probability.sum()) for H, count in self._served)
+        modulation = "bpsk" if self._case.modulation == "bpsk" else "auto"  # a QPSK user's row already stands twice
+        return sum(
+            count * float(precode(H, noise, method, modulation=modulation).error_probability.sum())
+            for H, count in self._served
+        )
 
     def _loss_db(self, errors: float) -> float:
         """Return how far the SNR would have to fall for ideal theory to expect this many errors."""
@@ -109,22 +114,23 @@ class LinkResults:
 
     def row(self) -> dict[str, Any]:
         """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
-        user_frames = sum(len(H) * count for H, count in self._served)
-        bits = user_frames * 8 * self._layout.payload_bytes
+        payloads = sum(len(H) * count for H, count in self._served)
+        bits = payloads * 8 * self._layout.payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
         arrived = self._received["packets"] / (self._packets or 1)
         delays = self._delays or [math.nan]
-        ber, predicted = errors / (bits or math.nan), self._predicted / (user_frames or math.nan)
+        ber, predicted = errors / (bits or math.nan), self._predicted / (payloads or math.nan)
         return {
-            **self._case._asdict(),
+            **self._case.names(),
             "snr_db": self._snr_db,
-            "users_served": user_frames / self._frames,
+            "users_served": self._user_frames / self._frames,
+            "streams": payloads / self._frames,
             "bits": bits,
             "ber": ber,
             "predicted_ber": predicted,
-            "ideal_ber": self._ideal_errors(self._snr_db) / (user_frames or math.nan),
-            "loss_db": self._loss_db(errors / bits * user_frames) if errors >= 100 else math.nan,
+            "ideal_ber": self._ideal_errors(self._snr_db) / (payloads or math.nan),
+            "loss_db": self._loss_db(errors / bits * payloads) if errors >= 100 else math.nan,
             "frames_lost": lost / (bits or math.nan),
             "packet_error_rate": 1 - arrived if self._packets else math.nan,
             "predicted_packet_error_rate": self._predicted_failures / (self._packets or math.nan),

@@ -1,0 +1,54 @@
+"""How a report's time and memory grow with the length of its record."""
+
+import math
+import tempfile
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..files.records import RecordWriter
+from ..studies.report import make_report
+from .measuring import Result, race, rayleigh
+
+_USERS, _FRAME_SECONDS = 4, 0.02
+
+
+def _write(path: Path, frames: int) -> None:
+    """Write a record with the lines of a simulated link that a report draws on."""
+    writer, users = RecordWriter(path), np.arange(_USERS)
+    writer.settings["payload_bytes"] = 1024
+    for number, H in enumerate(rayleigh(frames, _USERS, 2)):
+        frame = {"epoch": 1, "sequence": number, "air_time": number * _FRAME_SECONDS, "users": users}
+        predicted = {"error_probability": np.full(_USERS, 1e-3), "delay": 2 * _FRAME_SECONDS}
+        writer.write("stats", {**frame, **predicted, "frame_seconds": _FRAME_SECONDS})
+        writer.write("truth", {**frame, "H": H})
+        for user in users:
+            counts = {"bits": 8192 * number, "errors": 8 * number, "packets": 3 * number}
+            writer.write("estimate", {"epoch": 1, "sequence": [number], "users": [user], "H": H[[user]]})
+            writer.write("stats", {"user": user, "sequence": number, "snr_db": 10.0, **counts})
+    writer.close()
+
+
+def _megabytes(path: Path) -> float:
+    tracemalloc.start()
+    try:
+        make_report([path], "")
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def measure(effort: float) -> Iterator[Result]:
+    """Yield this section's results."""
+    frames = math.ceil(500 * effort)
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = Path(folder, "short.jsonl"), Path(folder, "long.jsonl")
+        _write(short, frames)
+        _write(long, 10 * frames)
+        times = race(lambda: make_report([short], ""), lambda: make_report([long], ""), rounds=2)
+        sizes = [_megabytes(short), _megabytes(long)]
+    for name, (less, more), unit in (("time", times, "s"), ("memory", sizes, "MB")):
+        detail = f"{more:.3g} {unit} for {10 * frames:,} frames, {less:.3g} {unit} for {frames:,}"
+        yield Result(f"report's {name}, for 10 times the record", more / less, detail, at_most=10)

@@ -1,0 +1,99 @@
+import json
+
+import numpy as np
+import pytest
+from gnuradio import mpe
+from gnuradio.mpe.files.record_tables import read_record
+from gnuradio.mpe.files.records import RecordWriter
+from gnuradio.mpe.studies.link_study import run_link
+from gnuradio.mpe.studies.report import make_report
+from gnuradio.mpe.studies.report_series import experiments, series
+from support import ROOT, gaussian, gr_mpe
+
+RELEASED = ROOT / "tests/released/samples/record.jsonl"
+
+
+def write(path, lines, **settings):
+    writer = RecordWriter(path)
+    writer.settings.update(settings)
+    for kind, fields in lines:
+        writer.write(kind, fields)
+    writer.close()
+    return path
+
+
+def status(n, epoch=7):
+    frame = {"epoch": epoch, "sequence": n, "air_time": 5 + n / 100, "frame_seconds": 0.01}
+    return "stats", {**frame, "users": [3, 3], "error_probability": [0.01, 0.03], "delay": 0.02}
+
+
+def heard(n):
+    yield "estimate", {"epoch": 7, "sequence": [n], "users": [3], "H": np.array([[1j, 2]])}
+    yield "stats", {"user": 3, "sequence": n, "bits": 1000 * (n + 1), "errors": 5 * (n + 1), "packets": 2 * (n + 1)}
+
+
+def test_a_links_record_holds_its_settings_its_true_channel_and_its_results(tmp_path):
+    H, path = np.array([[1, 1j], [1, -1j]]), tmp_path / "a.jsonl"
+    options = {"selector": "all", "precoder": "zf", "frames": 6, "frames_per_draw": 3, "payload_bytes": 128}
+    (row,) = run_link(snr=5, seed=4, channels=H, record=path, **options)
+    (runs,) = experiments(read_record(path))
+    assert [(run.settings["seed"], run.settings["draw"], run.settings["snr"]) for run in runs] == [(4, 0, 5), (4, 1, 5)]
+    assert runs[0].version == mpe.__version__
+    assert {json.loads(line).get("end") for line in path.read_text().splitlines()} == {None, "tx", "rx", "radio"}
+    truth, estimates = runs[0].truth, runs[0].estimates
+    true, estimated = truth["H"][truth["user"] == 1][0], estimates["H"][estimates["user"] == 1][0]
+    assert abs(np.vdot(true, estimated)) > 0.95 * np.linalg.norm(true) * np.linalg.norm(estimated)
+    totals = series(runs).totals
+    assert (totals["Bits checked"], totals["Measured BER"]) == pytest.approx((row["bits"], row["ber"]))
+    assert totals["Predicted BER"] == pytest.approx(row["predicted_ber"])
+
+
+def test_a_receivers_record_joins_the_transmitter_that_it_heard(tmp_path):
+    write(tmp_path / "tx", (status(n, epoch=8) for n in range(10)))
+    write(tmp_path / "tx", map(status, range(10)))
+    write(tmp_path / "rx", (line for n in range(10) for line in heard(n)), user=3)
+    other, run = read_record(tmp_path / "rx", tmp_path / "tx")
+    assert (len(other.receptions["user"]), run.receiver_settings) == (0, [{"user": 3}])
+    np.testing.assert_allclose(run.receptions["air_time"], 5 + np.arange(10) / 100)
+    data = series([run])
+    for curve, value in ((data.measured_ber, 0.005), (data.predicted_ber, 0.02), (data.goodput, 200), (data.served, 2)):
+        np.testing.assert_allclose(curve, value)
+    assert data.totals["Users served in a frame"] == 1
+
+
+def test_ageing_is_the_sine_of_the_angle_turned_whatever_the_common_phase(tmp_path, rng):
+    rows = [np.exp(6j * rng.random()) * np.array([[np.cos(0.02 * n), np.sin(0.02 * n)]]) for n in range(30)]
+    lines = [("truth", {"users": [0], "H": H, "air_time": n / 100}) for n, H in enumerate(rows)]
+    lags, change = series(read_record(write(tmp_path / "a", [status(0), *lines]))).ageing["true channel"]
+    np.testing.assert_allclose(change, 20 * np.log10(np.sin(2 * lags)))
+
+
+def test_a_band_is_read_replayed_and_reported(tmp_path, rng):
+    H, U = gaussian(rng, 5, 3, 2), gaussian(rng, 5, 2, 3)
+    path = write(tmp_path / "a", [("channels", {"users": [0, 1, 2], "H": H}), ("plan", {"users": [0, 1, 2], "U": U})])
+    (run,) = read_record(path)
+    np.testing.assert_array_equal(run.channels["H"][1], H[:, 1])
+    np.testing.assert_array_equal(run.plans["U"][2], U[:, :, 2])
+    np.testing.assert_array_equal(mpe.load_channels(path), H[2:3])
+    assert make_report([path], "")[1].startswith(b"%PDF")
+
+
+def test_a_released_record_takes_a_new_run_and_reports_with_users_text_as_text(tmp_path):
+    (path := tmp_path / "a.jsonl").write_bytes(RELEASED.read_bytes())
+    text = r"<script>$\nonsense{$"
+    write(path, map(status, range(3)), precoder=text, **{text: text})
+    np.testing.assert_array_equal(mpe.load_channels(path), mpe.load_channels(RELEASED))
+    gr_mpe("report", path, "--title", text)
+    page = (tmp_path / "a.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;$" in page and "does not state its settings" in page
+    assert page.count("<img") == len(read_record(RELEASED)) + 1
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_damaged_lines_are_counted_and_other_files_refused(tmp_path):
+    path = write(tmp_path / "a", [status(0), ("channels", {"users": [0], "H": "x"}), ("stats", {"user": [1, 2]})])
+    with pytest.warns(UserWarning, match="2 damaged"):
+        assert len(read_record(path)[0].frames["time"]) == 1
+    (tmp_path / "b").write_text("1,2")
+    with pytest.raises(ValueError, match="not a record"):
+        read_record(tmp_path / "b")
