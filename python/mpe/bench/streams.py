@@ -15,6 +15,7 @@ from ..blocks.transmitter import transmitter
 from ..channels.fading import complex_normal
 from ..mac import packets
 from ..mac.messages import Plan
+from ..phy.coding.codes import CODES
 from ..phy.header import Header
 from ..phy.single_carrier.pulse import pulse
 from ..phy.waveforms import make_waveform
@@ -90,34 +91,42 @@ def _stock_transmitter(bench: _Bench) -> None:
 
 
 @functools.cache
-def _received() -> ComplexArray:
+def _received(code: str) -> ComplexArray:
     """Return eight frames for eight users, as user 0 hears them."""
     layout, plan = make_waveform(4), _plan(4, 8)
     H = rayleigh(1, 8, 4)[0]
     assembler = layout.assembler()
-    offsets, payloads = tuple(np.angle(plan.taps / ml_taps(H, plan.U))), [packets.pattern(layout.payload_bytes)] * 8
-    sent = np.hstack(
-        [assembler.assemble(Header(0, n, 0, tuple(range(8)), offsets, True), plan.U, payloads) for n in range(8)]
-    )
+    offsets, size = tuple(np.angle(plan.taps / ml_taps(H, plan.U))), layout.payload_bytes
+    payloads = [CODES[code].encode(packets.pattern(CODES[code].capacity(size)), size)] * 8
+    codes = None if code == "none" else (list(CODES).index(code),) * 8
+    headers = [Header(0, n, 0, tuple(range(8)), offsets, True, codes) for n in range(8)]
+    sent = np.hstack([assembler.assemble(header, plan.U, payloads) for header in headers])
     return H[0] @ sent / assembler.level + _NOISE**0.5 * complex_normal(np.random.default_rng(0), sent.shape[1])
 
 
-def _samples(bench: _Bench) -> Any:
+def _samples(bench: _Bench, code: str = "none") -> Any:
     head = bench.add(blocks.head(_COMPLEX, bench.samples))
-    bench.graph.connect(bench.add(blocks.vector_source_c(_received(), True)), head)
+    bench.graph.connect(bench.add(blocks.vector_source_c(_received(code), True)), head)
     return head
 
 
-def _receiver(bench: _Bench) -> None:
+def _receiver(bench: _Bench, code: str = "none") -> None:
     block, frames = bench.add(receiver(0, 4)), bench.samples // make_waveform(4).samples
-    bench.graph.connect(_samples(bench), block)
-    bench.did_its_work = lambda: block.stats()["frames_served"] >= frames - 1 and block.stats()["ber"] < 1e-3
+    bench.graph.connect(_samples(bench, code), block)
+
+    def did_its_work() -> bool:
+        stats = block.stats()
+        decoded = code == "none" or (stats["packets"] >= frames - 1 and not stats["packet_errors"])
+        return bool(stats["frames_served"] >= frames - 1 and stats["ber"] < 1e-3 and decoded)
+
+    bench.did_its_work = did_its_work
 
 
 def _stock_receiver(bench: _Bench) -> None:
     timing = digital.symbol_sync_cc(digital.TED_GARDNER, 2, 0.01, 1.0, 1.0, 1.5, 1, digital.constellation_bpsk().base())
     chain = map(bench.add, (fir_filter_ccf(1, pulse(2)), timing, digital.costas_loop_cc(0.01, 2)))
-    bench.graph.connect(_samples(bench), *chain, blocks.null_sink(_COMPLEX))
+    bench.graph.connect(_samples(bench), *chain, sink := blocks.null_sink(_COMPLEX))
+    bench.did_its_work = lambda: sink.nitems_read(0) > 0.25 * bench.samples
 
 
 def _race(name: str, builders: Sequence[Callable[[_Bench], None]], samples: float) -> Iterator[Result]:
@@ -140,3 +149,5 @@ def measure(effort: float) -> Iterator[Result]:
     yield from _race("precoder over multiply_matrix_cc", (_precoder, matrix), 30e6 * effort)
     yield from _race("transmitter over matrix and filters", (_transmitter, _stock_transmitter), 10e6 * effort)
     yield from _race("receiver over a stock BPSK chain", (_receiver, _stock_receiver), 10e6 * effort)
+    coded = functools.partial(_receiver, code="1/2")
+    yield from _race("rate-1/2 receiver over a stock uncoded BPSK chain", (coded, _stock_receiver), 10e6 * effort)

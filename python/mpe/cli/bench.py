@@ -6,8 +6,8 @@ import importlib
 from ..studies.tables import format_table
 from . import _options as opt
 
-SECTIONS = ("solver", "scaling", "quality", "tracking", "coding", "streams", "memory")
-_NEED_GNU_RADIO = ("coding", "streams", "memory")
+SECTIONS = ("solver", "scaling", "quality", "tracking", "coding", "streams", "delivery", "memory")
+_NEED_GNU_RADIO = ("coding", "streams", "delivery", "memory")
 _COLUMNS = {
     "name": ("", "s"),
     "value": ("measured", ".4g"),
