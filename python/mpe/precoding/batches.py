@@ -67,9 +67,9 @@ def _assessed(
     channels: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray
 ) -> tuple[RealArray, np.ndarray]:
     count, K, _ = channels.shape
-    arrays = channels, U, taps, errors, np.empty((count, K)), np.empty(count, bool)
+    arrays: tuple[Any, ...] = channels, U, taps, errors, np.empty((count, K)), np.empty(count, bool)
     share(lambda first, stop: _assess_each(*(array[first:stop] for array in arrays)), count, 1e-7 * K**2 + 5e-7)
-    return arrays[-2:]
+    return arrays[-2], arrays[-1]
 
 
 def checked(stack: Stack, check: Callable[[slice], Checked], explain: Callable[[int], Any] | None = None) -> Checked:
@@ -126,7 +126,9 @@ def _looped(stack: Stack, one: Callable[[int], Precoding], threads: bool) -> Pre
 
 
 def checked_starts(H: ComplexArray, U: ComplexArray, taps: ComplexArray | None) -> tuple[ComplexArray, ComplexArray]:
-    """Check a flat batch of starts, and give ML taps to one that has none."""
+    """Check a flat batch of starts, and give ML taps to one that has none. An empty U is no start."""
+    if not U.size:
+        return U, np.empty((len(U), 0), complex)
     power = stacks.energies(U)
     if not (0 < power.min() <= power.max() < math.inf and (taps is None or stacks.energies(taps).max() < math.inf)):
         raise ValueError("start must have finite taps and a finite power above 0. Leave it out for a cold start.")
@@ -178,9 +180,7 @@ def precode_batch(
 
     def check(part: slice) -> tuple[np.ndarray, ...]:
         channels, errors = stacks.whitened(H[part], noises[part], variances[part], power)
-        starts = start_U, np.empty((count, 0), complex)
-        if start is not None:
-            starts = checked_starts(H[part], start_U[part], None if start_taps is None else start_taps[part])
+        starts = checked_starts(H[part], start_U[part], None if start_taps is None else start_taps[part])
         return channels, errors, stacks.priorities(priorities[part]), *starts
 
     fast = method in solver.USES_ML_TAPS

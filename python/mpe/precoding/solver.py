@@ -37,7 +37,7 @@ def _cut_rows(channel: ComplexArray, longest: float, result: ComplexArray) -> bo
 
 
 @in_place
-def _unpack(
+def unpack(
     x: RealArray, channel: ComplexArray, power: float, ml_taps: bool | np.bool_, U: ComplexArray, taps: ComplexArray
 ) -> None:
     """Fill in the precoder and the taps that the solver's variables stand for."""
@@ -91,7 +91,7 @@ def solve(
         value, steps = descend(joint, x)
         try_again = value > math.log(total) - K  # there may be a floor
         if try_again and start_U.size:  # a warm start asks for the nearby minimum, so leave it only for a real one
-            _unpack(x, whitened, power, ml_taps, U, taps)
+            unpack(x, whitened, power, ml_taps, U, taps)
             try_again = real_gains(whitened, U, taps)[1]
         if try_again and _cut_rows(mean_channel, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
             other = np.empty(len(x))
@@ -109,7 +109,7 @@ def solve(
             if not peak:
                 break
 
-    _unpack(x, whitened, power, ml_taps, U, taps)
+    unpack(x, whitened, power, ml_taps, U, taps)
     return U, taps, steps, real_gains(whitened, U, taps)[1] or ml_value > value + 0.5
 
 

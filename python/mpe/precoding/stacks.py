@@ -91,10 +91,11 @@ def whitened(
 ) -> tuple[ComplexArray, RealArray]:
     """Return a flat batch in whitened units, and its relative errors. Raise a ValueError if any item is bad."""
     K, M = H.shape[1:]
-    if not (np.isfinite(H).all() and 0 < noise.min() <= noise.max() < math.inf and estimate_error.min() >= 0):
-        raise ValueError("H, noise and estimate_error must be finite, with noise above 0 and no error below 0.")
     with np.errstate(all="ignore"):
         errors = estimate_error / noise
+    finite = np.isfinite(H).all() and np.isfinite(noise).all() and np.isfinite(errors).all()
+    if not (finite and noise.min() > 0 and estimate_error.min() >= 0):
+        raise ValueError("H, noise and estimate_error must be finite, with noise above 0 and no error below 0.")
     if isinstance(power, float):
         whiten(np.sqrt(errors.max(keepdims=True) + 0j), np.ones(1), power)
         return whiten(H.reshape(-1, M), noise.ravel(), power).reshape(H.shape), errors
