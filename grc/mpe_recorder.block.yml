@@ -8,6 +8,11 @@ parameters:
   label: File
   dtype: file_save
   default: record.jsonl
+- id: settings
+  label: Settings
+  dtype: raw
+  default: '{}'
+  hide: part
 
 inputs:
 - domain: message
@@ -29,7 +34,7 @@ asserts:
 templates:
   imports: from gnuradio import mpe
   make: |-
-    mpe.recorder(path=${path})
+    mpe.recorder(path=${path}, settings=${settings})
 
 documentation: |-
   Logs an experiment to a file that survives a kill, and whose channels load_channels replays. On a
@@ -46,5 +51,6 @@ documentation: |-
 
   Parameters:
       File: The record. If it exists, this run is added to it.
+      Settings: A dictionary of whatever describes the experiment, such as {'gain': gain}. Reports show it.
 
 file_format: 1

@@ -7,6 +7,8 @@ from ..channels.queue_depths import MAX_QUEUE_DEPTH, QUEUE_DEPTHS
 from ..studies import link_impairments
 from . import _options as opt
 
+NAMES = (*link_impairments.IMPAIRMENTS, "doppler", "feedback_loss", "snr", "seed", "air")  # of no meaning on air
+
 
 def _depth(text: str) -> int:
     return QUEUE_DEPTHS[text] if text in QUEUE_DEPTHS else opt.whole(0, MAX_QUEUE_DEPTH)(text)

@@ -99,8 +99,9 @@ class _Gathered:
         untimed = np.isnan(frames["air_time"])
         frames["air_time"][untimed] = (frames["sequence"] * frames["frame_seconds"])[untimed]
         on_air = dict(zip(frames["sequence"].tolist(), frames["air_time"].tolist()))
-        for name in ("streams", "receptions", "estimates"):
-            tables[name]["air_time"] = np.array([on_air.get(n, math.nan) for n in tables[name]["sequence"].tolist()])
+        for table in (tables[name] for name in ("streams", "receptions", "estimates", "channels")):
+            untimed = np.isnan(table["air_time"])
+            table["air_time"][untimed] = [on_air.get(n, math.nan) for n in table["sequence"][untimed].tolist()]
         return Run(self.settings, self.version, self.receiver_settings, **tables)
 
 

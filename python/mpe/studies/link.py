@@ -140,6 +140,7 @@ def _run_draw(
                 for message in (message for sequence, message in held if sequence <= due):
                     end.collector.post(symbol("estimate"), message)
                 held = [report for report in held if report[0] > due]
+            if frame >= first - 1:
                 tick()
             end.collector.post(symbol("clock"), statuses.get_message(frame))
         await_status(first + frames - 1)

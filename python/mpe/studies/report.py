@@ -28,7 +28,8 @@ dt { color: #666; font-size: 85% } dd { margin: 0 } summary { cursor: pointer; f
 """
 _NOTES = (
     "Errors and packets are counted in the frames that receivers decoded, and BER only on the test pattern. "
-    "Time includes the frames that only sound the channel. A channel's change is the share of its power that "
+    "Every frame counts, also those that only sound the channel or let predictions settle. "
+    "A channel's change is the share of its power that "
     "no multiple of its earlier self explains; for estimates, it includes their noise."
 )
 

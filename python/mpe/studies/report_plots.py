@@ -55,7 +55,7 @@ def _ageing(axes: Axes, data: Series) -> None:
             axes.plot(1e3 * lags, change, ".-", label=name)
         if np.isfinite(delay := data.totals["Mean delay, ms"]):
             axes.axvline(delay, color="0.4", linestyle=":", label="mean delay")
-        axes.set_xlim(left=0)
+        axes.set_xscale("log")
         axes.legend(fontsize="small")
 
 
@@ -73,13 +73,15 @@ def draw(title: str, data: Series) -> Figure:
         (delay, "Delay from sounding to use", "ms"),
     ):
         axes.set(title=heading, xlabel=time, ylabel=label, xlim=(0, data.edges[-1]))
+        axes.locator_params(axis="x", nbins=5)
     ageing.set(title="How fast the channel aged", xlabel="Lag (ms)", ylabel="Change (dB)")
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     _ber(ber, data)
     most = np.nanmax(data.served, initial=1)
     _by_user(served, data, data.served, "Streams in a frame", cmap="Blues", vmin=0, vmax=most)
-    goodput.yaxis.set_major_formatter(EngFormatter())
+    if data.goodput_unit == "bits/s":
+        goodput.yaxis.set_major_formatter(EngFormatter())
     _steps(goodput, data, data.goodput)
     _by_user(snr, data, data.snr_db, "dB")
     _steps(delay, data, 1e3 * data.delay)

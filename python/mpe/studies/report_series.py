@@ -163,7 +163,7 @@ def series(runs: Sequence[Run]) -> Series:
     }
     sources = {"true channel": [run.truth for run in runs], "receivers' estimates": [run.estimates for run in runs]}
     if not any(len(table["user"]) for tables in sources.values() for table in tables):
-        sources, clock = {"collector's output": [run.channels for run in runs]}, "time"
+        sources = {"collector's output": [run.channels for run in runs]}
     return Series(
         np.linspace(0, length, bins + 1), on_air, _ratio(total(heard, heard["errors"]), total(heard, heard["bits"])),
         mean(streams, "error_probability"), users, np.reshape(served, (-1, bins)), _ratio(delivered, seconds), unit,
