@@ -63,10 +63,11 @@ documentation: |-
   Input:
       got: The bits from the Receive Filter.
       sent: The bits that feed this user's Precoder input.
-      reset: Any message starts the count again.
+      reset: Any message starts the count again, and sends stats at once.
 
   Output:
-      stats: Bits, errors, measured and predicted BER, and the 3-sigma bound on their difference.
+      stats: Bits, errors, measured and predicted BER, the 3-sigma bound on their difference, and the
+          bits in error-free frames.
 
   Parameters:
       User: The id to put in the statistics.

@@ -57,7 +57,8 @@ documentation: |-
   plan wait.
 
   Input:
-      bits: One stream per user, with one bit in each byte. 0 is sent as -1, and 1 as +1.
+      bits: One stream per user, with one bit in each byte. 0 is sent as -1, and 1 as +1. A QPSK
+          user gives two bits to each symbol.
       plan: From the Precoder Design. Nothing is sent before the first.
 
   Output:

@@ -66,7 +66,8 @@ documentation: |-
       plan: Plans, when taps come by message.
 
   Output:
-      bits: Hard decisions. Each plan's first is tagged with its predicted BER.
+      bits: Hard decisions. Each plan's first is tagged with its predicted BER. A QPSK user gets two
+          for each sample, on every output.
       soft: Re(tap r).
       sym: tap r, for a constellation display. It needs soft to be connected.
 

@@ -54,6 +54,26 @@ def test_1000_changes_of_plan_lose_repeat_and_flip_no_bit(symbols, buffer, max_i
     path.assert_bits_in_order()
 
 
+@pytest.mark.parametrize(("symbols", "max_items"), [(1, 10**7), (37, 3), (5001, 10**7)])
+def test_changes_between_bpsk_and_qpsk_lose_repeat_and_flip_no_bit(symbols, max_items, rng):
+    H, widths = gaussian(rng, 2, 2), rng.integers(1, 3, (40, 2))
+    path = Path(rng, H, 80 * symbols + 2, symbols_per_plan=symbols)
+    with running(path.graph, max_items):
+        for index, width in enumerate(widths):
+            users, axes = np.repeat([1, 0], width[::-1]), np.array([1, 1j][: width[1]] + [1, 1j][: width[0]])
+            post(path.precoder, "plan", plan(index, users, np.linalg.inv(H)[:, users] * axes, axes.conj(), version=2))
+        wait_for(lambda: path.counts() == (symbols * widths.sum(axis=0)).tolist())
+    path.assert_bits_in_order()
+
+
+def test_a_qpsk_users_first_bit_goes_to_its_first_column():
+    graph, block, sink = gr.top_block(), mpe.precoder(1, 1), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_b([1, 0, 0, 1, 1, 1, 0]), block, sink)
+    post(block, "plan", plan(0, [0, 0], [[1, 1j]], [1, -1j], version=2))
+    graph.run()
+    assert list(sink.data()) == [1 - 1j, -1 + 1j, 1 + 1j]
+
+
 def test_plans_that_arrive_at_any_moment_lose_no_bit(rng):
     H = gaussian(rng, 6, 2)
     path = Path(rng, H, 10_007, repeat=True)
@@ -140,6 +160,17 @@ def test_a_tap_is_never_applied_to_the_samples_of_an_unreadable_plan():
     assert (soft, block.dropped) == ([1, 2, 5], 1)
 
 
+def test_a_meter_that_gets_no_bits_still_announces_a_reset():
+    graph, meter = gr.top_block(), mpe.ber_meter(3)
+    graph.connect(blocks.vector_source_c([1], True), blocks.throttle(8, 1e4), mpe.receive_filter(), meter)
+    graph.connect(blocks.vector_source_b([0], True), (meter, 1))
+    stats = Tap(graph, meter, "stats")
+    with running(graph):
+        post(meter, "reset", pmt.PMT_T)
+        wait_for(lambda: len(stats))
+    assert (stats[-1]["user"], stats[-1]["bits"]) == (3, 0)
+
+
 def test_the_meter_counts_errors_frames_and_its_prediction():
     got = np.zeros(1050, np.uint8)
     got[[3, 4, 250, 1020]] = 1
@@ -151,7 +182,7 @@ def test_the_meter_counts_errors_frames_and_its_prediction():
     graph.run()
     bound = 3 * np.sqrt(50 * 0.09 + 1000 * 0.001 * 0.999) / 1050
     expected = {"user": 7, "bits": 1050, "errors": 4, "ber": 4 / 1050, "predicted_ber": 6 / 1050, "ber_bound": bound}
-    assert meter.stats() == pytest.approx(expected | {"frames": 10, "frame_errors": 2})
+    assert meter.stats() == pytest.approx(expected | {"frames": 10, "frame_errors": 2, "good_bits": 800})
     assert stats[-1]["bits"] >= 1000
     meter.reset()
     assert meter.stats()["bits"] == 0

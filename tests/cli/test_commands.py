@@ -11,13 +11,15 @@ KEYS = {"selector", "precoder", "snr_db", "users_served", "bits", "ber", "predic
 
 def test_the_demo_serves_more_users_than_antennas_and_saves_a_plot(tmp_path):
     rows = gr_mpe_json("simulate", "--frames", 10, "--snr", 10, cwd=tmp_path)
-    assert [(row["selector"], row["precoder"]) for row in rows] == [
-        ("sus", "mmse"),
-        ("gus", "mpe"),
-        ("phase-aware", "mpe"),
+    assert [(row["selector"], row["precoder"], row["modulation"]) for row in rows] == [
+        ("greedy", "wl-mmse", "bpsk"),
+        ("greedy", "zf", "qpsk"),
+        ("gus", "mpe", "bpsk"),
+        ("phase-aware", "mpe", "bpsk"),
     ]
     assert all(set(row) >= KEYS for row in rows)
-    assert rows[0]["users_served"] == 2 < rows[1]["users_served"] < rows[2]["users_served"] == 4
+    assert rows[1]["users_served"] == 2 < rows[2]["users_served"] < rows[3]["users_served"] == 4
+    assert rows[1]["streams"] == rows[3]["streams"] == 4
     assert (tmp_path / "results/simulate.png").stat().st_size > 10_000
 
 

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from gnuradio.mpe.selection.cases import Case
@@ -19,6 +21,22 @@ def test_a_lone_user_has_the_textbook_error_rate_and_throughput():
     expected = brute_force(one, one, one[0], 10**-0.4)[0]
     assert row["ber"] == pytest.approx(expected, rel=0.05)
     assert row["throughput"] == pytest.approx((1 - expected) ** 100, abs=0.025)
+
+
+def test_qpsk_users_count_once_and_have_the_textbook_error_rate():
+    scenario = Scenario(2, 2, frames=2, symbols=100_000, channels=np.diag([1j, -1])[None])
+    row = simulate(scenario, Case("all", "zf", "qpsk"), 10.0)
+    expected = math.erfc(math.sqrt(10 / 4)) / 2  # four bits share the power
+    assert (row["modulation"], row["users_served"], row["streams"], row["bits"]) == ("qpsk", 2, 4, 800_000)
+    assert row["predicted_ber"] == pytest.approx(expected, rel=1e-4)
+    assert abs(row["ber"] - expected) < row["ber_bound"]
+    assert row["throughput"] == pytest.approx(4 * (1 - expected) ** 100, abs=0.08)
+
+
+def test_users_that_change_between_bpsk_and_qpsk_match_the_prediction():
+    row = simulate(Scenario(2, 3, frames=30, symbols=5001), Case("phase-aware", "mpe", "auto"), 10.0)
+    assert row["users_served"] < row["streams"] < 2 * row["users_served"]
+    assert abs(row["ber"] - row["predicted_ber"]) < row["ber_bound"]
 
 
 def test_the_same_seed_gives_the_same_result():

@@ -6,18 +6,20 @@ from ._runtime.block import Block
 
 
 class director(Block):
-    """Asks for the next channel draw after each plan, a fixed number of times, and counts the users served."""
+    """Asks for the next channel draw after each plan, a fixed number of times, and counts users and streams."""
 
     def __init__(self, frames: int) -> None:
         super().__init__(publishes=("next",))
         self._frames = frames
-        self.plans = self.served = 0
+        self.plans = self.served = self.streams = 0
         self._listen("plan", self._on_plan)
         self._listen("done", self._on_done)
         self._done = 0
 
     def _on_plan(self, message: Pmt) -> None:
-        self.served += len(decode_plan(message).users)
+        users = decode_plan(message).users.tolist()
+        self.served += len(set(users))
+        self.streams += len(users)
         self.plans += 1
 
     def _on_done(self, message: Pmt) -> None:

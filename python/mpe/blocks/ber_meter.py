@@ -45,14 +45,18 @@ class ber_meter(Block):
         self._interval = _checks.integer("interval", interval, 1)
 
     def reset(self) -> None:
-        """Start counting again."""
+        """Start counting again, and say so at once: a user that is not served has no bits to prompt a message."""
         with self._lock:
             self._tally = Tally(self._frame_bits)
+        if self._running:
+            self._publish("stats", dictionary(self.stats()))
 
     def stats(self) -> dict[str, float]:
         """Return what a `stats` message would hold now."""
         with self._lock:
-            return {"user": self._user, **self._tally.summary()}
+            totals = self._tally.summary()
+        good_bits = (totals["frames"] - totals["frame_errors"]) * self._frame_bits
+        return {"user": self._user, **totals, "good_bits": good_bits}
 
     def _on_prediction(self, value: Pmt) -> None:
         self._predicted = math.nan

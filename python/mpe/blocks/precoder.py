@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -21,7 +21,8 @@ class precoder(Block):
 
     Ports: a byte stream per user (one bit in each byte) and `plan` in; a complex stream per
     antenna and `done` out. A plan starts at one sample on all antennas, which is tagged
-    `mpe_plan`. The bits of users outside the plan wait.
+    `mpe_plan`. The bits of users outside the plan wait. A QPSK user, which stands twice in a
+    plan, gives two bits to each symbol: the first to its first column.
 
     Args:
         antennas: M.
@@ -36,7 +37,7 @@ class precoder(Block):
         super().__init__([np.uint8] * self._users, [np.complex64] * self._antennas, publishes=("done",))
         self._waiting: deque[tuple[Plan, Pmt]] = deque()
         self._current: tuple[Plan, Pmt] | None = None
-        self._served: list[int] = []
+        self._served: dict[int, int] = {}  # each user's bits to a symbol, in the order of the columns
         self._needs = [0] * self._users
         self._sent, self._tagged = 0, False
         self.set_symbols_per_plan(symbols_per_plan)
@@ -76,8 +77,8 @@ class precoder(Block):
             if not length:
                 self._waiting.clear()
             plan = self._current[0]
-            self._served, self._modulator = plan.users.tolist(), Modulator(plan.U)
-            self._needs = np.isin(np.arange(self._users), plan.users).astype(int).tolist()
+            self._served, self._modulator = Counter(plan.users.tolist()), Modulator(plan.U)
+            self._needs = np.bincount(plan.users, minlength=self._users).tolist()
             self._sent, self._tagged = 0, False
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -87,16 +88,20 @@ class precoder(Block):
         self._catch_up()
         if self._current is None:
             return self._idle()
-        bits, length = [input_items[user] for user in self._served], self._symbols_per_plan
-        count = min(map(len, [output_items[0], *bits]))
+        served, length = self._served.items(), self._symbols_per_plan
+        count = min([len(output_items[0]), *(len(input_items[user]) // width for user, width in served)])
         count = max(min(count, length - self._sent), 0) if length else count
         if count and not self._tagged:
             for port in range(self._antennas):
                 self.add_item_tag(port, self.nitems_written(port), PLAN_TAG, self._current[1])
             self._tagged = True
+        bits: list[ByteArray] = []
+        for user, width in served:
+            items = input_items[user]
+            bits += [items] if width == 1 else [items[first : width * count : width].copy() for first in range(width)]
         self._modulator.modulate(bits, output_items, count)
-        for user in self._served:
-            self.consume(user, count)
+        for user, width in served:
+            self.consume(user, width * count)
         self._sent += count
         if length:
             self._settle()

@@ -19,7 +19,7 @@ from ._pmt import Pmt, encode
 from ._runtime.block import Block
 
 TAP_SOURCES = ("tags", "message")
-Share = tuple[complex, float] | None  # a user's tap and predicted BER under a plan, or None if it is not served
+Share = tuple[list[complex], float] | None  # a user's taps and mean predicted BER, or None if it is not served
 
 
 class receive_filter(Block):
@@ -27,7 +27,8 @@ class receive_filter(Block):
 
     Ports: a complex stream and `plan` in; bits, soft values (optional) and tap r (optional) out.
     Samples of plans that do not serve this user give no output. Each plan's first output is
-    tagged with its predicted BER.
+    tagged with its predicted BER. A QPSK user has two taps, and so two outputs for each sample, in
+    the plan's order; the tag holds their mean.
 
     Args:
         user: This user's id.
@@ -48,6 +49,7 @@ class receive_filter(Block):
         self._stream_is_tagged = False
         self._announced: Share = None
         self.bad_samples = 0
+        self.set_output_multiple(2)  # so that there is always room for a QPSK symbol
         self.set_tap(tap)
         finite(np.zeros(1, np.complex64))  # compiles now
         self._listen("plan", self._on_plan)
@@ -57,7 +59,7 @@ class receive_filter(Block):
         if tap is None:
             self._share: Share = None
         elif checked := complex(_checks.complex_array("tap", tap, ())):
-            self._share = cmath.exp(1j * cmath.phase(checked)), math.nan
+            self._share = [cmath.exp(1j * cmath.phase(checked))], math.nan
         else:
             raise ValueError("tap must not be 0. Use None for no output.")
 
@@ -65,8 +67,8 @@ class receive_filter(Block):
         slots = np.flatnonzero(plan.users == self._user)
         if not len(slots):
             return None
-        predicted = math.nan if plan.error_probability is None else plan.error_probability[slots[0]]
-        return complex(plan.taps[slots[0]]), predicted
+        predicted = math.nan if plan.error_probability is None else sum(plan.error_probability[slots]) / len(slots)
+        return plan.taps[slots].tolist(), predicted
 
     def _on_plan(self, message: Pmt) -> None:
         plan = decode_plan(message)
@@ -100,13 +102,20 @@ class receive_filter(Block):
         if tags and not self._enter_plan(tags[-1].value):
             return self._idle()
         share = self._share
-        if share is not None:
-            samples, bad = finite(input_items[0][:count])
-            self.bad_samples += bad
-            for port, (out, values) in enumerate(zip(output_items, detect(samples, share[0]))):
-                out[:count] = values
-                if share is not self._announced:
-                    self.add_item_tag(port, self.nitems_written(port), BER_TAG, encode(share[1]))
+        if share is None:
+            self.consume(0, count)
+            return 0
+        taps, predicted = share
+        width = len(taps)
+        count = min(count, len(output_items[0]) // width)
+        samples, bad = finite(input_items[0][:count])
+        self.bad_samples += bad
+        for first, tap in enumerate(taps):
+            for out, values in zip(output_items, detect(samples, tap)):
+                out[first : width * count : width] = values
+        if share is not self._announced:
+            for port in range(len(output_items)):
+                self.add_item_tag(port, self.nitems_written(port), BER_TAG, encode(predicted))
             self._announced = share
         self.consume(0, count)
-        return 0 if share is None else count
+        return width * count

@@ -8,16 +8,17 @@ from tqdm import tqdm
 
 from .._gnuradio import require_gnuradio
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
-from ..selection.cases import DEMO_CASES
+from ..selection.cases import Case
 from ..studies.tables import format_table
 from . import _options as opt
 
+_CASES = (Case("greedy", "wl-mmse"), Case("greedy", "zf", "qpsk"), Case("gus", "mpe"), Case("phase-aware", "mpe"))
 _COLUMNS = {
     **opt.CASE_COLUMNS,
+    "throughput": ("throughput", ".2f"),
     "ber": ("measured BER", ".2e"),
     "predicted_ber": ("predicted BER", ".2e"),
     "ber_bound": ("+- 3 sigma", ".1e"),
-    "throughput": ("throughput", ".2f"),
 }
 
 
@@ -69,7 +70,8 @@ def run(options: argparse.Namespace) -> None:
         options.estimate_error,
         channels,
     )
-    runs = [(case, snr) for snr in options.snr for case in opt.chosen_cases(options, DEMO_CASES)]
+    cases = opt.chosen_cases(options, _CASES)
+    runs = [(case, snr) for snr in options.snr for case in cases]
     for case, _ in runs:
         case.max_users(antennas, users)
 

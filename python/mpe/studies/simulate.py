@@ -47,7 +47,9 @@ def simulate(
         M, K, noise, channels=scenario.channels, estimate_error=scenario.estimate_error, seed=scenario.seed
     )
     collector = channel_collector(M, max_age=0)
-    selector = user_selector(case.selector, frame_bits=scenario.frame_bits, max_users=cap)
+    selector = user_selector(
+        case.selector, frame_bits=scenario.frame_bits, max_users=cap, precoder=case.precoder, modulation=case.modulation
+    )
     design = precoder_design(case.precoder)
     channel = miso_channel(M, K, noise, seed=scenario.seed)
     stepper = director(scenario.frames)
@@ -75,7 +77,7 @@ def simulate(
         return stepper.plans
 
     def finished() -> bool:
-        sent = stepper.served * scenario.symbols
+        sent = stepper.streams * scenario.symbols
         return stepper.plans == scenario.frames and sum(meter.stats()["bits"] for meter in meters) >= sent
 
     with graph.running():
@@ -85,14 +87,14 @@ def simulate(
     counts = [stats for meter in meters if (stats := meter.stats())["bits"]]
     total = int(sum(stats["bits"] for stats in counts))
     divisor = total or math.nan
-    good_frames = sum(stats["frames"] - stats["frame_errors"] for stats in counts)
     return {
-        **case._asdict(),
+        **case.names(),
         "snr_db": snr_db,
         "users_served": stepper.served / scenario.frames,
+        "streams": stepper.streams / scenario.frames,
         "bits": total,
         "ber": sum(stats["errors"] for stats in counts) / divisor,
         "predicted_ber": sum(stats["predicted_ber"] * stats["bits"] for stats in counts) / divisor,
         "ber_bound": math.hypot(*(stats["ber_bound"] * stats["bits"] for stats in counts)) / divisor,
-        "throughput": good_frames * scenario.frame_bits / (scenario.frames * scenario.symbols),
+        "throughput": sum(stats["good_bits"] for stats in counts) / (scenario.frames * scenario.symbols),
     }
