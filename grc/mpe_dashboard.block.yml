@@ -4,6 +4,16 @@ category: '[MPE]/Results'
 flags: [python]
 
 parameters:
+- id: planners
+  label: Planners
+  dtype: raw
+  default: None
+  hide: part
+- id: constellations
+  label: Constellations
+  dtype: raw
+  default: None
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -16,25 +26,36 @@ inputs:
 - domain: message
   id: status
   optional: true
+- domain: message
+  id: plan
+  optional: true
+- domain: message
+  id: reset
+  optional: true
 
 templates:
   imports: from gnuradio import mpe
   make: |-
-    mpe.dashboard()
+    mpe.dashboard(planners=${planners}, constellations=${constellations})
     ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
-  A table of every user's statistics, under a line with the transmitter's status. It needs a QT GUI
-  flowgraph.
+  A table of how every user fares, under a line on who is served and the plan's age, or why nobody is
+  served. BER, its prediction and goodput are of the last 2 seconds. It needs a QT GUI flowgraph.
 
   Input:
       stats: From Receivers or BER Meters.
       status: From a Transmitter.
+      plan: From the Precoder Design, where there is no Transmitter.
+      reset: Any message restarts every user's counts.
 
   Output:
       None.
 
   Parameters:
+      Planners: Lets it name a slow or failing method: lambda: [self.collector, self.selector, self.design]
+      Constellations: Sinks to cover while their users are not served, as a list or a dictionary by user
+          id: lambda: [self.points0, self.points1]
       GUI Hint: Where the table goes in the window.
 
 file_format: 1

@@ -136,6 +136,36 @@ def ber_between_stalls():
     return (last["errors"] - first["errors"]) / (last["bits"] - first["bits"])
 
 
+def the_dashboard_follows_the_controls():
+    def column(title):
+        titles = [table.horizontalHeaderItem(index).text() for index in range(table.columnCount())]
+        return [table.item(row, titles.index(title)).text() for row in range(table.rowCount())]
+
+    def says(text, widget=graph.dashboard.widget):
+        return any(text in label.text() and not label.isHidden() for label in widget.findChildren(Qt.QLabel))
+
+    def two_are_served_and_the_rest_covered():
+        states = column("State")
+        covered = [says("not served", getattr(graph, f"_points{user}_win")) for user in range(4)]
+        return states.count("served") == 2 and covered == [state != "served" for state in states]
+
+    def broken(H, noise):
+        raise ArithmeticError("no luck")
+
+    graph.set_selection("phase-aware")
+    graph.set_precoding("zf")
+    pump(two_are_served_and_the_rest_covered)
+    graph.restart.click()
+    pump(lambda: column("Bits").count("0") >= 1 and "-" not in column("Bits"))
+    graph.design.set_method(broken)
+    pump(lambda: says("the precoder fails") and says("no luck"))
+
+
+def count_faults():
+    blocks = [block for graph in graphs for block in vars(graph).values()]
+    return sum(block.dropped for block in blocks if "dropped" in getattr(block, "__dict__", ()))
+
+
 application = Qt.QApplication([])
 uhd.usrp_sink, uhd.usrp_source, soapy.source = Sink, Source, soapy_source
 if len(sys.argv) == 3:
@@ -157,13 +187,13 @@ try:
     bers = [ber_between_stalls()] if len(graphs) == 2 else [counter.stats()["ber"] for counter in counters]
     table = graph.dashboard.widget.findChild(Qt.QTableWidget)
     pump(lambda: table.rowCount() == len(counters))
+    faults = count_faults()
+    if "zf" in getattr(graph, "_precoding_options", ()):  # released examples have no such menu
+        the_dashboard_follows_the_controls()
 finally:
     for graph in graphs:
         graph.stop()
         graph.wait()
-faults = sum(
-    block.dropped for graph in graphs for block in vars(graph).values() if "dropped" in getattr(block, "__dict__", ())
-)
 result = {"faults": faults, "bers": bers}
 if len(graphs) == 2:
     result |= {"started_when_read": sorted(set(sender.usrp.readings)), "locks": sorted(sender.usrp.locks_read)}

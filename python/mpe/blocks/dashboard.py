@@ -2,84 +2,146 @@
 
 from __future__ import annotations
 
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from PyQt5 import QtCore, QtWidgets
+from PyQt5 import QtCore, QtWidgets, sip
 
 from .. import _checks
-from .._limits import MAX_STREAMS
-from ._messages import decode_report
-from ._pmt import Pmt
+from ..mac.scoreboard import Scoreboard, Stage
+from ._messages import decode_plan, decode_report
+from ._pmt import symbol
 from ._runtime.block import Block
+from .channel_collector import channel_collector
+from .precoder_design import precoder_design
+from .user_selector import user_selector
 
-_COLUMNS = {
-    "snr_db": ("SNR (dB)", "{:.1f}"),
-    "frequency_offset": ("Offset (Hz)", "{:.0f}"),
-    "clock_offset_ppm": ("Clock (ppm)", "{:.1f}"),
-    "bits": ("Bits", "{:,}"),
-    "ber": ("BER", "{:.2e}"),
-    "predicted_ber": ("Predicted BER", "{:.2e}"),
-    "packets": ("Packets", "{:,}"),
-    "packet_errors": ("Packet errors", "{:,}"),
-    "frames_missed": ("Frames missed", "{:,}"),
-    "overflows": ("Overflows", "{:,}"),
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "state": ("State", str),
+    "share": ("Frames served", "{:.0%}".format),
+    "ber": ("Recent BER", "{:.2e}".format),
+    "predicted_ber": ("Predicted BER", "{:.2e}".format),
+    "goodput": ("Goodput (kb/s)", lambda rate: f"{rate / 1e3:,.1f}"),
+    "snr_db": ("SNR (dB)", "{:.1f}".format),
+    "frequency_offset": ("Offset (Hz)", "{:.0f}".format),
+    "clock_offset_ppm": ("Clock (ppm)", "{:.1f}".format),
+    "bits": ("Bits", "{:,}".format),
+    "errors": ("Bit errors", "{:,}".format),
+    "packets": ("Packets", "{:,}".format),
+    "packet_errors": ("Packet errors", "{:,}".format),
+    "frames_missed": ("Frames missed", "{:,}".format),
+    "overflows": ("Overflows", "{:,}".format),
 }
-_STATUS = ("sequence", "users", "delay", "underflows", "late", "refused")
 
 
-def _cell(pattern: str, value: Any) -> str:
-    return pattern.format(value) if isinstance(value, (int, float)) and value == value else "-"
+def _cell(row: Mapping[str, Any], key: str) -> str:
+    value = row.get(key, math.nan)
+    return _COLUMNS[key][1](value) if value == value else "-"
+
+
+def _label(style: str = "", parent: QtWidgets.QWidget | None = None) -> QtWidgets.QLabel:
+    label = QtWidgets.QLabel(parent)
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setStyleSheet(style)
+    return label
 
 
 class dashboard(Block):
-    """A Qt table of every user's statistics, under a line with the transmitter's status.
+    """A Qt table of how every user has fared lately, under a line on who is served, or why nobody is.
 
-    Ports: `stats` (from receivers or BER meters) and `status` (from a transmitter) in.
+    Ports: `stats` (from receivers or BER meters), `status` (from a transmitter), `plan` (where there is no
+    transmitter) and `reset` in.
+
+    Args:
+        planners: Returns the collector, selector and design blocks, so that a slow or failing one can be named.
+        constellations: Returns Qt sinks by user id, as a list or a dictionary. Each is covered while its user is
+            not served. Both are functions, so that those blocks may be made after this one.
 
     Attributes:
         widget: The QWidget to put in a layout.
     """
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        *,
+        planners: Callable[[], Sequence[Any]] | None = None,
+        constellations: Callable[[], Mapping[int, Any] | Sequence[Any]] | None = None,
+    ) -> None:
         if QtWidgets.QApplication.instance() is None:
             raise RuntimeError("dashboard needs a running Qt application. In GRC, set Generate Options to QT GUI.")
+        for name, value in (("planners", planners), ("constellations", constellations)):
+            if value is not None and not callable(value):
+                raise ValueError(
+                    f"{name} must be a function that returns blocks, such as lambda: [self.block], "
+                    f"but got {_checks.shown(value)}."
+                )
         super().__init__()
-        self._rows: dict[int, dict[str, Any]] = {}
-        self._status: dict[str, Any] = {}
-        self.widget, self._label, self._table = QtWidgets.QWidget(), QtWidgets.QLabel(), QtWidgets.QTableWidget()
-        self._label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self._board, self._lock = Scoreboard(), threading.Lock()
+        self._planners, self._constellations = planners or list, constellations or list
+        self._covers: dict[int, QtWidgets.QLabel] = {}
+        self.widget, self._table = QtWidgets.QWidget(), QtWidgets.QTableWidget()
+        self._headline, self._warning = _label(), _label("color: #c62828; font-weight: bold")
         self._table.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
-        self._table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.ResizeMode.Stretch)
+        self._table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.ResizeMode.ResizeToContents)
+        self._table.horizontalHeader().setMinimumSectionSize(90)
         self._table.verticalHeader().setDefaultSectionSize(22)
         layout = QtWidgets.QVBoxLayout(self.widget)
-        layout.addWidget(self._label)
-        layout.addWidget(self._table)
+        for part in (self._headline, self._warning, self._table):
+            layout.addWidget(part)
         refresh = QtCore.QTimer(self.widget)  # widgets may only be touched from the GUI's thread
         refresh.timeout.connect(self._show)
         refresh.start(250)
-        self._listen("stats", self._on_stats)
-        self._listen("status", self._on_status)
+        self._listen("stats", lambda message: self._note(self._board.on_stats, decode_report(message)))
+        self._listen("status", lambda message: self._note(self._board.on_status, decode_report(message)))
+        self._listen("plan", lambda message: self._note(self._board.on_plan, decode_plan(message).users))
+        self._listen("reset", lambda _: self._note(self._board.restart))
 
-    def _on_stats(self, message: Pmt) -> None:
-        stats = decode_report(message)
-        self._rows[_checks.integer("user", stats.get("user"), 0, MAX_STREAMS - 1)] = stats
+    def _note(self, take: Callable[..., None], *news: Any) -> None:
+        with self._lock:
+            take(*news, time.monotonic())
 
-    def _on_status(self, message: Pmt) -> None:
-        self._status = decode_report(message)
+    def _ask_planners(self) -> None:
+        for block in self._planners():
+            if isinstance(block, channel_collector):
+                self._board.on_reports(block.stats())
+            elif isinstance(block, (user_selector, precoder_design)):
+                name = "selector" if isinstance(block, user_selector) else "precoder"
+                backlog = block.nmsgs(symbol("channels"))
+                self._note(self._board.on_stage, Stage(name, block.dropped, block.last_error, backlog))
+            else:
+                raise ValueError(f"it takes collectors, selectors and designs, but got {_checks.shown(block)}.")
+
+    def _cover_constellations(self, rows: Mapping[int, Mapping[str, Any]]) -> None:
+        """Hide the last points of users that get no new ones. A Qt sink would show them for ever."""
+        sinks = self._constellations()
+        for user, sink in sinks.items() if isinstance(sinks, Mapping) else enumerate(sinks):
+            if user not in self._covers:
+                plot: Any = sip.wrapinstance(sink.qwidget(), QtWidgets.QWidget)
+                self._covers[user] = _label("background: palette(window); font-size: 14pt", plot)
+                self._covers[user].setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+            cover = self._covers[user]
+            state = rows[user]["state"] if user in rows else "nothing received"
+            cover.setText(f"User {user}: {state}")
+            cover.setGeometry(cover.parentWidget().rect())
+            cover.setVisible(state != "served")
 
     def _show(self) -> None:
-        status, rows = self._status, sorted(self._rows.copy().items())
-        parts = {key: np.asarray(status[key]).tolist() for key in _STATUS if key in status}
-        if isinstance(parts.get("delay"), float):
-            parts["delay"] = f"{1e3 * parts['delay']:.0f} ms"
-        self._label.setText("    ".join(f"{key}: {value}"[:80] for key, value in parts.items()))
-        self._label.setVisible(bool(parts))
-        keys = [key for key in _COLUMNS if any(key in stats for _, stats in rows)]
+        self._guarded("the planners", self._ask_planners)
+        with self._lock:
+            now = time.monotonic()
+            rows, headline, warning = self._board.rows(now), self._board.headline(now), self._board.warning(now)
+        self._guarded("the constellations", self._cover_constellations, rows)
+        self._headline.setText(headline)
+        self._warning.setText(warning[:400])
+        keys = [key for key in _COLUMNS if any(key in row for row in rows.values())]
         self._table.setRowCount(len(rows))
         self._table.setColumnCount(len(keys))
         self._table.setHorizontalHeaderLabels([_COLUMNS[key][0] for key in keys])
-        self._table.setVerticalHeaderLabels([f"User {user}" for user, _ in rows])
-        for row, (_, stats) in enumerate(rows):
+        self._table.setVerticalHeaderLabels([f"User {user}" for user in rows])
+        for line, row in enumerate(rows.values()):
             for column, key in enumerate(keys):
-                self._table.setItem(row, column, QtWidgets.QTableWidgetItem(_cell(_COLUMNS[key][1], stats.get(key))))
+                self._table.setItem(line, column, QtWidgets.QTableWidgetItem(_cell(row, key)))

@@ -21,7 +21,7 @@ from .retransmission import ReliableInbox
 
 _COUNTERS = (
     "frames", "frames_missed", "bad_headers", "frames_served", "bits", "errors", "packets", "packet_errors",
-    "overflows",
+    "overflows", "good_bits",
 )  # fmt: skip
 
 
@@ -39,7 +39,7 @@ class Listener:
         self.counts = dict.fromkeys(_COUNTERS, 0)
         self._measured: dict[str, Any] = {}
         self._header: Header | None = None
-        self._delivery, self._inbox = Delivery(), ReliableInbox(random.Random())
+        self._delivery, self.inbox = Delivery(), ReliableInbox(random.Random())
         self._soundings: deque[Report] = deque(maxlen=2)
         self._outcome: dict[str, Any] = {}  # of the frame before, for the next report
         self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
@@ -75,29 +75,30 @@ class Listener:
 
     def acknowledgement(self) -> bytes | None:
         """Return what to add to the latest frame's report, if the transmitter asks for that."""
-        return self._inbox.acknowledgement().pack() if self._header and self._header.acknowledged else None
+        return self.inbox.acknowledgement().pack() if self._header and self._header.acknowledged else None
 
     def on_payload(self, payload: Payload) -> list[packets.Packet]:
         """Note this user's part of the latest frame, and return the packets to deliver."""
         fields = self._header
         assert fields is not None
-        self.counts["frames_served"] += 1
+        self.counts["frames_served"] += payload.slot == fields.users.index(self._user)
         self._payload_frequency = payload.frequency
-        place = fields.codes[fields.users.index(self._user)] if fields.codes else 0
+        place = fields.codes[payload.slot] if fields.codes else 0
         data = list(CODES.values())[place].decode(payload.soft)
         if fields.test_pattern:
             self._check_pattern(fields, place, payload.soft, data)
             return []
         if fields.acknowledged:
-            found = packets.extract(data, True, self._inbox.session)
-            whole = self._inbox.take(found)
-            found = found if self._inbox.session else []  # before it joins, every piece fails
+            found = packets.extract(data, True, self.inbox.session)
+            whole = self.inbox.take(found)
+            found = found if self.inbox.session else []  # before it joins, every piece fails
         else:
             found = packets.extract(data, pieces := fields.codes is not None)
             whole = self._delivery.take(found, pieces)
         self._note_outcome(
             fields, len(whole), found.count(None), len(found), max((p.size for p in found if p), default=0)
         )
+        self.counts["good_bits"] += 8 * sum(len(packet.data) for packet in whole)
         return whole
 
     def _check_pattern(self, fields: Header, place: int, soft: RealArray, data: bytes) -> None:
@@ -108,6 +109,7 @@ class Listener:
         sent, (count, length) = packets.pattern(len(data)), packets.pattern_shape(len(data))
         size = length + packets.OVERHEAD
         good = sum(data[start : start + size] == sent[start : start + size] for start in range(0, count * size, size))
+        self.counts["good_bits"] += 8 * good * length
         self._note_outcome(fields, good, count - good, count, size)
 
     def _note_outcome(self, fields: Header, delivered: int, failed: int, sent: int, size: int) -> None:
@@ -127,4 +129,6 @@ class Listener:
             "ber": self.counts["errors"] / (self.counts["bits"] or math.nan),
             **self.counts,
             "packets_missed": self._delivery.missed,
+            "restarts": self._delivery.restarts,
+            "rivals": self.inbox.rivals,
         }
