@@ -24,9 +24,9 @@ def test_a_lone_user_has_the_textbook_error_rate_and_throughput():
 
 
 def test_qpsk_users_count_once_and_have_the_textbook_error_rate():
-    scenario = Scenario(2, 2, frames=2, symbols=100_000, channels=np.diag([1j, -1])[None])
+    scenario = Scenario(2, 2, frames=2, symbols=100_000, channels=np.array([[[1, 1], [1j, -1j]]]))
     row = simulate(scenario, Case("all", "zf", "qpsk"), 10.0)
-    expected = math.erfc(math.sqrt(10 / 4)) / 2  # four bits share the power
+    expected = math.erfc(math.sqrt(2 * 10 / 4)) / 2  # an array gain of 2, and four bits share the power
     assert (row["modulation"], row["users_served"], row["streams"], row["bits"]) == ("qpsk", 2, 4, 800_000)
     assert row["predicted_ber"] == pytest.approx(expected, rel=1e-4)
     assert abs(row["ber"] - expected) < row["ber_bound"]
