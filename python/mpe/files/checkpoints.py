@@ -2,37 +2,62 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._arrays import RealArray
 from .records import LineLog, read_lines
 
-_HEADER = {"format": "gr-mpe sweep", "version": 1}
+_OLD_HEADER, _HEADER = ({"format": "gr-mpe sweep", "version": version} for version in (1, 2))
+MEASUREMENTS, USER_COLUMNS = 8, 5
+
+
+def _table(value: Any, columns: int) -> RealArray | None:
+    """Return rows of finite numbers, or None if they are damaged."""
+    try:
+        table = np.array(value, float).reshape(len(value), columns)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return table if np.isfinite(table).all() else None
 
 
 class Checkpoint:
-    """Finished batches, on disk. Each is filed under all that it depends on, so studies can share a file."""
+    """Finished batches. Each is filed under all that it depends on, so studies can share a file.
 
-    def __init__(self, path: Path) -> None:
+    Without a path, they are kept in memory alone. Batches of version 1 have `sums` but no `users`.
+    """
+
+    def __init__(self, path: Path | None) -> None:
         self.sums: dict[str, RealArray] = {}
-        entries = list(read_lines(path)) if path.exists() else []
-        if entries and entries[0] != _HEADER:
-            raise ValueError(
-                f"{path} is not a sweep checkpoint of version {_HEADER['version']}. Choose another --output."
-            )
-        for entry in entries[1:]:
-            if entry and np.shape(entry.get("sums", ())) in ((6, 6), (7, 7)):  # a damaged batch is simply run again
-                self.sums[json.dumps(entry.get("batch"))] = np.array(entry["sums"], float)
-        self._log = LineLog(path)
+        self.users: dict[str, RealArray] = {}
+        entries = list(read_lines(path)) if path and path.exists() else []
+        if entries and entries[0] not in (_OLD_HEADER, _HEADER):
+            raise ValueError(f"{path} is not a sweep checkpoint of version 1 or 2. Choose another --output.")
+        for entry in filter(None, entries[1:]):  # a damaged batch is simply run again
+            key, users = json.dumps(entry.get("batch")), _table(entry.get("users"), USER_COLUMNS)
+            for size in (6, 7) if users is None else (MEASUREMENTS,):
+                if (sums := _table(entry.get("sums"), size)) is not None and len(sums) == size:
+                    self.sums[key] = sums
+                    self.users |= {} if users is None else {key: users}
+        self._log = LineLog(path) if path else None
+        self._has_header = _HEADER in entries
         if not entries:
-            self._log.append(_HEADER)
+            self._write_header()
 
-    def store(self, key: str, sums: RealArray) -> None:
+    def _write_header(self) -> None:
+        if self._log and not self._has_header:
+            self._log.append(_HEADER)
+            self._has_header = True
+
+    def store(self, key: str, sums: RealArray, users: RealArray) -> None:
         """Keep a batch's result."""
-        self._log.append({"batch": json.loads(key), "sums": sums})
-        self.sums[key] = sums
+        if self._log:
+            self._write_header()
+            self._log.append({"batch": json.loads(key), "sums": sums, "users": users})
+        self.sums[key], self.users[key] = sums, users
 
     def close(self) -> None:
         """Close the file."""
-        self._log.close()
+        if self._log:
+            self._log.close()

@@ -28,8 +28,9 @@ _LOWEST_BER = 1e-7
 
 
 def case_name(row: Row) -> str:
-    """Name a curve for its selector and precoder."""
-    return row["precoder"] if row["selector"] == "all" else f"{row['selector']} + {row['precoder']}"
+    """Name a curve for its selector and precoder, and its modulation if that is not BPSK."""
+    name = row["precoder"] if row["selector"] == "all" else f"{row['selector']} + {row['precoder']}"
+    return name + {"qpsk": ", QPSK", "auto": ", auto"}.get(row.get("modulation", ""), "")
 
 
 class Panel(NamedTuple):

@@ -8,12 +8,22 @@ while a large job is on its way.
 import contextlib
 import multiprocessing
 import os
+import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from multiprocessing import connection, resource_tracker
 from multiprocessing.process import BaseProcess
+from types import ModuleType
 from typing import Any
+
+try:  # unlike pickle, it sends a lambda, or a function of a script or a notebook, by value
+    from cloudpickle import dumps
+except ImportError:
+    from numba.cloudpickle import dumps
+
+_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def _end_with_parent() -> None:
@@ -27,9 +37,9 @@ def _serve(pipe: connection.Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            job = pipe.recv()
+            job = pipe.recv_bytes()
             try:
-                reply = job()
+                reply = pickle.loads(job)()
             except (ValueError, ImportError, MemoryError) as error:  # any other is a bug, and prints its traceback
                 reply = error
             pipe.send(reply)
@@ -44,6 +54,20 @@ def _ctrl_c_masked() -> Iterator[None]:
             before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
             stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield
+
+
+@contextlib.contextmanager
+def _as_a_bare_worker() -> Iterator[None]:
+    """Have new processes start with one BLAS thread, and without running the caller's script again."""
+    main, unset = sys.modules["__main__"], [name for name in _THREAD_SETTINGS if name not in os.environ]
+    sys.modules["__main__"] = ModuleType("__main__")
+    os.environ.update(dict.fromkeys(unset, "1"))
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+        for name in unset:
+            del os.environ[name]
 
 
 @contextlib.contextmanager
@@ -68,7 +92,7 @@ class Processes:
     def _start(self) -> connection.Connection:
         ours, theirs = multiprocessing.Pipe()
         process = multiprocessing.get_context("spawn").Process(target=_serve, args=(theirs,))
-        with theirs, _ctrl_c_masked():
+        with theirs, _ctrl_c_masked(), _as_a_bare_worker():
             process.start()
         self._processes[ours] = process
         return ours
@@ -78,7 +102,7 @@ class Processes:
         pipe = idle.pop() if idle else self._start()
         self._busy[pipe] = key
         with _explained():
-            pipe.send(job)
+            pipe.send_bytes(dumps(job))
 
     def collect(self, seconds: float) -> Iterator[tuple[str, Any]]:
         ready: list[Any] = connection.wait(self._busy, seconds)
