@@ -2,7 +2,6 @@
 
 import math
 import tempfile
-import tracemalloc
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,8 +10,13 @@ import numpy as np
 from ..files.records import RecordWriter
 from ..studies.report import make_report
 from .measuring import Result, race, rayleigh
+from .peak_memory import peak_megabytes
 
 _USERS, _FRAME_SECONDS = 4, 0.02
+_REPORT = (
+    "import pathlib, sys; from gnuradio.mpe.studies.report import make_report; "
+    "make_report([pathlib.Path(sys.argv[1])], '')"
+)
 
 
 def _write(path: Path, frames: int) -> None:
@@ -31,15 +35,6 @@ def _write(path: Path, frames: int) -> None:
     writer.close()
 
 
-def _megabytes(path: Path) -> float:
-    tracemalloc.start()
-    try:
-        make_report([path], "")
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
-
-
 def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     frames = math.ceil(500 * effort)
@@ -48,7 +43,7 @@ def measure(effort: float) -> Iterator[Result]:
         _write(short, frames)
         _write(long, 10 * frames)
         times = race(lambda: make_report([short], ""), lambda: make_report([long], ""), rounds=2)
-        sizes = [_megabytes(short), _megabytes(long)]
+        sizes = [peak_megabytes(_REPORT, str(path)) for path in (short, long)]
     for name, (less, more), unit in (("time", times, "s"), ("memory", sizes, "MB")):
         detail = f"{more:.3g} {unit} for {10 * frames:,} frames, {less:.3g} {unit} for {frames:,}"
         yield Result(f"report's {name}, for 10 times the record", more / less, detail, at_most=10)

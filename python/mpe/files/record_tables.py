@@ -107,7 +107,9 @@ class _Gathered:
 
 def _table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
     kinds = {"H": complex, "U": complex, **dict.fromkeys(_WHOLE, np.int64)}
-    table = {name: np.array([row[place] for row in rows], kinds.get(name, float)) for place, name in enumerate(names)}
+    table: Table = {
+        name: np.array([row[place] for row in rows], kinds.get(name, float)) for place, name in enumerate(names)
+    }
     return {name: array.reshape(0, 0) if name in ("H", "U") and not rows else array for name, array in table.items()}
 
 

@@ -23,7 +23,7 @@ def _ber(axes: Axes, data: Series) -> None:
         return
     centres, both = (data.edges[1:] + data.edges[:-1]) / 2, np.concatenate([data.measured_ber, data.predicted_ber])
     floor = max(np.min(both[both > 0], initial=1e-2) / 3, 1e-8)
-    axes.set(yscale="log", ylim=(floor / 2, 1))
+    axes.set(yscale="log", ylim=(floor / 2, floor**-0.12))  # the room above 1 is the legend's
     if np.isfinite(data.predicted_ber).any():
         axes.plot(centres, np.maximum(data.predicted_ber, floor), ".-", markersize=2, label="predicted")
     if (wrong := data.measured_ber > 0).any():
@@ -46,7 +46,7 @@ def _by_user(axes: Axes, data: Series, values: RealArray, label: str, **style: o
 def _steps(axes: Axes, data: Series, values: RealArray) -> None:
     if _is_known(axes, values):
         axes.stairs(values, data.edges, baseline=None, linewidth=1.5)
-        axes.set_ylim(0, 1.15 * np.nanmax(values) or 1)
+        axes.set_ylim(0, 1.15 * float(np.nanmax(values)) or 1)
 
 
 def _ageing(axes: Axes, data: Series) -> None:
