@@ -145,8 +145,8 @@ def _measured_errors(H: ComplexArray, design: Precoding, noise: float, symbols: 
 def _delivered(point: Point, believed: RealArray, ber: RealArray) -> tuple[RealArray, RealArray]:
     """Return each stream's good bits per symbol and its share of bad packets. Its code follows the believed BER."""
     if point.code == "none":
-        good = (1 - ber) ** point.frame_bits
-        return good, 1 - good
+        good: RealArray = (1 - ber) ** point.frame_bits
+        return good, 1.0 - good
     codes = choose_codes(believed[:, None], point.code, point.frame_bits)[0]
     failures = packet_error_rates(ber[:, None], codes, point.frame_bits)
     return np.array([code.rate for code in CODES.values()])[codes] * (1 - failures), failures
