@@ -14,11 +14,12 @@ from ..mac.rates import CODE_CHOICES
 from ..mac.retransmission import Acknowledgement
 from ..mac.streams import STATES, Progress
 from ..phy.coding.codes import CODES
-from ..phy.header import MAX_USER
+from ..phy.header import MAX_USER, are_streams
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
 
 VERSION = 1
+STREAMS_VERSION = 2  # of a plan in which a user has two streams
 _PLAINLY_SANE = 10 ** (MAX_SNR_DB / 10 - 1)
 PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
 LENGTH_TAG, TX_TIME_TAG, RX_TIME_TAG = symbol("packet_len"), symbol("tx_time"), symbol("rx_time")
@@ -77,10 +78,12 @@ def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
     return result
 
 
-def _matrix(message: Pmt, name: str, user_axis: int, max_users: int) -> tuple[Fields, ComplexArray]:
+def _matrix(
+    message: Pmt, name: str, user_axis: int, max_users: int, newest: int = VERSION
+) -> tuple[Fields, ComplexArray]:
     fields, data = split_pdu(message)
-    if _optional(fields, "version") not in (None, VERSION):
-        raise ValueError(f"its version is {fields['version']}, but this gr-mpe reads version {VERSION}. Upgrade it.")
+    if _optional(fields, "version") not in (None, *range(VERSION, newest + 1)):
+        raise ValueError(f"its version is {fields['version']}, but this gr-mpe reads version {newest}. Upgrade it.")
     lone_user = "user" in fields.raw and "shape" not in fields.raw and user_axis == 0
     shape = tuple(_whole_numbers("shape", (1, len(data)) if lone_user else fields["shape"], 2, 0).tolist())
     _checks.integer("the number of users", shape[user_axis], 0, max_users)
@@ -118,6 +121,9 @@ def decode_channels(message: Pmt) -> Channels:
     sequence = np.array(fields.get("sequence", UNKNOWN), ndmin=1)
     sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
     code = _checks.choice("code", fields["code"], CODE_CHOICES) if "code" in fields.raw else None
+    streams = _whole_numbers("streams", fields["streams"], len(H), 1) if "streams" in fields.raw else None
+    if streams is not None:
+        _checks.integer("each of streams", streams.max(initial=1), 1, 2)
     served = _whole_numbers("served", fields["served"], len(H), 0) if "served" in fields.raw else None
     return Channels(
         users,
@@ -127,6 +133,7 @@ def decode_channels(message: Pmt) -> Channels:
         _optional(fields, "epoch"),
         served=served,
         code=code,
+        streams=streams,
         **_on_air(fields, len(H)),
     )
 
@@ -141,14 +148,29 @@ def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
     )
 
 
+def plan_version(users: Any) -> int:
+    """Return the lowest version that can state a plan for these streams' users."""
+    return VERSION if len(set(np.ravel(users).tolist())) == np.size(users) else STREAMS_VERSION
+
+
+def _streams(fields: Fields, count: int) -> IntArray:
+    """Return a plan's user for each stream."""
+    if fields.get("version") != STREAMS_VERSION:
+        return _users(fields["users"], count)
+    users = _whole_numbers("users", fields["users"], count, 0)
+    if not are_streams(users.tolist()):
+        raise ValueError(f"a user may have two streams, which must be adjacent, but got {_checks.shown(users)}.")
+    return users
+
+
 def encode_plan(plan: Plan) -> Pmt:
     """Return a message for the port `plan`, or the value of a plan tag."""
-    return pdu({"version": VERSION, "shape": plan.U.shape, **plan._asdict(), "U": None}, plan.U)
+    return pdu({"version": plan_version(plan.users), "shape": plan.U.shape, **plan._asdict(), "U": None}, plan.U)
 
 
 def decode_plan(message: Pmt) -> Plan:
     """Return a checked plan."""
-    fields, U = _matrix(message, "U", 1, MAX_USERS_SERVED)
+    fields, U = _matrix(message, "U", 1, MAX_USERS_SERVED, STREAMS_VERSION)
     M, K = U.shape
     taps = _complex("taps", fields["taps"], (K,))
     if not taps.all():
@@ -159,7 +181,7 @@ def decode_plan(message: Pmt) -> Plan:
     H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
     noise, error = (None, None) if H is None else _quality(fields, H)
     return Plan(
-        _checks.integer("plan_id", fields["plan_id"]), _users(fields["users"], K), U, np.exp(1j * np.angle(taps)),
+        _checks.integer("plan_id", fields["plan_id"]), _streams(fields, K), U, np.exp(1j * np.angle(taps)),
         _rates(fields, "error_probability", K), _optional(fields, "sequence"), _optional(fields, "epoch"), H,
         noise, error, **_on_air(fields, K), codes=codes,
     )  # fmt: skip
@@ -181,7 +203,7 @@ def serves(tag_value: Pmt, user: int) -> bool:
 def decode_clock(message: Pmt) -> Clock:
     """Return what the collector needs of a transmitter's status."""
     fields = Fields(message)
-    users = _users(fields["users"], None) if "users" in fields.raw else None
+    users = _whole_numbers("users", fields["users"], None, 0) if "users" in fields.raw else None
     return Clock(
         _checks.integer("epoch", fields["epoch"]),
         _checks.integer("sequence", fields["sequence"]),

@@ -61,7 +61,11 @@ def make_message(**fields: Any) -> Pmt:
             _checks.choice("key", key, known)
     if "U" in fields:
         U = _matrix("U", fields.pop("U"))
-        defaults = {"version": _messages.VERSION, "plan_id": 0, "users": np.arange(U.shape[1])}
+        defaults = {
+            "version": _messages.plan_version(fields.get("users", ())),
+            "plan_id": 0,
+            "users": np.arange(U.shape[1]),
+        }
         _messages.decode_plan(message := pdu({**defaults, **fields, "shape": U.shape}, U))
     elif "H" in fields:
         H = _matrix("H", fields.pop("H"))

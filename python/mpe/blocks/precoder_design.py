@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 from .. import _checks
 from ..mac.messages import Channels
 from ..mac.planning import Designer, rehearse
-from ..precoding import PRECODERS
+from ..precoding import precoder_named
 from ._messages import encode_plan
 from ._newest import ByUser, NewestChannels, checked_by_user
 
@@ -16,13 +19,15 @@ class precoder_design(NewestChannels):
     Ports: `channels` in; `plan` out. It has no streams, so a slow solve never stalls samples.
 
     Args:
-        method: One of `PRECODERS`.
+        method: One of `PRECODERS`, or your own, as for `precode`. If it fails, the last plan stays.
         power: The limit on sum |U|^2.
         peak: The limit on each antenna's amplitude, or 0 for none.
         weights: Priorities in the mean error probability, by user id. Users that are not listed have 1.
     """
 
-    def __init__(self, method: str = "mpe", *, power: float = 1.0, peak: float = 0.0, weights: ByUser = None) -> None:
+    def __init__(
+        self, method: str | Callable[..., Any] = "mpe", *, power: float = 1.0, peak: float = 0.0, weights: ByUser = None
+    ) -> None:
         super().__init__("plan")
         self._designer = Designer()
         self.set_method(method)
@@ -31,9 +36,9 @@ class precoder_design(NewestChannels):
         self.set_weights(weights)
         rehearse()
 
-    def set_method(self, method: str) -> None:
+    def set_method(self, method: str | Callable[..., Any]) -> None:
         """Change the precoder. Like every setter here, it publishes a new plan at once."""
-        self._designer.method = _checks.choice("precoder", method, PRECODERS)
+        self._designer.method = precoder_named(method)
         self._redo()
 
     def set_power(self, power: float) -> None:

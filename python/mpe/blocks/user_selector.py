@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 from .. import _checks
 from ..mac.messages import Channels
 from ..mac.planning import Selector, rehearse
 from ..mac.rates import CODE_CHOICES
-from ..selection import SELECTORS
+from ..precoding import MODULATIONS, precoder_named
+from ..selection import selector_named
+from ..selection.cases import Case
 from ._messages import encode_channels
 from ._newest import ByUser, NewestChannels, checked_by_user
 
@@ -17,18 +22,21 @@ class user_selector(NewestChannels):
     Ports: `channels` in and out.
 
     Args:
-        method: One of `SELECTORS`.
+        method: One of `SELECTORS`, or your own, as for `select_users`.
         power: The precoder's power limit.
         frame_bits: `phase-aware` maximises the bits in error-free frames of this length.
         max_users: Serve no more than this many, or 0 for no cap.
         priorities: By user id. Users that are not listed have 1.
         fair: Proportional fairness: favour users who have had little service lately.
         code: The payload's code on air: "none", "1/2", "3/4", or "auto" for each user's best.
+        precoder: The design's method. `greedy` selects for it, and every selector keeps within the
+            users that it takes.
+        modulation: "bpsk", "qpsk", or "auto" for one stream or two to each user.
     """
 
     def __init__(
         self,
-        method: str = "phase-aware",
+        method: str | Callable[..., Any] = "phase-aware",
         *,
         power: float = 1.0,
         frame_bits: int = 100,
@@ -36,9 +44,12 @@ class user_selector(NewestChannels):
         priorities: ByUser = None,
         fair: bool = False,
         code: str = "none",
+        precoder: str | Callable[..., Any] = "mpe",
+        modulation: str = "bpsk",
     ) -> None:
         super().__init__("channels")
         self._selector = Selector()
+        self._checked: Case | None = None
         self.set_method(method)
         self.set_power(power)
         self.set_frame_bits(frame_bits)
@@ -46,11 +57,13 @@ class user_selector(NewestChannels):
         self.set_priorities(priorities)
         self.set_fair(fair)
         self.set_code(code)
+        self.set_precoder(precoder)
+        self.set_modulation(modulation)
         rehearse()
 
-    def set_method(self, method: str) -> None:
+    def set_method(self, method: str | Callable[..., Any]) -> None:
         """Change the selector. Like every setter here, it selects again at once."""
-        self._selector.method = _checks.choice("selector", method, SELECTORS)
+        self._selector.method = selector_named(method)
         self._redo()
 
     def set_power(self, power: float) -> None:
@@ -83,5 +96,20 @@ class user_selector(NewestChannels):
         self._selector.code = _checks.choice("code", code, CODE_CHOICES)
         self._redo()
 
+    def set_precoder(self, precoder: str | Callable[..., Any]) -> None:
+        """Change the precoder that is selected for."""
+        self._selector.precoder = precoder_named(precoder)
+        self._redo()
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change the modulation."""
+        self._selector.modulation = _checks.choice("modulation", modulation, MODULATIONS)
+        self._redo()
+
     def _compute(self, channels: Channels) -> None:
+        selector = self._selector
+        case = Case(selector.method, selector.precoder, selector.modulation)
+        if case != self._checked and (warning := case.warning()):
+            self._warn(warning)
+        self._checked = case
         self._publish("channels", encode_channels(self._selector.select(channels)))

@@ -17,14 +17,16 @@ from ..channels.fading import unit_power
 from ..files import load_channels
 from ..files.records import plain
 from ..files.text_layout import LAYOUTS
-from ..precoding import PRECODERS
-from ..selection import SELECTORS
-from ..selection.cases import Case
+from ..precoding import MODULATIONS, PRECODERS, precoder_named
+from ..selection import SELECTORS, selector_named
+from ..selection.cases import Case, pairings
 
 _MOST_VALUES = 10_000
+_OWN = "or your own as file.py:function or module:function"
 CASE_COLUMNS = {
     "selector": ("selector", "s"),
     "precoder": ("precoder", "s"),
+    "modulation": ("modulation", "s"),
     "snr_db": ("SNR dB", "g"),
     "users_served": ("users served", ".2f"),
 }
@@ -60,6 +62,9 @@ def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], floa
 positive = _argument(lambda text: _checks.positive("it", _float(text)))
 
 
+selector, precoder = _argument(selector_named), _argument(precoder_named)
+
+
 def one_of(name: str, options: Sequence[str]) -> Callable[[str], str]:
     """Return a parser for a name from a list."""
     return _argument(lambda text: _checks.choice(name, text, options))
@@ -67,7 +72,7 @@ def one_of(name: str, options: Sequence[str]) -> Callable[[str], str]:
 
 def _expand(text: str) -> list[str]:
     """Expand a range, first:last:step, which includes its end."""
-    if text.count(":") != 2:
+    if text.count(":") != 2 or ".py:" in text:
         return [text]
     first, last, step = map(real(), text.split(":"))
     if step <= 0 or not 0 <= (last - first) / step < _MOST_VALUES:
@@ -108,18 +113,23 @@ def add_switch(parser: Any, flag: str, summary: str) -> None:
 def add_comparison(parser: argparse.ArgumentParser, snrs: list[float]) -> None:
     """Add the flags of a command that compares cases over SNRs."""
     add_list(parser, "--snr", real(-60, 100), snrs, "in dB")
-    add_list(parser, "--selector", one_of("selector", SELECTORS), None, f"any of: {', '.join(SELECTORS)}")
-    add_list(parser, "--precoder", one_of("precoder", PRECODERS), None, f"any of: {', '.join(PRECODERS)}")
+    add_list(parser, "--selector", selector, None, f"any of: {', '.join(SELECTORS)}, {_OWN}")
+    add_list(parser, "--precoder", precoder, None, f"any of: {', '.join(PRECODERS)}, {_OWN}")
+    add_list(parser, "--modulation", one_of("modulation", MODULATIONS), None, f"any of: {', '.join(MODULATIONS)}")
     add_value(parser, "--seed", whole(0), 0, "the same seed gives the same results")
     add_switch(parser, "--json", "print the results as JSON")
 
 
+def add_case(parser: argparse.ArgumentParser) -> None:
+    """Add the flags of a command that runs one case."""
+    add_value(parser, "--selector", selector, "phase-aware", f"one of: {', '.join(SELECTORS)}, {_OWN}")
+    add_value(parser, "--precoder", precoder, "mpe", f"one of: {', '.join(PRECODERS)}, {_OWN}")
+    add_value(parser, "--modulation", str, "bpsk", "auto gives each user one stream or two", choices=MODULATIONS)
+
+
 def chosen_cases(options: argparse.Namespace, defaults: Sequence[Case]) -> list[Case]:
-    """Return every pairing of the selectors and precoders asked for, or the defaults if none were."""
-    if not (options.selector or options.precoder):
-        return list(defaults)
-    selectors, precoders = options.selector or [defaults[-1].selector], options.precoder or [defaults[-1].precoder]
-    return [Case(selector, precoder) for selector in selectors for precoder in precoders]
+    """Return the cases that the flags ask for."""
+    return pairings(options.selector, options.precoder, options.modulation, defaults)
 
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from .. import _checks
 from ..channels.fading import unit_power
 from ..files import designs
-from ..precoding import PRECODERS, peak_amplitude, precode
-from ..selection import SELECTORS, select_users, throughput
+from ..precoding import peak_amplitude, precode
+from ..selection import select_users, throughput
 from ..selection.cases import Case
 from ..studies.tables import format_table
 from . import _options as opt
@@ -28,8 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(level, "--snr", opt.real(-60, 100), 15.0, "in dB, relative to the snapshot's mean entry power")
     opt.add_value(level, "--noise", opt.positive, None, "the noise variance, in the file's own units")
     opt.add_value(parser, "--snapshot", opt.whole(0), 0, "which snapshot to use, from 0")
-    opt.add_value(parser, "--selector", str, "phase-aware", "how users are chosen", choices=SELECTORS)
-    opt.add_value(parser, "--precoder", str, "mpe", "how they are served", choices=PRECODERS)
+    opt.add_case(parser)
     opt.add_value(parser, "--power", opt.positive, 1.0, "the limit on sum |U|^2")
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude")
     opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
@@ -51,17 +50,23 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError(f"every channel of snapshot {options.snapshot} is zero. Choose another with --snapshot.")
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()
     noise = options.noise or _checks.noise_at(options.snr) * options.power * rms**2
-    cap = Case(options.selector, options.precoder).max_users(H.shape[1], len(H), options.max_users)
+    case = Case(options.selector, options.precoder, options.modulation)
+    if case.warning():
+        opt.say(f"gr-mpe: warning: {case.warning()}")
+    cap = case.max_users(H.shape[1], len(H), options.max_users)
     power = min(options.power, H.shape[1] * (options.peak or np.inf) ** 2)
     users = select_users(
         H, options.selector, noise, power=power, frame_bits=options.frame_bits, max_users=cap,
-        estimate_error=options.estimate_error,
+        estimate_error=options.estimate_error, precoder=case.precoder, modulation=case.modulation,
     )  # fmt: skip
-    users.sort()
+    if not len(users):
+        raise ValueError(f"the selector {case.selector} chose nobody.")
+    users = np.sort(users).repeat(2 if case.modulation == "qpsk" else 1)  # one for each stream
     design = precode(
-        H[users], noise, options.precoder, power=options.power, peak=options.peak, estimate_error=options.estimate_error
-    )
-    fields = designs.design_fields(users, design, noise, options.selector, options.precoder)
+        H[users], noise, options.precoder, power=options.power, peak=options.peak,
+        estimate_error=options.estimate_error, modulation="bpsk" if case.modulation == "bpsk" else "auto",
+    )  # fmt: skip
+    fields = designs.design_fields(users, design, noise, str(case.selector), str(case.precoder))
     if options.output:
         designs.save_design(options.output, fields)
         opt.say(f"Saved the design as {options.output}")
@@ -71,9 +76,8 @@ def run(options: argparse.Namespace) -> None:
     shares = np.sum(np.abs(design.U) ** 2, axis=0) / np.sum(np.abs(design.U) ** 2)
     angles = np.round(np.angle(design.taps, deg=True), 1) + 0.0
     rows = [dict(zip(_COLUMNS, row)) for row in zip(users, design.error_probability, shares, angles)]
-    print(
-        f"{options.selector} + {options.precoder} serves {len(users)} of {len(H):,} users from {H.shape[1]} antennas\n"
-    )
+    served = f"{len(set(users))} of {len(H):,} users from {H.shape[1]} antennas"
+    print(f"{options.selector} + {options.precoder} serves {served}\n")
     print(format_table(rows, _COLUMNS))
     print(f"\nThroughput: {throughput(design.error_probability, options.frame_bits):.2f} bits per channel use")
     print(f"Peak amplitude: {peak_amplitude(design.U):.3f}")

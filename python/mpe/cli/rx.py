@@ -20,6 +20,7 @@ from ..radios.radio import Radio
 from . import _options as opt
 from . import _radio_options as radio_opt
 from ._device_options import make_radio
+from ._recording import settings_for_record
 
 if TYPE_CHECKING:
     from ..blocks._file_writer import file_writer
@@ -163,7 +164,7 @@ def run(options: argparse.Namespace) -> int:
                 deserted = _idle_for(_DESERTED_SECONDS, lambda: stats()["frames"])
                 ends += [_transfer_is_over(writer), lambda: deserted() and writer.stream.state == "whole"]
         if options.record:
-            end.save_record(options.record)
+            end.save_record(options.record, settings_for_record(options))
         if options.save_samples:
             end.save_samples(options.save_samples, options.frequency)
         with graph.running():

@@ -12,14 +12,13 @@ from .._gnuradio import require_gnuradio
 from ..files.transfers import FileSource
 from ..mac.packets import OVERHEAD, piece_bytes
 from ..phy.header import MAX_USER
-from ..precoding import PRECODERS
 from ..radios.radio import Radio
-from ..selection import SELECTORS
 from ..selection.cases import Case
 from . import _options as opt
 from . import _radio_options as radio_opt
 from . import _simulation_options as simulation
 from ._device_options import make_radio
+from ._recording import settings_for_record
 
 if TYPE_CHECKING:
     from ..stations.ends import TransmitEnd
@@ -41,8 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     opt.add_value(parser, "--patience", opt.positive, 60.0, "give up on a file that has not moved for so many seconds")
     opt.add_switch(parser, "--no-retransmit", "send files once, as plain packets, with no check that they arrive")
-    opt.add_value(parser, "--selector", str, "phase-aware", "how users are chosen", choices=SELECTORS)
-    opt.add_value(parser, "--precoder", str, "mpe", "how they are served", choices=PRECODERS)
+    opt.add_case(parser)
     radio_opt.add_scheduling_options(parser)
     opt.add_switch(parser, "--continuous", "stream without a break, instead of in timed bursts")
     opt.add_value(
@@ -85,6 +83,7 @@ def _check(options: argparse.Namespace) -> None:
 def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
     """Open the radio, and connect the transmitting end to it and to the feedback."""
     from ..blocks._lossy_path import lossy_path
+    from ..radios.simulated import Simulated
     from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
     from ..stations.feedback import feedback_in
 
@@ -99,11 +98,17 @@ def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
     code, retransmit = options.code or ("auto" if files else "none"), files and not options.no_retransmit
     in_pieces, size = retransmit or code != "none", settings.payload_bytes
     end = TransmitEnd(
-        graph, settings, Case(options.selector, options.precoder),
+        graph, settings, Case(options.selector, options.precoder, options.modulation),
         8 * (piece_bytes(size) + OVERHEAD if in_pieces else size) if files else PATTERN_PACKET_BITS,
         fair=options.fair or retransmit, code=code, predict=not options.no_predict, record=options.record,
         test_pattern=not files, burst=burst, clock=radio.time, retransmit=retransmit,
     )  # fmt: skip
+    if end.recorder:
+        about = settings_for_record(options) | vars(settings) | {"code": code, "fair": options.fair or retransmit}
+        if isinstance(radio, Simulated):
+            end.recorder.describe(about | simulation.impairments(options, settings.symbol_rate), radio.block.channel_at)
+        else:
+            end.recorder.describe({name: value for name, value in about.items() if name not in simulation.NAMES})
     feedback = feedback_in(options.feedback)
     if options.feedback_loss:
         graph.msg_connect(feedback, "out", lossy := lossy_path(options.feedback_loss, options.seed), "in")
@@ -124,14 +129,21 @@ def run(options: argparse.Namespace) -> int:
         sources = {user: stack.enter_context(contextlib.closing(FileSource(path))) for user, path in options.send or ()}
         end = _open(options, graph := Flowgraph())
         block = end.transmitter
-        files = (
-            UnverifiedSender(block, sources) if options.no_retransmit else FileTransfers(end, sources, options.patience)
-        )
+        files: UnverifiedSender | FileTransfers
+        if options.no_retransmit:
+            files = UnverifiedSender(block, sources, options.patience)
+        else:
+            files = FileTransfers(end, sources, options.patience)
+
+        def trouble() -> str:
+            between_packets = sources and not len(block.status().get("waiting", ()))
+            return files.trouble() or ("" if between_packets else end.trouble())
+
         with graph.running():
             opt.say(f"Transmitting, and listening for estimates at {options.feedback}")
             stopped_by = radio_opt.watch(
                 options.seconds, lambda: sources and files.poll(),
-                lambda: files.describe() or _describe(block.status()), lambda: files.trouble() or end.trouble(),
+                lambda: files.describe() or _describe(block.status()), trouble,
             )  # fmt: skip
     if options.json:
         opt.print_json({**block.status(), "files": files.progress()} if sources else block.status())

@@ -15,7 +15,7 @@ def design_fields(users: IntArray, design: Precoding, noise: float, selector: st
     """Return what is saved. `users` counts rows from 0 in every format, MATLAB's too."""
     return {
         "format": "gr-mpe design",
-        "version": 1,
+        "version": 1 if len(set(users.tolist())) == len(users) else 2,  # in version 2 a QPSK user stands twice
         "selector": selector,
         "precoder": precoder,
         "noise": noise,

@@ -27,14 +27,19 @@ class Channels(NamedTuple):
     served: IntArray | None = None  # from a receiver: the last frame that brought it packets
     packet_error_rate: RealArray | None = None  # in that frame
     code: str | None = None  # from the selector: one of `CODE_CHOICES`
+    streams: IntArray | None = None  # from the selector: 2 for a QPSK user, and 1 for a BPSK user
 
     def take(self, rows: Any) -> "Channels":
         """Return some of the users."""
         return self._replace(**_rows_of(self, rows))
 
+    def by_stream(self) -> "Channels":
+        """Return the channels with a row for each stream."""
+        return self if self.streams is None else self.take(np.arange(len(self.users)).repeat(self.streams))
+
 
 class Plan(NamedTuple):
-    """Whom to serve and how. The optional fields say what it was designed from."""
+    """Whom to serve and how, with an entry for each stream. The optional fields say what it was designed from."""
 
     plan_id: int
     users: IntArray

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
+from .._plugins import Plugin
 from ..precoding import Precoding, ml_taps, peak_amplitude, precode
 from ..precoding.outlook import error_rate_draws, shared_beam
 from ..selection import ProportionalFair
-from ..selection.api import choose, make_offer
+from ..selection.api import BY_GOODPUT, choose, make_offer
 from .messages import UNKNOWN, Channels, Plan
 from .rates import choose_codes, uncoded_bits_like
 
@@ -37,11 +38,13 @@ def _goodput(channels: Channels, ber: RealArray) -> RealArray:
     return choose_codes(ber, channels.code or "none", channels.frame_bits or 1)[1]
 
 
-def _best_on_air(channels: Channels, design: Precoding) -> tuple[ComplexArray, ComplexArray, RealArray]:
+def _best_on_air(
+    channels: Channels, design: Precoding, method: str | Plugin
+) -> tuple[ComplexArray, ComplexArray, RealArray]:
     """Return U, the taps and each user's goodput: of a design, or for two users of a shared beam."""
     H, errors = _per_unit_noise(channels)
     candidates = [(design.U, design.taps)]
-    if len(H) == 2 and errors.max() > 1:
+    if method in _MPE and len(H) == 2 and errors.max() > 1:
         U = shared_beam(H, errors) * np.linalg.norm(design.U)
         candidates.append((U, ml_taps(H, U)))
     rates = (error_rate_draws(H, U, taps, errors, _DRAWS) for U, taps in candidates)
@@ -54,13 +57,15 @@ def _best_on_air(channels: Channels, design: Precoding) -> tuple[ComplexArray, C
 class Selector:
     """Chooses the users to serve together. The fields are those of `user_selector`."""
 
-    method: str = "phase-aware"
+    method: str | Plugin = "phase-aware"
     power: float = 1.0
     frame_bits: int = 100
     max_users: int = 0
     priorities: Mapping[int, float] = field(default_factory=dict)
     fair: bool = False
     code: str = "none"
+    precoder: str | Plugin = "mpe"
+    modulation: str = "bpsk"
     _fairness: ProportionalFair = field(default_factory=ProportionalFair)
 
     def select(self, channels: Channels) -> Channels:
@@ -73,43 +78,46 @@ class Selector:
         priorities = _for_users(self.priorities, channels.users)
         strengths = np.sum(np.abs(channels.H) ** 2, axis=1) / channels.noise
         if fair:
-            priorities *= self._fairness.priorities(users, strengths, by_strength=method != "phase-aware")
-        on_air = channels.air_time is not None and method == "phase-aware"
+            priorities *= self._fairness.priorities(users, strengths, by_strength=method not in BY_GOODPUT)
+        on_air = channels.air_time is not None and method in BY_GOODPUT
         usable, offer = make_offer(
             channels.H, channels.noise, self.power, uncoded_bits_like(code, bits), self.max_users or None, priorities,
             channels.estimate_error * (_STEERING_SHARE if on_air else 1),
         )  # fmt: skip
         if on_air or channels.code:
             offer = offer._replace(goodput=lambda rows: self._judge(channels.take(usable[rows])))
-        chosen = channels.take(np.sort(usable[choose(method, offer)]))
+        rows, streams = np.unique(usable[choose(method, offer, self.precoder, self.modulation)], return_counts=True)
+        chosen = channels.take(rows)._replace(streams=None if self.modulation == "bpsk" else streams)
         if fair:
             self._fairness.record(users, strengths, chosen.users.tolist())
         return chosen
 
     def _judge(self, channels: Channels) -> RealArray:
         H, errors = _per_unit_noise(channels)
-        design = precode(H, 1.0, power=self.power, estimate_error=errors)
+        method = "mpe" if self.method == "phase-aware" else self.precoder
+        modulation = "bpsk" if self.modulation == "bpsk" else "auto"
+        design = precode(H, 1.0, method, power=self.power, estimate_error=errors, modulation=modulation)
         if channels.air_time is None:
             return _goodput(channels, design.error_probability[:, None])
-        return _best_on_air(channels, design)[2]
+        return _best_on_air(channels, design, method)[2]
 
 
 @dataclass
 class Designer:
     """Makes plans. The fields are those of `precoder_design`."""
 
-    method: str = "mpe"
+    method: str | Plugin = "mpe"
     power: float = 1.0
     peak: float = 0.0
     weights: Mapping[int, float] = field(default_factory=dict)
     _plan_id: int = 0
-    _last: tuple[str, ComplexArray, Precoding] | None = None
+    _last: tuple[str | Plugin, ComplexArray, Precoding] | None = None
 
     def design(self, channels: Channels) -> Plan:
         """Return the next plan, for all the users given."""
         plan = Plan.for_nobody(channels.H.shape[1], self._plan_id, channels.epoch)
         if len(channels.users):
-            plan = self._serve(channels, plan)
+            plan = self._serve(channels.by_stream(), plan)
         self._plan_id += 1
         return plan
 
@@ -119,10 +127,11 @@ class Designer:
         design = precode(
             H, 1.0, method, power=self.power, peak=self.peak or None, estimate_error=errors,
             weights=_for_users(self.weights, channels.users), start=self._start(method, H),
+            modulation="bpsk" if channels.streams is None else "auto",
         )  # fmt: skip
         self._last, U, taps = (method, H, design), design.U, design.taps
         if channels.air_time is not None and method in _MPE and len(H) == 2:
-            U, taps, _ = _best_on_air(channels, design)
+            U, taps, _ = _best_on_air(channels, design, method)
             U = U * min(1, (self.peak or np.inf) / (peak_amplitude(U) or 1))
         plan = plan._replace(
             users=channels.users, U=U, taps=taps, sequence=oldest, H=channels.H,
@@ -132,7 +141,7 @@ class Designer:
         ber = design.error_probability[:, None] if channels.air_time is None else plan.error_rates()
         return plan.expecting(ber, channels.code)
 
-    def _start(self, method: str, H: ComplexArray) -> Precoding | None:
+    def _start(self, method: str | Plugin, H: ComplexArray) -> Precoding | None:
         """Return the last design if the same users' channels have barely changed, their own phases aside."""
         if self._last is None:
             return None

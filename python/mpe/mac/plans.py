@@ -22,7 +22,7 @@ class PlanOnAir:
         self.tap_offsets: tuple[float, ...] = ()
         if len(plan.users) > waveform.slots:
             raise ValueError(
-                f"a frame carries {waveform.slots} users, but the plan has {len(plan.users)}. Select fewer."
+                f"a frame carries {waveform.slots} streams, but the plan has {len(plan.users)}. Select fewer."
             )
         if not len(plan.users):
             return

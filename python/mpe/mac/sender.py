@@ -54,7 +54,7 @@ class Sender:
         self._waveform, self._assembler = waveform, waveform.assembler(peak)
         self.level = self._assembler.level
         self.queues = PacketQueues(queue_packets, waveform.payload_bytes, retransmit)
-        self._version_2 = retransmit  # or from the first coded plan on, since a packet may be half sent
+        self._version_2 = retransmit  # or from the first plan with codes or QPSK on, since a packet may be half sent
         self.test_pattern, self.max_delay = False, 1.0
         period = waveform.samples + waveform.grid * math.ceil((gap or 0) * sample_rate / waveform.grid)
         self._rate, self._timed, self._frame_seconds = sample_rate, gap is not None, period / sample_rate
@@ -116,7 +116,7 @@ class Sender:
         held, pattern = self._held, self.test_pattern
         plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
         users, offsets = tuple(plan.users.tolist()), held.tap_offsets if held else ()
-        self._version_2 |= plan.codes is not None
+        self._version_2 |= plan.codes is not None or len(set(users)) < len(users)
         codes = (0,) * len(users) if plan.codes is None else tuple(plan.codes.tolist())
         fields = Header(
             self._epochs.current, self.sequence % 2**32, plan.plan_id, users, offsets, pattern,

@@ -1,11 +1,15 @@
 """The frame header's fields and bytes. It is the paper's forward channel: it tells each user its tap."""
 
 import binascii
+import itertools
 import math
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._arrays import ByteArray
 from .coding.convolutional import TAIL
+from .sequences import pseudo_random
 
 MAX_USER = 254
 _EMPTY = 255
@@ -20,11 +24,26 @@ class Header(NamedTuple):
     epoch: int  # changes whenever earlier estimates become worthless
     sequence: int
     plan_id: int
-    users: tuple[int, ...]
+    users: tuple[int, ...]  # one for each slot: in version 2 a QPSK user has two
     tap_offsets: tuple[float, ...]  # radians from each user's ML tap
     test_pattern: bool
     codes: tuple[int, ...] | None = None  # places in `CODES`. With them the frame is of version 2, and has no plan id.
     acknowledged: bool = False  # whether packets are sent until they arrive
+
+    def slots_of(self, user: int) -> list[int]:
+        """Return the slots that are for a user."""
+        return [slot for slot, owner in enumerate(self.users) if owner == user]
+
+    def whitening(self, slot: int, payload_bytes: int) -> ByteArray:
+        """Return the bytes that are XORed onto one slot's payload."""
+        second = " 1" if slot and self.users[slot - 1] == self.users[slot] else ""
+        return pseudo_random(f"payload {self.epoch} {self.sequence} {self.users[slot]}{second}", payload_bytes)
+
+
+def are_streams(users: Sequence[int]) -> bool:
+    """Whether no user stands more than twice, or twice apart."""
+    runs = [(user, len(list(run))) for user, run in itertools.groupby(users)]
+    return len(dict(runs)) == len(runs) and all(length <= 2 for _, length in runs)
 
 
 def coded_symbols(slots: int) -> int:
@@ -61,7 +80,9 @@ def unpack(data: bytes, payload_bytes: int) -> Header | None:
         return None
     first, epoch, sequence, last = _FIXED.unpack_from(body)
     version, users = first >> 4, body[_FIXED.size :: 2].rstrip(bytes([_EMPTY]))
-    if version not in (1, 2) or _EMPTY in users or len(set(users)) < len(users):
+    if version not in (1, 2) or _EMPTY in users:
+        return None
+    if len(set(users)) < len(users) and not (version == 2 and are_streams(users)):
         return None
     taps, pattern = body[_FIXED.size + 1 :: 2][: len(users)], bool(first & _TEST_PATTERN)
     if version == 1:

@@ -22,11 +22,12 @@ class Head(NamedTuple):
 
 
 class Payload(NamedTuple):
-    """This user's part of the frame whose `Head` came last."""
+    """One of this user's streams in the frame whose `Head` came last."""
 
     soft: RealArray  # one for each bit, with the whitening undone: above 0 means 1
     symbols: ComplexArray  # after the tap, with the user's own gain at modulus 1
     frequency: float  # measured over the whole frame
+    slot: int
 
 
 class BadHeader:

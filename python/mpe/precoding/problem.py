@@ -49,6 +49,11 @@ class Problem(NamedTuple):
         size = math.sqrt(np.vdot(U, U).real / self.power)
         return U / (max(size, peak_amplitude(U) / self.peak if self.peak else 0.0) or 1.0)
 
+    def take(self, rows: np.ndarray) -> Problem:
+        """Return the problem for some of its rows, with no start."""
+        by_row = {name: getattr(self, name)[rows] for name in ("H", "noise", "weights", "channel", "errors")}
+        return self._replace(**by_row, start=None)
+
     def mean_noise(self) -> RealArray:
         """Return each user's noise variance with the mean effect of its estimate error."""
         return self.noise * (1 + self.errors * self.power)

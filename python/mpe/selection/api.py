@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,20 +11,31 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_USERS_OFFERED
+from .._plugins import Plugin, resolve
+from ..precoding import MODULATIONS, capacity, precoder_named
 from ..precoding.problem import whiten
 from .everyone import everyone
+from .greedy import greedy, grow
 from .gus import gus
 from .offer import Offer
 from .phase_aware import phase_aware
 from .sus import sus
 
-_METHODS: dict[str, Callable[[Offer], IntArray]] = {"gus": gus, "sus": sus, "phase-aware": phase_aware, "all": everyone}
+_METHODS: dict[str, Callable[[Offer], IntArray]] = {
+    "gus": gus, "sus": sus, "phase-aware": phase_aware, "all": everyone, "greedy": greedy,
+}  # fmt: skip
 SELECTORS = tuple(_METHODS)
+BY_GOODPUT = ("phase-aware", "greedy")  # the others go by the channels alone
+
+
+def selector_named(method: Any) -> str | Plugin:
+    """Check a selector's name, or load a user's own."""
+    return resolve("selector", method, _METHODS)
 
 
 def select_users(
     H: ArrayLike,
-    method: str = "gus",
+    method: str | Callable[..., Any] = "gus",
     noise: ArrayLike | None = None,
     *,
     power: float = 1.0,
@@ -31,29 +43,36 @@ def select_users(
     max_users: int | None = None,
     priorities: ArrayLike | None = None,
     estimate_error: ArrayLike = 0.0,
+    precoder: str | Callable[..., Any] = "mpe",
+    modulation: str = "bpsk",
 ) -> IntArray:
     """Return the rows of H to serve together. A user with a zero channel or priority is never among them.
 
     Args:
         H: (users offered, M), a row per user.
-        method: One of `SELECTORS`.
-        noise: The noise variance, one number or one per user. `phase-aware` needs it; the other
-            methods use it only to compare users whose noise differs.
+        method: One of `SELECTORS`, or your own: f(H, noise) -> rows, given as the function,
+            "module:function" or "file.py:function".
+        noise: The noise variance, one number or one per user. `phase-aware` and `greedy` need it;
+            the other methods use it only to compare users whose noise differs.
         power: The limit on sum |U|^2.
-        frame_bits: `phase-aware` counts the bits in error-free frames of this length.
+        frame_bits: `phase-aware` and `greedy` count the bits in error-free frames of this length.
         max_users: Serve no more than this many.
-        priorities: One per user. They weight throughput for `phase-aware`, and strength for the others.
+        priorities: One per user. They weight throughput for those two, and strength for the others.
         estimate_error: The variance of each entry of (true channel - H), one number or one per user.
+        precoder: What `greedy` selects for. Every selector keeps within the users that it takes.
+        modulation: As for `precode`. With "auto", a user that gets two streams is listed twice.
     """
-    _checks.choice("selector", method, _METHODS)
+    method = selector_named(method)
     H = _checks.channel_matrix(H, MAX_USERS_OFFERED)
     power = _checks.positive("power", power)
     if noise is None:
-        if method == "phase-aware":
-            raise ValueError("phase-aware needs noise=, since the best number of users depends on the SNR.")
+        if method in BY_GOODPUT:
+            raise ValueError(f"{method} needs noise=, since the best number of users depends on the SNR.")
         H, noise = H / (np.abs(H).max() or 1.0), power
+    _checks.choice("modulation", modulation, MODULATIONS)
     usable, offer = make_offer(H, noise, power, frame_bits, max_users, priorities, estimate_error)
-    return usable[choose(method, offer)]
+    streams = usable[choose(method, offer, precoder_named(precoder), modulation)]
+    return streams[::2] if modulation == "qpsk" else streams
 
 
 def make_offer(
@@ -79,6 +98,33 @@ def make_offer(
     return usable, Offer(channel[usable], strengths[usable], weights, cap, frame_bits)
 
 
-def choose(method: str, offer: Offer) -> IntArray:
-    """Return the rows of an offer that a selector takes."""
-    return _METHODS[method](offer) if len(offer.channel) else np.empty(0, np.intp)
+def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:
+    """Call a user's selector on the rows that are on offer, at a noise variance of 1, and check its result."""
+    result, count = plugin(offer.channel * 0.5**0.5, 1.0), len(offer.channel)
+    try:
+        rows = _checks.numeric("its result", result)
+        if rows.ndim != 1 or (rows.size and (rows.dtype.kind not in "iu" or not 0 <= rows.min() <= rows.max() < count)):
+            raise ValueError(f"got {_checks.shown(result)} for {count} rows.")
+        if len(set(rows.tolist())) < len(rows):
+            raise ValueError(f"{_checks.shown(result)} names a row twice.")
+    except ValueError as error:
+        raise plugin.refusal(f"must return a list of distinct row indices: {error}") from None
+    return rows.astype(np.intp)[: offer.max_users]
+
+
+def choose(method: str | Plugin, offer: Offer, precoder: str | Plugin = "mpe", modulation: str = "bpsk") -> IntArray:
+    """Return the streams that a selector takes, as rows of the offer."""
+    if not len(offer.channel):
+        return np.empty(0, np.intp)
+    M, cap = offer.channel.shape[1], offer.max_users
+    cap = cap if precoder == "mpe" else min(cap, capacity(precoder, M, modulation))
+    cap = min(cap, M) if modulation == "qpsk" and method == "gus" else cap
+    offer = offer._replace(
+        max_users=cap, precoder="mpe" if method == "phase-aware" else precoder, modulation=modulation
+    )
+    if method in BY_GOODPUT:  # phase-aware packs real streams one by one, so it cannot keep them in pairs
+        return greedy(offer) if modulation == "qpsk" else _METHODS[str(method)](offer)
+    users = _METHODS[method](offer) if isinstance(method, str) else _own_choice(method, offer)
+    if modulation == "auto" and len(users):
+        return grow(offer, np.sort(users), users, (1,))
+    return users.repeat(2) if modulation == "qpsk" else users

@@ -1,25 +1,63 @@
 """A selector with a precoder: the unit that every experiment compares."""
 
-from typing import NamedTuple
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from ..precoding import capacity, check_capacity
+from .. import _checks
+from .._plugins import Plugin
+from ..precoding import MODULATIONS, capacity, check_capacity, precoder_named
+from .api import selector_named
 
 
 class Case(NamedTuple):
     """One way to serve the users."""
 
-    selector: str
-    precoder: str
+    selector: str | Plugin
+    precoder: str | Plugin
+    modulation: str = "bpsk"
+
+    def names(self) -> dict[str, str]:
+        """Return its fields as text, for a row of results."""
+        return {name: str(value) for name, value in self._asdict().items()}
+
+    def warning(self) -> str:
+        """Return a sentence on a selector that picks more users than the precoder can separate, or an empty one."""
+        packs_tightly = self.selector in ("phase-aware", "gus") and self.modulation != "qpsk"
+        if not (packs_tightly and self.precoder in ("mrt", "mmse", "mslnr")):
+            return ""
+        return (
+            f"{self.selector} picks more users than antennas, which {self.precoder} cannot separate, so expect "
+            f"many errors. For a fair baseline, use the selector greedy with {self.precoder}."
+        )
 
     def max_users(self, antennas: int, offered: int = 0, limit: int | None = None) -> int:
         """Return the cap that keeps the selector within `limit` and what the precoder takes.
 
         `all` is not quietly cut down to the precoder's size: too many users `offered` raise a ValueError.
         """
-        most = capacity(self.precoder, antennas)
+        most = capacity(self.precoder, antennas, self.modulation)
         if self.selector == "all":
-            check_capacity(self.precoder, min(offered, limit or offered), antennas)
+            check_capacity(self.precoder, users := min(offered, limit or offered), antennas)
+            if users > most:
+                raise ValueError(f"{self.precoder} takes {most} QPSK users here, but got {users}. Select fewer.")
         return min(most, limit or most)
+
+
+def pairings(selectors: Any, precoders: Any, modulations: Any, defaults: Sequence[Case]) -> list[Case]:
+    """Return every pairing of some lists of methods, or the defaults for none. Warn of those that do not suit."""
+    pairs = [case[:2] for case in defaults]
+    if selectors or precoders:
+        selectors, precoders = selectors or [defaults[-1].selector], precoders or [defaults[-1].precoder]
+        pairs = list(itertools.product(map(selector_named, selectors), map(precoder_named, precoders)))
+    elif not modulations:
+        return list(defaults)
+    checked = [_checks.choice("modulation", modulation, MODULATIONS) for modulation in modulations or ["bpsk"]]
+    cases = list(dict.fromkeys(Case(*pair, modulation) for pair in pairs for modulation in checked))
+    for warning in filter(None, dict.fromkeys(case.warning() for case in cases)):
+        warnings.warn(warning, stacklevel=3)
+    return cases
 
 
 DEMO_CASES = (Case("sus", "mmse"), Case("gus", "mpe"), Case("phase-aware", "mpe"))

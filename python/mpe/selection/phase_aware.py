@@ -7,7 +7,6 @@ final size is settled on the exact throughput under the `mpe` precoder.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -68,7 +67,7 @@ def _complete(channel: ComplexArray, priorities: RealArray, members: IntArray, f
     return merit
 
 
-def _shortlist(offer: Offer) -> IntArray:
+def shortlist(offer: Offer) -> IntArray:
     """Return the users worth searching: the best alone, and enough others to span every direction."""
     if len(offer.channel) <= _SHORTLIST:
         return np.arange(len(offer.channel))
@@ -80,32 +79,40 @@ def _shortlist(offer: Offer) -> IntArray:
     return np.unique(np.concatenate([strongest, spanning, partners]).astype(np.intp))
 
 
-def _best_of_all_sizes(
-    goodput: Callable[[IntArray], RealArray], priorities: RealArray, sets: list[IntArray]
-) -> IntArray:
-    """Try every set that could win. On air, goodput has more than one peak along the number of users."""
+def _best_of_all_sizes(offer: Offer, sets: list[IntArray]) -> IntArray:
+    """Try every set that could win. With a choice of rates, or on air, goodput peaks at more than one size."""
     best, highest = sets[0], 0.0
-    for users in reversed(sets):
-        if priorities[users].sum() > highest and (value := float(priorities[users] @ goodput(users))) > highest:
-            best, highest = users, value
+    for streams in reversed(sets):
+        if offer.priorities[streams].sum() > highest and (worth := offer.worth(streams)) > highest:
+            best, highest = streams, worth
     return best
 
 
-def phase_aware(offer: Offer) -> IntArray:
-    """Pick the users that maximise the priority-weighted number of error-free frames."""
-    shortlist = _shortlist(offer)
-    channel, priorities = offer.channel[shortlist], offer.priorities[shortlist]
+def _nested_sets(offer: Offer, every_size: bool) -> tuple[list[IntArray], list[float]]:
+    """Return a set of each size from 1 up, and its estimated merit."""
+    rows = shortlist(offer)
+    channel, priorities = offer.channel[rows], offer.priorities[rows]
     members = np.empty(0, np.int64)
     sets, merits = [], []
     for _ in range(min(2 * channel.shape[1], offer.max_users, len(channel))):
         members = np.append(members, -1)
         merits.append(_complete(channel, priorities, members, offer.frame_bits))
-        sets.append(members)
-        if merits[-1] < max(merits) - 3 and offer.goodput is None:
+        sets.append(rows[members])
+        if merits[-1] < max(merits) - 3 and not every_size:
             break
+    return sets, merits
 
+
+def phase_aware(offer: Offer) -> IntArray:
+    """Pick the streams that maximise the priority-weighted goodput under `mpe`: one to a user, or with "auto" two."""
+    if offer.modulation == "auto":
+        doubled = _nested_sets(offer.twice()._replace(max_users=2 * offer.max_users), True)[0]
+        sets = [rows for rows in (np.sort(rows // 2) for rows in doubled) if len(set(rows.tolist())) <= offer.max_users]
+        return _best_of_all_sizes(offer, sets)
+    sets, merits = _nested_sets(offer, offer.goodput is not None)
     if offer.goodput is not None:
-        return _best_of_all_sizes(offer.goodput, offer.priorities, [shortlist[members] for members in sets])
+        return _best_of_all_sizes(offer, sets)
+    channel, priorities = offer.channel, offer.priorities
 
     def exact(index: int) -> float:
         errors = precode(channel[sets[index]], noise=2.0).error_probability
@@ -122,4 +129,4 @@ def phase_aware(offer: Offer) -> IntArray:
             elif abs(index - best) > 1:
                 break
             index += step
-    return shortlist[sets[best]]
+    return sets[best]

@@ -58,12 +58,20 @@ class TransmitEnd:
     ) -> None:  # fmt: skip
         M = settings.antennas
         self._graph, self._retransmits = graph, options.get("retransmit", False)
-        cap = case.max_users(M, limit=settings.layout.slots)
+        cap = case.max_users(M, limit=settings.layout.slots // (2 if case.modulation == "qpsk" else 1))
         self.transmitter = transmitter(**vars(settings), **options)
         max_age = max(0.5, 10 * settings.frame_seconds) + feedback_delay
         self.collector = channel_collector(M, max_age=max_age, predict=predict)
         self.transmitter.set_max_delay(2 * max_age)
-        self.selector = user_selector(case.selector, frame_bits=frame_bits, max_users=cap, fair=fair, code=code)
+        self.selector = user_selector(
+            case.selector,
+            frame_bits=frame_bits,
+            max_users=cap,
+            fair=fair,
+            code=code,
+            precoder=case.precoder,
+            modulation=case.modulation,
+        )
         self.design = precoder_design(case.precoder)
         graph.chain("channels", self.collector, self.selector, self.design)
         graph.chain("plan", self.design, self.transmitter)
@@ -116,9 +124,9 @@ class ReceiveEnd:
         self._graph.chain("packets", self.receiver, writer)
         return writer
 
-    def save_record(self, path: Path) -> None:
-        """Log the estimates and the statistics."""
-        self.savers.append(recorder(path))
+    def save_record(self, path: Path, about: dict[str, Any] | None = None) -> None:
+        """Log the estimates and the statistics, under the link's settings and whatever else is told `about` the run."""
+        self.savers.append(recorder(path, {**(about or {}), **vars(self._settings), "user": self._user}))
         self._graph.chain("estimate", self.receiver, self.savers[-1])
         self._graph.chain("stats", self.receiver, self.savers[-1])
 

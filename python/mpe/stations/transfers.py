@@ -21,10 +21,10 @@ def fraction(progress: Mapping[str, Any]) -> str:
 def shortfall(progress: Mapping[str, Any], cause: str) -> str:
     """Return a sentence that names the user, the bytes that are still missing, and the cause."""
     length, done = progress["length"], progress["bytes"]
-    if progress["state"] in ("different", "corrupt"):
-        done = 0
-    missing = f"all but {done:,} bytes" if length is None else f"{max(length - done, 0):,} of {length:,} bytes"
-    return f"user {progress['user']} is missing {missing if length is not None or done else 'every byte'}: {cause}."
+    done = 0 if progress["state"] in ("different", "corrupt") else done
+    unknown = f"all but {done:,} bytes" if done else "every byte"
+    missing = f"{max(length - done, 0):,} of {length:,} bytes" if length else unknown
+    return f"user {progress['user']} is missing {missing}: {cause}."
 
 
 class FileTransfers:
@@ -46,9 +46,9 @@ class FileTransfers:
         """Return why a user's transfer may not be moving."""
         counts = self._end.transmitter.counts().get(user, {})
         if counts.get("rivals"):
-            return "two receivers report under its id"
+            return "two receivers report under its id, so stop one"
         if not counts.get("sent"):
-            return "its receiver does not answer. Is `gr-mpe rx` running with this --user, --feedback and an --output?"
+            return "its receiver does not answer. Run `gr-mpe rx` with this --user, the same --feedback and an --output"
         if self._pumps[user].sender.state == "waiting":
             return "its receiver takes packets, but has no --output"
         return "its receiver has stopped, or its signal is too weak"
@@ -61,7 +61,7 @@ class FileTransfers:
             if user not in self._seen or self._seen[user][0] != mark:
                 self._seen[user] = mark, now
             elif not pump.sender.finished and user not in self._causes and now > self._seen[user][1] + self._patience:
-                self._causes[user] = f"nothing moved for {self._patience:g} s: {self._stall(user)}".rstrip("?")
+                self._causes[user] = f"nothing moved for {self._patience:g} s: {self._stall(user)}"
                 pump.close()
         if self._finished_at is None:
             if all(pump.sender.finished for pump in self._pumps.values()):

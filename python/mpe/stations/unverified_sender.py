@@ -1,5 +1,6 @@
 """Sending files as plain packets, once each, for receivers that do not acknowledge."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,9 @@ _TRAILING_FRAMES = 50  # after the last packet, so that it has left every buffer
 class UnverifiedSender:
     """Cuts each user's file into packets, no faster than the queues drain. It has the methods of `FileTransfers`."""
 
-    def __init__(self, block: transmitter, sources: Mapping[int, FileSource]) -> None:
+    def __init__(self, block: transmitter, sources: Mapping[int, FileSource], patience: float) -> None:
+        self._patience, self._cause = patience, ""
+        self._moved: tuple[Any, float] = None, 0.0
         self._block, self._sources = block, sources
         self._next: dict[int, bytes | None] = dict.fromkeys(sources)
         self._queued = dict.fromkeys(sources, 0)
@@ -29,8 +32,13 @@ class UnverifiedSender:
             else:
                 self._next[user] = data
         frame = self._block.status().get("sequence", 0)
-        if any(item["state"] == "moving" for item in self.progress()):
+        if (progress := self.progress()) != self._moved[0]:
+            self._moved = progress, time.monotonic()
+        if any(item["state"] == "moving" for item in progress):
             self._last_busy = frame
+            if time.monotonic() > self._moved[1] + self._patience:
+                self._cause = f"nothing moved for {self._patience:g} s, so its receiver is not being heard"
+                return True
         return frame > self._last_busy + _TRAILING_FRAMES
 
     def progress(self) -> list[dict[str, Any]]:
@@ -50,4 +58,4 @@ class UnverifiedSender:
 
     def failures(self, stopped_by: str) -> list[str]:
         unsent = (item for item in self.progress() if item["state"] != "sent")
-        return [f"only {fraction(item)} were sent to user {item['user']}: {stopped_by}." for item in unsent]
+        return [f"only {fraction(item)} were sent to user {item['user']}: {self._cause or stopped_by}." for item in unsent]

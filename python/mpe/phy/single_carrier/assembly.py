@@ -47,8 +47,8 @@ class FrameAssembler:
     def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
         layout = self._layout
         self._write_header(fields)
-        for groups, user, payload in zip(self._groups, fields.users, payloads):
-            _place_data(np.frombuffer(payload, np.uint8) ^ layout.whitening(fields, user), groups)
+        for slot, (groups, payload) in enumerate(zip(self._groups, payloads)):
+            _place_data(np.frombuffer(payload, np.uint8) ^ fields.whitening(slot, len(payload)), groups)
         streams = self._groups.reshape(layout.slots, -1)[: len(fields.users)]
         payload_symbols = self._symbols[:, layout.payload_start : layout.payload_end]
         self._modulator(U).modulate(list(streams), list(payload_symbols), payload_symbols.shape[1])

@@ -1,7 +1,6 @@
 """The layout of a frame and its known sequences. docs/frame.md is the specification."""
 
 import functools
-import hashlib
 import math
 
 import numpy as np
@@ -10,6 +9,7 @@ from ... import _checks
 from ..._arrays import ByteArray, ComplexArray
 from ..._limits import MAX_ANTENNAS_ON_AIR
 from .. import header
+from ..sequences import pseudo_random, random_chips
 from .pulse import HALF_SPAN
 
 PERIOD = 16  # symbols in one repeat of the preamble
@@ -19,15 +19,6 @@ PILOT = 8  # its place in a group of payload symbols: a byte, a pilot, a byte
 GROUP_DATA = 2 * PILOT
 GROUP = GROUP_DATA + 1
 GRID = 16  # frames start a multiple of this many symbols apart, which lets a receiver measure its clock
-
-
-def pseudo_random(label: str, count: int) -> ByteArray:
-    """Return bytes that any implementation can make again: SHAKE-128 of a label."""
-    return np.frombuffer(hashlib.shake_128(f"gr-mpe/1 {label}".encode()).digest(count), np.uint8)
-
-
-def _chips(label: str, count: int) -> ComplexArray:
-    return np.array([1, 1j, -1, -1j], np.complex64)[pseudo_random(label, count) & 3]
 
 
 class FrameFormat:
@@ -58,9 +49,9 @@ class FrameFormat:
     @functools.cached_property
     def chips(self) -> ComplexArray:
         """The known factor of each symbol before the payload."""
-        preamble = np.outer(np.cumprod([1, *BARKER]), _chips("preamble", PERIOD)).ravel()
-        scrambler = _chips("header", self.payload_start - self.header_start)
-        return np.concatenate([preamble, _chips("sounding", self.sounding), scrambler]).astype(np.complex64)
+        preamble = np.outer(np.cumprod([1, *BARKER]), random_chips("preamble", PERIOD)).ravel()
+        scrambler = random_chips("header", self.payload_start - self.header_start)
+        return np.concatenate([preamble, random_chips("sounding", self.sounding), scrambler]).astype(np.complex64)
 
     @functools.cached_property
     def broadcast(self) -> ComplexArray:
@@ -79,7 +70,3 @@ class FrameFormat:
         both = np.arange(self.slots)[:, None] & np.arange(self.pilots)
         walsh = np.unpackbits(both.astype(np.uint8)[..., None], axis=-1).sum(axis=-1, dtype=np.uint8)
         return (walsh ^ pseudo_random("pilots", self.pilots) ^ pseudo_random("slots", self.slots)[:, None]) & 1
-
-    def whitening(self, fields: header.Header, user: int) -> ByteArray:
-        """Return the bytes that are XORed onto one user's payload in one frame."""
-        return pseudo_random(f"payload {fields.epoch} {fields.sequence} {user}", self.payload_bytes)

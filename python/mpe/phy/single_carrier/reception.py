@@ -69,8 +69,9 @@ class FrameReceiver:
             self._size += len(piece)
             samples = samples[len(piece) :]
             while self._size >= self._wanted:
-                event = self._read_payload(*self._pending) if self._pending else self._read_head()
-                if event is not None:
+                if self._pending:
+                    yield from self._read_payload(*self._pending)
+                elif (event := self._read_head()) is not None:
                     yield event
 
     def _compact(self) -> None:
@@ -143,7 +144,7 @@ class FrameReceiver:
         frequency, delays = sounding.frequency / self._step, sounding.delays * self._step
         return Head(fields, sounding.channel, self._noise, error, frequency, self._clock.offset, delays)
 
-    def _read_payload(self, fields: header.Header, sounding: Sounding) -> Payload | None:
+    def _read_payload(self, fields: header.Header, sounding: Sounding) -> Iterator[Payload]:
         layout = self._layout
         self._dc, self._dc_weight = self._dc_with(self._position, self._wanted)
         if fields.users and not self._clock.settled:
@@ -151,12 +152,14 @@ class FrameReceiver:
         self._pending = None
         self._position = math.floor(self._sample_of(sounding, layout.payload_end + 2 * HALF_SPAN - 2 * _MARGIN))
         if self.user not in fields.users:
-            return None
-        slot, signs = fields.users.index(self.user), self._signs[: len(fields.users)]
+            return
+        signs = self._signs[: len(fields.users)]
         symbols = self._symbols(sounding, layout.payload_start, layout.payload_end - layout.payload_start, self._dc)
         undo, pilots, drift = track_carrier(symbols, signs, layout.pilot_block)
-        gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
-        tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap)
-        discount, trust = weigh_residue(gains, slot, tap, self._noise)
-        soft, data = detect(symbols, undo, gain, leakage, tap, layout.whitening(fields, self.user), discount, trust)
-        return Payload(soft, data, (sounding.frequency + drift) / self._step)
+        for slot in fields.slots_of(self.user):
+            gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
+            tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap)
+            discount, trust = weigh_residue(gains, slot, tap, self._noise)
+            whitening = fields.whitening(slot, layout.payload_bytes)
+            soft, data = detect(symbols, undo, gain, leakage, tap, whitening, discount, trust)
+            yield Payload(soft, data, (sounding.frequency + drift) / self._step, slot)
