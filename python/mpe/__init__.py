@@ -11,8 +11,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .channels.prediction import predict_channels
     from .files import load_channels
+    from .files.record_tables import read_record
     from .precoding import PRECODERS, Precoding, error_probability, precode
     from .selection import SELECTORS, select_users, throughput
+    from .studies.link_study import run_link
+    from .studies.sweep_study import run_sweep
 
 __version__ = "1.0.0"
 
@@ -24,6 +27,9 @@ __all__ = [
     "load_channels",
     "precode",
     "predict_channels",
+    "read_record",
+    "run_link",
+    "run_sweep",
     "select_users",
     "throughput",
 ]
@@ -48,6 +54,9 @@ _BLOCKS = (
 _HOMES = {
     "load_channels": "files",
     "predict_channels": "channels.prediction",
+    "read_record": "files.record_tables",
+    "run_link": "studies.link_study",
+    "run_sweep": "studies.sweep_study",
     **dict.fromkeys(("PRECODERS", "Precoding", "error_probability", "precode"), "precoding"),
     **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
     **dict.fromkeys(("make_message", "read_message"), "blocks.message_helpers"),

@@ -9,6 +9,7 @@ MAX_STREAMS = 256  # users that have a stream of their own in one flowgraph
 
 MAX_FILE_BYTES = 4 << 30  # of a binary channel file, and of the array that it unpacks to
 MAX_TEXT_BYTES = 64 << 20
+MAX_BATCH_ENTRIES = MAX_FILE_BYTES // 16  # the largest channel file is one batch
 
 MAX_MESSAGE_ITEMS = 1 << 20
 MAX_MESSAGE_USERS = 16_384

@@ -51,7 +51,10 @@ def test_a_definition_matches_its_class(name, tmp_path, monkeypatch):
     for side, ports in (("inputs", block.message_ports_in()), ("outputs", block.message_ports_out())):
         real = {str(pmt.vector_ref(ports, index)) for index in range(pmt.length(ports))} - {"system", "_wake"}
         listed = {port["id"] for port in definition.get(side, ()) if port["domain"] == "message"}
-        assert listed == real or name in ("simulated_radio", "stream_input")  # a hierarchical block lists no ports of its own
+        assert listed == real or name in (
+            "simulated_radio",
+            "stream_input",
+        )  # a hierarchical block lists no ports of its own
 
 
 @pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard", "recorder"}))

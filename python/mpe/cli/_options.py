@@ -9,17 +9,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
 from .._arrays import ComplexArray
-from ..channels.fading import unit_power
 from ..files import load_channels
 from ..files.records import plain
 from ..files.text_layout import LAYOUTS
 from ..precoding import MODULATIONS, PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
 from ..selection.cases import Case, pairings
+from ..studies.snapshots import shuffled_snapshots
 
 _MOST_VALUES = 10_000
 _OWN = "or your own as file.py:function or module:function"
@@ -154,15 +152,7 @@ def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
 
 def shuffled_channels(options: argparse.Namespace, users: int | None, antennas: int | None) -> ComplexArray:
     """Return the first users and antennas of `--channels`, at unit mean entry power, in a seeded order."""
-    H = read_channels(options.channels, options)
-    if (users or 0) > H.shape[1] or (antennas or 0) > H.shape[2]:
-        raise ValueError(
-            f"the file has only {H.shape[1]} users and {H.shape[2]} antennas. Leave out --users and --antennas."
-        )
-    H = unit_power(H[:, :users, :antennas])
-    if faint := np.count_nonzero(np.mean(np.abs(H) ** 2, axis=(1, 2)) < 1e-3):
-        say(f"{faint:,} snapshot(s) are over 30 dB below the mean, as unused subcarriers are. They count too.")
-    return np.random.default_rng(options.seed).permutation(H)
+    return shuffled_snapshots(read_channels(options.channels, options), users, antennas, options.seed)
 
 
 def say(text: str) -> None:

@@ -6,7 +6,7 @@ import importlib
 from ..studies.tables import format_table
 from . import _options as opt
 
-SECTIONS = ("solver", "scaling", "quality", "tracking", "coding", "streams", "delivery", "reports", "memory")
+SECTIONS = ("solver", "scaling", "quality", "batches", "tracking", "coding", "streams", "delivery", "reports", "memory")
 _NEED_GNU_RADIO = ("coding", "streams", "delivery", "memory")
 _COLUMNS = {
     "name": ("", "s"),

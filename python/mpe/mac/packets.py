@@ -4,6 +4,7 @@ In a frame of version 2 a packet travels in pieces, which fit a payload under an
 """
 
 import functools
+import itertools
 import struct
 import zlib
 from collections.abc import Iterable
@@ -38,12 +39,19 @@ def piece_bytes(payload_bytes: int) -> int:
     return size - OVERHEAD
 
 
-def cut(packet: Packet, size: int) -> list[Packet]:
-    """Return a packet's pieces, of up to `size` bytes of data. The first keeps the packet's own index."""
-    starts = range(0, len(packet.data), size)
+def cut(packet: Packet, size: int, room: int = 0) -> list[Packet]:
+    """Return a packet's pieces, of up to `size` bytes of data. The first keeps the packet's own index.
+
+    If they overrun the `room` that is left in a payload, the first is shortened so that they fill it exactly.
+    """
+    length, first = len(packet.data), room % (size + OVERHEAD) - OVERHEAD
+    count = -(-length // size)
+    if first <= 0 or length + count * OVERHEAD <= room or count >= MOST_PIECES:
+        first = size
+    edges = [0, *range(first, length, size), length]
     return [
-        Packet(packet.sequence, packet.data[start : start + size], index or packet.part, start != starts[-1])
-        for index, start in enumerate(starts)
+        Packet(packet.sequence, packet.data[start:end], index or packet.part, end < length)
+        for index, (start, end) in enumerate(itertools.pairwise(edges))
     ]
 
 

@@ -68,7 +68,7 @@ class ReliableOutbox:
         self._counts = {"sent": 0, "retransmitted": 0, "rivals": 0}
 
     def _can_take_more(self) -> bool:
-        return bool(self.queue) and len(self._window) + -(-len(self.queue[0].data) // self._size) <= WINDOW
+        return bool(self.queue) and len(self._window) + -(-len(self.queue[0].data) // self._size) < WINDOW
 
     def has_something_to_send(self) -> bool:
         return self._receiver is not None and (any(piece.due for piece in self._window) or self._can_take_more())
@@ -81,7 +81,7 @@ class ReliableOutbox:
         due, taken, room = deque(piece for piece in self._window if piece.due), [], size
         while due or self._can_take_more():
             if not due:
-                due.extend(self._take_packet())
+                due.extend(self._take_packet(room))
             if due[0].packet.size > room:
                 break
             piece = due.popleft()
@@ -90,8 +90,8 @@ class ReliableOutbox:
             taken.append(piece.packet)
         return fill(taken, size, self._session)
 
-    def _take_packet(self) -> list[_Piece]:
-        parts = enumerate(cut(self.queue.popleft(), self._size), self._first + len(self._window))
+    def _take_packet(self, room: int) -> list[_Piece]:
+        parts = enumerate(cut(self.queue.popleft(), self._size, room), self._first + len(self._window))
         self._window.extend(new := [_Piece(part._replace(sequence=number)) for number, part in parts])
         return new
 

@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import ComplexArray, RealArray
-from .._limits import MAX_ANTENNAS, MAX_FILE_BYTES, MAX_USERS_SERVED
+from .._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_USERS_SERVED
 from .problem import Precoding, whiten
-
-MAX_BATCH_ENTRIES = MAX_FILE_BYTES // 16  # the largest channel file is one batch
 
 
 class Stack(NamedTuple):

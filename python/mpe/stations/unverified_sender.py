@@ -58,4 +58,6 @@ class UnverifiedSender:
 
     def failures(self, stopped_by: str) -> list[str]:
         unsent = (item for item in self.progress() if item["state"] != "sent")
-        return [f"only {fraction(item)} were sent to user {item['user']}: {self._cause or stopped_by}." for item in unsent]
+        return [
+            f"only {fraction(item)} were sent to user {item['user']}: {self._cause or stopped_by}." for item in unsent
+        ]
