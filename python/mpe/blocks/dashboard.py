@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from PyQt5 import QtCore, QtWidgets, sip
 
@@ -120,7 +120,7 @@ class dashboard(Block):
         sinks = self._constellations()
         for user, sink in sinks.items() if isinstance(sinks, Mapping) else enumerate(sinks):
             if user not in self._covers:
-                plot: Any = sip.wrapinstance(sink.qwidget(), QtWidgets.QWidget)
+                plot: Any = sip.wrapinstance(sink.qwidget(), cast(Any, QtWidgets.QWidget))
                 self._covers[user] = _label("background: palette(window); font-size: 14pt", plot)
                 self._covers[user].setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
             cover = self._covers[user]

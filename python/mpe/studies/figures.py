@@ -1,6 +1,7 @@
 """The paper's five result figures, and each number that it states beside ours."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def snr_at(rows: list[dict[str, Any]], ber: float) -> float:
     return float(np.interp(-math.log(ber), levels, [row["snr_db"] for row in rows], left=math.nan, right=math.nan))
 
 
-def _claims(results: dict[str, list[dict[str, Any]]]) -> list[Row]:
+def _claims(results: Mapping[str, list[dict[str, Any]]]) -> list[Row]:
     def lead(study: str, method: str, rival: str, ber: float) -> float:
         return snr_at(_where(results[study], precoder=rival), ber) - snr_at(
             _where(results[study], precoder=method), ber
