@@ -115,3 +115,41 @@ def test_on_the_link_and_in_a_compiled_flowgraph_it_gives_zero_forcings_results(
         outputs.append(sorted(re.findall(r"user \d: \d+ bits, BER \S+, predicted (\S+)", output)))
     assert len(outputs[0]) == 4
     np.testing.assert_allclose(*np.array(outputs, float), rtol=0.2)  # the last few plans may not reach the meters
+
+
+def method_with_a_helper(folder, loading):
+    folder.mkdir(exist_ok=True)
+    (folder / "deeper.py").write_text(f"LOADING = {loading}\n")
+    (folder / "nearby.py").write_text("from deeper import LOADING\n")
+    (folder / "p.py").write_text(
+        "import numpy as np\nfrom nearby import LOADING\n\n\n"
+        "def f(H, noise):\n    return H.conj().T @ np.linalg.inv(H @ H.conj().T + LOADING * np.eye(len(H)))\n"
+    )
+    return precoder_named(f"{folder}/p.py:f")
+
+
+def test_each_file_gets_its_own_neighbours_as_they_now_stand_and_its_hash_follows_them(tmp_path, rng):
+    H, digests = gaussian(rng, 2, 2), set()
+    for folder, loading in (("old", 0.1), ("new", 10.25), ("new", 300.125)):
+        method = method_with_a_helper(tmp_path / folder, loading)
+        U = H.conj().T @ np.linalg.inv(H @ H.conj().T + loading * np.eye(2))
+        np.testing.assert_allclose(mpe.precode(H, 0.1, method).U, U / np.linalg.norm(U))
+        digests.add(method.digest)
+    assert len(digests) == 3
+
+
+def test_an_installed_functions_hash_is_of_its_own_code():
+    assert precoder_named("json:loads").digest != precoder_named("shlex:split").digest
+
+
+def test_greedy_passes_over_sets_that_a_users_precoder_cannot_invert(rng):
+    H = gaussian(rng, 6, 2)
+    chosen = mpe.select_users(
+        H, "greedy", 0.01, precoder=lambda H, noise: np.linalg.inv(H) if len(H) > 1 else H.T.conj()
+    )
+    assert len(chosen) == 2
+
+
+def test_streams_are_not_chosen_without_the_noise(rng):
+    with pytest.raises(ValueError, match="needs noise="):
+        mpe.select_users(gaussian(rng, 4, 2), "sus", modulation="auto")

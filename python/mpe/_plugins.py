@@ -1,7 +1,6 @@
 """Users' own functions as methods. Only a caller's own arguments come here, never a message or a file's data."""
 
 import functools
-import hashlib
 import importlib
 import inspect
 import sys
@@ -12,6 +11,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from . import _sources
 from ._checks import shown
 
 
@@ -26,26 +26,44 @@ def _summary(error: BaseException) -> str:
 
 
 @functools.lru_cache(maxsize=32)
-def _module_of(path: str, source: bytes) -> types.ModuleType:
-    module = types.ModuleType("_mpe_method_" + hashlib.sha256(source).hexdigest()[:12])
-    module.__file__ = path
+def _run_file(path: Path, source: bytes, neighbours: tuple[tuple[Path, bytes], ...]) -> types.ModuleType:
+    """Run a file as a module. As for a script, its imports find its own neighbours, whatever was loaded before."""
+    module = types.ModuleType("_mpe_method_" + _sources.digest([bytes(path), source]))
+    module.__file__, folder = str(path), str(path.parent)
     sys.modules[module.__name__] = module  # as dataclasses and pickle expect
-    if (folder := str(Path(path).parent)) not in sys.path:
-        sys.path.append(folder)  # so that it can import its neighbours, as a script can
-    exec(compile(source, path, "exec"), vars(module))
+    names = {file.relative_to(folder).parts[0].removesuffix(".py") for file, _ in neighbours}
+    hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in names}
+    sys.path.insert(0, folder)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    finally:
+        sys.modules.update(hidden)
+        sys.path.remove(folder)
+        if folder not in sys.path:
+            sys.path.append(folder)  # for imports inside its functions
     return module
 
 
-def _local_sources(function: Any) -> list[bytes]:
-    """Return the file of a function, and those of what its module imports, unless they are installed packages."""
-    near = [function, *getattr(function, "__globals__", {}).values()]
-    modules = (
-        item if inspect.ismodule(item) else sys.modules.get(getattr(item, "__module__", None) or "") for item in near
-    )
-    paths = {Path(file) for module in modules if (file := getattr(module, "__file__", None))}
-    installed = (Path(sys.prefix), Path(sys.base_prefix))
-    own = (path for path in sorted(paths) if path.is_file() and not any(map(path.is_relative_to, installed)))
-    return [path.read_bytes() for path in own]
+def _module_of(file: str, source: bytes) -> types.ModuleType:
+    path = Path(file)
+    near = _sources.reached(_sources.imported_files(path, source, [path.parent]), [path.parent])
+    return _run_file(path, source, tuple(sorted(item for item in near.items() if item[0].is_relative_to(path.parent))))
+
+
+def _file_of(item: Any) -> Path | None:
+    module = item if inspect.ismodule(item) else sys.modules.get(getattr(item, "__module__", None) or "")
+    file = getattr(module, "__file__", None)
+    return Path(file) if file and Path(file).is_file() else None
+
+
+def _code_of(function: Any) -> list[bytes]:
+    """Return the file of a function and all that it imports, other installed packages aside."""
+    function = getattr(function, "func", function)  # of a functools.partial
+    own = [file for file in [_file_of(function)] if file]
+    near = filter(None, map(_file_of, getattr(function, "__globals__", {}).values()))  # a notebook has no file
+    folders = [*(file.parent for file in own), *(Path(folder).resolve() for folder in sys.path)]
+    files, folders = ([path for path in paths if not _sources.is_installed(path)] for paths in (near, folders))
+    return list(_sources.reached([*own, *files], folders).values())
 
 
 class Plugin:
@@ -80,6 +98,10 @@ class Plugin:
         except (Exception, SystemExit) as error:
             raise self.refusal(f"raised {_summary(error)}") from error
 
+    def renamed(self, name: str) -> "Plugin":
+        """Return the same function under another name."""
+        return Plugin(self.kind, name, self._function)
+
     def __str__(self) -> str:
         return self.name
 
@@ -92,10 +114,10 @@ class Plugin:
     def digest(self) -> str:
         """A hash of its code. If that cannot be had, it is one that no earlier run can have used."""
         try:
-            parts = [self._source[1] if self._source else b"", self._pickled() or b"", *_local_sources(self._function)]
+            parts = [self._source[1] if self._source else b"", self._pickled() or b"", *_code_of(self._function)]
         except Exception:  # pickling can fail in any way
             return uuid.uuid4().hex[:16]
-        return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+        return _sources.digest(parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self.kind, self.name, self._pickled(), self._source)

@@ -114,3 +114,10 @@ def test_a_slow_or_failing_method_is_named_until_it_recovers(stage, cause):
     link.run(3)
     link.board.on_stage(stage._replace(backlog=0), link.now)
     assert link.board.warning(link.now) == ""
+
+
+def test_goodput_leaves_out_a_silence_that_has_ended():
+    link = Link()
+    link.run(3)
+    link.run(50, heard=())
+    assert link.run(1)[0]["goodput"] == pytest.approx(8000)

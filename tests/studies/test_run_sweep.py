@@ -6,9 +6,9 @@ import sys
 
 import numpy as np
 import pytest
+from gnuradio.mpe import _sources as sources
 from gnuradio.mpe.channels.fading import complex_normal
 from gnuradio.mpe.files.checkpoints import Checkpoint
-from gnuradio.mpe.studies import sources
 from gnuradio.mpe.studies.quantiser import quantise
 from gnuradio.mpe.studies.sweep_study import run_sweep
 from gnuradio.mpe.studies.trials import Point, combined, run_batch, summarise, user_rows
@@ -65,7 +65,7 @@ def test_the_source_hash_follows_the_solver_and_not_the_blocks(tmp_path, monkeyp
     package = shutil.copytree(ROOT / "python/mpe", tmp_path / "mpe", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(sources, "_PACKAGE", package)
     seen = [sources.source_digest()]
-    for name in ("blocks/receiver.py", "precoding/descent.py", "selection/sus.py", "studies/quantiser.py"):
+    for name in ("blocks/receiver.py", "precoding/descent.py", "precoding/max_margin.py", "studies/quantiser.py"):
         (package / name).write_text((package / name).read_text() + "EDITED = True\n")
         seen.append(sources.source_digest())
     assert seen[0] == seen[1]
@@ -134,3 +134,18 @@ def test_quantised_feedback_is_judged_on_the_true_channel():
 def test_a_bad_keyword_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         run_sweep(**bad)
+
+
+def test_functions_of_one_name_get_rows_and_curves_of_their_own(tmp_path):
+    def zf(H, noise):
+        return np.linalg.pinv(H)
+
+    zf.__name__ = "_a$^$"  # Matplotlib would hide this label, or fail to read it as maths
+    rows = run_sweep(**SMALL, precoder=[zf, zf, "zf"], workers=1, output=tmp_path)
+    assert [row["precoder"] for row in rows] == ["_a$^$", "_a$^$#2", "zf"]
+    assert list(tmp_path.glob("*.png"))
+
+
+def test_a_users_precoder_under_a_selector_made_for_mpe_is_warned_of():
+    with pytest.warns(UserWarning, match="greedy would pick those that suit"):
+        run_sweep(users=4, snr=8, draws=2, precoder=lambda H, noise: np.linalg.pinv(H), workers=1)

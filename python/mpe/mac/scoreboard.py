@@ -64,6 +64,8 @@ class _User:
         if any(stats.get(key, 0) < self.stats.get(key, 0) for key in _COUNTERS):  # its source has started again
             self.stats, self.zero = {}, {}
             self._marks.clear()
+        if self._marks and not self.heard.alive(now) and not self.served.alive(now):  # back after a silence
+            self._marks.clear()
         before, self.stats = self.stats, stats
         if "predicted_ber" in stats or stats.get("bits") == 0:
             stats["expected_errors"] = stats.get("predicted_ber", 0) * stats.get("bits", 0)

@@ -52,8 +52,8 @@ def select_users(
         H: (users offered, M), a row per user.
         method: One of `SELECTORS`, or your own: f(H, noise) -> rows, given as the function,
             "module:function" or "file.py:function".
-        noise: The noise variance, one number or one per user. `phase-aware` and `greedy` need it;
-            the other methods use it only to compare users whose noise differs.
+        noise: The noise variance, one number or one per user. `phase-aware`, `greedy` and the
+            modulation "auto" need it. Otherwise it serves only to compare users whose noise differs.
         power: The limit on sum |U|^2.
         frame_bits: `phase-aware` and `greedy` count the bits in error-free frames of this length.
         max_users: Serve no more than this many.
@@ -68,6 +68,8 @@ def select_users(
     if noise is None:
         if method in BY_GOODPUT:
             raise ValueError(f"{method} needs noise=, since the best number of users depends on the SNR.")
+        if modulation == "auto":
+            raise ValueError('modulation="auto" needs noise=, since the best number of streams depends on the SNR.')
         H, noise = H / (np.abs(H).max() or 1.0), power
     _checks.choice("modulation", modulation, MODULATIONS)
     usable, offer = make_offer(H, noise, power, frame_bits, max_users, priorities, estimate_error)

@@ -2,13 +2,14 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _checks
 from .._plugins import Plugin
-from ..precoding import MODULATIONS, capacity, check_capacity, precoder_named
-from .api import selector_named
+from ..precoding import MODULATIONS, PRECODERS, capacity, check_capacity, precoder_named
+from .api import SELECTORS, selector_named
 
 
 class Case(NamedTuple):
@@ -25,6 +26,11 @@ class Case(NamedTuple):
     def warning(self) -> str:
         """Return a sentence on a selector that picks more users than the precoder can separate, or an empty one."""
         packs_tightly = self.selector in ("phase-aware", "gus") and self.modulation != "qpsk"
+        if packs_tightly and isinstance(self.precoder, Plugin):
+            return (
+                f"{self.selector} picks up to twice as many users as antennas, to suit mpe. "
+                f"The selector greedy would pick those that suit {self.precoder}."
+            )
         if not (packs_tightly and self.precoder in ("mrt", "mmse", "mslnr")):
             return ""
         return (
@@ -45,12 +51,30 @@ class Case(NamedTuple):
         return min(most, limit or most)
 
 
+def _distinct(methods: Iterable[str | Plugin], built_in: Iterable[str]) -> Iterator[str | Plugin]:
+    """Number the users' functions whose name is taken, so that rows and curves tell them apart."""
+    taken = Counter(built_in)
+    for method in methods:
+        if isinstance(method, Plugin):
+            taken[method.name] += 1
+            if taken[method.name] > 1:
+                if ":" in method.name:  # the same file or module, given twice
+                    continue
+                method = method.renamed(f"{method.name}#{taken[method.name]}")
+        yield method
+
+
 def pairings(selectors: Any, precoders: Any, modulations: Any, defaults: Sequence[Case]) -> list[Case]:
     """Return every pairing of some lists of methods, or the defaults for none. Warn of those that do not suit."""
     pairs = [case[:2] for case in defaults]
     if selectors or precoders:
         selectors, precoders = selectors or [defaults[-1].selector], precoders or [defaults[-1].precoder]
-        pairs = list(itertools.product(map(selector_named, selectors), map(precoder_named, precoders)))
+        pairs = list(
+            itertools.product(
+                _distinct(map(selector_named, selectors), SELECTORS),
+                _distinct(map(precoder_named, precoders), PRECODERS),
+            )
+        )
     elif not modulations:
         return list(defaults)
     checked = [_checks.choice("modulation", modulation, MODULATIONS) for modulation in modulations or ["bpsk"]]

@@ -32,7 +32,9 @@ class Offer(NamedTuple):
                 return float(self.priorities[streams] @ self.goodput(streams))
             modulation = "bpsk" if self.modulation == "bpsk" else "auto"
             errors = precode(self.channel[streams], 2.0, self.precoder, modulation=modulation).error_probability
-        except PluginError:
+        except PluginError as error:
+            if isinstance(error.__cause__, np.linalg.LinAlgError):  # a user's zero forcing, say
+                return -1.0
             raise
         except ValueError:  # such as zero forcing on dependent channels
             return -1.0

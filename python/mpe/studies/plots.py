@@ -54,8 +54,8 @@ def _scale_x(axes: Axes, panel: Panel) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 4, 5, 10]))
 
 
-def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
-    is_ber = panel.y == "predicted_ber"
+def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> dict[str, Artist]:
+    is_ber, lines = panel.y == "predicted_ber", dict[str, Artist]()
     for name, group in itertools.groupby(
         sorted(panel.rows, key=lambda row: list(styles).index(panel.name(row))), panel.name
     ):
@@ -65,7 +65,7 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
             for key in (panel.x, panel.y, f"{panel.y}_low", f"{panel.y}_high", "ber")
         )
         has_markers = is_ber and np.isfinite(measured).any()
-        axes.plot(x, y, label=name, marker="_" if has_markers else ".", **styles[name])
+        (lines[name],) = axes.plot(x, y, marker="_" if has_markers else ".", **styles[name])
         axes.fill_between(x, low, high, color=styles[name]["color"], alpha=0.15, linewidth=0)
         if has_markers:
             axes.plot(
@@ -86,6 +86,7 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> None:
     _scale_x(axes, panel)
     axes.set(title=panel.title, xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
     axes.grid(alpha=0.3)
+    return lines
 
 
 def save_plot(path: Path, *panels: Panel) -> None:
@@ -99,14 +100,15 @@ def save_plot(path: Path, *panels: Panel) -> None:
     figure = Figure(figsize=(1.5 + 4.2 * len(panels), 4.6), layout="constrained")
     handles: dict[str, Artist] = {}
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
-        _draw(axes, panel, styles)
-        handles |= {label: line for line, label in zip(*axes.get_legend_handles_labels())}
+        handles |= _draw(axes, panel, styles)
     columns = 2 * len(panels) + all(len(name) <= 20 for name in names)
-    figure.legend(
+    legend = figure.legend(
         handles.values(),
-        handles,
+        [" "] * len(handles),
         loc="outside lower center",
         ncols=min(len(handles), columns),
         frameon=False,
     )
+    for text, name in zip(legend.get_texts(), handles):  # as labels, some names would be hidden or read as maths
+        text.set(text=name, parse_math=False)
     figure.savefig(path, dpi=110)

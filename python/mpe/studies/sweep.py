@@ -14,10 +14,10 @@ from tqdm import tqdm
 from .. import __version__
 from .._arrays import ComplexArray
 from .._plugins import Plugin
+from .._sources import source_digest
 from ..files.checkpoints import Checkpoint
 from .runner.cluster import Cluster
 from .runner.workers import Workers, run_jobs
-from .sources import source_digest
 from .trials import Point, Totals, combined, run_batch, summarise, user_rows
 
 _FAIR_DRAWS = 1000  # a fair scheduler's memory lasts for a batch, and needs some hundred draws to settle
