@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -120,6 +121,9 @@ def run_link(
         if len(runs) > 1:
             raise ValueError("--save-samples keeps one run. Give one --selector, --precoder, --snr and --doppler.")
         scenario.samples.mkdir(parents=True, exist_ok=True)
+
+    if scenario.record and scenario.record.is_file() and scenario.record.stat().st_size:
+        warnings.warn(f"{scenario.record} holds earlier runs. These are added after them.", stacklevel=2)
 
     assumed = {
         **room, "fair": scenario.fair, "predict": scenario.predict, "code": code, "antennas": settings.antennas,

@@ -101,7 +101,7 @@ def save_plot(path: Path, *panels: Panel) -> None:
     handles: dict[str, Artist] = {}
     for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
         handles |= _draw(axes, panel, styles)
-    columns = 2 * len(panels) + all(len(name) <= 20 for name in names)
+    columns = max(int(12 * figure.get_figwidth()) // (max(map(len, names), default=0) + 8), 1)  # 12 letters an inch
     legend = figure.legend(
         handles.values(),
         [" "] * len(handles),

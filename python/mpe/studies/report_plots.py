@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from .._arrays import RealArray
 from .report_series import Series
@@ -46,7 +46,8 @@ def _by_user(axes: Axes, data: Series, values: RealArray, label: str, **style: o
 def _steps(axes: Axes, data: Series, values: RealArray) -> None:
     if _is_known(axes, values):
         axes.stairs(values, data.edges, baseline=None, linewidth=1.5)
-        axes.set_ylim(0, 1.15 * float(np.nanmax(values)) or 1)
+        top = 1.15 * float(np.nanmax(values)) or 1
+        axes.set_ylim(-0.02 * top, top)  # so that a line at 0 shows
 
 
 def _ageing(axes: Axes, data: Series) -> None:
@@ -56,6 +57,9 @@ def _ageing(axes: Axes, data: Series) -> None:
         if np.isfinite(delay := data.totals["Mean delay, ms"]):
             axes.axvline(delay, color="0.4", linestyle=":", label="mean delay")
         axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.legend(fontsize="small")
 
 
@@ -74,7 +78,7 @@ def draw(title: str, data: Series) -> Figure:
     ):
         axes.set(title=heading, xlabel=time, ylabel=label, xlim=(0, data.edges[-1]))
         axes.locator_params(axis="x", nbins=5)
-    ageing.set(title="How fast the channel aged", xlabel="Lag (ms)", ylabel="Change (dB)")
+    ageing.set(title="How fast the channel aged", xlabel="Lag (ms)", ylabel="Change (dB, down to -60)")
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     _ber(ber, data)

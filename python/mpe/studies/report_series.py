@@ -144,7 +144,8 @@ def series(runs: Sequence[Run]) -> Series:
         own = [heard["user"] == user for user in users]
         served = [_ratio(*(total(heard, heard[name], rows) for name in ("frames_served", "frames"))) for rows in own]
     good = heard["packets"] > 0
-    in_bits = bool(good.any() and np.isfinite(heard["packet_bits"][good]).all())
+    known = np.isfinite(heard["packet_bits"])
+    in_bits = bool(known.any() and known[good].all())
     delivered = total(heard, heard["packets"] * (heard["packet_bits"] if in_bits else 1), good)
     delivered *= 1 if len(heard["at"]) else np.nan
     unit = "bits/s" if in_bits else "packets/s"
