@@ -163,8 +163,9 @@ def test_with_a_clock_each_frame_is_assembled_just_before_its_time():
     assert not readings  # starting a radio can set its clock
     with running(graph):
         while len(statuses) < 30:
-            seen.append((statuses[-1]["air_time"], time.monotonic()))
-    assert max(air_time - now for air_time, now in seen) < 0.011
+            wait_for(lambda: len(statuses) > len(seen))
+            seen.append((statuses[-1], time.monotonic()))
+    assert max(status["air_time"] - now - 1.01 * status["lead"] for status, now in seen) < 0.001  # load lengthens leads
     times = [sum(pmt.to_python(tag.value)) for tag in sink.tags() if str(tag.key) == "tx_time"]
     assert times[:20] == pytest.approx([status["air_time"] for status in statuses.all()[:20]], abs=1e-6)
 

@@ -182,7 +182,8 @@ def test_saved_samples_are_valid_sigmf_and_decode_offline(tmp_path):
     capture.validate()
     offline = gr_mpe_json("rx", "--input", tmp_path / "user0.sigmf-meta")
     assert (offline["bits"], offline["ber"]) == (live["bits"], pytest.approx(live["ber"]))
-    assert mpe.load_channels(tmp_path / "run.jsonl").shape == (4, 1, 3)
+    planned = round(4 * live["users_served"])  # at this SNR a header, and so a report, can be lost
+    assert mpe.load_channels(tmp_path / "run.jsonl").shape == (planned, 1, 3)
     assert "already exists" in gr_mpe(*run, status=1).stderr
 
     samples = capture.read_samples().view(np.float32)  # as another recorder would save them, and cut short

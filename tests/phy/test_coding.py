@@ -227,7 +227,7 @@ def test_allowing_for_a_growing_residue_saves_packets_and_changes_no_decision(rn
         frame = frame[0] + frame[1] * np.exp(1j * np.linspace(0, 1, frame.shape[1]))  # it turns onto the real axis
         samples = (np.pad(frame, 320) + 0.4 * gaussian(rng, len(frame) + 640)).astype(np.complex64)
         (payload,) = [event for event in receiver.push(samples) if isinstance(event, Payload)]
-        plain = payload.symbols.real * (1 - 2.0 * np.unpackbits(waveform.whitening(fields, 0)))
+        plain = payload.symbols.real * (1 - 2.0 * np.unpackbits(fields.whitening(0, waveform.payload_bytes)))
         np.testing.assert_array_equal(payload.soft > 0, plain > 0)
         for column, soft in enumerate((payload.soft, plain)):
             lost[column] += (bits_of(code.decode(soft)) != bits_of(data)).reshape(-1, 256).any(axis=1).sum()

@@ -59,7 +59,7 @@ def test_a_user_with_no_channel_costs_the_others_nothing(rng):
     ("arguments", "message"),
     [
         ({"H": np.ones(3)}, "a row per user"),
-        ({"H": np.ones((2, 2, 2))}, "Pick one snapshot"),
+        ({"H": np.ones((2, 2, 2)) * [[[1]], [[np.nan]]]}, r"at H\[1\]"),
         ({"H": np.ones((0, 2))}, "a row per user"),
         ({"H": [[1, 2], [3]]}, "differ in length|array of numbers"),
         ({"H": "lab.mat"}, "array of numbers"),

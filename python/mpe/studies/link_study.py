@@ -1,5 +1,7 @@
 """`run_link`: the link over the simulated radio, for every case, SNR and Doppler shift."""
 
+from __future__ import annotations
+
 import dataclasses
 import os
 import warnings

@@ -1,5 +1,7 @@
 """`run_sweep`: a Monte Carlo study over SNRs, sizes and methods."""
 
+from __future__ import annotations
+
 import itertools
 import os
 import warnings
