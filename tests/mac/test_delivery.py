@@ -7,8 +7,9 @@ import zlib
 import pytest
 from gnuradio.mpe.mac import packets
 from gnuradio.mpe.mac.delivery import Delivery
+from gnuradio.mpe.mac.packets import STREAM_INDEX, Packet, extract
 from gnuradio.mpe.mac.queues import PacketQueues
-from gnuradio.mpe.mac.retransmission import WINDOW, Acknowledgement, ReliableInbox
+from gnuradio.mpe.mac.retransmission import WINDOW, Acknowledgement, ReliableInbox, ReliableOutbox
 from gnuradio.mpe.mac.streams import StreamReceiver, StreamSender
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -286,3 +287,19 @@ def test_a_piece_is_laid_out_as_the_manual_says():
     body = bytes.fromhex("8202 0102") + b"hi"
     expected = body + zlib.crc32(body, 77).to_bytes(4, "big")
     assert packets.fill([packets.Packet(0x0102, b"hi", 1, True)], 12, session=77) == expected + bytes(2)
+
+
+def test_a_new_receiver_gets_the_packets_but_does_not_wait_behind_a_streams_old_records():
+    outbox, old, new = ReliableOutbox(248, random.Random(1)), *(ReliableInbox(random.Random(n)) for n in (2, 3))
+    record, plain = Packet(0, b"\2" * 900, STREAM_INDEX), Packet(0, b"plain" * 100)
+    outbox.acknowledge(0, old.acknowledgement())
+    old.take(extract(outbox.payload(1024, 0), True, 0))
+    outbox.acknowledge(1, old.acknowledgement())
+    outbox.queue.extend([record, plain, *[record] * 60, plain])
+    for frame in (1, 2):
+        outbox.payload(1024, frame)
+    arrived = []
+    for frame in range(100, 104):
+        outbox.acknowledge(frame, new.acknowledgement())
+        arrived += new.take(extract(outbox.payload(1024, frame), True, new.session))
+    assert [packet.data for packet in arrived] == [plain.data] * 2

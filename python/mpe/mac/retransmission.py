@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .packets import STREAM_INDEX, SYNC_INDEX, Packet, cut, fill
+from .streams import closes
 
 WINDOW = 1024  # pieces that may be under way
 _TAKEOVER_FRAMES = 25  # of silence, after which another receiver with the same id takes a receiver's place
@@ -110,11 +111,26 @@ class ReliableOutbox:
 
     def _meet(self, frame: int, receiver: int) -> None:
         if self._receiver is None or frame > self._heard + _TAKEOVER_FRAMES:
+            self._begin_again(drop_records=self._receiver not in (None, receiver))
             self._receiver, self._heard, self._stranger = receiver, frame, None
             self._session, self._joined = self._random.randrange(1, 2**32), False
-            self._window = deque(_Piece(piece.packet) for piece in self._window)
         elif frame > self._heard - _TAKEOVER_FRAMES // 2 and receiver != self._receiver:
             self._stranger = frame if self._stranger is None else self._stranger
+
+    def _begin_again(self, drop_records: bool) -> None:
+        """Make every piece due. A stream's records are of no use to a new receiver, and would hold up its offer."""
+
+        def wanted(packet: Packet) -> bool:
+            return not drop_records or packet.part != STREAM_INDEX or closes(packet.data)
+
+        kept, keeping, begins = [], True, True
+        for packet in (piece.packet for piece in self._window):
+            keeping, begins = wanted(packet) if begins else keeping, not packet.more
+            kept += [packet] * keeping
+        self._window = deque(
+            _Piece(packet._replace(sequence=number)) for number, packet in enumerate(kept, self._first)
+        )
+        self.queue = deque(filter(wanted, self.queue))
 
     def _mark(self, frame: int, whole: int, later: int) -> None:
         held = ((1 << min(whole, WINDOW + 1)) - 1) | later << min(whole, WINDOW + 1)
