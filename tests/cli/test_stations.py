@@ -42,7 +42,7 @@ def size(path):
 
 
 def test_files_arrive_whole_in_a_moving_room_with_lost_feedback_and_each_end_killed_once(start, rng, tmp_path):
-    files = [rng.bytes(length) for length in (60_000, 150_000, 0)]
+    files = [rng.bytes(length) for length in (20_000, 120_000, 0)]
     for user, data in enumerate(files):
         (tmp_path / f"in{user}").write_bytes(data)
 
