@@ -60,7 +60,8 @@ def test_figures_writes_five_figures_and_the_papers_claims(tmp_path):
 
 def test_a_code_trades_rate_for_packets_that_arrive(tmp_path):
     study = ["sweep", "--users", 8, "--selector", "phase-aware", "--frame-bits", 1024, "--draws", 40, "--snr", 3, 25]
-    low, high = zip(*(gr_mpe_json(*study, "--code", code, "--output", tmp_path) for code in ("none", "1/2", "auto")))
+    study += ["--workers", 1, "--output", tmp_path]
+    low, high = zip(*(gr_mpe_json(*study, "--code", code) for code in ("none", "1/2", "auto")))
     assert [row["throughput"] for row in high] == pytest.approx([4, 2, 4], rel=0.01)
     assert low[0]["throughput"] < low[1]["throughput"] <= low[2]["throughput"]
     assert low[1]["throughput"] == pytest.approx(low[1]["users_served"] * (1 - low[1]["packet_error_rate"]) / 2)
