@@ -3,10 +3,12 @@
 import ast
 import hashlib
 import sys
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
+_PARSING = threading.Lock()  # Python 3.11 raises a SystemError if two threads parse at once, as Dask's may
 
 
 def is_installed(path: Path) -> bool:
@@ -16,7 +18,9 @@ def is_installed(path: Path) -> bool:
 
 def imported_files(path: Path, source: bytes, folders: Sequence[Path]) -> Iterator[Path]:
     """Yield the files that a module's imports name: relative ones, and absolute ones that lie in `folders`."""
-    for node in ast.walk(ast.parse(source)):
+    with _PARSING:
+        tree = ast.parse(source)
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             homes, names = folders, [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

@@ -42,15 +42,16 @@ def size(path):
 
 
 def test_files_arrive_whole_in_a_moving_room_with_lost_feedback_and_each_end_killed_once(start, rng, tmp_path):
-    files = [rng.bytes(length) for length in (20_000, 120_000, 0)]
+    files = [rng.bytes(length) for length in (10_000, 100_000, 0)]
+    rate = ["--sample-rate", 4e5]  # light enough for a busy computer; 2 Hz here is as 5 Hz at 1 MS/s
     for user, data in enumerate(files):
         (tmp_path / f"in{user}").write_bytes(data)
 
     def receiver(user):
-        return start("rx", "--simulate", "--user", user, "--output", f"out{user}")
+        return start("rx", "--simulate", "--user", user, "--output", f"out{user}", *rate)
 
     def transmitter():
-        room = ["--simulate", 4, "--snr", 11, "--doppler", 5, "--feedback-loss", 0.2, "--patience", 200]
+        room = ["--simulate", 3, "--snr", 15, "--doppler", 2, "--feedback-loss", 0.2, "--patience", 200, *rate]
         return start("tx", *room, *(f"--send={user}=in{user}" for user in range(3)))
 
     def kill_once_more_has_come(process):

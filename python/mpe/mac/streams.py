@@ -119,9 +119,11 @@ class StreamSender:
         """Take a receiver's word. One that is of another attempt, or out of date, changes nothing."""
         if progress.attempt == self._earlier[0] and self.confirmed < progress.have <= self._earlier[1]:
             self._confirm(progress.have)  # on a slow link, records from before the offer are still arriving
+        if progress.attempt in (self._attempt, self._earlier[0]) and progress.state == "unwritable":
+            self.state = self.state if self._failed else progress.state  # it may stop before a newer offer reaches it
         if progress.attempt != self._attempt or self._failed:
             return
-        if progress.state == "unwritable" or (progress.state == "corrupt" and self._end_sent):
+        if progress.state == "corrupt" and self._end_sent:
             self.state = progress.state
         elif self._offering:
             self._offering, self._answer = False, progress

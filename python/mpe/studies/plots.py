@@ -65,7 +65,7 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> dict[str, Artist
             for key in (panel.x, panel.y, f"{panel.y}_low", f"{panel.y}_high", "ber")
         )
         has_markers = is_ber and np.isfinite(measured).any()
-        (lines[name],) = axes.plot(x, y, marker="_" if has_markers else ".", **styles[name])
+        (lines[name],) = axes.plot(x, y, label=name, marker="_" if has_markers else ".", **styles[name])
         axes.fill_between(x, low, high, color=styles[name]["color"], alpha=0.15, linewidth=0)
         if has_markers:
             axes.plot(
