@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import ByteArray, RealArray
 from ..channels.tracking import Report
-from ..phy.coding.codes import CODES
+from ..phy.coding.codes import BY_PLACE
 from ..phy.header import Header
 from ..phy.waveform import Head, Payload
 from . import packets
@@ -27,7 +27,7 @@ _COUNTERS = (
 
 @functools.cache
 def _pattern_on_air(place: int, payload_bytes: int) -> ByteArray:
-    code = list(CODES.values())[place]
+    code = BY_PLACE[place]
     return np.frombuffer(code.encode(packets.pattern(code.capacity(payload_bytes)), payload_bytes), np.uint8)
 
 
@@ -84,7 +84,7 @@ class Listener:
         self.counts["frames_served"] += payload.slot == fields.users.index(self._user)
         self._payload_frequency = payload.frequency
         place = fields.codes[payload.slot] if fields.codes else 0
-        data = list(CODES.values())[place].decode(payload.soft)
+        data = BY_PLACE[place].decode(payload.soft)
         if fields.test_pattern:
             self._check_pattern(fields, place, payload.soft, data)
             return []

@@ -6,18 +6,17 @@ import math
 import numpy as np
 
 from .._arrays import IntArray, RealArray
-from ..phy.coding.codes import CODES
+from ..phy.coding.codes import BY_PLACE, CODES
 
 CODE_CHOICES = (*CODES, "auto")
-_CODES = list(CODES.values())
-_RATES = np.array([code.rate for code in _CODES])
+_RATES = np.array([code.rate for code in BY_PLACE])
 
 
 def packet_error_rates(ber: RealArray, codes: IntArray, bits: int) -> RealArray:
     """Return each user's share of bad packets under its code, given (users, equally likely cases) of uncoded BER."""
     rates = np.empty(len(ber))
     for code in set(codes.tolist()):
-        rates[codes == code] = _CODES[code].packet_error_rate(ber[codes == code], bits).mean(axis=1)
+        rates[codes == code] = BY_PLACE[code].packet_error_rate(ber[codes == code], bits).mean(axis=1)
     return rates
 
 
@@ -25,7 +24,7 @@ def choose_codes(ber: RealArray, choice: str, bits: int) -> tuple[IntArray, Real
     """Return each user's code, as its place in `CODES`, and the bits per symbol that then arrive in good packets."""
     allowed = np.arange(len(CODES)) if choice == "auto" else np.array([CODE_CHOICES.index(choice)])
     goodput = np.array(
-        [_RATES[code] * (1 - _CODES[code].packet_error_rate(ber, bits).mean(axis=1)) for code in allowed]
+        [_RATES[code] * (1 - BY_PLACE[code].packet_error_rate(ber, bits).mean(axis=1)) for code in allowed]
     )
     # Where nothing is likely to arrive, the strongest code has the best chance.
     return allowed[np.argmax(goodput - 1e-9 * _RATES[allowed, None], axis=0)], goodput.max(axis=0)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray
-from ..phy.coding.codes import CODES
+from ..phy.coding.codes import BY_PLACE
 from ..phy.header import Header
 from ..phy.waveform import DEFAULT_PEAK, Waveform
 from . import packets
@@ -156,7 +156,7 @@ class Sender:
                 return
 
     def _payload(self, user: int, place: int, pattern: bool) -> bytes:
-        payload_bytes, code = self._waveform.payload_bytes, list(CODES.values())[place]
+        payload_bytes, code = self._waveform.payload_bytes, BY_PLACE[place]
         size = code.capacity(payload_bytes)
         data = packets.pattern(size) if pattern else self.queues.payload(user, size, self.sequence, self._version_2)
         return code.encode(data, payload_bytes)

@@ -11,7 +11,7 @@ from .. import _checks
 from .._arrays import ComplexArray
 from ..mac import diagnosis
 from ..mac.packets import pattern_shape
-from ..phy.coding.codes import CODES
+from ..phy.coding.codes import BY_PLACE
 from ..precoding import precode
 from ..selection.cases import Case
 from ..stations.ends import LinkSettings
@@ -56,7 +56,7 @@ class LinkResults:
 
     def _count_packets(self, status: Mapping[str, Any]) -> None:
         for place, failure in zip(status.get("codes", np.zeros_like(status["users"])), status["packet_error_rate"]):
-            count, length = pattern_shape(list(CODES.values())[place].capacity(self._layout.payload_bytes))
+            count, length = pattern_shape(BY_PLACE[place].capacity(self._layout.payload_bytes))
             self._packets, self._packet_bytes = self._packets + count, self._packet_bytes + count * length
             self._predicted_failures += count * failure
 

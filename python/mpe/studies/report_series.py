@@ -78,7 +78,7 @@ def _ageing(tables: Sequence[Table], clock: str) -> tuple[RealArray, RealArray]:
     """Return lags, and the mean share of a channel's power that no multiple of its earlier self explains, in dB."""
     tracks = []
     for table in tables:
-        usable = np.isfinite(table[clock]) & np.isfinite(table["H"]).all(axis=tuple(range(1, table["H"].ndim)))
+        usable = np.isfinite(table[clock]) & np.isfinite(table["H"]).all(axis=1)
         for user in np.unique(table["user"]):
             rows = np.flatnonzero(usable & (table["user"] == user))
             if len(rows) > 1:

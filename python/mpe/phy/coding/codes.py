@@ -8,7 +8,7 @@ from ..._arrays import RealArray
 from .information import equivalent_ber
 from .punctured import Punctured
 
-__all__ = ["CODES", "Code", "Uncoded", "equivalent_ber", "rehearse"]
+__all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "equivalent_ber", "rehearse"]
 
 
 class Code(Protocol):
@@ -52,6 +52,7 @@ CODES: dict[str, Code] = {
     "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8)),
     "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28)),
 }
+BY_PLACE = tuple(CODES.values())  # headers and plans name a code by its place
 
 
 def rehearse() -> None:
@@ -59,4 +60,3 @@ def rehearse() -> None:
     for code in CODES.values():
         code.encode(bytes(code.capacity(128)), 128)
         code.decode(np.ones(8 * 128, np.float32))
-    equivalent_ber(np.zeros(1), 0)
