@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import ComplexArray, RealArray
-from ._limits import MAX_ANTENNAS, MAX_SNR_DB
+from ._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_SNR_DB, MAX_SUBCARRIERS
 
 
 def shown(value: Any) -> str:
@@ -131,4 +131,18 @@ def channel_matrix(H: ArrayLike, max_users: int) -> ComplexArray:
         raise ValueError(f"H has {antennas:,} antennas (columns), past the limit of {MAX_ANTENNAS}. Is it transposed?")
     if users > max_users:
         raise ValueError(f"H has {users:,} users (rows), past the limit of {max_users:,}. Pass fewer users.")
+    return complex_array("H", array, array.shape)
+
+
+def band_or_matrix(H: ArrayLike, max_users: int) -> ComplexArray:
+    """Check a channel matrix that may have an axis of subcarriers in front, and return a complex copy."""
+    array = numeric("H", H)
+    if array.ndim < 3:
+        return channel_matrix(array, max_users)
+    if array.ndim > 3 or not 0 < len(array) <= MAX_SUBCARRIERS or array.size > MAX_BATCH_ENTRIES:
+        raise ValueError(
+            f"a band must be (subcarriers, users, antennas), with 1 to {MAX_SUBCARRIERS:,} subcarriers and at most "
+            f"{MAX_BATCH_ENTRIES:,} entries, but H has shape {array.shape}. Pick one snapshot, such as H[0]."
+        )
+    channel_matrix(np.broadcast_to(0.0, array.shape[1:]), max_users)
     return complex_array("H", array, array.shape)

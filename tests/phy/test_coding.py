@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import blocks, fec, gr
 from gnuradio.mpe.phy.coding import interleaver, viterbi
-from gnuradio.mpe.phy.coding.codes import CODES, equivalent_ber
+from gnuradio.mpe.phy.coding.codes import CODES
+from gnuradio.mpe.phy.coding.information import equivalent_ber
 from gnuradio.mpe.phy.header import Header
 from gnuradio.mpe.phy.single_carrier.detection import detect, weigh_residue
 from gnuradio.mpe.phy.single_carrier.waveform import SingleCarrier

@@ -6,9 +6,10 @@ import pytest
 from gnuradio.filter import firdes
 from gnuradio.mpe.phy import header
 from gnuradio.mpe.phy.coding import convolutional
+from gnuradio.mpe.phy.preamble import PREAMBLE
 from gnuradio.mpe.phy.single_carrier import pulse
 from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
-from gnuradio.mpe.phy.single_carrier.frame import PREAMBLE, FrameFormat
+from gnuradio.mpe.phy.single_carrier.frame import FrameFormat
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import upfirdn

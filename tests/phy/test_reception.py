@@ -38,7 +38,8 @@ def bytes_of(payload):
 
 
 def events(layout, samples, kind, user=0, **options):
-    return [event for event in FrameReceiver(layout, user, **options).push(samples) if isinstance(event, kind)]
+    vars(receiver := FrameReceiver(layout, user)).update(options)
+    return [event for event in receiver.push(samples) if isinstance(event, kind)]
 
 
 @pytest.mark.parametrize("settings", [(1, 128, 2), (2, 1024, 2), (3, 256, 3), (4, 512, 8), (8, 256, 2)])

@@ -3,8 +3,10 @@ import threading
 
 import numpy as np
 import pytest
+from gnuradio.mpe.bench.batches import bands
 from gnuradio.mpe.bench.measuring import rayleigh
 from gnuradio.mpe.precoding import error_probability, precode, threads
+from gnuradio.mpe.precoding.band import precode_band
 from scipy import special
 
 FIELDS = ("U", "taps", "error_probability", "iterations", "error_floor")
@@ -136,3 +138,37 @@ def test_an_empty_batch_gives_empty_fields(method):
 def test_a_wrong_shape_is_explained(shape, noise, message):
     with pytest.raises(ValueError, match=message):
         precode(np.broadcast_to(1.0, shape), noise)
+
+
+@pytest.mark.parametrize(
+    ("method", "K", "error"),
+    [("mpe", 8, 0.0), ("mpe", 8, 0.002), ("mpe", 4, 0.0), ("mpe-ml", 4, 0.0), ("mmse", 4, 0.0)],
+)
+def test_a_band_is_about_as_good_as_cold_calls_and_reports_its_true_error(method, K, error):
+    H, options = bands(3, K, K // 2), {"power": 2.0, "estimate_error": error}
+    designs = [precode_band(band, 0.2, method, **options) for band in H]
+    U, taps, claimed = (np.array([getattr(design, field) for design in designs]) for field in FIELDS[:3])
+    np.testing.assert_allclose(np.sum(np.abs(U) ** 2, axis=(-2, -1)), 2)
+    np.testing.assert_allclose(claimed, enumerated(H, U, taps, 0.2, error), rtol=1e-6, atol=1e-12)
+    assert claimed.mean() < 1.05 * precode(H, 0.2, method, **options).error_probability.mean()
+
+
+def test_a_band_gains_from_its_last_plan_whatever_the_users_new_phases_and_ignores_a_strangers():
+    H, other = bands(2, 8, 4)
+    first = precode_band(H, 0.1)
+    turned = H * np.exp(2j * np.pi * np.random.default_rng(0).random((8, 1)))
+    assert precode_band(turned, 0.1, start=first).error_probability.mean() < first.error_probability.mean()
+    stale = precode_band(H, 0.1, start=precode_band(other, 0.1))
+    assert stale.error_probability.mean() < 1.05 * first.error_probability.mean()
+
+
+def test_a_band_survives_dead_subcarriers_and_names_a_bad_one():
+    H = bands(1, 4, 2)[0]
+    H[0], H[20], H[30, 1] = 0, 0, 0
+    design = precode_band(H, 0.1)
+    np.testing.assert_allclose(design.error_probability, enumerated(H, design.U, design.taps, 0.1), rtol=1e-6)
+    assert design.error_probability.mean() < 1.05 * precode(H, 0.1).error_probability.mean()
+    assert np.isfinite(precode_band(H, 0.1, start=design).U).all()
+    H[7, 0, 0] = np.nan
+    with pytest.raises(ValueError, match=r"at H\[7\]: "):
+        precode_band(H, 0.1)

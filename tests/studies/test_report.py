@@ -6,8 +6,9 @@ from gnuradio import mpe
 from gnuradio.mpe.files.record_tables import read_record
 from gnuradio.mpe.files.records import RecordWriter
 from gnuradio.mpe.studies.link_study import run_link
+from gnuradio.mpe.studies.report import make_report
 from gnuradio.mpe.studies.report_series import experiments, series
-from support import ROOT, gr_mpe
+from support import ROOT, gaussian, gr_mpe
 
 RELEASED = ROOT / "tests/released/samples/record.jsonl"
 
@@ -65,6 +66,16 @@ def test_ageing_is_the_sine_of_the_angle_turned_whatever_the_common_phase(tmp_pa
     lines = [("truth", {"users": [0], "H": H, "air_time": n / 100}) for n, H in enumerate(rows)]
     lags, change = series(read_record(write(tmp_path / "a", [status(0), *lines]))).ageing["true channel"]
     np.testing.assert_allclose(change, 20 * np.log10(np.sin(2 * lags)))
+
+
+def test_a_band_is_read_replayed_and_reported(tmp_path, rng):
+    H, U = gaussian(rng, 5, 3, 2), gaussian(rng, 5, 2, 3)
+    path = write(tmp_path / "a", [("channels", {"users": [0, 1, 2], "H": H}), ("plan", {"users": [0, 1, 2], "U": U})])
+    (run,) = read_record(path)
+    np.testing.assert_array_equal(run.channels["H"][1], H[:, 1])
+    np.testing.assert_array_equal(run.plans["U"][2], U[:, :, 2])
+    np.testing.assert_array_equal(mpe.load_channels(path), H[2:3])
+    assert make_report([path], "")[1].startswith(b"%PDF")
 
 
 def test_a_released_record_takes_a_new_run_and_reports_with_users_text_as_text(tmp_path):

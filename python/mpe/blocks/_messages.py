@@ -8,7 +8,8 @@ import pmt
 
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
-from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_SNR_DB, MAX_USERS_SERVED
+from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_SNR_DB, MAX_SUBCARRIERS, MAX_USERS_SERVED
+from ..channels.band import subcarriers_of
 from ..mac.messages import UNKNOWN, Channels, Clock, Plan
 from ..mac.rates import CODE_CHOICES
 from ..mac.retransmission import Acknowledgement
@@ -20,6 +21,7 @@ from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pd
 
 VERSION = 1
 STREAMS_VERSION = 2  # of a plan in which a user has two streams
+BAND_VERSION = 3  # of channels or a plan with an axis of subcarriers or taps
 _PLAINLY_SANE = 10 ** (MAX_SNR_DB / 10 - 1)
 PLAN_TAG, BER_TAG = symbol("mpe_plan"), symbol("mpe_predicted_ber")
 LENGTH_TAG, TX_TIME_TAG, RX_TIME_TAG = symbol("packet_len"), symbol("tx_time"), symbol("rx_time")
@@ -78,53 +80,79 @@ def _complex(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray:
     return result
 
 
-def _matrix(
-    message: Pmt, name: str, user_axis: int, max_users: int, newest: int = VERSION
-) -> tuple[Fields, ComplexArray]:
+def _matrix(message: Pmt, name: str, max_users: int, band: bool) -> tuple[Fields, ComplexArray]:
+    """Return a message's metadata and its H or U. Only with `band` may that have a third axis, in front."""
     fields, data = split_pdu(message)
-    if _optional(fields, "version") not in (None, *range(VERSION, newest + 1)):
-        raise ValueError(f"its version is {fields['version']}, but this gr-mpe reads version {newest}. Upgrade it.")
-    lone_user = "user" in fields.raw and "shape" not in fields.raw and user_axis == 0
-    shape = tuple(_whole_numbers("shape", (1, len(data)) if lone_user else fields["shape"], 2, 0).tolist())
-    _checks.integer("the number of users", shape[user_axis], 0, max_users)
-    _checks.integer("the number of antennas", shape[1 - user_axis], 1, MAX_ANTENNAS)
+    is_plan, version = name == "U", _optional(fields, "version")
+    if version not in (None, VERSION, BAND_VERSION) and not (is_plan and version == STREAMS_VERSION):
+        raise ValueError(f"its version is {version}, which this gr-mpe does not read. Upgrade it.")
+    if version == BAND_VERSION and not band:
+        raise ValueError(
+            "it is for a band of subcarriers, but this block takes flat channels only. Use transmitter and receiver "
+            'with waveform="ofdm".'
+        )
+    lone_user = "user" in fields.raw and "shape" not in fields.raw and not is_plan
+    sizes = _whole_numbers("shape", (1, len(data)) if lone_user else fields["shape"], None, 0).tolist()
+    if len(sizes) != 2 + (version == BAND_VERSION):
+        raise ValueError(f"shape has {len(sizes)} entries, but needs 2, or 3 in a message of version {BAND_VERSION}.")
+    _checks.integer("the number of subcarriers", math.prod(sizes[:-2]), 1, MAX_SUBCARRIERS)
+    _checks.integer("the number of users", sizes[-1 if is_plan else -2], 0, max_users)
+    _checks.integer("the number of antennas", sizes[-2 if is_plan else -1], 1, MAX_ANTENNAS)
     if data.dtype.kind not in "cf":
         raise ValueError(f"the PDU's data must be complex, but is {data.dtype}.")
-    return fields, _complex(name, data, shape)
+    return fields, _complex(name, data, tuple(sizes))
 
 
-def _channel_rows(message: Pmt) -> tuple[Fields, IntArray, ComplexArray]:
+def _channel_rows(message: Pmt, band: bool) -> tuple[Fields, IntArray, ComplexArray]:
     """Return a channels message's metadata, its users and H."""
-    fields, H = _matrix(message, "H", 0, MAX_MESSAGE_USERS)
-    return fields, _users(fields.get("users" if "users" in fields.raw else "user", range(len(H))), len(H)), H
+    fields, H = _matrix(message, "H", MAX_MESSAGE_USERS, band)
+    count = H.shape[-2]
+    return fields, _users(fields.get("users" if "users" in fields.raw else "user", range(count)), count), H
 
 
 def _quality(fields: Fields, H: ComplexArray) -> tuple[RealArray, RealArray]:
     """Return each user's noise and estimate error."""
-    if not len(H):
+    if not (count := H.shape[-2]):
         return np.empty(0), np.empty(0)
-    noise = _checks.per_user("noise", fields["noise"], len(H))
-    error = _checks.per_user("estimate_error", fields.get("estimate_error", 0.0), len(H), zero_ok=True)
-    if not np.vdot(H, H).real + max(error.tolist()) < _PLAINLY_SANE * min(noise.tolist()):
-        whiten(H + np.sqrt(error)[:, None], noise, 1.0)  # one absurd report must not make every later design fail
+    noise = _checks.per_user("noise", fields["noise"], count)
+    error = _checks.per_user("estimate_error", fields.get("estimate_error", 0.0), count, zero_ok=True)
+    taps = len(H) if "fft_size" in fields.raw else 1  # on a subcarrier they may all add up
+    if not taps * np.vdot(H, H).real + max(error.tolist()) < _PLAINLY_SANE * min(noise.tolist()):
+        # One absurd report must not make every later design fail.
+        largest = taps * np.abs(H).reshape(-1, *H.shape[-2:]).max(axis=0)
+        whiten(largest + np.sqrt(error + 0j)[:, None], noise, 1.0)
     return noise, error
+
+
+def _fft_size(fields: Fields, H: ComplexArray) -> int | None:
+    if (size := _optional(fields, "fft_size")) is not None:
+        subcarriers_of(size)
+        if H.ndim != 3 or len(H) > size:
+            raise ValueError(f"with fft_size, H must be (up to {size} taps, users, antennas), but has shape {H.shape}.")
+    return size
+
+
+def channels_version(H: ComplexArray) -> int:
+    """Return the lowest version that can state these channels."""
+    return BAND_VERSION if H.ndim == 3 else VERSION
 
 
 def encode_channels(channels: Channels, ack: bytes | None = None) -> Pmt:
     """Return a message for the ports `estimate`, `channels` and `truth`."""
-    return pdu({"version": VERSION, "shape": channels.H.shape, **channels._asdict(), "H": None, "ack": ack}, channels.H)
+    H = channels.H
+    return pdu({"version": channels_version(H), "shape": H.shape, **channels._asdict(), "H": None, "ack": ack}, H)
 
 
 def decode_channels(message: Pmt) -> Channels:
-    """Return a checked channels message."""
-    fields, users, H = _channel_rows(message)
-    sequence = np.array(fields.get("sequence", UNKNOWN), ndmin=1)
-    sequence = _whole_numbers("sequence", sequence.repeat(len(H)) if len(sequence) == 1 else sequence, len(H), UNKNOWN)
+    """Return a checked channels message, which may be for a band."""
+    fields, users, H = _channel_rows(message, band=True)
+    count, sequence = len(users), np.array(fields.get("sequence", UNKNOWN), ndmin=1)
+    sequence = _whole_numbers("sequence", sequence.repeat(count) if len(sequence) == 1 else sequence, count, UNKNOWN)
     code = _checks.choice("code", fields["code"], CODE_CHOICES) if "code" in fields.raw else None
-    streams = _whole_numbers("streams", fields["streams"], len(H), 1) if "streams" in fields.raw else None
+    streams = _whole_numbers("streams", fields["streams"], count, 1) if "streams" in fields.raw else None
     if streams is not None:
         _checks.integer("each of streams", streams.max(initial=1), 1, 2)
-    served = _whole_numbers("served", fields["served"], len(H), 0) if "served" in fields.raw else None
+    served = _whole_numbers("served", fields["served"], count, 0) if "served" in fields.raw else None
     return Channels(
         users,
         H,
@@ -134,13 +162,14 @@ def decode_channels(message: Pmt) -> Channels:
         served=served,
         code=code,
         streams=streams,
-        **_on_air(fields, len(H)),
+        fft_size=_fft_size(fields, H),
+        **_on_air(fields, count),
     )
 
 
-def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
+def decode_channel_matrix(message: Pmt, band: bool = False) -> tuple[IntArray, ComplexArray, int]:
     """Return the users, H and the sequence number of a channels message, which need not give the noise."""
-    fields, users, H = _channel_rows(message)
+    fields, users, H = _channel_rows(message, band)
     return (
         users,
         H,
@@ -148,14 +177,16 @@ def decode_channel_matrix(message: Pmt) -> tuple[IntArray, ComplexArray, int]:
     )
 
 
-def plan_version(users: Any) -> int:
+def plan_version(U: ComplexArray, users: Any) -> int:
     """Return the lowest version that can state a plan for these streams' users."""
+    if U.ndim == 3:
+        return BAND_VERSION
     return VERSION if len(set(np.ravel(users).tolist())) == np.size(users) else STREAMS_VERSION
 
 
 def _streams(fields: Fields, count: int) -> IntArray:
     """Return a plan's user for each stream."""
-    if fields.get("version") != STREAMS_VERSION:
+    if fields.get("version", VERSION) == VERSION:
         return _users(fields["users"], count)
     users = _whole_numbers("users", fields["users"], count, 0)
     if not are_streams(users.tolist()):
@@ -165,20 +196,22 @@ def _streams(fields: Fields, count: int) -> IntArray:
 
 def encode_plan(plan: Plan) -> Pmt:
     """Return a message for the port `plan`, or the value of a plan tag."""
-    return pdu({"version": plan_version(plan.users), "shape": plan.U.shape, **plan._asdict(), "U": None}, plan.U)
+    return pdu(
+        {"version": plan_version(plan.U, plan.users), "shape": plan.U.shape, **plan._asdict(), "U": None}, plan.U
+    )
 
 
-def decode_plan(message: Pmt) -> Plan:
-    """Return a checked plan."""
-    fields, U = _matrix(message, "U", 1, MAX_USERS_SERVED, STREAMS_VERSION)
-    M, K = U.shape
-    taps = _complex("taps", fields["taps"], (K,))
+def decode_plan(message: Pmt, band: bool = False) -> Plan:
+    """Return a checked plan. One for a band is refused, unless `band` is set."""
+    fields, U = _matrix(message, "U", MAX_USERS_SERVED, band)
+    *subcarriers, M, K = U.shape
+    taps = _complex("taps", fields["taps"], (*subcarriers, K))
     if not taps.all():
         raise ValueError("taps must not be 0.")
     codes = _whole_numbers("codes", fields["codes"], K, 0) if "codes" in fields.raw else None
     if codes is not None:
         _checks.integer("each of codes", codes.max(initial=0), 0, len(CODES) - 1)
-    H = _complex("H", fields["H"], (K, M)) if "H" in fields.raw else None
+    H = _complex("H", fields["H"], (*subcarriers, K, M)) if "H" in fields.raw else None
     noise, error = (None, None) if H is None else _quality(fields, H)
     return Plan(
         _checks.integer("plan_id", fields["plan_id"]), _streams(fields, K), U, np.exp(1j * np.angle(taps)),

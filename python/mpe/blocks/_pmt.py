@@ -56,6 +56,11 @@ def pdu(fields: Mapping[str, Any], data: np.ndarray | bytes) -> Pmt:
     return pmt.cons(dictionary(fields), encode(data))
 
 
+def float_pdu(fields: Mapping[str, Any], data: np.ndarray) -> Pmt:
+    """Return a PDU of float32, which is all that the stock displays take."""
+    return pmt.cons(dictionary(fields), pmt.init_f32vector(len(data), data.tolist()))
+
+
 def _scalar(value: Pmt) -> Any:
     if pmt.is_integer(value):
         return pmt.to_long(value)

@@ -97,7 +97,7 @@ class dashboard(Block):
         refresh.start(250)
         self._listen("stats", lambda message: self._note(self._board.on_stats, decode_report(message)))
         self._listen("status", lambda message: self._note(self._board.on_status, decode_report(message)))
-        self._listen("plan", lambda message: self._note(self._board.on_plan, decode_plan(message).users))
+        self._listen("plan", lambda message: self._note(self._board.on_plan, decode_plan(message, band=True).users))
         self._listen("reset", lambda _: self._note(self._board.restart))
 
     def _note(self, take: Callable[..., None], *news: Any) -> None:

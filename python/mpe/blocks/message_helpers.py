@@ -26,11 +26,11 @@ def read_message(message: Pmt) -> dict[str, Any]:
         return _messages.decode_report(message)
     fields, data = split_pdu(message)
     if "taps" in fields.raw:
-        known = _messages.decode_plan(message)._asdict()
+        known = _messages.decode_plan(message, band=True)._asdict()
     elif "noise" in fields.raw:
         known = _messages.decode_channels(message)._asdict()
     elif "shape" in fields.raw:
-        users, H, _ = _messages.decode_channel_matrix(message)
+        users, H, _ = _messages.decode_channel_matrix(message, band=True)
         known = {"users": users, "H": H}
     else:
         known = {"data": data.tobytes() if data.dtype == np.uint8 else data}
@@ -62,14 +62,16 @@ def make_message(**fields: Any) -> Pmt:
     if "U" in fields:
         U = _matrix("U", fields.pop("U"))
         defaults = {
-            "version": _messages.plan_version(fields.get("users", ())),
+            "version": _messages.plan_version(U, fields.get("users", ())),
             "plan_id": 0,
-            "users": np.arange(U.shape[1]),
+            "users": np.arange(U.shape[-1]),
         }
-        _messages.decode_plan(message := pdu({**defaults, **fields, "shape": U.shape}, U))
+        _messages.decode_plan(message := pdu({**defaults, **fields, "shape": U.shape}, U), band=True)
     elif "H" in fields:
         H = _matrix("H", fields.pop("H"))
-        _messages.decode_channels(message := pdu({"version": _messages.VERSION, **fields, "shape": H.shape}, H))
+        _messages.decode_channels(
+            message := pdu({"version": _messages.channels_version(H), **fields, "shape": H.shape}, H)
+        )
     elif "data" in fields:
         data = fields.pop("data")
         if not isinstance(data, (bytes, np.ndarray)):
@@ -83,8 +85,8 @@ def make_message(**fields: Any) -> Pmt:
 
 
 def _matrix(name: str, value: Any) -> np.ndarray:
-    if not isinstance(value, np.ndarray) or value.ndim > 2:
-        raise ValueError(f"{name} must be one matrix, but has shape {np.shape(value)}.")
+    if not isinstance(value, np.ndarray) or value.ndim > 3:
+        raise ValueError(f"{name} must be one matrix, or one for each subcarrier, but has shape {np.shape(value)}.")
     return np.atleast_2d(value).astype(complex)
 
 

@@ -21,7 +21,7 @@ class precoder_design(NewestChannels):
     Args:
         method: One of `PRECODERS`, or your own, as for `precode`. If it fails, the last plan stays.
         power: The limit on sum |U|^2.
-        peak: The limit on each antenna's amplitude, or 0 for none.
+        peak: The limit on each antenna's amplitude, or 0 for none. A band has none: the transmitter clips.
         weights: Priorities in the mean error probability, by user id. Users that are not listed have 1.
     """
 

@@ -17,19 +17,21 @@ from ..phy.header import MAX_USER
 from ..phy.waveform import Head, Payload
 from ..phy.waveforms import make_waveform, rehearse
 from ._messages import encode_channels
-from ._pmt import dictionary, pdu, symbol
+from ._pmt import dictionary, float_pdu, pdu, symbol
 from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
 _BREAKS = ("rx_time", "rx_rate", "rx_freq")  # a source tags its start, an overflow or a retune with some of these
 _SYMBOLS_SHOWN = 512
+_OPTIONAL = ("stats", "symbols", "response")  # ports whose messages are made only if something listens
 
 
 class receiver(Block):
     """One user's receiver, for the stream of a USRP Source.
 
-    Ports: a complex stream in; `packets`, `estimate` (for channel_collector), `stats` and
-    `symbols` (for a constellation display) out. It reports an estimate for every frame, served or not.
+    Ports: a complex stream in; `packets`, `estimate` (for channel_collector), `stats`, `symbols` (for a
+    constellation display) and `response` (each subcarrier's SNR in dB, for a time display) out. It reports an
+    estimate for every frame, served or not.
 
     Args:
         user: This user's id, from 0 to 254.
@@ -37,7 +39,9 @@ class receiver(Block):
         sample_rate: The radio's true rate.
         payload_bytes: As at the transmitter.
         samples_per_symbol: As at the transmitter.
-        tap: "forwarded" uses the tap in the header. "ml" uses this user's own ML tap.
+        tap: "forwarded" uses the tap in the header. "ml" uses this user's own ML tap. OFDM forwards
+            none, so there "forwarded" is the best tap that the receiver can find.
+        waveform, subcarriers, prefix: As at the transmitter.
     """
 
     def __init__(
@@ -49,15 +53,19 @@ class receiver(Block):
         payload_bytes: int = 1024,
         samples_per_symbol: int = 2,
         tap: str = "forwarded",
+        waveform: str = "single-carrier",
+        subcarriers: int = 64,
+        prefix: int = 16,
     ) -> None:
-        super().__init__([np.complex64], publishes=("packets", "estimate", "stats", "symbols"))
+        super().__init__([np.complex64], publishes=("packets", "estimate", *_OPTIONAL))
         user = _checks.integer("user", user, 0, MAX_USER)
-        self._frames = make_waveform(antennas, payload_bytes, samples_per_symbol).receiver(user)
+        layout = make_waveform(antennas, payload_bytes, samples_per_symbol, waveform, subcarriers, prefix)
+        self._frames = layout.receiver(user)
         self._listener = Listener(user, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE))
         self._heard: set[str] = set()
         self._timed = False
         self.set_tap(tap)
-        rehearse()
+        rehearse(waveform)
         codes.rehearse()
 
     def set_tap(self, tap: str) -> None:
@@ -75,8 +83,14 @@ class receiver(Block):
     def start(self) -> bool:
         self._frames.restart()
         self._timed = False
-        self._heard = {port for port in ("stats", "symbols") if not pmt.is_null(self.message_subscribers(symbol(port)))}
+        self._heard = {port for port in _OPTIONAL if not pmt.is_null(self.message_subscribers(symbol(port)))}
         return super().start()
+
+    def _on_head(self, head: Head) -> None:
+        self._publish("estimate", encode_channels(self._listener.on_head(head), self._listener.acknowledgement()))
+        if "response" in self._heard:
+            snrs = np.square(np.abs(np.atleast_2d(head.channel))).mean(axis=1) / head.noise
+            self._publish("response", float_pdu({"user": self._frames.user}, 10 * np.log10(snrs + 1e-6)))
 
     def _on_payload(self, payload: Payload) -> None:
         for packet in self._listener.on_payload(payload):
@@ -93,9 +107,7 @@ class receiver(Block):
             self._frames.restart()
         for event in self._frames.push(input_items[0][:count]):
             if isinstance(event, Head):
-                self._publish(
-                    "estimate", encode_channels(self._listener.on_head(event), self._listener.acknowledgement())
-                )
+                self._on_head(event)
                 if self._frames.user in event.fields.users:
                     continue  # its statistics follow the payload
             elif isinstance(event, Payload):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 from gnuradio import gr
@@ -10,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import ComplexArray, RealArray
-from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
+from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE, MAX_SUBCARRIERS
 from ..channels.fading import DopplerFading, complex_normal
-from ..channels.multipath import Multipath
+from ..channels.multipath import MeasuredPaths, Multipath
 from ..channels.queue_depths import queue_samples
 from ..phy.waveforms import make_waveform
 from ._radio.air import air
@@ -26,6 +27,7 @@ MAX_USERS = 64
 _CARRIER_OFFSET = 12e3
 _MOST_SKEW = _MOST_DELAY_SPREAD = 16  # samples
 _MOST_DOPPLER = 0.01  # of the sample rate
+_MOST_MISFIT = 0.05
 
 
 def _spread(
@@ -47,6 +49,28 @@ def _spurs(name: str, decibels: float | None, count: int, rng: np.random.Generat
     return size * np.exp(2j * np.pi * rng.random(count))
 
 
+def _checked_channel(channel: ArrayLike, K: int, M: int, delay_spread: float) -> ComplexArray:
+    array = _checks.numeric("channel", channel)
+    if array.ndim != 3:
+        return _checks.complex_array("channel", array, (K, M))
+    H = _checks.complex_array(
+        "channel", array, (_checks.integer("its subcarriers", len(array), 1, MAX_SUBCARRIERS), K, M)
+    )
+    if delay_spread and len(H) > 1:
+        raise ValueError("a channel with subcarriers has its own echoes, so leave delay_spread at 0.")
+    return H[0] if len(H) == 1 else H
+
+
+def _well_fitted(paths: MeasuredPaths) -> MeasuredPaths:
+    if paths.misfit > _MOST_MISFIT:
+        warnings.warn(
+            f"The simulated paths miss {paths.misfit:.0%} of the given channel's power. Check that its subcarriers are "
+            "in order of frequency, or give fewer of them.",
+            stacklevel=3,
+        )
+    return paths
+
+
 class simulated_radio(Hierarchy):
     """Stands in for a USRP Sink, the air, and one USRP Source for each user.
 
@@ -59,7 +83,8 @@ class simulated_radio(Hierarchy):
         users: The number of outputs.
         sample_rate: Of both ends.
         snr: In dB, per symbol, for a channel of unit mean entry power.
-        channel: (users, antennas). At the band's centre. None draws Rayleigh fading.
+        channel: (users, antennas). At the band's centre. None draws Rayleigh fading. A measured (subcarriers,
+            users, antennas) response, in order of frequency, is spread over OFDM's band and brings its own echoes.
         burst: Send only tagged bursts, as a USRP Sink with the length tag `packet_len` does.
         carrier_offset: +- Hz, for each user.
         clock_offset: +- ppm, for each user.
@@ -70,7 +95,7 @@ class simulated_radio(Hierarchy):
         skew: +- seconds, for each antenna.
         doppler: The largest Doppler shift in Hz.
         overflow_rate: Overflows a second, for each user.
-        level: The transmitter's `level`, to which `snr` refers. None is that of its defaults.
+        level: The transmitter's `level`, to which `snr` refers. None is that of its defaults, so OFDM needs it.
         seed: For everything random.
         queue_depth: Samples that the sink takes ahead of the air, or "none", "b210", "n310" or "x310".
         real_time: Send by a clock of the radio's own, which `time` reads. Late bursts are dropped.
@@ -124,7 +149,7 @@ class simulated_radio(Hierarchy):
         self._level = make_waveform().assembler().level if level is None else _checks.positive("level", level)
         rng = np.random.default_rng(_checks.integer("seed", seed))
         H = complex_normal(rng, K, M)
-        H = H if channel is None else _checks.complex_array("channel", channel, (K, M))
+        H = H if channel is None else _checked_channel(channel, K, M, delay_spread)
         responses = 10 ** (_spread("antenna_gain", antenna_gain, M, 40, rng) / 20) * np.exp(2j * np.pi * rng.random(M))
         self.skews = _spread("skew", skew, M, _MOST_SKEW / rate, rng)
         if isinstance(carrier_offset, (int, float)) and carrier_offset == _CARRIER_OFFSET:
@@ -138,17 +163,18 @@ class simulated_radio(Hierarchy):
             _checks.number("overflow_rate", overflow_rate, 0),
         )
         delays, seeds = rng.uniform(0, LONGEST_DELAY, K), rng.integers(2**63, size=K)
-        fading = DopplerFading(H, self._checked_doppler(doppler), rng)
+        doppler = self._checked_doppler(doppler)
+        fading = MeasuredPaths(H, doppler, rng) if H.ndim == 3 else DopplerFading(H, doppler, rng)
 
         # The order of the draws above is what a seed means. Anything further draws from a stream of its own.
         rng = np.random.default_rng(np.random.SeedSequence(_checks.integer("seed", seed)).spawn(1)[0])
         self.path_losses = _spread("path_loss", path_loss, K, 200, rng, signed=False)
         scale = 10 ** (-self.path_losses[:, None] / 20) * responses
-        self.channel = H * scale
         images, leaks = _spurs("iq_image", iq_image, M + K, rng), self._level * _spurs("leakage", leakage, M, rng)
         back_off = math.inf if compression is None else _checks.number("compression", compression, -20, 100)
         spread = rate * _checks.number("delay_spread", delay_spread, 0, _MOST_DELAY_SPREAD / rate)
-        paths = Multipath(fading, spread, 1.0 if channel is None else float(np.mean(np.abs(H) ** 2)), rng)
+        power = 1.0 if channel is None else float(np.mean(np.abs(H) ** 2))
+        paths = Multipath(fading, spread, power, rng) if isinstance(fading, DopplerFading) else _well_fitted(fading)
 
         radios = np.zeros(K, USER)
         radios["ratio"], radios["delay"] = 1 / (1 + 1e-6 * self.clock_offsets), delays
@@ -157,6 +183,7 @@ class simulated_radio(Hierarchy):
         radios["image"], radios["dc"], radios["gain"] = images[M:], dc, gains
         saturation = self._level * 10 ** (back_off / 20)
         self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios)
+        self.channel = H * scale if H.ndim == 2 else self._room.channel_at(0, np.zeros(1))[0]
         self.set_snr(snr)
         self._timeline = Timeline(rate, queue_samples(queue_depth), bool(real_time))
         self._overflows = [Overflows(rate, overflow_rate, int(each)) for each in seeds]
@@ -187,11 +214,17 @@ class simulated_radio(Hierarchy):
         """
         return self._timeline.seconds()
 
-    def channel_at(self, seconds: float) -> ComplexArray:
-        """Return what `channel` has become at a time on the radio's clock."""
-        return self._room.channel_at(
-            max(_checks.number("seconds", seconds, 0) - self._timeline.skipped / self._rate, 0)
-        )
+    def channel_at(self, seconds: float, frequencies: ArrayLike = 0.0) -> ComplexArray:
+        """Return what `channel` has become at a time on the radio's clock.
+
+        Given a list of Hz from the band's centre, return (frequencies, users, antennas), with echoes and skew.
+        """
+        seconds = max(_checks.number("seconds", seconds, 0) - self._timeline.skipped / self._rate, 0)
+        offsets = [
+            _checks.number("each frequency", hz, -self._rate / 2, self._rate / 2) for hz in np.ravel(frequencies)
+        ]
+        H = self._room.channel_at(seconds, np.array(offsets) / self._rate)
+        return H if np.ndim(frequencies) else H[0]
 
     def stall(self, seconds: float) -> None:
         """Cause an underflow: once its queue is empty, the transmitting radio gets no samples for a while."""

@@ -46,12 +46,13 @@ class transmitter(Block):
         antennas: M.
         sample_rate: The radio's true rate.
         payload_bytes: For each user in each frame. Receivers must agree.
-        samples_per_symbol: Receivers must agree.
+        samples_per_symbol: Of the single carrier. Receivers must agree.
         test_pattern: Send the test pattern to every user instead of packets.
         burst: Tag each frame as a timed burst, with `packet_len` and `tx_time`.
         gap: Seconds of silence between bursts.
         start_time: The radio's time for the first burst, if there is no `clock`.
-        peak: The largest symbol amplitude, at unit power, that the back-off leaves room for.
+        peak: The largest symbol amplitude, at unit power, that the back-off leaves room for. On OFDM,
+            more of it means less clipping.
         max_delay: Seconds after its sounding at which a plan is withdrawn.
         queue_packets: The capacity of each user's queue.
         tuning: Any value that stands for the radio's settings. See `set_tuning`.
@@ -61,9 +62,12 @@ class transmitter(Block):
             each frame is assembled just before its time. Without it, frames wait in the radio's queue.
         retransmit: Send each packet until its receiver has it, in order. The receivers' estimates must
             then come to `feedback` too.
+        waveform: "single-carrier" or "ofdm". Receivers must agree, as on the next two.
+        subcarriers: The size of OFDM's FFT. Three quarters of them carry data.
+        prefix: The samples in OFDM's cyclic prefix.
 
     Attributes:
-        level: The back-off: the amplitude of a symbol of unit power, after a unit-energy matched filter.
+        level: The back-off: the amplitude of a symbol of unit power, after a unit-energy matched filter or FFT.
         largest_packet: The most bytes that a packet may have.
         refused, underflows, lost_on_wire: Counts of full queues and of the sink's reports.
     """
@@ -87,9 +91,12 @@ class transmitter(Block):
         seed: int | None = None,
         clock: Callable[[], float] | None = None,
         retransmit: bool = False,
+        waveform: str = "single-carrier",
+        subcarriers: int = 64,
+        prefix: int = 16,
     ) -> None:
-        waveform = make_waveform(antennas, payload_bytes, samples_per_symbol)
-        super().__init__(None, [np.complex64] * waveform.antennas, publishes=("status", "refused"))
+        layout = make_waveform(antennas, payload_bytes, samples_per_symbol, waveform, subcarriers, prefix)
+        super().__init__(None, [np.complex64] * layout.antennas, publishes=("status", "refused"))
         self._rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
         self._burst, self._lockstep, self._tuning = bool(burst), bool(lockstep), tuning
         gap = _checks.number("gap", gap, 0, 10)
@@ -99,7 +106,7 @@ class transmitter(Block):
             )
         self._clock = None if clock is None else RadioClock(clock)
         self._sender = Sender(
-            waveform,
+            layout,
             self._rate,
             gap=gap if self._burst else None,
             start_time=_checks.number("start_time", start_time, 0, 2**33),
@@ -109,9 +116,9 @@ class transmitter(Block):
             seed=None if seed is None else _checks.integer("seed", seed),
         )
         if self._clock:  # frames then wait in no buffer, however large
-            self._prepare_for_real_time(2 * waveform.samples)
+            self._prepare_for_real_time(2 * layout.samples)
         self._awaiting_plan = False
-        self._unsent = np.empty((waveform.antennas, 0), np.complex64)
+        self._unsent = np.empty((layout.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
         self.level, self.largest_packet = self._sender.level, self._sender.queues.largest_packet
         self.refused = self.underflows = self.lost_on_wire = 0
@@ -124,8 +131,8 @@ class transmitter(Block):
         self._listen("feedback", self._on_feedback)
         self._ending = Ending()
         self._outlive_senders(self._ending.on_sender_gone)
-        rehearse(receiving=False)
-        planning.rehearse()
+        rehearse(waveform, receiving=False)
+        planning.rehearse(band=layout.fft_size is not None)
         codes.rehearse()
 
     def set_test_pattern(self, test_pattern: bool) -> None:
@@ -197,7 +204,7 @@ class transmitter(Block):
             self._sender.timetable.on_late(None if seconds is None else seconds * self._rate)
 
     def _on_plan(self, message: Pmt) -> None:
-        plan = decode_plan(message)
+        plan = decode_plan(message, band=True)
         if note := strays(plan, self._sender.take_plan(plan)):
             self._drop("part of a plan", note)
         self._awaiting_plan = False

@@ -71,7 +71,7 @@ class DopplerFading:
 
     def set_doppler(self, doppler: float, seconds: float) -> None:
         """Change the Doppler shift from a time on, which is not before the last change. The channel does not jump."""
-        self._changes.append((seconds, self._cycles(seconds), doppler))
+        self._changes.append((seconds, self.cycles(seconds), doppler))
 
     def pace(self, seconds: float) -> tuple[float, float, float]:
         """Return the change that is in force at a time: when it came, the cycles by then, and its Doppler shift."""
@@ -79,7 +79,7 @@ class DopplerFading:
 
     def at(self, seconds: float) -> ComplexArray:
         """Return the channel at a time, in the shape of `start`."""
-        return self.after(self._cycles(seconds))
+        return self.after(self.cycles(seconds))
 
     def after(self, cycles: float) -> ComplexArray:
         """Return the channel after so many cycles of the Doppler shift."""
@@ -91,7 +91,8 @@ class DopplerFading:
         new = np.einsum("...n,n", self._stretch(int(number) + 1), waves * self._HOP_BACK)
         return math.cos(np.pi / 2 * part) * old + math.sin(np.pi / 2 * part) * new
 
-    def _cycles(self, seconds: float) -> float:
+    def cycles(self, seconds: float) -> float:
+        """Return the cycles of the Doppler shift that have passed by a time."""
         since, cycles, doppler = self.pace(seconds)
         return cycles + doppler * (seconds - since)
 

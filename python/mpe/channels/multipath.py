@@ -1,14 +1,16 @@
-"""A room with echoes: paths with an exponential profile, each fading on its own."""
+"""A room with echoes: paths that each fade on their own, drawn at random or fitted to a measured band."""
 
 import math
 
 import numpy as np
 
 from .._arrays import ComplexArray, RealArray
+from .band import EDGE, delay_responses, mean_delay
 from .fading import DopplerFading, complex_normal
 
 _SPAN = 8  # delay spreads, after which the profile is 35 dB down
 _NARROW = 0.1  # samples of spread, under which coarser paths give the same response across the band
+_REACH, _DECAY, _FLOOR = 12, 2.0, 1e-4  # of the paths that are fitted to a band: samples, samples, and relative power
 
 
 def exponential_profile(spread: float) -> tuple[RealArray, RealArray]:
@@ -28,11 +30,12 @@ class Multipath:
     law given their sum, so for a Rayleigh `centre` of mean entry power `power` they are independent.
 
     Attributes:
+        fading: What keeps the paths' time.
         delays: Of the paths, in samples.
     """
 
     def __init__(self, centre: DopplerFading, spread: float, power: float, rng: np.random.Generator) -> None:
-        self.centre = centre
+        self.fading = centre
         self.delays, self._powers = exponential_profile(spread)
         self._deviations = np.sqrt(power * self._powers)
         shape = (*centre.after(0).shape, len(self.delays))
@@ -40,8 +43,38 @@ class Multipath:
 
     def after(self, cycles: float) -> ComplexArray:
         """Return the (users, antennas, paths) gains after so many cycles of the Doppler shift."""
-        centre = self.centre.after(cycles)[..., None]
+        centre = self.fading.after(cycles)[..., None]
         if self._echoes is None:
             return centre
         echoes = self._deviations * self._echoes.after(cycles)
         return echoes + self._powers * (centre - echoes.sum(axis=-1, keepdims=True))
+
+
+class MeasuredPaths:
+    """Paths a sample apart that give a (subcarriers, users, antennas) response, spread evenly over OFDM's band.
+
+    Each user's mean delay is taken out first, since a measuring receiver's timing is no part of the room. Subcarriers
+    that are all zero count as unknown. Under a Doppler shift, each delay keeps its mean power.
+
+    Attributes:
+        fading, delays: As of `Multipath`.
+        misfit: The share of the response's power that the paths miss.
+    """
+
+    def __init__(self, response: ComplexArray, doppler: float, rng: np.random.Generator) -> None:
+        frequencies, spacing = np.linspace(-EDGE, EDGE, len(response), retstep=True)
+        lags = [mean_delay(np.vdot(own[:-1], own[1:]), float(spacing)) for own in response.swapaxes(0, 1)]
+        known = response.any(axis=(1, 2))
+        wanted = (response * delay_responses(frequencies, np.array(lags)).conj()[..., None])[known]
+        offsets = np.arange(-_REACH, _REACH + 1.0)
+        basis, prior = delay_responses(frequencies[known], offsets), np.exp(-np.abs(offsets) / _DECAY)
+        fit = np.linalg.solve(basis.conj().T @ basis + np.diag(_FLOOR * prior.sum() / prior), basis.conj().T)
+        gains = np.einsum("pn,nkm->kmp", fit, wanted)
+        missed = np.einsum("np,kmp->nkm", basis, gains) - wanted
+        self.misfit = float(np.vdot(missed, missed).real / (np.vdot(wanted, wanted).real or 1))
+        self.delays, self._deviations = offsets + _REACH, np.sqrt(np.mean(np.abs(gains) ** 2, axis=(0, 1))) + 1e-150
+        self.fading = DopplerFading(gains / self._deviations, doppler, rng)
+
+    def after(self, cycles: float) -> ComplexArray:
+        """Return the (users, antennas, paths) gains after so many cycles of the Doppler shift."""
+        return self._deviations * self.fading.after(cycles)

@@ -11,10 +11,11 @@ from typing import Any
 from .. import _interrupts
 from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
 from ..mac.rates import CODE_CHOICES
+from ..phy.waveforms import WAVEFORMS
 from . import _options as opt
 from ._device_options import add_device_options
 
-_SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol")
+_SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol", "waveform", "subcarriers", "prefix")
 
 
 def add_link_settings(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,12 @@ def add_link_settings(parser: argparse.ArgumentParser) -> None:
     opt.add_value(group, "--antennas", opt.whole(1, MAX_ANTENNAS_ON_AIR), None, "the transmitter's M (default: 2)")
     opt.add_value(group, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), None, "samples a second (default: 1e6)")
     opt.add_value(group, "--payload-bytes", opt.whole(128, 16384), None, "for each user in a frame (default: 1024)")
-    opt.add_value(group, "--samples-per-symbol", opt.whole(2, 16), None, "(default: 2)")
+    opt.add_value(group, "--samples-per-symbol", opt.whole(2, 16), None, "of the single carrier (default: 2)")
+    opt.add_value(
+        group, "--waveform", str, None, "ofdm copes with echoes (default: single-carrier)", choices=tuple(WAVEFORMS)
+    )
+    opt.add_value(group, "--subcarriers", opt.whole(32, 1024), None, "OFDM's FFT size, a multiple of 32 (default: 64)")
+    opt.add_value(group, "--prefix", opt.whole(4, 512), None, "samples in OFDM's cyclic prefix (default: 16)")
     opt.add_value(parser, "--record", Path, None, "add estimates, plans and results to this record", metavar="FILE")
 
 

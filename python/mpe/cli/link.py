@@ -75,7 +75,7 @@ def _print(rows: Sequence[Row], as_json: bool) -> None:
         opt.print_json(rows)
         return
     has_qpsk = any(row["modulation"] != "bpsk" for row in rows)
-    print(f"{first['antennas']} antennas, {first['users']} users offered, over a simulated radio")
+    print(f"{first['antennas']} antennas, {first['users']} users offered, {first['waveform']} over a simulated radio")
     print(assumptions + "\n")
     print(format_table(rows, {key: column for key, column in _COLUMNS.items() if has_qpsk or key not in _FOR_QPSK}))
     print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)

@@ -10,8 +10,8 @@ import sigmf
 
 from .._arrays import ComplexArray
 
-_EXTENSION = {"name": "mpe", "version": "1.0.0", "optional": True}
 _SETTINGS = ("user", "antennas", "payload_bytes", "samples_per_symbol")
+_OFDM_SETTINGS = ("waveform", "subcarriers", "prefix")  # from version 1.1.0
 _CHUNK = 1 << 16
 
 
@@ -29,13 +29,14 @@ def start_capture(path: Path, settings: dict[str, Any], frequency: float | None 
     meta, data = _files(path)
     if meta.exists() or data.exists():
         raise ValueError(f"the capture {meta} already exists. Choose another name.")
+    is_ofdm = settings.get("waveform") == "ofdm"
     recording = sigmf.SigMFFile(
         global_info={
             "core:datatype": "cf32_le",
             "core:sample_rate": float(settings["sample_rate"]),
             "core:recorder": "gr-mpe",
-            "core:extensions": [_EXTENSION],
-            **{f"mpe:{key}": settings[key] for key in _SETTINGS},
+            "core:extensions": [{"name": "mpe", "version": "1.1.0" if is_ofdm else "1.0.0", "optional": True}],
+            **{f"mpe:{key}": settings[key] for key in _SETTINGS + _OFDM_SETTINGS * is_ofdm},
         }
     )
     recording.add_capture(0, {} if frequency is None else {"core:frequency": frequency})
@@ -71,7 +72,7 @@ class Capture:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError, sigmf.error.SigMFError) as error:
             cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
             raise ValueError(f"cannot read {meta.name} as SigMF: {cause}.") from None
-        keys = {"sample_rate": "core:sample_rate", **{key: f"mpe:{key}" for key in _SETTINGS}}
+        keys = {"sample_rate": "core:sample_rate", **{key: f"mpe:{key}" for key in _SETTINGS + _OFDM_SETTINGS}}
         self.settings = {name: fields[key] for name, key in keys.items() if key in fields}
 
     def chunks(self) -> Iterator[ComplexArray]:

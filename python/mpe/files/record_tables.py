@@ -56,7 +56,7 @@ def _each_user(line: _Line, table: str) -> Iterator[list[Any]]:
     for name in _COLUMNS[table]:
         value = line.get(_KEYS.get(name, name))
         if name in ("H", "U"):
-            columns.append(matrix(value) if name == "H" else matrix(value).T)
+            columns.append(np.moveaxis(matrix(value), -2 if name == "H" else -1, 0))
         else:
             columns.append([_number(name, item) for item in (value if isinstance(value, list) else [value] * count)])
     yield from map(list, zip(*columns, strict=True))
@@ -168,8 +168,8 @@ def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
         For each run, its `settings` and tables. Each table is a dictionary of arrays with an entry for each row:
         `frames` has a row for each frame sent, `streams` for each stream of each frame, and `receptions` for each
         frame that a user heard. `estimates`, `channels` and `truth` have a row for each user of each line, with `H` as
-        (rows, antennas). `plans` has a row for each stream, with `U` as (rows, antennas).
-        What a line left out is NaN, or -1 among whole numbers.
+        (rows, antennas). `plans` has a row for each stream, with `U` as (rows, antennas). For a band those two
+        are (rows, subcarriers, antennas). What a line left out is NaN, or -1 among whole numbers.
     """
     runs = []
     for each in {Path(each).resolve(): Path(each) for each in (path, *more)}.values():

@@ -124,21 +124,23 @@ class RecordWriter(LineLog):
 
 
 def matrix(value: Any) -> ComplexArray:
-    """Return a line's `H` or `U`."""
+    """Return a line's `H` or `U`, which may have an axis of subcarriers or taps in front."""
     pairs = np.array(value, float)
-    if pairs.ndim != 3 or pairs.shape[-1] != 2 or not pairs.size:
+    if pairs.ndim not in (3, 4) or pairs.shape[-1] != 2 or not pairs.size:
         raise ValueError("not a complex matrix")
     return from_parts(pairs[..., 0], pairs[..., 1])
 
 
 def _rows(entry: dict[str, Any]) -> dict[int, ComplexArray]:
-    return dict(zip(map(int, entry["users"]), matrix(entry["H"]), strict=True))
+    H = matrix(entry["H"])
+    return dict(zip(map(int, entry["users"]), H if H.ndim == 2 else H[len(H) // 2], strict=True))
 
 
 def replay(path: Path) -> ComplexArray:
     """Return the recorded channels, with a row for every user ever seen, zero while that user was absent.
 
     Each "channels" entry is a snapshot. A record with none has its "estimate" entries grouped by sounding.
+    Of a band, the middle subcarrier is taken.
     """
     snapshots: list[dict[int, ComplexArray]] = []
     soundings: dict[str, dict[int, ComplexArray]] = {}

@@ -10,6 +10,7 @@ from ..channels.tracking import Report
 
 _MOVING_DB = -28.0  # of change in a frame: over a plan's few frames, that spoils the nulls of 2M users
 _SKEW_SYMBOLS = 0.08
+_LATE_ECHOES_DB = -18.0
 _FRAMES_TO_JUDGE = 25
 
 Stats = Mapping[str, Any]
@@ -24,8 +25,20 @@ def channel_change_db(before: Report, after: Report) -> float:
 
 
 def skew_symbols(stats: Stats, symbol_rate: float) -> float:
-    """Return how far apart a receiver hears the antennas."""
-    return float(np.ptp(stats.get("antenna_delays", 0.0))) * symbol_rate
+    """Return how far apart a receiver hears the antennas. OFDM's prefix takes that up."""
+    return 0.0 if "delay_spread" in stats else float(np.ptp(stats.get("antenna_delays", 0.0))) * symbol_rate
+
+
+def why_band_suffers(stats: Stats) -> str:
+    """Name what an OFDM receiver has found wrong with its band."""
+    if noisy := stats.get("noisy_subcarriers", 0):
+        return f"{noisy} subcarrier(s) are far noisier than the rest, so a narrowband signal interferes."
+    if stats.get("late_echoes_db", -math.inf) > max(_LATE_ECHOES_DB, -stats["snr_db"] - 3):
+        return (
+            f"echoes outlast the prefix, with a delay spread of {1e9 * stats['delay_spread']:,.0f} ns. Raise --prefix "
+            "and --subcarriers, or lower the sample rate."
+        )
+    return ""
 
 
 def why_errors(change_db: float, skew: float = 0.0) -> str:
@@ -37,8 +50,8 @@ def why_errors(change_db: float, skew: float = 0.0) -> str:
         )
     if skew > _SKEW_SYMBOLS:
         return (
-            f"the antennas arrive {skew:.2f} symbols apart, from skew or echoes. Check the radios' PPS, or lower the "
-            "symbol rate."
+            f"the antennas arrive {skew:.2f} symbols apart, from skew or echoes. Check the radios' PPS, lower the "
+            "symbol rate, or use OFDM."
         )
     return (
         "the channel is still, so suspect echoes, a compressed amplifier or phase noise. Lower the symbol rate or the "
@@ -83,12 +96,18 @@ def why_failing(reports: Stats) -> str:
 def why_nothing_heard(stats: Stats) -> str:
     """Explain a receiver that has decoded no frame."""
     if stats["bad_headers"]:
-        return f"{stats['bad_headers']} header(s) failed, so the ends' settings differ, or the SNR is under 0 dB."
-    return "check the frequency, the sample rate, the number of antennas, the signal's strength and the carrier offset."
+        return (
+            f"{stats['bad_headers']} header(s) failed, so the ends' settings differ (the waveform, its sizes, the "
+            "antennas or the payload's bytes), or the SNR is under 0 dB."
+        )
+    return (
+        "check the frequency, the sample rate, the waveform, the number of antennas, the signal's strength and the "
+        "carrier offset."
+    )
 
 
 def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
-    """Explain a receiver that hears frames, but is never served or loses many packets."""
+    """Explain a receiver that hears frames, but is never served, loses many packets or has a spoilt band."""
     if stats["rivals"] and not stats["packets"]:
         return "the transmitter is serving another receiver with this id. Stop one, or give it another --user."
     if stats["frames"] >= 4 * _FRAMES_TO_JUDGE and not stats["frames_served"]:
@@ -96,7 +115,9 @@ def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
             return "this user is never served: its signal is weak. Raise the gains, or give the transmitter --fair."
         return "this user is never served: its reports do not arrive, nothing is queued for it, or others rank higher."
     if stats["frames_served"] < _FRAMES_TO_JUDGE or 3 * stats["packet_errors"] < stats["packets"] + 1:
-        return ""
+        return why_band_suffers(stats) if stats["frames"] >= _FRAMES_TO_JUDGE else ""
+    if cause := why_band_suffers(stats):
+        return "many packets fail: " + cause
     if stats["snr_db"] < 8:
         return "many packets fail: the signal is weak. Raise the gains."
     return "many packets fail: " + why_errors(stats["channel_change_db"], skew_symbols(stats, symbol_rate))

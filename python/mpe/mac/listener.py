@@ -56,7 +56,7 @@ class Listener:
         else:
             self.counts["frames_missed"] += step - 1
         self.counts["frames"] += 1
-        power = np.vdot(head.channel, head.channel).real / len(head.channel)
+        power, band = np.vdot(head.channel, head.channel).real / head.channel.size, head.band
         frequency = head.frequency if self._payload_frequency is None else self._payload_frequency
         self._payload_frequency = None
         self._measured = {
@@ -66,11 +66,16 @@ class Listener:
             "clock_offset_ppm": 1e6 * head.clock_offset,
             "antenna_delays": head.delays / self._rate,
         }
-        self._soundings.append(Report(0.0, head.channel, head.noise, head.estimate_error))
+        if band:
+            self._measured["delay_spread"] = band.delay_spread / self._rate
+            self._measured["late_echoes_db"] = 10 * math.log10(band.beyond_taps + 1e-6)
+            self._measured["noisy_subcarriers"] = band.noisy_subcarriers
+        self._soundings.append(Report(0.0, head.channel.ravel(), head.noise, head.estimate_error))
         outcome, self._outcome = self._outcome, {}
         return Channels(
-            np.array([self._user]), head.channel[None], np.array([head.noise]), np.array([head.estimate_error]),
-            np.array([fields.sequence]), fields.epoch, **outcome,
+            np.array([self._user]), (band.taps if band else head.channel)[..., None, :], np.array([head.noise]),
+            np.array([head.estimate_error]), np.array([fields.sequence]), fields.epoch,
+            fft_size=band and band.fft_size, **outcome,
         )  # fmt: skip
 
     def acknowledgement(self) -> bytes | None:

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
+from ..channels.band import tap_space
 from ..precoding import error_probability
 from ..precoding.outlook import error_rate_draws
+from .band_design import band_rates
 from .rates import choose_codes, packet_error_rates
 
 UNKNOWN = -1  # a sequence number that was not given
@@ -17,7 +19,7 @@ class Channels(NamedTuple):
     """Some users' channels: one receiver's estimate, all that are known, or those selected."""
 
     users: IntArray
-    H: ComplexArray
+    H: ComplexArray  # (users, antennas). A band has subcarriers in front, or with `fft_size` taps.
     noise: RealArray
     estimate_error: RealArray
     sequence: IntArray  # for each user, the sounding or snapshot that its row comes from
@@ -28,6 +30,13 @@ class Channels(NamedTuple):
     packet_error_rate: RealArray | None = None  # in that frame
     code: str | None = None  # from the selector: one of `CODE_CHOICES`
     streams: IntArray | None = None  # from the selector: 2 for a QPSK user, and 1 for a BPSK user
+    fft_size: int | None = None  # from an OFDM receiver
+
+    def by_subcarrier(self) -> "Channels":
+        """Return the channels with any taps turned into their response on the data subcarriers."""
+        if self.fft_size is None:
+            return self
+        return self._replace(H=tap_space(self.fft_size, len(self.H)).response(self.H), fft_size=None)
 
     def take(self, rows: Any) -> "Channels":
         """Return some of the users."""
@@ -39,7 +48,10 @@ class Channels(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Whom to serve and how, with an entry for each stream. The optional fields say what it was designed from."""
+    """Whom to serve and how, with an entry for each stream. The optional fields say what it was designed from.
+
+    For a band, `U`, `taps` and `H` have an axis of subcarriers in front.
+    """
 
     plan_id: int
     users: IntArray
@@ -67,8 +79,8 @@ class Plan(NamedTuple):
         A plan that was designed from estimates loses the beams of users that cannot exist, which
         only helps the others. One stray estimate would otherwise stop everyone.
         """
-        if len(self.U) != antennas:
-            raise ValueError(f"plan {self.plan_id} is for {len(self.U)} antennas, but this block has {antennas}.")
+        if (own := self.U.shape[-2]) != antennas:
+            raise ValueError(f"plan {self.plan_id} is for {own} antennas, but this block has {antennas}.")
         known = self.users < users
         if known.all():
             return self
@@ -76,20 +88,21 @@ class Plan(NamedTuple):
             raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
         if not known.any():
             return Plan.for_nobody(antennas, self.plan_id, self.epoch)
-        return self._replace(**_rows_of(self, known), U=self.U[:, known]).predicted()
+        return self._replace(**_rows_of(self, known), U=self.U[..., known]).predicted()
 
-    def predicted(self, scale: float = 1.0) -> "Plan":
+    def predicted(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> "Plan":
         """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`."""
-        return self.expecting(self.error_rates(scale))
+        return self.expecting(self.error_rates(scale, distortion))
 
-    def error_rates(self, scale: float = 1.0) -> RealArray:
-        """Return (users, equally likely cases) of uncoded bit error rates."""
+    def error_rates(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> RealArray:
+        """Return uncoded bit error rates, as `mac.rates` takes them. `distortion` adds to each stream's noise."""
         assert self.H is not None and self.noise is not None
-        U, error = scale * self.U, np.zeros(len(self.H)) if self.estimate_error is None else self.estimate_error
-        if self.air_time is None:
-            return error_probability(self.H, U, self.taps, self.noise, estimate_error=error)[:, None]
-        H = self.H / np.sqrt(self.noise)[:, None]
-        return error_rate_draws(H, U, self.taps, error / self.noise, _DRAWS, self.plan_id)
+        U, noise = scale * self.U, self.noise + distortion
+        error = np.zeros(len(noise)) if self.estimate_error is None else self.estimate_error
+        if self.air_time is None or self.H.ndim == 3:
+            rates = error_probability(self.H, U, self.taps, noise, estimate_error=error)
+            return band_rates(rates) if self.H.ndim == 3 else rates[:, None]
+        return error_rate_draws(self.H / np.sqrt(noise)[:, None], U, self.taps, error / noise, _DRAWS, self.plan_id)
 
     def expecting(self, ber: RealArray, code: str | None = None) -> "Plan":
         """Return the plan with the predictions that follow from `error_rates`, and with new codes if given a choice."""
@@ -97,7 +110,9 @@ class Plan(NamedTuple):
         if self.frame_bits:
             codes = choose_codes(ber, code, self.frame_bits)[0] if code else codes
             failures = packet_error_rates(ber, np.zeros(len(ber), int) if codes is None else codes, self.frame_bits)
-        return self._replace(error_probability=ber.mean(axis=1), packet_error_rate=failures, codes=codes)
+        return self._replace(
+            error_probability=ber.reshape(len(ber), -1).mean(axis=1), packet_error_rate=failures, codes=codes
+        )
 
 
 class Clock(NamedTuple):
@@ -125,4 +140,5 @@ def strays(whole: Channels | Plan, kept: Channels | Plan) -> str:
 
 def _rows_of(message: Channels | Plan, rows: Any) -> dict[str, Any]:
     arrays = {name: value for name, value in message._asdict().items() if isinstance(value, np.ndarray)}
-    return {name: value[rows] for name, value in arrays.items() if name != "U"}
+    arrays.pop("U", None)
+    return {name: value[..., rows, :] if name == "H" else value[..., rows] for name, value in arrays.items()}

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import ComplexArray
-from .._limits import MAX_MESSAGE_USERS
+from .._limits import MAX_MESSAGE_ITEMS, MAX_MESSAGE_USERS
+from ..channels.band import tap_space
 from ..channels.tracking import NewestReport, Report, Tracker
 from ..phy.header import MAX_USER
 from .air_times import AirTimes
@@ -17,6 +19,28 @@ from .messages import Channels, Clock
 from .notice import Notice
 
 _CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
+
+
+class _Form(NamedTuple):
+    """How reports state a channel: flat, by subcarrier or as taps. A tracker sees one vector, whichever it is."""
+
+    leading: tuple[int, ...] = ()  # the size of H's axis of subcarriers or taps
+    fft_size: int | None = None
+
+    def __str__(self) -> str:
+        if self.fft_size:
+            return f"{self.leading[0]} taps for an FFT of {self.fft_size}"
+        return f"{self.leading[0]} subcarriers" if self.leading else "a flat channel"
+
+    def vector(self, channel: ComplexArray) -> ComplexArray:
+        return (tap_space(self.fft_size, len(channel)).coordinates(channel) if self.fft_size else channel).ravel()
+
+    def matrix(self, vectors: list[ComplexArray], antennas: int) -> ComplexArray:
+        """Return H, flat or by subcarrier, given a vector for each user."""
+        if not (self.leading and vectors):
+            return np.array(vectors, complex).reshape(-1, antennas)
+        H = np.stack([vector.reshape(-1, antennas) for vector in vectors], axis=1)
+        return tap_space(self.fft_size, self.leading[0]).from_coordinates(H) if self.fft_size else H
 
 
 @dataclass
@@ -51,6 +75,7 @@ class Roster:
         self._antennas, self.max_age = antennas, max_age
         self._make_tracker: Callable[[], Tracker] = NewestReport
         self._users: dict[int, _User] = {}
+        self._form = _Form()
         self._air_times, self._correction = AirTimes(), Correction()
         self._notice, self._ahead = Notice(), 1
         self.clock: Clock | None = None
@@ -114,7 +139,8 @@ class Roster:
         if 0 < self.max_age < self.report_age:
             self.counts["expired"] += 1
             return False
-        report = Report(time, estimate.H[row], float(estimate.noise[row]), float(estimate.estimate_error[row]))
+        channel = self._form.vector(estimate.H[..., row, :])
+        report = Report(time, channel, float(estimate.noise[row]), float(estimate.estimate_error[row]))
         tracker = held.tracker if held else self._make_tracker()
         tracker.add(report)
         self._users[user] = _User(tracker, report, held.newest if held else report, sequence, estimate.epoch)
@@ -124,12 +150,16 @@ class Roster:
         return True
 
     def _check(self, estimate: Channels) -> None:
-        if estimate.H.shape[1] != self._antennas:
-            raise ValueError(
-                f"the estimate is for {estimate.H.shape[1]} antennas, but this block has {self._antennas}."
-            )
-        if len(self) + sum(user not in self._users for user in estimate.users.tolist()) > MAX_MESSAGE_USERS:
-            raise ValueError(f"the estimate's users would pass the limit of {MAX_MESSAGE_USERS:,}.")
+        form, antennas = _Form(estimate.H.shape[:-2], estimate.fft_size), estimate.H.shape[-1]
+        if antennas != self._antennas:
+            raise ValueError(f"the estimate is for {antennas} antennas, but this block has {self._antennas}.")
+        if form != self._form and self._users:
+            raise ValueError(f"the estimate has {form}, but the other users' have {self._form}. Check their waveforms.")
+        entries = antennas * (form.fft_size or math.prod(form.leading))
+        most = min(MAX_MESSAGE_USERS, MAX_MESSAGE_ITEMS // entries)  # or the offer would not fit a message
+        if len(self) + sum(user not in self._users for user in estimate.users.tolist()) > most:
+            raise ValueError(f"the estimate's users would pass the limit of {most:,}.")
+        self._form = form
 
     def expire(self, wall_time: float) -> bool:
         """Forget the users that have been silent for too long. Return whether there were any."""
@@ -149,7 +179,7 @@ class Roster:
         predicts = clock is not None and self._predicts()
         return Channels(
             np.array(users, np.int64),
-            np.array([channel for channel, _ in outlook], complex).reshape(-1, self._antennas),
+            self._form.matrix([channel for channel, _ in outlook], self._antennas),
             np.array(noise, float),
             np.array(list(map(self._correction.corrected, users, errors, noise)) if predicts else errors, float),
             np.array([user.sequence for user in held], np.int64),

@@ -134,6 +134,7 @@ class Sender:
             "error_probability": plan.error_probability,
             "packet_error_rate": plan.packet_error_rate,
             "codes": plan.codes,
+            "clipping_rate": held and held.clipping_rate,
             "delay": age,
             "air_time": time / self._rate,
             "lead": None if now is None else self.timetable.lead / self._rate,

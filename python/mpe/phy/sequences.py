@@ -15,3 +15,9 @@ def pseudo_random(label: str, count: int) -> ByteArray:
 def random_chips(label: str, count: int) -> ComplexArray:
     """Return i to the power of each such byte's two lowest bits."""
     return np.array([1, 1j, -1, -1j], np.complex64)[pseudo_random(label, count) & 3]
+
+
+def walsh_bits(slots: int, length: int) -> ByteArray:
+    """Return (slots, length): the parity of the slot AND the place. As signs, the rows are orthogonal."""
+    both = np.arange(slots)[:, None] & np.arange(length)
+    return np.unpackbits(both.astype(np.uint8)[..., None], axis=-1).sum(axis=-1, dtype=np.uint8) & 1

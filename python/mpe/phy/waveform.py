@@ -7,18 +7,30 @@ from .._arrays import ComplexArray, RealArray
 from .header import Header
 
 DEFAULT_PEAK = 1.5  # few precoders of unit power pass it
+FULL_SCALE = 0.98  # no sample's modulus passes it
+
+
+class Band(NamedTuple):
+    """What a sounding showed across an OFDM band."""
+
+    fft_size: int
+    taps: ComplexArray  # (taps, antennas), a sample apart
+    delay_spread: float  # rms
+    beyond_taps: float  # the share of the channel's power that the taps miss
+    noisy_subcarriers: int
 
 
 class Head(NamedTuple):
     """A frame's header and what its sounding showed."""
 
     fields: Header
-    channel: ComplexArray
+    channel: ComplexArray  # (antennas,), or for a band (data subcarriers, antennas)
     noise: float
     estimate_error: float
     frequency: float  # cycles per sample
     clock_offset: float
     delays: RealArray  # of each antenna
+    band: Band | None = None
 
 
 class Payload(NamedTuple):
@@ -34,6 +46,13 @@ class BadHeader:
     """A frame was there, but its header failed its CRC."""
 
 
+class Clipping(NamedTuple):
+    """What cutting a payload's samples to full scale is expected to do."""
+
+    rate: float  # the share of all antennas' samples that are cut
+    distortion: RealArray  # each antenna's, as a variance in the units of a symbol
+
+
 class Assembler(Protocol):
     """From a header, a precoder and the users' bytes to samples. It keeps nothing from frame to frame."""
 
@@ -42,8 +61,14 @@ class Assembler(Protocol):
     def back_off(self, U: ComplexArray) -> float:
         """Return the factor, at most 1, by which `assemble` scales a precoder to stay under full scale."""
 
+    def clipping(self, U: ComplexArray) -> Clipping | None:
+        """Return the clipping of a precoder after its back-off, or None if the waveform never clips."""
+
     def assemble(self, fields: Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
-        """Return the (antennas, samples) frame. Each user of the header has a column of U and a payload."""
+        """Return the (antennas, samples) frame. Each user of the header has a column of U and a payload.
+
+        On OFDM, U may have an axis of data subcarriers in front.
+        """
 
 
 class Receiver(Protocol):
@@ -70,6 +95,10 @@ class Waveform(Protocol):
     channel_uses: int  # in a frame: what goodput is counted against
     grid: int  # frames start a multiple of this many samples apart
     head_samples: int  # from a frame's start until every receiver has yielded its `Head`
+
+    @property
+    def fft_size(self) -> int | None:
+        """None for a single carrier."""
 
     def assembler(self, peak: float = DEFAULT_PEAK) -> Assembler:
         """Return a transmitting end, with room for symbols of amplitude up to `peak`."""

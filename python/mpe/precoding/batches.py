@@ -72,7 +72,7 @@ def _assessed(
     return arrays[-2], arrays[-1]
 
 
-def _checked(stack: Stack, check: Callable[[slice], Checked], explain: Callable[[int], Any]) -> Checked:
+def checked(stack: Stack, check: Callable[[slice], Checked], explain: Callable[[int], Any] | None = None) -> Checked:
     """Return `check` of the whole batch. If that fails, find the first bad matrix by halving, and name it.
 
     `explain` may raise a more exact error for that matrix.
@@ -90,7 +90,8 @@ def _checked(stack: Stack, check: Callable[[slice], Checked], explain: Callable[
         except ValueError:
             stop = middle
     with stack.naming(first):
-        explain(first)
+        if explain:
+            explain(first)
         check(slice(first, stop))
     raise failure
 
@@ -124,7 +125,7 @@ def _looped(stack: Stack, one: Callable[[int], Precoding], threads: bool) -> Pre
     return _with_axes(stack, **{name: np.array(values) for name, values in fields.items() if values[0] is not None})
 
 
-def _checked_starts(H: ComplexArray, U: ComplexArray, taps: ComplexArray | None) -> tuple[ComplexArray, ComplexArray]:
+def checked_starts(H: ComplexArray, U: ComplexArray, taps: ComplexArray | None) -> tuple[ComplexArray, ComplexArray]:
     """Check a flat batch of starts, and give ML taps to one that has none. An empty U is no start."""
     if not U.size:
         return U, np.empty((len(U), 0), complex)
@@ -179,7 +180,7 @@ def precode_batch(
 
     def check(part: slice) -> tuple[np.ndarray, ...]:
         channels, errors = stacks.whitened(H[part], noises[part], variances[part], power)
-        starts = _checked_starts(H[part], start_U[part], None if start_taps is None else start_taps[part])
+        starts = checked_starts(H[part], start_U[part], None if start_taps is None else start_taps[part])
         return channels, errors, stacks.priorities(priorities[part]), *starts
 
     fast = method in solver.USES_ML_TAPS
@@ -194,7 +195,7 @@ def precode_batch(
     probabilities, floors = np.empty((count, K)), np.empty(count, bool)
     if count:
         ml = solver.USES_ML_TAPS[method]
-        channels, errors, scaled, *starts = _checked(stack, check, one)
+        channels, errors, scaled, *starts = checked(stack, check, one)
 
         def work(first: int, stop: int) -> None:
             part = slice(first, stop)
@@ -235,5 +236,5 @@ def error_probability_batch(
         _checks.per_user("noise", noises[item], K)
         _checks.per_user("estimate_error", variances[item], K, zero_ok=True)
 
-    channels, errors = _checked(stack, check, explain)
+    channels, errors = checked(stack, check, explain)
     return _assessed(channels, beams, np.exp(1j * np.angle(turns)), errors)[0].reshape(*stack.axes, K)

@@ -7,6 +7,11 @@ from .._arrays import ComplexArray, IntArray
 MODULATIONS = ("bpsk", "qpsk", "auto")
 
 
+def by_stream(modulation: str) -> str:
+    """Return the modulation to give `precode` when H already has a row for each stream."""
+    return "bpsk" if modulation == "bpsk" else "auto"
+
+
 def first_of_pairs(H: ComplexArray) -> IntArray:
     """Return each user's first row, where two equal adjacent rows are one user's two streams."""
     firsts = [0]

@@ -85,7 +85,7 @@ def whiten(H: ComplexArray, noise: RealArray, power: float) -> ComplexArray:
 
 def ml_taps(H: ComplexArray, U: ComplexArray) -> ComplexArray:
     """Return the (K,) unit taps that turn each user's own gain onto the positive real axis."""
-    return np.exp(-1j * np.angle(np.einsum("km,mk->k", H, U)))  # a silenced user gets tap 1
+    return np.exp(-1j * np.angle(np.einsum("...km,...mk->...k", H, U)))  # a silenced user gets tap 1
 
 
 def real_form(H: ComplexArray) -> RealArray:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_USERS_SERVED
+from .._plugins import PluginError
 from .problem import Precoding, whiten
 
 
@@ -36,7 +37,8 @@ class Stack(NamedTuple):
         try:
             yield
         except ValueError as error:
-            raise ValueError(f"at {self.where(item)}: {error}") from error
+            kind = PluginError if isinstance(error, PluginError) else ValueError
+            raise kind(f"at {self.where(item)}: {error}") from error
 
     def spread(self, name: str, value: ArrayLike, shape: tuple[int, ...], dtype: type = complex) -> np.ndarray:
         """Broadcast an argument over the batch, and return a (size, *shape) copy. Its values are not checked."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -17,13 +18,14 @@ from ..precoding.problem import whiten
 from .everyone import everyone
 from .greedy import greedy, grow
 from .gus import gus
-from .offer import Offer
+from .offer import Offer, strengths_of
 from .phase_aware import phase_aware
 from .sus import sus
 
 _METHODS: dict[str, Callable[[Offer], IntArray]] = {
     "gus": gus, "sus": sus, "phase-aware": phase_aware, "all": everyone, "greedy": greedy,
 }  # fmt: skip
+_PROPOSING_SUBCARRIERS = 8
 SELECTORS = tuple(_METHODS)
 BY_GOODPUT = ("phase-aware", "greedy")  # the others go by the channels alone
 
@@ -49,7 +51,8 @@ def select_users(
     """Return the rows of H to serve together. A user with a zero channel or priority is never among them.
 
     Args:
-        H: (users offered, M), a row per user.
+        H: (users offered, M), a row per user. Or (subcarriers, users offered, M), for one set that
+            serves a whole band, with each frame spread over all its subcarriers.
         method: One of `SELECTORS`, or your own: f(H, noise) -> rows, given as the function,
             "module:function" or "file.py:function".
         noise: The noise variance, one number or one per user. `phase-aware`, `greedy` and the
@@ -63,7 +66,7 @@ def select_users(
         modulation: As for `precode`. With "auto", a user that gets two streams is listed twice.
     """
     method = selector_named(method)
-    H = _checks.channel_matrix(H, MAX_USERS_OFFERED)
+    H = _checks.band_or_matrix(H, MAX_USERS_OFFERED)
     power = _checks.positive("power", power)
     if noise is None:
         if method in BY_GOODPUT:
@@ -87,17 +90,18 @@ def make_offer(
     estimate_error: ArrayLike,
 ) -> tuple[IntArray, Offer]:
     """Check the other arguments of `select_users` against a checked H. Return the rows on offer, and the offer."""
-    noises = _checks.per_user("noise", noise, len(H))
-    noises += power * _checks.per_user("estimate_error", estimate_error, len(H), zero_ok=True)
-    weights = _checks.per_user("priorities", 1.0 if priorities is None else priorities, len(H), zero_ok=True)
+    K, M = H.shape[-2:]
+    noises = _checks.per_user("noise", noise, K)
+    noises += power * _checks.per_user("estimate_error", estimate_error, K, zero_ok=True)
+    weights = _checks.per_user("priorities", 1.0 if priorities is None else priorities, K, zero_ok=True)
     cap = MAX_USERS_OFFERED if max_users is None else _checks.integer("max_users", max_users, 1)
     frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
 
-    channel = whiten(H, noises / power, 1.0)
-    strengths = np.einsum("km,km->k", channel, channel.conj()).real
+    band = whiten(H.reshape(-1, M), np.resize(noises / power, H.size // M), 1.0).reshape(-1, K, M)
+    strengths = strengths_of(band)
     usable = np.flatnonzero((strengths > 1e-200) & (weights > 0))
     weights = weights[usable] / (weights[usable].max() if len(usable) else 1)
-    return usable, Offer(channel[usable], strengths[usable], weights, cap, frame_bits)
+    return usable, Offer(band[:, usable], strengths[usable], weights, cap, frame_bits)
 
 
 def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:
@@ -114,6 +118,16 @@ def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:
     return rows.astype(np.intp)[: offer.max_users]
 
 
+def _best_of_subcarriers(pick: Callable[[Offer], IntArray], offer: Offer) -> IntArray:
+    """Let a selector for flat channels choose on several subcarriers, and take the choice that suits the band best."""
+    heard = offer.band[offer.band.any(axis=(1, 2))]
+    choices = [pick(offer.on(channel)) for channel in offer._replace(band=heard).spaced(_PROPOSING_SUBCARRIERS)]
+    distinct = list({frozenset(users.tolist()): users for users in choices if len(users)}.values())
+    if len(distinct) < 2:
+        return (distinct or choices)[0]
+    return max(distinct, key=lambda users: offer.worth(users.repeat(2 if offer.modulation == "qpsk" else 1)))
+
+
 def choose(method: str | Plugin, offer: Offer, precoder: str | Plugin = "mpe", modulation: str = "bpsk") -> IntArray:
     """Return the streams that a selector takes, as rows of the offer."""
     if not len(offer.channel):
@@ -126,7 +140,8 @@ def choose(method: str | Plugin, offer: Offer, precoder: str | Plugin = "mpe", m
     )
     if method in BY_GOODPUT:  # phase-aware packs real streams one by one, so it cannot keep them in pairs
         return greedy(offer) if modulation == "qpsk" else _METHODS[str(method)](offer)
-    users = _METHODS[method](offer) if isinstance(method, str) else _own_choice(method, offer)
+    pick = _METHODS[method] if isinstance(method, str) else functools.partial(_own_choice, method)
+    users = pick(offer) if len(offer.band) == 1 or method == "all" else _best_of_subcarriers(pick, offer)
     if modulation == "auto" and len(users):
         return grow(offer, np.sort(users), users, (1,))
     return users.repeat(2) if modulation == "qpsk" else users

@@ -19,7 +19,7 @@ def grow(offer: Offer, streams: IntArray, candidates: IntArray, steps: tuple[int
             for user in candidates.tolist() if len(streams) + step <= most else ():
                 if counts[user] + step <= limit and (counts[user] or has_room):
                     trial = np.sort(np.append(streams, [user] * step))
-                    if offer.priorities[trial].sum() > highest and (worth := offer.worth(trial)) > highest:
+                    if offer.ceiling(trial) > highest and (worth := offer.worth(trial)) > highest:
                         best, highest = trial, worth
         if best is None:
             return streams

@@ -4,67 +4,111 @@ A user's tap makes its phase free, so each candidate is judged at its best phase
 `precoding.packing`). The set grows one user at a time, and after each step every member may be
 swapped for a better one. A widely linear MMSE estimate of throughput steers that search. The
 final size is settled on the exact throughput under the `mpe` precoder.
+
+A band has a packing on each of some subcarriers, and all hold the same users. The estimate is then
+rougher, so the swaps that came nearest are tried on the exact throughput too.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
-from ..precoding import precode
-from ..precoding.packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
+from ..precoding.packing import enter, entry_cost, leave, power_cost, safe_loading
 from .merit import delivered_bits
 from .offer import Offer
 from .sus import sus
 
 _SHORTLIST = 128
 _SWEEPS = 4
+_STEERING_SUBCARRIERS = 16
+_SWAPS_TRIED = 4  # for each set, on the exact throughput
+_NEARLY_ALL = 0.99
 _LARGEST_SET_TO_SWAP = 16  # in larger sets members only change phase: swaps would cost O(K^4) a step
 
 
 @in_place
-def _merit(power: float, priority: float, frame_bits: int) -> float:
-    """Return the log of a packing's estimated weighted throughput, if all members share one SINR."""
-    margin = math.sqrt(max(1 / power - 1, 0.0))
-    success = frame_bits * math.log1p(-0.5 * math.erfc(margin / math.sqrt(2.0)))
-    return math.log(priority) + success - 1e-9 * math.log(power)  # the last term breaks ties at high SNR
+def _error(power: float) -> float:
+    """Return the estimated error probability in a packing of this power cost, if all members share one SINR."""
+    return 0.5 * math.erfc(math.sqrt(max(1 / power - 1, 0.0) / 2))
+
+
+@in_place
+def _add_costs(
+    rows: ComplexArray, inverse: RealArray, work: RealArray, H: ComplexArray, loading: float, wanted: np.ndarray,
+    sums: RealArray,
+) -> None:  # fmt: skip
+    """Add to `sums` the power cost and the error probability of a packing, with each wanted user in its empty slot."""
+    power = power_cost(inverse)
+    for user in range(len(H)):
+        if wanted[user]:
+            cost = power + entry_cost(rows, inverse, work, H, user, loading)[0]
+            sums[0, user] += cost
+            sums[1, user] += _error(cost)
+
+
+@in_place
+def _seat(
+    rows: ComplexArray, inverse: RealArray, work: RealArray, band: ComplexArray, user: int, loading: float, slot: int
+) -> None:
+    """Put a user in a slot of every subcarrier's packing, at its best phase there."""
+    for n in range(len(band)):
+        tap = entry_cost(rows[n], inverse[n], work, band[n], user, loading)[1]
+        enter(rows[n], inverse[n], work, band[n], user, loading, slot, tap)
 
 
 @compiled
-def _complete(channel: ComplexArray, priorities: RealArray, members: IntArray, frame_bits: int) -> float:
-    """Fill the last slot of `members`, improve the set by swaps, and return its merit."""
-    size = len(members)
-    loading = safe_loading(channel, float(size))
-    rows, inverse, work = empty_packing(size, channel.shape[1])
-    taken = np.zeros(len(channel), np.bool_)
+def _complete(band: ComplexArray, priorities: RealArray, members: IntArray, frame_bits: int, swaps: RealArray) -> float:
+    """Fill the last slot of `members`, improve the set by swaps, and return the log of its estimated throughput.
+
+    `swaps` is (slots, users), and receives that merit for each user that was tried in each slot.
+    """
+    (count, users, M), size = band.shape, len(members)
+    loading = safe_loading(band.reshape(-1, M), float(size))
+    rows, inverse, work = np.zeros((count, size, M), np.complex128), np.zeros((count, size, size)), np.zeros((4, size))
+    taken, wanted, sums = np.zeros(users, np.bool_), np.empty(users, np.bool_), np.empty((2, users))
     for slot in range(size - 1):
-        tap = entry_cost(rows, inverse, work, channel, members[slot], loading)[1]
-        enter(rows, inverse, work, channel, members[slot], loading, slot, tap)
+        _seat(rows, inverse, work, band, members[slot], loading, slot)
         taken[members[slot]] = True
     merit, settled = -math.inf, 0
     for visit in range(size * _SWEEPS + 1):
         slot = (visit + size - 1) % size
         if visit:
-            leave(rows, inverse, work, slot)
             taken[members[slot]] = False
-        power, priority = power_cost(inverse), 0.0
+        for user in range(users):
+            wanted[user] = not taken[user] and (size <= _LARGEST_SET_TO_SWAP or not visit or user == members[slot])
+            sums[0, user] = sums[1, user] = 0.0
+        for n in range(count):
+            if visit:
+                leave(rows[n], inverse[n], work, slot)
+            _add_costs(rows[n], inverse[n], work, band[n], loading, wanted, sums)
+        priority, best = 0.0, -1
         for other in range(size):
             priority += priorities[members[other]] if other != slot else 0.0
-        best, best_merit = -1, -math.inf
-        for user in range(len(channel)):
-            if not taken[user] and (size <= _LARGEST_SET_TO_SWAP or not visit or user == members[slot]):
-                added = entry_cost(rows, inverse, work, channel, user, loading)[0]
-                candidate = _merit(power + added, priority + priorities[user], frame_bits)
-                if best < 0 or candidate > best_merit:
-                    best, best_merit = user, candidate
+        for user in range(users):
+            swaps[slot, user] = -math.inf
+            if wanted[user]:
+                success = frame_bits * math.log1p(-sums[1, user] / count)
+                tie = 1e-9 * math.log(sums[0, user])  # decides at high SNR
+                swaps[slot, user] = math.log(priority + priorities[user]) + success - tie
+                if best < 0 or swaps[slot, user] > swaps[slot, best]:
+                    best = user
         settled = settled + 1 if best == members[slot] and visit > size else 0
-        tap = entry_cost(rows, inverse, work, channel, best, loading)[1]
-        enter(rows, inverse, work, channel, best, loading, slot, tap)
-        members[slot], taken[best], merit = best, True, best_merit
+        _seat(rows, inverse, work, band, best, loading, slot)
+        members[slot], taken[best], merit = best, True, swaps[slot, best]
         if settled == size:
             break
     return merit
+
+
+class _Proposal(NamedTuple):
+    """A set of streams, its estimated merit, and the sets one swap away that came nearest."""
+
+    streams: IntArray
+    merit: float
+    rivals: list[IntArray]
 
 
 def shortlist(offer: Offer) -> IntArray:
@@ -72,6 +116,7 @@ def shortlist(offer: Offer) -> IntArray:
     if len(offer.channel) <= _SHORTLIST:
         return np.arange(len(offer.channel))
     strongest = np.argpartition(-offer.priorities * offer.strengths, _SHORTLIST)[:_SHORTLIST]
+    offer = offer.on(offer.channel)
     spanning = sus(offer, threshold=1.0)
     others = offer.priorities.copy()
     others[spanning] = 0
@@ -79,44 +124,61 @@ def shortlist(offer: Offer) -> IntArray:
     return np.unique(np.concatenate([strongest, spanning, partners]).astype(np.intp))
 
 
-def _best_of_all_sizes(offer: Offer, sets: list[IntArray]) -> IntArray:
+def _best_of_all_sizes(offer: Offer, sets: list[IntArray]) -> tuple[IntArray, float]:
     """Try every set that could win. With a choice of rates, or on air, goodput peaks at more than one size."""
     best, highest = sets[0], 0.0
     for streams in reversed(sets):
-        if offer.priorities[streams].sum() > highest and (worth := offer.worth(streams)) > highest:
+        if offer.ceiling(streams) > highest and (worth := offer.worth(streams)) > highest:
+            best, highest = streams, worth
+    return best, highest
+
+
+def _nearest_swaps(members: IntArray, swaps: RealArray) -> list[IntArray]:
+    swaps[:, members] = -np.inf
+    places = np.argsort(-swaps, axis=None, kind="stable")[: min(_SWAPS_TRIED, np.isfinite(swaps).sum())]
+    slots, users = np.divmod(places, swaps.shape[1])
+    return list(np.where(np.arange(len(members)) == slots[:, None], users[:, None], members))
+
+
+def _nested_sets(offer: Offer, every_size: bool) -> list[_Proposal]:
+    """Return a set of each size from 1 up."""
+    rows = shortlist(offer)
+    band, priorities = np.ascontiguousarray(offer.spaced(_STEERING_SUBCARRIERS)[:, rows]), offer.priorities[rows]
+    members, found, highest = np.empty(0, np.int64), [], -math.inf
+    for size in range(1, min(2 * band.shape[2], offer.max_users, len(rows)) + 1):
+        members, swaps = np.append(members, -1), np.empty((size, len(rows)))
+        highest = max(highest, merit := _complete(band, priorities, members, offer.frame_bits, swaps))
+        rivals = _nearest_swaps(members, swaps) if len(band) > 1 else []
+        found.append(_Proposal(rows[members], merit, [rows[rival] for rival in rivals]))
+        if merit < highest - 3 and not every_size:
+            break
+    return found
+
+
+def _best_for_a_band(offer: Offer, proposals: list[_Proposal]) -> IntArray:
+    """Take the best proposal, then try the rivals of those of its size and the next, where they have room to gain."""
+    best, highest = _best_of_all_sizes(offer, [proposal.streams for proposal in proposals])
+    for streams in (rival for proposal in proposals[len(best) - 1 : len(best) + 1] for rival in proposal.rivals):
+        if _NEARLY_ALL * offer.ceiling(streams) > highest and (worth := offer.worth(streams)) > highest:
             best, highest = streams, worth
     return best
-
-
-def _nested_sets(offer: Offer, every_size: bool) -> tuple[list[IntArray], list[float]]:
-    """Return a set of each size from 1 up, and its estimated merit."""
-    rows = shortlist(offer)
-    channel, priorities = offer.channel[rows], offer.priorities[rows]
-    members = np.empty(0, np.int64)
-    sets, merits = [], []
-    for _ in range(min(2 * channel.shape[1], offer.max_users, len(channel))):
-        members = np.append(members, -1)
-        merits.append(_complete(channel, priorities, members, offer.frame_bits))
-        sets.append(rows[members])
-        if merits[-1] < max(merits) - 3 and not every_size:
-            break
-    return sets, merits
 
 
 def phase_aware(offer: Offer) -> IntArray:
     """Pick the streams that maximise the priority-weighted goodput under `mpe`: one to a user, or with "auto" two."""
     if offer.modulation == "auto":
-        doubled = _nested_sets(offer.twice()._replace(max_users=2 * offer.max_users), True)[0]
-        sets = [rows for rows in (np.sort(rows // 2) for rows in doubled) if len(set(rows.tolist())) <= offer.max_users]
-        return _best_of_all_sizes(offer, sets)
-    sets, merits = _nested_sets(offer, offer.goodput is not None)
+        doubled = _nested_sets(offer.twice()._replace(max_users=2 * offer.max_users), True)
+        sets = [np.sort(proposal.streams // 2) for proposal in doubled]
+        return _best_of_all_sizes(offer, [rows for rows in sets if len(set(rows.tolist())) <= offer.max_users])[0]
+    if len(offer.band) > 1:
+        return _best_for_a_band(offer, _nested_sets(offer, True))
+    sets, merits, _ = map(list, zip(*_nested_sets(offer, offer.goodput is not None)))
     if offer.goodput is not None:
-        return _best_of_all_sizes(offer, sets)
-    channel, priorities = offer.channel, offer.priorities
+        return _best_of_all_sizes(offer, sets)[0]
+    priorities = offer.priorities
 
     def exact(index: int) -> float:
-        errors = precode(channel[sets[index]], noise=2.0).error_probability
-        return delivered_bits(errors, offer.frame_bits, priorities[sets[index]])
+        return delivered_bits(offer.errors(sets[index]), offer.frame_bits, priorities[sets[index]])
 
     best = guess = int(np.argmax(merits))
     highest = exact(guess)

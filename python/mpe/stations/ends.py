@@ -34,6 +34,9 @@ class LinkSettings:
     sample_rate: float = 1e6
     payload_bytes: int = 1024
     samples_per_symbol: int = 2
+    waveform: str = "single-carrier"
+    subcarriers: int = 64
+    prefix: int = 16
 
     @property
     def frame_seconds(self) -> float:
@@ -41,11 +44,13 @@ class LinkSettings:
 
     @property
     def symbol_rate(self) -> float:
-        return self.sample_rate / self.samples_per_symbol
+        """Channel uses a second."""
+        layout = self.layout
+        return self.sample_rate / (layout.samples / layout.channel_uses)
 
     @property
     def layout(self) -> Waveform:
-        return make_waveform(self.antennas, self.payload_bytes, self.samples_per_symbol)
+        return make_waveform(**{name: value for name, value in vars(self).items() if name != "sample_rate"})
 
 
 class TransmitEnd:

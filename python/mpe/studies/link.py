@@ -16,6 +16,7 @@ from gnuradio import blocks
 from .._arrays import ComplexArray
 from ..blocks._messages import decode_channels, decode_report, encode_plan
 from ..blocks._pmt import symbol
+from ..channels.band import data_frequencies
 from ..mac.messages import Plan
 from ..radios.simulated import Simulated
 from ..selection.cases import Case
@@ -72,9 +73,15 @@ class LinkScenario:
         }  # fmt: skip
         end.recorder.describe(settings, radio.block.channel_at)
 
+    def truth(self, radio: Simulated) -> ComplexArray:
+        """Return a draw's channel at its start: on OFDM, for every data subcarrier."""
+        if size := self.settings.layout.fft_size:
+            return radio.block.channel_at(0, data_frequencies(size) * self.settings.sample_rate)
+        return radio.block.channel
+
     def results(self, case: Case, snr_db: float) -> LinkResults:
         """Return empty results."""
-        return LinkResults(case, snr_db, self.settings, self.impairments)
+        return LinkResults(case, snr_db, self.settings, self.impairments, self.code)
 
     @property
     def settling_frames(self) -> int:
@@ -149,7 +156,7 @@ def _run_draw(
         await_reports(first + frames)
         wait_until(lambda: all(h.num_messages() >= r.stats()["frames"] - 1 for h, r in zip(histories, receivers)))
     sent = (decode_report(statuses.get_message(frame)) for frame in range(first, first + frames))
-    results.add(radio.block.channel, sent, [block.stats() for block in receivers])
+    results.add(scenario.truth(radio), sent, [block.stats() for block in receivers])
     results.leave_out(_stats_before(history, first) for history in histories)
 
 

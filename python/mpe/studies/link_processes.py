@@ -85,7 +85,7 @@ def run_link_processes(
     pattern = [status for status in sent if "waiting" not in status]
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)
     results = scenario.results(case, snr_db)
-    results.add(radio.block.channel, pattern[first:], received)
+    results.add(scenario.truth(radio), pattern[first:], received)
     row, faults = results.row(), end.transmitter.late + end.transmitter.underflows
     if row["cause"] and faults > 0.005 * len(sent):
         row["cause"] = f"{faults} burst(s) were late or cut, so lower --sample-rate. Otherwise, {row['cause']}"

@@ -2,19 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, RealArray
 from ..mac import diagnosis
+from ..mac.band_design import band_rates, design_band
 from ..mac.packets import pattern_shape
+from ..mac.rates import choose_codes, packet_error_rates
 from ..phy.coding.codes import BY_PLACE
 from ..precoding import precode
+from ..precoding.modulation import by_stream
 from ..selection.cases import Case
-from ..stations.ends import LinkSettings
+from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings
 
 _SEARCHED_LOSS_DB = (-3.0, 20.0)
 _COUNTED = ("bits", "errors", "packets")
@@ -23,9 +26,11 @@ _COUNTED = ("bits", "errors", "packets")
 class LinkResults:
     """Adds up runs of the test pattern, each on a channel of its own."""
 
-    def __init__(self, case: Case, snr_db: float, settings: LinkSettings, impairments: Mapping[str, Any]) -> None:
+    def __init__(
+        self, case: Case, snr_db: float, settings: LinkSettings, impairments: Mapping[str, Any], code: str
+    ) -> None:
         self._case, self._snr_db, self._layout = case, snr_db, settings.layout
-        self._settings, self._impairments = settings, impairments
+        self._settings, self._impairments, self._code = settings, impairments, code
         self._symbol_rate = settings.symbol_rate
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
         self._frames = self._user_frames = self._packets = self._packet_bytes = 0
@@ -49,7 +54,7 @@ class LinkResults:
                 self._predicted += float(np.sum(status["error_probability"]))
                 self._delays.append(status["delay"])
                 self._count_packets(status)
-        self._served += [(channel[list(users)], count) for users, count in sets.items()]
+        self._served += [(channel[..., list(users), :], count) for users, count in sets.items()]
         for stats in receivers:
             self._received.update({key: stats[key] for key in _COUNTED})
             self._final.append(stats)
@@ -77,6 +82,8 @@ class LinkResults:
             return "no receiver decoded a frame: " + diagnosis.why_nothing_heard({"bad_headers": headers})
         if not self._served:
             return "nobody was served: no report reached the transmitter in time."
+        if 2 * len(causes := list(filter(None, map(diagnosis.why_band_suffers, heard)))) > len(heard):
+            return causes[0]
         if ber > 3 * predicted + 1e-4:
             change = np.median([stats["channel_change_db"] for stats in heard])
             skew = np.median([diagnosis.skew_symbols(stats, self._symbol_rate) for stats in heard])
@@ -91,16 +98,32 @@ class LinkResults:
             )
         return ""
 
-    def _ideal_errors(self, snr_db: float) -> float:
-        """Return the expected errors in one bit of every payload, with perfect knowledge of the same users."""
+    def _ideal_rates(self, H: ComplexArray, snr_db: float) -> RealArray:
+        """Return some streams' error rates with perfect knowledge, as `mac.rates` takes them."""
+        noise, method, modulation = _checks.noise_at(snr_db), self._case.precoder, by_stream(self._case.modulation)
+        if H.ndim == 2:
+            return precode(H, noise, method, modulation=modulation).error_probability[:, None]
+        design = design_band(H, noise, method, self._code, PATTERN_PACKET_BITS, modulation=modulation)
+        return band_rates(design.error_probability)
+
+    def _ideal_total(self, snr_db: float, of: Callable[[RealArray], float]) -> float:
+        """Add up a function of the ideal error rates, over the frames and for the same users."""
         if self._impairments.get("doppler"):
             return math.nan  # only the channel at the start is known
-        noise, method = _checks.noise_at(snr_db), self._case.precoder
-        modulation = "bpsk" if self._case.modulation == "bpsk" else "auto"  # a QPSK user's row already stands twice
-        return sum(
-            count * float(precode(H, noise, method, modulation=modulation).error_probability.sum())
-            for H, count in self._served
-        )
+        return sum(count * of(self._ideal_rates(H, snr_db)) for H, count in self._served)
+
+    def _ideal_errors(self, snr_db: float) -> float:
+        """Return the expected errors in one bit of every payload."""
+        return self._ideal_total(snr_db, lambda ber: float(ber.sum()) / ber[0].size)
+
+    def _ideal_failures(self) -> float:
+        """Return the expected failures of one packet in every payload."""
+
+        def failures(ber: RealArray) -> float:
+            codes = choose_codes(ber, self._code, PATTERN_PACKET_BITS)[0]
+            return float(packet_error_rates(ber, codes, PATTERN_PACKET_BITS).sum())
+
+        return self._ideal_total(self._snr_db, failures)
 
     def _loss_db(self, errors: float) -> float:
         """Return how far the SNR would have to fall for ideal theory to expect this many errors."""
@@ -114,7 +137,7 @@ class LinkResults:
 
     def row(self) -> dict[str, Any]:
         """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
-        payloads = sum(len(H) * count for H, count in self._served)
+        payloads = sum(H.shape[-2] * count for H, count in self._served)
         bits = payloads * 8 * self._layout.payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
@@ -133,6 +156,7 @@ class LinkResults:
             "loss_db": self._loss_db(errors / bits * payloads) if errors >= 100 else math.nan,
             "frames_lost": lost / (bits or math.nan),
             "packet_error_rate": 1 - arrived if self._packets else math.nan,
+            "ideal_packet_error_rate": self._ideal_failures() / (payloads or math.nan),
             "predicted_packet_error_rate": self._predicted_failures / (self._packets or math.nan),
             "throughput": arrived * 8 * self._packet_bytes / (self._frames * self._layout.channel_uses),
             "bit_rate": arrived * 8 * self._packet_bytes / self._seconds,

@@ -53,6 +53,9 @@ def run_link(
     sample_rate: float = 1e6,
     payload_bytes: int = 1024,
     samples_per_symbol: int = 2,
+    waveform: str = "single-carrier",
+    subcarriers: int = 64,
+    prefix: int = 16,
     carrier_offset: float | None = None,
     clock_offset: float = 5.0,
     linewidth: float | None = None,
@@ -78,7 +81,8 @@ def run_link(
     Args:
         snr, doppler, selector, precoder, modulation: One value or several. Every combination is run. With neither
             a selector nor a precoder, `sus` + `zf` is compared with `phase-aware` + `mpe`.
-        channels: A channel file, or a (snapshots, users, antennas) array, instead of Rayleigh fading.
+        channels: A channel file, or a (snapshots, users, antennas) array, instead of Rayleigh fading. A
+            (snapshots, subcarriers, users, antennas) array brings its own echoes.
         progress: Show a progress bar.
         on_row: Called with each row as it is finished, and the number of rows that there will be.
 
@@ -96,10 +100,11 @@ def run_link(
     users = None if users is None else _checks.integer("users", users, 1, 64)
     if channels is not None:
         snapshots = shuffled_snapshots(channels, users, antennas, seed)
-        users, antennas = snapshots.shape[1:]
+        users, antennas = snapshots.shape[-2:]
     settings = LinkSettings(
-        antennas or 2, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE), payload_bytes, samples_per_symbol
-    )
+        antennas or 2, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE), payload_bytes,
+        samples_per_symbol, waveform, subcarriers, prefix,
+    )  # fmt: skip
     lag = _lag(feedback_frames, feedback_delay, settings.frame_seconds, processes)
     if queue_depth and not processes:
         raise ValueError(
@@ -130,6 +135,7 @@ def run_link(
     assumed = {
         **room, "fair": scenario.fair, "predict": scenario.predict, "code": code, "antennas": settings.antennas,
         "users": scenario.users, "feedback_delay": None if processes else lag * settings.frame_seconds, "seed": seed,
+        "waveform": waveform,
     }  # fmt: skip
     runner, rows = run_link_processes if processes else run_case, []
     with tqdm(total=len(runs) * frames, unit="frame", leave=False, mininterval=0.5, disable=not progress) as bar:

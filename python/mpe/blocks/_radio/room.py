@@ -7,7 +7,8 @@ import threading
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
-from ...channels.multipath import Multipath
+from ...channels.band import delay_responses
+from ...channels.multipath import MeasuredPaths, Multipath
 from .kernels import INTERPOLATOR_TAPS, mix, radiate, receive
 
 _MOST_SAMPLES, _MOST_KNOTS = 1 << 15, 64  # at a time, so that a call is short
@@ -64,7 +65,7 @@ class Room:
     def __init__(
         self,
         sample_rate: float,
-        paths: Multipath,
+        paths: Multipath | MeasuredPaths,
         scale: ComplexArray,
         skews: RealArray,
         images: ComplexArray,
@@ -76,7 +77,8 @@ class Room:
         self._users["delay"] += INTERPOLATOR_TAPS // 2 - 1
         self._front_ends = images.astype(np.complex64), leaks.astype(np.complex64), float(saturation)
         lead = max(math.ceil(-skews.min() - _EARLIEST), 0)
-        self._taps = _delay_taps(np.add.outer(skews + lead, paths.delays))
+        self._delays = np.add.outer(skews, paths.delays)
+        self._taps = _delay_taps(self._delays + lead)
         self._past = np.zeros((len(skews), 2, self._taps.shape[-1]), np.float32)
         self._lines = np.zeros((len(users), 2, _KEPT + _MOST_SAMPLES), np.float32)
         self._out = np.empty((len(users), 2 * _MOST_SAMPLES), np.complex64)
@@ -88,17 +90,18 @@ class Room:
     def set_doppler(self, doppler: float) -> None:
         """Change the Doppler shift from the next sample on."""
         with self._lock:
-            self._paths.centre.set_doppler(doppler, self._reached / self._rate)
+            self._paths.fading.set_doppler(doppler, self._reached / self._rate)
 
-    def channel_at(self, seconds: float) -> ComplexArray:
-        """Return the (users, antennas) response at the band's centre."""
+    def channel_at(self, seconds: float, frequencies: RealArray) -> ComplexArray:
+        """Return the (frequencies, users, antennas) response, for frequencies in cycles a sample."""
         with self._lock:
-            return self._scale * self._paths.centre.at(seconds)
+            gains = self._scale[..., None] * self._paths.after(self._paths.fading.cycles(seconds))
+        return np.einsum("fmp,kmp->fkm", delay_responses(frequencies, self._delays), gains)
 
     def most_samples(self) -> int:
         """Return how many samples `carry` can take at once."""
         with self._lock:
-            knots = _KNOTS_PER_CYCLE * self._paths.centre.pace(math.inf)[2] * _MOST_SAMPLES / self._rate
+            knots = _KNOTS_PER_CYCLE * self._paths.fading.pace(math.inf)[2] * _MOST_SAMPLES / self._rate
         return int(_MOST_SAMPLES / max(knots / _MOST_KNOTS, 1))
 
     def _knot(self, number: int) -> ComplexArray:
@@ -110,7 +113,7 @@ class Room:
     def _gains(self, start: int, stop: int) -> tuple[ComplexArray, RealArray]:
         """Return the knots around some samples, and each sample's place among them."""
         with self._lock:
-            since, cycles, doppler = self._paths.centre.pace(start / self._rate)
+            since, cycles, doppler = self._paths.fading.pace(start / self._rate)
             slope = _KNOTS_PER_CYCLE * doppler / self._rate
             base, since = _KNOTS_PER_CYCLE * cycles, round(since * self._rate)
             places = base + slope * np.arange(start - since, stop - since + 1.0)

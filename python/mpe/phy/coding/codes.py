@@ -5,10 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import RealArray
-from .information import equivalent_ber
 from .punctured import Punctured
 
-__all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "equivalent_ber", "rehearse"]
+__all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "rehearse"]
 
 
 class Code(Protocol):
@@ -24,6 +23,9 @@ class Code(Protocol):
 
     def decode(self, soft: RealArray) -> bytes:
         """Return the most likely data, given a value for each bit of the payload: above 0 means 1."""
+
+    def across_band(self, ber: RealArray) -> RealArray:
+        """Return the one uncoded error rate that is as harmful as the subcarriers' own, which lie on the last axis."""
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
         """Predict the share of packets that are wrong, where uncoded bits would have the given error rate."""
@@ -42,6 +44,9 @@ class Uncoded:
 
     def decode(self, soft: RealArray) -> bytes:
         return np.packbits(soft > 0).tobytes()
+
+    def across_band(self, ber: RealArray) -> RealArray:
+        return ber.mean(axis=-1)
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
         return -np.expm1(data_bits * np.log1p(-np.minimum(ber, 0.999)))

@@ -7,6 +7,7 @@ import numpy as np
 from ..._arrays import ByteArray, IntArray, RealArray
 from ..._jit import compiled
 from . import interleaver
+from .information import equivalent_ber
 from .viterbi import MEMORY, OUTPUTS, best_path, quantise
 
 _WRAP = 128  # steps that the decoder runs before the start and past the end, since it knows the state at neither
@@ -68,6 +69,9 @@ class Punctured:
         quantise(np.ascontiguousarray(soft, np.float32), sources, levels[edge:-edge])
         levels[:edge], levels[-edge:] = levels[-2 * edge : -edge], levels[edge : 2 * edge]
         return np.packbits(best_path(levels, terminated=False)[_WRAP:-_WRAP]).tobytes()
+
+    def across_band(self, ber: RealArray) -> RealArray:
+        return equivalent_ber(ber)
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
         scale, slope, bend = self._fit

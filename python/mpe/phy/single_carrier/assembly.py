@@ -10,11 +10,9 @@ from ...precoding import peak_amplitude
 from ...precoding.symbols import Modulator
 from .. import header
 from ..coding import convolutional
-from ..waveform import DEFAULT_PEAK
+from ..waveform import DEFAULT_PEAK, FULL_SCALE, Clipping
 from .frame import GROUP, PILOT, FrameFormat
 from .pulse import HALF_SPAN, polyphase, shape, worst_gain
-
-_FULL_SCALE = 0.98
 
 
 @in_place
@@ -32,7 +30,7 @@ class FrameAssembler:
 
     def __init__(self, layout: FrameFormat, peak: float = DEFAULT_PEAK) -> None:
         self._layout, self._peak = layout, peak
-        self.level = _FULL_SCALE / (peak * worst_gain(layout.samples_per_symbol))
+        self.level = FULL_SCALE / (peak * worst_gain(layout.samples_per_symbol))
         self._taps = polyphase(layout.samples_per_symbol) * np.float32(self.level)
         self._padded = np.zeros((layout.antennas, 2 * HALF_SPAN + layout.symbols), np.complex64)
         self._symbols = self._padded[:, 2 * HALF_SPAN :]
@@ -43,6 +41,9 @@ class FrameAssembler:
 
     def back_off(self, U: ComplexArray) -> float:
         return self._peak / max(peak_amplitude(U), self._peak)
+
+    def clipping(self, U: ComplexArray) -> Clipping | None:
+        return None
 
     def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
         layout = self._layout

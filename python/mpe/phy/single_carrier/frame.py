@@ -7,30 +7,24 @@ import numpy as np
 
 from ... import _checks
 from ..._arrays import ByteArray, ComplexArray
-from ..._limits import MAX_ANTENNAS_ON_AIR
 from .. import header
-from ..sequences import pseudo_random, random_chips
+from ..preamble import PERIOD, PREAMBLE, REPEAT_SIGNS
+from ..sequences import pseudo_random, random_chips, walsh_bits
+from ..sizes import FrameSizes
 from .pulse import HALF_SPAN
 
-PERIOD = 16  # symbols in one repeat of the preamble
-BARKER = np.array([1.0, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])  # the sign from each repeat to the next
-PREAMBLE = PERIOD * (len(BARKER) + 1)
 PILOT = 8  # its place in a group of payload symbols: a byte, a pilot, a byte
 GROUP_DATA = 2 * PILOT
 GROUP = GROUP_DATA + 1
 GRID = 16  # frames start a multiple of this many symbols apart, which lets a receiver measure its clock
 
 
-class FrameFormat:
+class FrameFormat(FrameSizes):
     """What both ends must agree on. Positions and lengths count symbols."""
 
     def __init__(self, antennas: int = 2, payload_bytes: int = 1024, samples_per_symbol: int = 2) -> None:
-        self.antennas = M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR)
-        self.payload_bytes = _checks.integer("payload_bytes", payload_bytes, 128, 16384)
-        self.samples_per_symbol = _checks.integer("samples_per_symbol", samples_per_symbol, 2, 16)
-        if self.payload_bytes % 32:
-            raise ValueError(f"payload_bytes must be a multiple of 32, but got {payload_bytes}.")
-        self.slots = 2 * M
+        super().__init__(antennas, payload_bytes)
+        M, self.samples_per_symbol = self.antennas, _checks.integer("samples_per_symbol", samples_per_symbol, 2, 16)
         self.repeats = M if M > 2 else 4  # of each header symbol: every beam gets as many
         self.sounding = 64 * self.repeats
         self.header_start = PREAMBLE + self.sounding
@@ -41,15 +35,9 @@ class FrameFormat:
         self.samples = self.symbols * self.samples_per_symbol
 
     @functools.cached_property
-    def beams(self) -> ComplexArray:
-        """(antennas, beams): the unitary DFT. Cycling through its columns reaches every user."""
-        index = np.arange(self.antennas)
-        return np.exp(2j * np.pi * np.outer(index, index) / self.antennas) / math.sqrt(self.antennas)
-
-    @functools.cached_property
     def chips(self) -> ComplexArray:
         """The known factor of each symbol before the payload."""
-        preamble = np.outer(np.cumprod([1, *BARKER]), random_chips("preamble", PERIOD)).ravel()
+        preamble = np.outer(REPEAT_SIGNS, random_chips("preamble", PERIOD)).ravel()
         scrambler = random_chips("header", self.payload_start - self.header_start)
         return np.concatenate([preamble, random_chips("sounding", self.sounding), scrambler]).astype(np.complex64)
 
@@ -67,6 +55,7 @@ class FrameFormat:
     @functools.cached_property
     def pilot_bits(self) -> ByteArray:
         """(slots, pilots): Walsh sequences, flipped by one bit per pilot and one per slot."""
-        both = np.arange(self.slots)[:, None] & np.arange(self.pilots)
-        walsh = np.unpackbits(both.astype(np.uint8)[..., None], axis=-1).sum(axis=-1, dtype=np.uint8)
-        return (walsh ^ pseudo_random("pilots", self.pilots) ^ pseudo_random("slots", self.slots)[:, None]) & 1
+        walsh = walsh_bits(self.slots, self.pilots)
+        return (walsh ^ pseudo_random("pilots", self.pilots) ^ pseudo_random("slots", self.slots)[:, None]) & np.uint8(
+            1
+        )

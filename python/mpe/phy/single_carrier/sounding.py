@@ -7,15 +7,16 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled
-from .frame import PERIOD, PREAMBLE, FrameFormat
-from .preamble import likely_offsets
-from .pulse import filter_bank, matched_filter, timing_slope
+from ..preamble import LARGEST_CARRIER_OFFSET, PERIOD, PREAMBLE, REPEAT_SIGNS
+from .frame import FrameFormat
+from .pulse import ROLL_OFF, filter_bank, matched_filter, timing_slope
 
 _REACH = 6  # symbols by which the preamble's position may be off
 _SEGMENTS = 4  # of the pilots, each short enough that the coarse carrier offset keeps it coherent
 _LEAST_MATCH = 0.207  # the share of energy that the pilots must explain. Noise gives 0.06 at most, on average.
 _SAME_OFFSET = 1 / 128  # cycles per symbol
 _ROUNDS = 3
+_CANDIDATES = 9  # carrier offsets
 
 
 class Sounding(NamedTuple):
@@ -84,6 +85,21 @@ def _fit(
     return residual / (count - len(gains)), delay, math.atan2(turn.imag, turn.real) * parts / (2 * math.pi * count)
 
 
+def _likely_offsets(preamble: ComplexArray, frequency: float) -> RealArray:
+    """Return the carrier offsets worth trying, in cycles per symbol, given one of them modulo 1 / PERIOD.
+
+    The repeats add up to one period, whose spectrum has a bin for each alias. The likely ones centre the band.
+    """
+    step = len(preamble) // PREAMBLE
+    mixed = preamble * np.exp(-2j * np.pi * frequency / step * np.arange(len(preamble)))
+    period = (REPEAT_SIGNS[:, None] * mixed.reshape(-1, PERIOD * step)).sum(axis=0)
+    reach, half_band = round(LARGEST_CARRIER_OFFSET * step * PERIOD), round(PERIOD * (1 + ROLL_OFF) / 2)
+    aliases, bins = np.arange(-reach, reach + 1), np.arange(-half_band, half_band + 1)
+    band = np.clip((half_band - np.abs(bins)) / (PERIOD * ROLL_OFF), 0, 1)
+    energies = (np.abs(np.fft.fft(period))[aliases[:, None] + bins] ** 2 * band).sum(axis=1)
+    return frequency + aliases[np.argsort(-energies)[:_CANDIDATES]] / PERIOD
+
+
 class Sounder:
     """Confirms a preamble by its sounding pilots, and measures them."""
 
@@ -129,7 +145,7 @@ class Sounder:
                 return None
         # An offset that is wrong by 1 / M cycles per symbol fits the pilots too, with the antennas in another order.
         # Only the power that it loses in the matched filter gives it away, so the first match will not do.
-        offsets = likely_offsets(samples[preamble : preamble + PREAMBLE * step] - dc, frequency)
+        offsets = _likely_offsets(samples[preamble : preamble + PREAMBLE * step] - dc, frequency)
         found = filter(None, (self._measure_at(samples, guess, float(offset), dc) for offset in offsets))
         sounding = max(found, key=lambda each: np.vdot(each.channel, each.channel).real, default=None)
         if sounding:

@@ -11,6 +11,8 @@ _HEADER_MARGIN = 200  # symbols past a header's end by which every receiver has 
 class SingleCarrier(FrameFormat):
     """One root-raised-cosine pulse for each symbol."""
 
+    fft_size = None
+
     def __init__(self, antennas: int = 2, payload_bytes: int = 1024, samples_per_symbol: int = 2) -> None:
         super().__init__(antennas, payload_bytes, samples_per_symbol)
         self.channel_uses = self.symbols

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
-from ..._jit import compiled
-from .frame import BARKER, PERIOD, PREAMBLE
-from .pulse import ROLL_OFF
+from .._arrays import ComplexArray
+from .._jit import compiled
 
+PERIOD = 16  # symbols in one repeat of the preamble. OFDM's has the timing of two samples to a symbol.
+BARKER = np.array([1.0, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])  # the sign from each repeat to the next
+REPEAT_SIGNS = np.cumprod([1, *BARKER])
+PREAMBLE = PERIOD * len(REPEAT_SIGNS)
+LARGEST_CARRIER_OFFSET = 0.125  # cycles per sample
 HOP = 4  # symbols between the positions tried
 _HOPS_PER_PERIOD, _HOPS_PER_PREAMBLE = PERIOD // HOP, PREAMBLE // HOP
-_LARGEST_OFFSET = 0.125  # cycles per sample
-_CANDIDATES = 9
 WINDOW = 96  # positions that one pass decides
 _WEIGHTS = BARKER - BARKER.mean()  # they sum to 0, so a steady tone such as carrier leakage scores nothing
 _FALSE_ALARM_NATS = 11.0  # noise passes the threshold with probability exp(-11) at each position
@@ -60,18 +61,3 @@ def find_preamble(samples: ComplexArray, start: int, samples_per_symbol: int) ->
                 return True, start + h * hop, angle / (2 * math.pi * PERIOD)
         start += WINDOW * hop
     return False, start, 0.0
-
-
-def likely_offsets(preamble: ComplexArray, frequency: float) -> RealArray:
-    """Return the carrier offsets worth trying, in cycles per symbol, given one of them modulo 1 / PERIOD.
-
-    The repeats add up to one period, whose spectrum has a bin for each alias. The likely ones centre the band.
-    """
-    step = len(preamble) // PREAMBLE
-    mixed = preamble * np.exp(-2j * np.pi * frequency / step * np.arange(len(preamble)))
-    period = (np.cumprod([1, *BARKER])[:, None] * mixed.reshape(-1, PERIOD * step)).sum(axis=0)
-    reach, half_band = round(_LARGEST_OFFSET * step * PERIOD), round(PERIOD * (1 + ROLL_OFF) / 2)
-    aliases, bins = np.arange(-reach, reach + 1), np.arange(-half_band, half_band + 1)
-    band = np.clip((half_band - np.abs(bins)) / (PERIOD * ROLL_OFF), 0, 1)
-    energies = (np.abs(np.fft.fft(period))[aliases[:, None] + bins] ** 2 * band).sum(axis=1)
-    return frequency + aliases[np.argsort(-energies)[:_CANDIDATES]] / PERIOD

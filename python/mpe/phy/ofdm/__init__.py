@@ -1,0 +1,1 @@
+"""The OFDM waveform. docs/ofdm-frame.md is the specification."""

@@ -1,0 +1,78 @@
+"""The layout of an OFDM frame, and its known sequences. A cell is one subcarrier of one symbol."""
+
+import functools
+import math
+
+import numpy as np
+
+from ... import _checks
+from ..._arrays import ComplexArray, IntArray, RealArray
+from ...channels.band import subcarriers_of
+from .. import header
+from ..preamble import PERIOD, PREAMBLE, REPEAT_SIGNS
+from ..sequences import pseudo_random, random_chips, walsh_bits
+from ..sizes import FrameSizes
+
+VERSION = 1  # part of every known sequence's label
+STEP = 2  # samples in a symbol of the preamble
+PREAMBLE_SAMPLES = STEP * PREAMBLE
+PRECODED_PILOTS = 16  # symbols
+_HEADER_REPEATS = 3
+_SILENCE = 32  # samples at the end, so that a receiver needs none of the next frame's
+
+
+class OfdmFormat(FrameSizes):
+    """What both ends must agree on. Positions and lengths count symbols, from the first after the preamble."""
+
+    def __init__(self, antennas: int = 2, payload_bytes: int = 1024, subcarriers: int = 64, prefix: int = 16) -> None:
+        super().__init__(antennas, payload_bytes)
+        M, self.fft_size = self.antennas, _checks.integer("subcarriers", subcarriers, 32, 1024)
+        self.used, self.data, self.pilots = subcarriers_of(self.fft_size)
+        self.prefix = _checks.integer("prefix", prefix, 4, self.fft_size // 2)
+        self.period = self.fft_size + self.prefix  # samples
+        self.header_start = max(2 * M, 4)
+        self.coded_header = header.coded_symbols(self.slots)
+        self.pilots_start = self.header_start + M * math.ceil(_HEADER_REPEATS * self.coded_header / len(self.data) / M)
+        self.payload_start = self.pilots_start + PRECODED_PILOTS
+        self.symbols = self.payload_start + math.ceil(8 * self.payload_bytes / len(self.data))
+        self.padded_bytes = (self.symbols - self.payload_start) * len(self.data) // 8
+        self.samples = PREAMBLE_SAMPLES + self.symbols * self.period + _SILENCE
+
+    def _label(self, name: str) -> str:
+        return f"ofdm {VERSION} {self.fft_size} {self.prefix} {name}"
+
+    @functools.cached_property
+    def preamble(self) -> ComplexArray:
+        """(antennas, samples). A repeat has a symbol's band and power, whatever the sizes."""
+        size = STEP * PERIOD
+        used, spectrum = subcarriers_of(size).used, np.zeros((self.antennas, size), complex)
+        chips = random_chips(f"ofdm {VERSION} preamble", len(used))
+        spectrum[:, used] = self.beams[:, np.arange(len(used)) % self.antennas] * chips
+        return np.kron(REPEAT_SIGNS, np.fft.ifft(spectrum, norm="ortho"))
+
+    @functools.cached_property
+    def chips(self) -> ComplexArray:
+        """(symbols, used): the known factor of every cell that is not precoded."""
+        return random_chips(self._label("cells"), self.symbols * len(self.used)).reshape(self.symbols, -1)
+
+    @functools.cached_property
+    def turns(self) -> IntArray:
+        """(symbols, used): the beam of every such cell."""
+        return np.add.outer(np.arange(self.symbols), np.arange(len(self.used))) % self.antennas
+
+    @functools.cached_property
+    def header_places(self) -> IntArray:
+        """(header symbols, data): which coded symbol each cell repeats. Neighbours in the code land far apart."""
+        count = self.coded_header
+        stride = next(n for n in range(382 * count // 1000, count) if math.gcd(n, count) == 1)
+        cells = np.arange((self.pilots_start - self.header_start) * len(self.data))
+        return (cells * stride % count).reshape(-1, len(self.data))
+
+    @functools.cached_property
+    def pilot_signs(self) -> RealArray:
+        """(slots, precoded pilots, data): Walsh sequences in time, with random flips that keep the peaks low."""
+        count = len(self.data)
+        by_cell = pseudo_random(self._label("pilots"), PRECODED_PILOTS * count).reshape(-1, count)
+        by_slot = pseudo_random(self._label("slots"), self.slots * count).reshape(-1, 1, count)
+        bits = (walsh_bits(self.slots, PRECODED_PILOTS)[..., None] ^ by_cell ^ by_slot) & 1
+        return 2 * bits.astype(np.float32) - 1

@@ -1,0 +1,104 @@
+"""One user's OFDM receiver: samples in, estimates and payloads out."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._arrays import ComplexArray
+from ..header import Header
+from ..reception import BufferedReceiver
+from ..waveform import BadHeader, Head, Payload
+from .acquisition import Acquirer, is_clear_preamble
+from .detection import detect
+from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
+from .sounding import Sounder, Sounding
+from .spectra import Timing, first_cells, straighten, transform
+from .tracking import LARGEST_CLOCK_OFFSET, PilotTracker
+
+_MARGIN = 64  # samples, by which a frame may be earlier or later than its preamble seemed
+
+
+class OfdmReceiver(BufferedReceiver):
+    """Finds and decodes frames for one user."""
+
+    def __init__(self, layout: OfdmFormat, user: int) -> None:
+        self._layout, self._acquirer, self._sounder = layout, Acquirer(layout), Sounder(layout)
+        self._pilots, self._data = layout.used[layout.pilots], layout.used[layout.data]
+        self._tracker = PilotTracker(math.tau * layout.period / layout.fft_size * self._pilots)
+        self._pilot_chips = layout.chips[layout.pilots_start :, layout.pilots]
+        self._pilot_turns = layout.turns[layout.pilots_start :, layout.pilots]
+        self._timing: Timing
+        self._sounding: Sounding
+        super().__init__(user, layout.samples, STEP, _MARGIN + layout.period)
+
+    def restart(self) -> None:
+        super().restart()
+        self._acquirer.forget()
+
+    def _move_back(self, shift: int) -> None:
+        self._timing = self._timing._replace(start=self._timing.start - shift)
+
+    def _read_head(self) -> Head | BadHeader | None:
+        layout = self._layout
+        length = PREAMBLE_SAMPLES + layout.pilots_start * layout.period + _MARGIN
+        if not (found := self._next_preamble(length)):
+            return None
+        position, frequency = found
+        samples, (dc, dc_weight) = self._buffer[: position + length], self._dc_with(position, position + length)
+        timing = self._acquirer.find(samples, position, frequency / STEP, self._tracker.clock, dc)
+        read = timing and self._sounder.read(first_cells(samples, layout, timing, layout.pilots_start))
+        if not (timing and read):
+            self._acquirer.forget()
+            if not is_clear_preamble(samples, position, dc):
+                return None
+            self._position = position + PREAMBLE_SAMPLES
+            return BadHeader()
+
+        (fields, sounding), self._dc, self._dc_weight = read, dc, dc_weight
+        frequency = timing.frequency + sounding.drift / (math.tau * layout.period)
+        self._timing = timing._replace(start=timing.start + sounding.later, frequency=frequency)
+        self._pending, self._sounding, self._position = fields, sounding, position + PREAMBLE_SAMPLES
+        stretch = timing.clock if self._tracker.settled else LARGEST_CLOCK_OFFSET
+        self._wanted = max(math.ceil(self._end(stretch)) + 2, self._position + 1)
+        self._note_noise(sounding.noise)
+        return Head(
+            fields, sounding.channel[layout.data], self._noise, self._noise * sounding.error_per_noise, frequency,
+            timing.clock, sounding.delays, sounding.band,
+        )  # fmt: skip
+
+    def _end(self, clock: float) -> float:
+        """Return where the frame's last window ends."""
+        layout = self._layout
+        return self._timing.start + (layout.symbols - 1) * layout.period * (1 + clock) + layout.fft_size
+
+    def _cells(self) -> tuple[ComplexArray, float]:
+        """Return the precoded cells at unit mean gain, free of the carrier and the clock, and the carrier's offset."""
+        layout, sounding, tracker = self._layout, self._sounding, self._tracker
+        span, samples = (layout.pilots_start, layout.symbols), self._buffer[: self._wanted]
+        gains = (sounding.channel[layout.pilots] @ layout.beams)[np.arange(len(self._pilots)), self._pilot_turns]
+        matched = (gains * self._pilot_chips).conj() * (sounding.weights[layout.pilots] / self._noise)
+        snrs = (matched * gains * self._pilot_chips).real[: layout.antennas].mean(axis=0)
+        for _ in range(2):  # again, if the windows themselves turn out to be misplaced
+            timing = self._timing._replace(clock=tracker.clock, dc=self._dc)
+            spectra, firsts = transform(samples, layout, timing, *span)
+            delays = timing.places(layout, *span) - firsts
+            pilots = straighten(spectra, self._pilots, np.ones(len(firsts), complex), delays)
+            turns, drift = tracker.follow(pilots * matched, snrs)
+            if abs(tracker.clock - timing.clock) * layout.samples < 1:
+                break
+        slips = (tracker.clock - timing.clock) * layout.period * np.arange(len(firsts))
+        turns /= math.sqrt(np.vdot(sounding.channel, sounding.channel).real / len(layout.used) + self._noise)
+        cells = straighten(spectra, self._data, turns, delays + slips)
+        return cells, timing.frequency + drift / (math.tau * layout.period)
+
+    def _read_payload(self, fields: Header) -> Iterator[Payload]:
+        layout, bits = self._layout, 8 * self._layout.payload_bytes
+        slots = fields.slots_of(self.user)
+        if slots or (fields.users and not self._tracker.settled):
+            cells, frequency = self._cells()
+        self._position = max(math.floor(self._end(self._tracker.clock)) - _MARGIN, self._position)
+        for slot in slots:
+            whitening = np.unpackbits(fields.whitening(slot, layout.padded_bytes))
+            soft, turned = detect(cells, layout.pilot_signs[slot], whitening, not self.forwarded_tap)
+            yield Payload(soft[:bits], turned[:bits], frequency, slot)

@@ -1,0 +1,123 @@
+"""Following the carrier and the clock through a payload, on pilot subcarriers that no user's data touches."""
+
+import math
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._jit import compiled
+
+LARGEST_CLOCK_OFFSET = 200e-6
+_UNKNOWN = (LARGEST_CLOCK_OFFSET / 2) ** 2  # the offset's variance before any measurement
+_KNOWN = 2e-6**2
+_WANDER = 0.1  # the share by which that variance grows with each frame
+_SHORTEST_BLOCK = 8  # symbols
+_MEMORIES = (0.98, 0.95, 0.88, 0.7)  # of the smoothers that are tried, for each symbol
+
+
+@compiled
+def _block_turns(pilots: ComplexArray, rates: RealArray, length: int) -> ComplexArray:
+    """Return for each pilot the sum of each block times the conjugate of the one before, with its rate taken out."""
+    count, width = pilots.shape
+    turns = np.zeros(width, np.complex128)
+    for p in range(width):
+        step, phasor, before = complex(math.cos(rates[p]), -math.sin(rates[p])), 1 + 0j, 0j
+        for first in range(0, count - length + 1, length):
+            block = 0j
+            for t in range(first, first + length):
+                block += pilots[t, p] * phasor
+                phasor *= step
+            turns[p], before = turns[p] + block * before.conjugate(), block
+    return turns
+
+
+@compiled
+def _rates(pilots: ComplexArray, levers: RealArray, snrs: RealArray, variance: float) -> tuple[float, float, float]:
+    """Fit pilot p's rate of turn, in radians a symbol, as  common - levers[p] clock.
+
+    Return the common rate, the clock's error and the variance of that figure. Blocks grow fourfold, each size
+    bringing the rest within reach of the next. Until the last, a step is damped by the clock's prior `variance`.
+    """
+    (count, width), common, clock, length = pilots.shape, 0.0, 0.0, _SHORTEST_BLOCK
+    rates = np.empty(width)
+    while True:
+        last = 4 * length >= count
+        length = count // 3 if last else length
+        for p in range(width):
+            rates[p] = common - levers[p] * clock
+        turns = _block_turns(pilots, rates, length)
+        total, weight, middle = 0j, 1e-300, 0.0
+        for p in range(width):
+            total, weight, middle = total + turns[p], weight + abs(turns[p]), middle + abs(turns[p]) * levers[p]
+        angle, middle = math.atan2(total.imag, total.real), middle / weight
+        lean, spread, information = 0.0, 1e-300, 1e-300
+        for p in range(width):
+            lever, turn = levers[p] - middle, turns[p] * total.conjugate()
+            lean += lever * abs(turns[p]) * math.atan2(turn.imag, turn.real)
+            spread, information = spread + lever * lever * abs(turns[p]), information + lever * lever * snrs[p]
+        doubt = 2 / (information * float(length) ** 3 * (count // length - 1) ** 2)
+        step = -lean / spread / length * (1.0 if last else variance / (variance + doubt))
+        common, clock, length = common + angle / length + middle * step, clock + step, 4 * length
+        if last:
+            return common, clock, doubt
+
+
+@compiled
+def _smoothed_turns(pilots: ComplexArray, rates: RealArray, common: float) -> ComplexArray:
+    """Return the unit factor that undoes each symbol's phase, by the smoother that best predicts each from the rest."""
+    count, width = pilots.shape
+    sums = np.zeros(count, np.complex128)
+    for p in range(width):
+        step, phasor = complex(math.cos(rates[p]), -math.sin(rates[p])), 1 + 0j
+        for t in range(count):
+            sums[t], phasor = sums[t] + pilots[t, p] * phasor, phasor * step
+    others, turns, highest = np.empty(count, np.complex128), np.ones(count, np.complex128), -math.inf
+    for memory in _MEMORIES:
+        running, score = 0j, 0.0
+        for t in range(count):
+            others[t], running = running, memory * (running + sums[t])
+        running = 0j
+        for t in range(count - 1, -1, -1):
+            others[t], running = others[t] + running, memory * (running + sums[t])
+            size = math.sqrt(others[t].real ** 2 + others[t].imag ** 2) + 1e-300
+            score += (sums[t] * others[t].conjugate()).real / size
+        if score > highest:
+            highest = score
+            for t in range(count):
+                turns[t] = (others[t] + sums[t]).conjugate()
+    step, phasor = complex(math.cos(common), -math.sin(common)), 1 + 0j
+    for t in range(count):
+        turns[t] *= phasor * (1 / (math.sqrt(turns[t].real ** 2 + turns[t].imag ** 2) + 1e-300))
+        phasor *= step
+    return turns
+
+
+class PilotTracker:
+    """Finds each symbol's phase, and keeps a Kalman filter of the clock's offset from frame to frame.
+
+    Args:
+        levers: For each pilot, the radians a symbol by which a clock offset of 1 would turn it back.
+    """
+
+    def __init__(self, levers: RealArray) -> None:
+        self._levers, self.clock, self._variance = levers, 0.0, _UNKNOWN
+
+    @property
+    def settled(self) -> bool:
+        """Whether the clock's offset is well known."""
+        return self._variance < _KNOWN
+
+    def follow(self, pilots: ComplexArray, snrs: RealArray) -> tuple[ComplexArray, float]:
+        """Correct `clock`, and return the factor that undoes each symbol's phase, and the mean radians a symbol.
+
+        `pilots` is (symbols, pilots): cells taken at the present `clock`, times their gains' conjugates over the noise.
+        """
+        common, error, doubt = _rates(pilots, self._levers, snrs, self._variance)
+        self._variance *= 1 + _WANDER
+        if error**2 > 25 * (self._variance + doubt) and abs(error) > 20e-6:  # another transmitter
+            self._variance = _UNKNOWN
+        gain, before = self._variance / (self._variance + doubt), self.clock
+        if math.isfinite(error * gain):
+            self.clock = min(max(before + gain * error, -LARGEST_CLOCK_OFFSET), LARGEST_CLOCK_OFFSET)
+            self._variance = min(max(self._variance * (1 - gain), 1e-18), _UNKNOWN)
+        return _smoothed_turns(pilots, common - self._levers * (self.clock - before), common), common

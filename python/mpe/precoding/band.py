@@ -1,0 +1,80 @@
+"""One plan for every subcarrier of an OFDM band."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._arrays import ComplexArray
+from . import stacks
+from .api import precode
+from .band_search import solve_band
+from .batches import checked, checked_starts
+from .problem import Precoding
+from .solver import USES_ML_TAPS
+
+
+def _around_gaps(H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> Precoding:
+    """Design for a band, and leave silent the subcarriers that nobody hears, which zero forcing would refuse."""
+    dead = ~H.any(axis=(1, 2))
+    if dead.all() or not dead.any():
+        return design(H)
+    found: Any = design(np.where(dead[:, None, None], H[np.argmin(dead)], H))
+    found.U[dead], found.error_probability[dead], found.error_floor[dead] = 0, 0.5, True
+    return found
+
+
+def precode_band(
+    H: ArrayLike,
+    noise: ArrayLike,
+    method: Any = "mpe",
+    *,
+    power: float = 1.0,
+    weights: ArrayLike | None = None,
+    estimate_error: ArrayLike = 0.0,
+    start: Precoding | ArrayLike | None = None,
+    modulation: str = "bpsk",
+) -> Precoding:
+    """Precode (subcarriers, streams, M), in order of frequency. Arguments and result are those of a batch.
+
+    `mpe` and `mpe-ml` run as one compiled call on the caller's thread, without the GIL. They aim at the band's mean
+    error probability, so a subcarrier with few errors may stop short of its own minimum. They search with
+    `estimate_error` as its mean noise, but report the exact error probability. Other methods run as a plain batch.
+
+    Args:
+        H: The channels.
+        noise: Broadcast against (subcarriers, streams), as are `weights` and `estimate_error`.
+        method: A precoder.
+        power: The limit on each subcarrier.
+        weights: Priorities in the mean error probability.
+        estimate_error: The variance of each entry of (true channel - H).
+        start: The last plan for the same users, used on the subcarriers where it is the better start.
+        modulation: "bpsk", or "auto" if equal adjacent rows are a QPSK user.
+    """
+    array = _checks.numeric("H", H)
+    if array.ndim != 3:
+        raise ValueError(f"H must be (subcarriers, users, antennas), but has shape {array.shape}. Try H[None].")
+    _checks.choice("modulation", modulation, ("bpsk", "auto"))
+    if not (isinstance(method, str) and method in USES_ML_TAPS and array.size):
+        each = functools.partial(
+            precode, noise=noise, method=method, power=power, weights=weights, estimate_error=estimate_error,
+            start=start, modulation=modulation,
+        )  # fmt: skip
+        return _around_gaps(array, each)
+    stack, band = stacks.flattened(array)
+    power = _checks.positive("power", power)
+    noises, variances = stack.per_user("noise", noise), stack.per_user("estimate_error", estimate_error)
+    priorities = stack.per_user("weights", 1.0 if weights is None else weights)
+    U, taps = (np.empty((stack.size, 0, 0), complex), None) if start is None else stack.starts(start, stack.K)
+    U[~U.any(axis=(1, 2))] = 1  # a dead subcarrier's last plan is all zeros, and any start will do for it
+
+    def check(part: slice) -> tuple[Any, ...]:
+        channels, errors = stacks.whitened(band[part], noises[part], variances[part], power)
+        starts = checked_starts(band[part], U[part], None if taps is None else taps[part])
+        return channels, power, stacks.priorities(priorities[part]), errors, USES_ML_TAPS[method], *starts
+
+    fields: tuple[Any, ...] = solve_band(*checked(stack, check))
+    return Precoding(*fields)
