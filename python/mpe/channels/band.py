@@ -1,5 +1,6 @@
 """A channel across an OFDM band: which subcarriers are used, and the few taps that describe them all."""
 
+import cmath
 import functools
 from typing import NamedTuple
 
@@ -77,4 +78,4 @@ def _along_first(matrix: ComplexArray, array: ComplexArray) -> ComplexArray:
 
 def mean_delay(neighbours: complex, spacing: float) -> float:
     """Return the delay in samples, given the sum of each response times the conjugate of the one `spacing` below."""
-    return float(-np.angle(neighbours) / (2 * np.pi * spacing))
+    return -cmath.phase(neighbours) / (2 * np.pi * spacing)

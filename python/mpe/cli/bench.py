@@ -6,8 +6,20 @@ import importlib
 from ..studies.tables import format_table
 from . import _options as opt
 
-SECTIONS = ("solver", "scaling", "quality", "batches", "tracking", "coding", "streams", "delivery", "reports", "memory")
-_NEED_GNU_RADIO = ("coding", "streams", "delivery", "memory")
+SECTIONS = (
+    "solver",
+    "scaling",
+    "quality",
+    "batches",
+    "tracking",
+    "coding",
+    "streams",
+    "ofdm",
+    "delivery",
+    "reports",
+    "memory",
+)
+_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "delivery", "memory")
 _COLUMNS = {
     "name": ("", "s"),
     "value": ("measured", ".4g"),

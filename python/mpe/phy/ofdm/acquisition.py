@@ -1,28 +1,23 @@
 """Confirming a preamble by the sounding after it, which also settles the timing and the carrier offset."""
 
-import cmath
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ComplexArray
 from ...channels.band import mean_delay
 from ..preamble import BARKER, LARGEST_CARRIER_OFFSET, PERIOD
+from .cells import smoothness
 from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
 from .spectra import Timing, first_cells
 
 CENTRE = 0.4  # of the prefix: where the channel's mean delay is put, since echoes trail behind it
 _REPEAT = STEP * PERIOD
-_ALIASES = np.arange(-LARGEST_CARRIER_OFFSET, LARGEST_CARRIER_OFFSET + 1e-9, 1 / _REPEAT)
+_REACH = round(LARGEST_CARRIER_OFFSET * _REPEAT)  # aliases on each side
 _LEAST_LIKENESS = 0.35  # of neighbouring subcarriers. Noise gives 0.14 rms on one antenna and 64 subcarriers.
-_LOUDEST = 3.0  # times the median power, past which a subcarrier is turned down
 _CLEAR_PREAMBLE = 0.5
-
-
-def median(values: RealArray) -> float:
-    """Return the middle value, or the upper of two, at a tenth of `np.median`'s cost."""
-    return float(np.sort(values)[len(values) // 2])
 
 
 def is_clear_preamble(samples: ComplexArray, position: int, dc: complex) -> bool:
@@ -42,7 +37,6 @@ class Acquirer:
 
     def __init__(self, layout: OfdmFormat) -> None:
         self._layout = layout
-        self._adjacent = np.diff(layout.used) == 1
         self._guesses = (0,) if layout.fft_size > _REPEAT else (0, -12, 12)  # a delay is seen modulo the FFT's size
         self.forget()
 
@@ -51,20 +45,11 @@ class Acquirer:
         self._frequency: float | None = None
 
     def _match(self, samples: ComplexArray, timing: Timing) -> _Match:
-        layout, M = self._layout, self._layout.antennas
-        cycles = first_cells(samples, layout, timing, layout.header_start).reshape(-1, M, len(layout.used))
-        powers = (cycles.real**2 + cycles.imag**2).sum(axis=(0, 1))
-        cycles *= np.sqrt(np.minimum(_LOUDEST * median(powers) / (powers + 1e-300), 1))
-        turn = cmath.phase(np.vdot(cycles[:-1], cycles[1:]))
-        gains = (cycles * np.exp(-1j * turn * np.arange(len(cycles)))[:, None, None]).sum(axis=0)
-        gains *= np.exp(-1j * turn / M * np.arange(M))[:, None]
-        # A beam moves one subcarrier down with each symbol.
-        neighbours = np.vdot(gains[np.arange(1 - M, 1), :-1] * self._adjacent, gains[:, 1:])
-        start = timing.start + mean_delay(neighbours, 1 / layout.fft_size) - CENTRE * layout.prefix
-        frequency = timing.frequency + turn / (math.tau * M * layout.period)
-        return _Match(
-            abs(neighbours) / (np.vdot(gains, gains).real + 1e-300), timing._replace(start=start, frequency=frequency)
-        )
+        layout = self._layout
+        likeness, drift = smoothness(first_cells(samples, layout, timing, layout.header_start), layout.antennas)
+        start = timing.start + mean_delay(likeness, 1 / layout.fft_size) - CENTRE * layout.prefix
+        frequency = timing.frequency + drift / (math.tau * layout.period)
+        return _Match(abs(likeness), Timing(start, frequency, timing.clock, timing.dc))
 
     def find(self, samples: ComplexArray, preamble: int, frequency: float, clock: float, dc: complex) -> Timing | None:
         """Return the timing of a frame whose preamble seems to be at a sample, or None if there is no frame.
@@ -72,11 +57,12 @@ class Acquirer:
         `frequency` is in cycles a sample, modulo one cycle for each of the preamble's repeats.
         """
         start = preamble + PREAMBLE_SAMPLES + (1 - CENTRE) * self._layout.prefix
-        searches = [frequency + _ALIASES]
+        searches: list[Iterable[int]] = [range(-_REACH, _REACH + 1)]
         if self._frequency is not None:
-            searches.insert(0, np.array([frequency + round((self._frequency - frequency) * _REPEAT) / _REPEAT]))
-        for offsets in searches:
-            tried = (Timing(start + guess, offset, clock, dc) for offset in offsets.tolist() for guess in self._guesses)
+            searches.insert(0, [round((self._frequency - frequency) * _REPEAT)])
+        for aliases in searches:
+            offsets = [frequency + alias / _REPEAT for alias in aliases]
+            tried = (Timing(start + guess, offset, clock, dc) for offset in offsets for guess in self._guesses)
             best = max((self._match(samples, timing) for timing in tried), key=lambda match: match.likeness)
             if best.likeness > _LEAST_LIKENESS:
                 self._frequency = best.timing.frequency

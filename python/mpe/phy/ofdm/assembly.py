@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ..._arrays import ByteArray, ComplexArray, IntArray, RealArray
-from ..._jit import compiled, in_place
+from ..._jit import in_place
 from .. import header
 from ..coding import convolutional
 from ..waveform import FULL_SCALE
@@ -14,29 +14,29 @@ from .frame import PREAMBLE_SAMPLES, OfdmFormat
 from .peaks import Peaks
 
 _LIMIT = np.float32(FULL_SCALE)
+_GROUP = 4  # streams to a look-up table
+_SIGNS = 2.0 * ((np.arange(1 << _GROUP) >> np.arange(_GROUP)[:, None]) & 1) - 1
+_SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view(np.uint64)  # a byte's bits, each in a byte of its own
 
 
-@compiled
-def _precode(bits: ByteArray, beams: RealArray, bins: IntArray, cells: ComplexArray, first: int) -> None:
-    """Write U s to the data `bins` of (antennas, symbols, bins) `cells`, from symbol `first` on.
+@in_place
+def _index(data: ByteArray, indices: np.ndarray) -> None:
+    """Put the bits of (streams, bytes) side by side: a byte of (groups, bytes) uint64 for each cell of a group."""
+    for k in range(len(data)):
+        row, shift, kept = indices[k // _GROUP], np.uint64(k % _GROUP), np.uint64(k % _GROUP > 0)
+        for n in range(data.shape[1]):
+            row[n] = row[n] * kept | _SPREAD[data[k, n]] << shift
 
-    `bits` is (streams, symbols, data), and `beams` is U as (antennas, streams, real and imaginary part, data).
-    """
-    K, symbols, count = bits.shape
-    signs, real, imag = np.empty((K, count), np.float32), np.empty(count, np.float32), np.empty(count, np.float32)
-    for t in range(symbols):
-        for k in range(K):
-            for n in range(count):
-                signs[k, n] = np.float32(2) * np.float32(bits[k, t, n]) - np.float32(1)
-        for m in range(len(cells)):
-            for n in range(count):
-                real[n] = imag[n] = 0
-            for k in range(K):
-                for n in range(count):
-                    real[n] += signs[k, n] * beams[m, k, 0, n]
-                    imag[n] += signs[k, n] * beams[m, k, 1, n]
-            for n in range(count):
-                cells[m, first + t, bins[n]] = complex(real[n], imag[n])
+
+@in_place
+def _precode(indices: ByteArray, tables: ComplexArray, bins: IntArray, cells: ComplexArray) -> None:
+    """Add one antenna's U s to the data `bins` of (symbols, bins) `cells`. `tables` is (groups, data, indices)."""
+    for t in range(len(cells)):
+        row = cells[t]
+        for group in range(len(tables)):
+            table, places = tables[group], indices[group, t * len(bins) :]
+            for n in range(len(bins)):
+                row[bins[n]] += table[n, places[n]]
 
 
 @in_place
@@ -71,35 +71,47 @@ class OfdmAssembler(Peaks):
         super().__init__(layout, peak)
         self._bins = (layout.used[layout.data] % layout.fft_size).astype(np.uint32)
         self._preamble = (self.level * layout.preamble).astype(np.complex64)
-        self._cells = np.zeros((layout.antennas, layout.symbols, layout.fft_size), np.complex64)
-        self._cells[..., layout.used] = self.level * layout.beams[:, layout.turns] * layout.chips
-        self._header_chips = self._cells[:, layout.header_start : layout.pilots_start, self._bins]
-        self._bits = np.zeros((layout.slots, layout.symbols - layout.pilots_start, len(layout.data)), np.uint8)
-        self._bits[:, : layout.payload_start - layout.pilots_start] = layout.pilot_signs > 0
-        self._last: tuple[ComplexArray, RealArray] | None = None  # most precoders serve many frames
+        self._known = np.zeros((layout.antennas, layout.symbols, layout.fft_size), np.complex64)
+        self._known[..., layout.used] = self.level * layout.beams[:, layout.turns] * layout.chips
+        self._known[:, layout.pilots_start :, self._bins] = 0
+        self._cells = np.empty_like(self._known[0])  # one antenna's at a time, which stays in the cache
+        self._header_places = np.zeros((layout.pilots_start - layout.header_start, layout.fft_size), int)
+        self._header_places[:, self._bins] = 1 + layout.header_places
+        self._header = np.ones(1 + layout.coded_header, np.complex64)  # a pilot's factor, then the coded symbols
+        pilots = np.packbits(layout.pilot_signs > 0).reshape(layout.slots, -1)
+        self._data = np.pad(pilots, ((0, 0), (0, layout.padded_bytes)))
+        self._indices = np.zeros((-(-layout.slots // _GROUP), self._data.shape[1]), np.uint64)
+        self._last: tuple[bytes, ComplexArray] | None = None  # the last precoder's tables, since most serve many frames
 
     def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
-        layout, cells = self._layout, self._cells
-        coded = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
-        cells[:, layout.header_start : layout.pilots_start, self._bins] = (
-            self._header_chips * coded[layout.header_places]
-        )
+        layout, count, size = self._layout, len(payloads), self._layout.padded_bytes
+        self._header[1:] = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
+        factors = self._header[self._header_places]
         for slot, payload in enumerate(payloads):
-            data = np.frombuffer(payload.ljust(layout.padded_bytes, b"\0"), np.uint8)
-            bits = np.unpackbits(data ^ fields.whitening(slot, layout.padded_bytes))
-            self._bits[slot, layout.payload_start - layout.pilots_start :] = bits.reshape(-1, len(layout.data))
-        _precode(self._bits[: len(payloads)], self._beams(U), self._bins, cells, layout.pilots_start)
+            padded = np.frombuffer(payload.ljust(size, b"\0"), np.uint8)
+            np.bitwise_xor(padded, fields.whitening(slot, size), out=self._data[slot, -size:])
+        _index(self._data[:count], self._indices)
 
-        frame = np.zeros((layout.antennas, layout.samples), np.complex64)
-        frame[:, :PREAMBLE_SAMPLES] = self._preamble
-        sent = layout.symbols if payloads else layout.pilots_start
-        for symbols, samples in zip(scipy.fft.ifft(cells[:, :sent], norm="ortho"), frame):
+        frame, sent = (
+            np.empty((layout.antennas, layout.samples), np.complex64),
+            layout.symbols if count else layout.pilots_start,
+        )
+        frame[:, :PREAMBLE_SAMPLES], frame[:, PREAMBLE_SAMPLES + sent * layout.period :] = self._preamble, 0
+        cells, indices = self._cells[:sent], self._indices.view(np.uint8)
+        for known, tables, samples in zip(self._known, self._tables(U), frame):
+            cells[:] = known[:sent]
+            cells[layout.header_start : layout.pilots_start] *= factors
+            _precode(indices, tables, self._bins, cells[layout.pilots_start :])
+            symbols = scipy.fft.ifft(cells, norm="ortho", overwrite_x=True)
             _with_prefixes(symbols.view(np.float32), 2 * layout.prefix, samples[PREAMBLE_SAMPLES:].view(np.float32))
             _clip(samples)
         return frame
 
-    def _beams(self, U: ComplexArray) -> RealArray:
-        if self._last is None or not np.array_equal(self._last[0], U):
-            band = np.broadcast_to(self.level * self.back_off(U) * U, (len(self._bins), *U.shape[-2:]))
-            self._last = U.copy(), np.stack([band.real, band.imag]).transpose(2, 3, 0, 1).astype(np.float32, order="C")
+    def _tables(self, U: ComplexArray) -> ComplexArray:
+        """Return (antennas, groups, data, indices): what each group of streams sends for each pattern of its bits."""
+        if self._last is None or self._last[0] != U.tobytes():
+            M, K = U.shape[-2:]
+            beams = np.zeros((len(self._bins), M, -(-K // _GROUP), _GROUP), complex)
+            beams.reshape(len(beams), M, -1)[..., :K] = self.level * self.back_off(U) * U
+            self._last = U.tobytes(), (beams @ _SIGNS).transpose(1, 2, 0, 3).astype(np.complex64, order="C")
         return self._last[1]

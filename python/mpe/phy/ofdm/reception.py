@@ -26,8 +26,9 @@ class OfdmReceiver(BufferedReceiver):
         self._layout, self._acquirer, self._sounder = layout, Acquirer(layout), Sounder(layout)
         self._pilots, self._data = layout.used[layout.pilots], layout.used[layout.data]
         self._tracker = PilotTracker(math.tau * layout.period / layout.fft_size * self._pilots)
-        self._pilot_chips = layout.chips[layout.pilots_start :, layout.pilots]
-        self._pilot_turns = layout.turns[layout.pilots_start :, layout.pilots]
+        self._unchips = layout.chips[layout.pilots_start :, layout.pilots].conj().astype(complex, order="C")
+        turns = layout.turns[layout.pilots_start :, layout.pilots]
+        self._pilot_places = layout.antennas * np.arange(len(self._pilots)) + turns  # in (pilots, beams)
         self._timing: Timing
         self._sounding: Sounding
         super().__init__(user, layout.samples, STEP, _MARGIN + layout.period)
@@ -70,24 +71,25 @@ class OfdmReceiver(BufferedReceiver):
     def _end(self, clock: float) -> float:
         """Return where the frame's last window ends."""
         layout = self._layout
-        return self._timing.start + (layout.symbols - 1) * layout.period * (1 + clock) + layout.fft_size
+        return self._timing._replace(clock=clock).place(layout, layout.symbols - 1) + layout.fft_size
 
     def _cells(self) -> tuple[ComplexArray, float]:
         """Return the precoded cells at unit mean gain, free of the carrier and the clock, and the carrier's offset."""
         layout, sounding, tracker = self._layout, self._sounding, self._tracker
-        span, samples = (layout.pilots_start, layout.symbols), self._buffer[: self._wanted]
-        gains = (sounding.channel[layout.pilots] @ layout.beams)[np.arange(len(self._pilots)), self._pilot_turns]
-        matched = (gains * self._pilot_chips).conj() * (sounding.weights[layout.pilots] / self._noise)
-        snrs = (matched * gains * self._pilot_chips).real[: layout.antennas].mean(axis=0)
+        samples, gains = self._buffer[: self._wanted], sounding.channel[layout.pilots] @ layout.beams
+        trusted = gains.conj() * (sounding.weights[layout.pilots, None] / self._noise)
+        matched, snrs = (
+            trusted.take(self._pilot_places) * self._unchips,
+            (trusted * gains).real.sum(axis=1) / layout.antennas,
+        )
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
             timing = self._timing._replace(clock=tracker.clock, dc=self._dc)
-            spectra, firsts = transform(samples, layout, timing, *span)
-            delays = timing.places(layout, *span) - firsts
-            pilots = straighten(spectra, self._pilots, np.ones(len(firsts), complex), delays)
+            spectra, delays = transform(samples, layout, timing, layout.pilots_start, layout.symbols)
+            pilots = straighten(spectra, self._pilots, np.ones(len(delays), complex), delays)
             turns, drift = tracker.follow(pilots * matched, snrs)
             if abs(tracker.clock - timing.clock) * layout.samples < 1:
                 break
-        slips = (tracker.clock - timing.clock) * layout.period * np.arange(len(firsts))
+        slips = (tracker.clock - timing.clock) * layout.period * np.arange(len(delays))
         turns /= math.sqrt(np.vdot(sounding.channel, sounding.channel).real / len(layout.used) + self._noise)
         cells = straighten(spectra, self._data, turns, delays + slips)
         return cells, timing.frequency + drift / (math.tau * layout.period)

@@ -19,26 +19,33 @@ class Timing(NamedTuple):
     clock: float  # the relative excess of the receiver's clock rate
     dc: complex
 
-    def places(self, layout: OfdmFormat, first: int, stop: int) -> RealArray:
-        """Return where some symbols' windows begin."""
-        return self.start + layout.period * (1 + self.clock) * np.arange(first, stop)
+    def place(self, layout: OfdmFormat, symbol: int) -> float:
+        """Return where a symbol's window begins."""
+        return self.start + layout.period * (1 + self.clock) * symbol
 
 
 @compiled
-def _windows(samples: ComplexArray, firsts: IntArray, size: int, frequency: float, dc: complex) -> ComplexArray:
-    """Return the windows with the DC and the carrier taken out. One that passes an end of the samples is zero."""
-    result, ramp = np.zeros((len(firsts), size), np.complex64), np.empty(size, np.complex64)
+def _windows(
+    samples: ComplexArray, start: float, period: float, count: int, size: int, frequency: float, dc: complex
+) -> tuple[ComplexArray, RealArray]:
+    """Return windows at whole samples with the DC and the carrier taken out, and how much too early each is.
+
+    One that passes an end of the samples is zero.
+    """
+    result, delays, ramp = np.zeros((count, size), np.complex64), np.empty(count), np.empty(size, np.complex64)
     step, turn = complex(math.cos(math.tau * frequency), -math.sin(math.tau * frequency)), 1 + 0j
     for n in range(size):
         ramp[n], turn = turn, turn * step
     offset = np.complex64(dc)
-    for t in range(len(firsts)):
-        if 0 <= firsts[t] <= len(samples) - size:
-            angle, window = math.tau * frequency * (firsts[t] - firsts[0]), samples[firsts[t] :]
+    for t in range(count):
+        first = math.floor(start + t * period + 0.5)
+        delays[t] = start + t * period - first
+        if 0 <= first <= len(samples) - size:
+            angle, window = math.tau * frequency * (first - math.floor(start)), samples[first:]
             phasor = np.complex64(complex(math.cos(angle), -math.sin(angle)))
             for n in range(size):
                 result[t, n] = (window[n] - offset) * (phasor * ramp[n])
-    return result
+    return result, delays
 
 
 @compiled
@@ -67,15 +74,16 @@ def straighten(spectra: ComplexArray, subcarriers: IntArray, turns: ComplexArray
 
 def transform(
     samples: ComplexArray, layout: OfdmFormat, timing: Timing, first: int, stop: int
-) -> tuple[ComplexArray, IntArray]:
-    """Return the FFT of each of some symbols, and the whole sample at which its window began."""
-    firsts = np.rint(timing.places(layout, first, stop)).astype(np.int64)
-    windows = _windows(samples, firsts, layout.fft_size, timing.frequency, timing.dc)
-    return scipy.fft.fft(windows, norm="ortho", overwrite_x=True), firsts
+) -> tuple[ComplexArray, RealArray]:
+    """Return the FFT of each of some symbols, and the fraction of a sample by which each is still delayed."""
+    start, period = timing.place(layout, first), layout.period * (1 + timing.clock)
+    windows, delays = _windows(samples, start, period, stop - first, layout.fft_size, timing.frequency, timing.dc)
+    return scipy.fft.fft(windows, norm="ortho", overwrite_x=True), delays
 
 
 def first_cells(samples: ComplexArray, layout: OfdmFormat, timing: Timing, stop: int) -> ComplexArray:
     """Return the (symbols, used) cells up to a symbol, over their chips, as complex128."""
-    spectra, firsts = transform(samples, layout, timing, 0, stop)
-    cells = straighten(spectra, layout.used, np.ones(stop, complex), timing.places(layout, 0, stop) - firsts)
-    return cells.astype(complex) * layout.chips[:stop].conj()
+    spectra, delays = transform(samples, layout, timing, 0, stop)
+    return np.divide(
+        straighten(spectra, layout.used, np.ones(stop, complex), delays), layout.chips[:stop], dtype=complex
+    )

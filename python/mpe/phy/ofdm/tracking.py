@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled
+from .cells import angle, phasor, power
 
 LARGEST_CLOCK_OFFSET = 200e-6
 _UNKNOWN = (LARGEST_CLOCK_OFFSET / 2) ** 2  # the offset's variance before any measurement
@@ -21,12 +22,12 @@ def _block_turns(pilots: ComplexArray, rates: RealArray, length: int) -> Complex
     count, width = pilots.shape
     turns = np.zeros(width, np.complex128)
     for p in range(width):
-        step, phasor, before = complex(math.cos(rates[p]), -math.sin(rates[p])), 1 + 0j, 0j
+        step, undo, before = phasor(-rates[p]), 1 + 0j, 0j
         for first in range(0, count - length + 1, length):
             block = 0j
             for t in range(first, first + length):
-                block += pilots[t, p] * phasor
-                phasor *= step
+                block += pilots[t, p] * undo
+                undo *= step
             turns[p], before = turns[p] + block * before.conjugate(), block
     return turns
 
@@ -49,15 +50,15 @@ def _rates(pilots: ComplexArray, levers: RealArray, snrs: RealArray, variance: f
         total, weight, middle = 0j, 1e-300, 0.0
         for p in range(width):
             total, weight, middle = total + turns[p], weight + abs(turns[p]), middle + abs(turns[p]) * levers[p]
-        angle, middle = math.atan2(total.imag, total.real), middle / weight
+        middle /= weight
         lean, spread, information = 0.0, 1e-300, 1e-300
         for p in range(width):
             lever, turn = levers[p] - middle, turns[p] * total.conjugate()
-            lean += lever * abs(turns[p]) * math.atan2(turn.imag, turn.real)
+            lean += lever * abs(turns[p]) * angle(turn)
             spread, information = spread + lever * lever * abs(turns[p]), information + lever * lever * snrs[p]
         doubt = 2 / (information * float(length) ** 3 * (count // length - 1) ** 2)
         step = -lean / spread / length * (1.0 if last else variance / (variance + doubt))
-        common, clock, length = common + angle / length + middle * step, clock + step, 4 * length
+        common, clock, length = common + angle(total) / length + middle * step, clock + step, 4 * length
         if last:
             return common, clock, doubt
 
@@ -68,9 +69,9 @@ def _smoothed_turns(pilots: ComplexArray, rates: RealArray, common: float) -> Co
     count, width = pilots.shape
     sums = np.zeros(count, np.complex128)
     for p in range(width):
-        step, phasor = complex(math.cos(rates[p]), -math.sin(rates[p])), 1 + 0j
+        step, undo = phasor(-rates[p]), 1 + 0j
         for t in range(count):
-            sums[t], phasor = sums[t] + pilots[t, p] * phasor, phasor * step
+            sums[t], undo = sums[t] + pilots[t, p] * undo, undo * step
     others, turns, highest = np.empty(count, np.complex128), np.ones(count, np.complex128), -math.inf
     for memory in _MEMORIES:
         running, score = 0j, 0.0
@@ -79,16 +80,16 @@ def _smoothed_turns(pilots: ComplexArray, rates: RealArray, common: float) -> Co
         running = 0j
         for t in range(count - 1, -1, -1):
             others[t], running = others[t] + running, memory * (running + sums[t])
-            size = math.sqrt(others[t].real ** 2 + others[t].imag ** 2) + 1e-300
+            size = math.sqrt(power(others[t])) + 1e-300
             score += (sums[t] * others[t].conjugate()).real / size
         if score > highest:
             highest = score
             for t in range(count):
                 turns[t] = (others[t] + sums[t]).conjugate()
-    step, phasor = complex(math.cos(common), -math.sin(common)), 1 + 0j
+    step, undo = phasor(-common), 1 + 0j
     for t in range(count):
-        turns[t] *= phasor * (1 / (math.sqrt(turns[t].real ** 2 + turns[t].imag ** 2) + 1e-300))
-        phasor *= step
+        turns[t] *= undo * (1 / (math.sqrt(power(turns[t])) + 1e-300))
+        undo *= step
     return turns
 
 

@@ -1,0 +1,72 @@
+"""The two ends on OFDM against `digital.ofdm_tx` and `digital.ofdm_rx`, with BPSK and packets of the same length.
+
+The stock blocks hold a whole packet in one buffer, so by default they take none much over 256 bytes. GNU Radio reads
+its buffer size once, on loading. So the race with full packets runs in a process of its own.
+"""
+
+import functools
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .flowgraphs import Bench, our_receiver, our_transmitter, race_graphs, with_noise
+from .measuring import Result
+
+from gnuradio import blocks, digital  # isort: skip
+
+_CRC = 4  # bytes that the stock transmitter adds
+_PACKETS = 8  # that are played over and over
+_LARGE_BUFFERS = {"GR_CONF_DEFAULT_BUFFER_SIZE": str(1 << 19)}
+
+
+def _stock_source(bench: Bench, size: int) -> Any:
+    data = blocks.vector_source_b(list(np.random.default_rng(0).bytes(_PACKETS * (size - _CRC))), True)
+    tagger, block = blocks.stream_to_tagged_stream(1, 1, size - _CRC, "packet_length"), digital.ofdm_tx()
+    bench.graph.connect(data, tagger, block)
+    return block
+
+
+@functools.cache
+def _stock_samples(size: int) -> ComplexArray:
+    """Return whole packets at the SNR of ours. Each has two symbols of preamble, and one of header."""
+    bench, sink = Bench(0, 0), blocks.vector_sink_c()
+    count = _PACKETS * 80 * (3 + -(-8 * size // 48))
+    bench.graph.connect(_stock_source(bench, size), blocks.head(8, count), sink)
+    bench.graph.run_to_end()
+    return with_noise(np.array(sink.data()) / 8)
+
+
+def _stock_receiver(bench: Bench, size: int) -> None:
+    samples, sink = _stock_samples(size), blocks.null_sink(1)
+    bench.graph.connect(bench.play(samples), digital.ofdm_rx(), sink)
+    sent = bench.samples * _PACKETS // len(samples)
+    bench.did_its_work = lambda: sink.nitems_read(0) > 0.5 * sent * size
+
+
+def _races(size: int, buffers: str, effort: float) -> Iterator[Result]:
+    frame: dict[str, Any] = {"waveform": "ofdm", "payload_bytes": size}
+    case = f"{size} bytes, {buffers}"
+    senders = functools.partial(our_transmitter, **frame), lambda bench: bench.drain([_stock_source(bench, size)])
+    yield race_graphs(f"each of 4 antennas over ofdm_tx, {case}", senders, 10e6 * effort)
+    receivers = functools.partial(our_receiver, **frame), functools.partial(_stock_receiver, size=size)
+    yield race_graphs(f"receiver over ofdm_rx, {case}", receivers, 5e6 * effort, target=2)
+
+
+def measure(effort: float) -> Iterator[Result]:
+    """Yield this section's results."""
+    yield from _races(256, "default buffers", effort)
+    command = [sys.executable, "-m", __name__, str(effort)]
+    child = subprocess.run(command, env={**os.environ, **_LARGE_BUFFERS}, capture_output=True, text=True)
+    if child.returncode:
+        raise ValueError(f"the race with large buffers failed: {child.stderr.strip()[-300:]}")
+    yield from (Result(*fields) for fields in json.loads(child.stdout.splitlines()[-1]))
+
+
+if __name__ == "__main__":
+    print(json.dumps(list(_races(1024, "1 MiB buffers", float(sys.argv[1])))))
