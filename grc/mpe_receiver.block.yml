@@ -21,11 +21,27 @@ parameters:
   dtype: int
   default: 1024
   hide: part
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: single-carrier
+  options: [single-carrier, ofdm]
+  hide: ${ 'none' if waveform == 'ofdm' else 'part' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: 64
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: prefix
+  label: Cyclic prefix
+  dtype: int
+  default: 16
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
 - id: samples_per_symbol
   label: Samples per symbol
   dtype: int
   default: 2
-  hide: part
+  hide: ${ 'all' if waveform == 'ofdm' else 'part' }
 - id: tap
   label: Tap
   dtype: string
@@ -51,13 +67,19 @@ outputs:
 - domain: message
   id: symbols
   optional: true
+- domain: message
+  id: response
+  optional: true
 
 asserts:
 - ${ 0 <= user <= 254 }
 - ${ 1 <= antennas <= 8 }
 - ${ 1 <= sample_rate <= 250e6 }
 - ${ 128 <= payload_bytes <= 16384 and payload_bytes % 32 == 0 }
-- ${ 2 <= samples_per_symbol <= 16 }
+- ${ waveform in ('single-carrier', 'ofdm') }
+- ${ waveform != 'ofdm' or (32 <= subcarriers <= 1024 and subcarriers % 32 == 0) }
+- ${ waveform != 'ofdm' or 4 <= prefix <= subcarriers // 2 }
+- ${ waveform == 'ofdm' or 2 <= samples_per_symbol <= 16 }
 - ${ tap in ('forwarded', 'ml') }
 
 templates:
@@ -70,6 +92,11 @@ templates:
         payload_bytes=${payload_bytes},
         samples_per_symbol=${samples_per_symbol},
         tap=${tap},
+    % if str(waveform) != "'single-carrier'":
+        waveform=${waveform},
+        subcarriers=${subcarriers},
+        prefix=${prefix},
+    % endif
     )
   callbacks:
   - set_tap(${tap})
@@ -86,14 +113,22 @@ documentation: |-
       estimate: The channel, noise and error variance from every frame, for the Channel Collector.
       stats: SNR, frequency and clock offset, per-antenna delay, BER and packet errors.
       symbols: Some symbols of each frame, for a constellation display.
+      response: Each data subcarrier's SNR in dB, once a frame, for a QT GUI Time Sink of the type Float
+          Message. A single carrier has one value.
 
   Parameters:
       User: This user's id.
       Antennas: The transmitter's M.
       Sample rate: The radio's true sample rate.
       Payload bytes: For each user in each frame: a multiple of 32, the same at both ends.
-      Samples per symbol: The same at both ends.
-      Tap: forwarded uses the tap in the header. ml uses this user's own ML tap. Can change while
-          running.
+      Waveform: single-carrier needs a flat channel. ofdm has a precoder for every subcarrier. The same
+          at both ends. It may be a variable, which is read once, at the start.
+      Subcarriers: The size of OFDM's FFT: a multiple of 32, the same at both ends. Three quarters of
+          them carry data.
+      Cyclic prefix: In samples, from 4 to half the subcarriers, and the same at both ends. It must
+          outlast the echoes and the antennas' skew.
+      Samples per symbol: Of the single carrier. The same at both ends.
+      Tap: forwarded uses the tap in the header. ml uses this user's own ML tap. OFDM forwards none,
+          so there forwarded is the best tap that the receiver can find. Can change while running.
 
 file_format: 1

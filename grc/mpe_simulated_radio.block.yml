@@ -154,8 +154,10 @@ asserts:
 - ${ 1 <= users <= 64 }
 - ${ 1 <= sample_rate <= 250e6 }
 - ${ -100 <= snr <= 100 }
-- ${ channel is None or (len(channel) == users and len(channel[0]) == antennas) }
-- ${ level is None or level > 0 }
+- ${ channel is None or hasattr(channel[0][0], '__len__') or (len(channel), len(channel[0])) == (users, antennas) }
+- ${ channel is None or not hasattr(channel[0][0], '__len__') or (len(channel[0]), len(channel[0][0])) == (users, antennas) }
+- ${ channel is None or not hasattr(channel[0][0], '__len__') or len(channel) == 1 or delay_spread == 0 }
+- ${ level in (None, 'single-carrier', 'ofdm') or level > 0 }
 - ${ seed >= 0 }
 - ${ not isinstance(carrier_offset, (int, float)) or 0 <= carrier_offset <= sample_rate / 2 or carrier_offset == 12e3 }
 - ${ not isinstance(clock_offset, (int, float)) or 0 <= clock_offset <= 1000 }
@@ -183,7 +185,11 @@ templates:
         snr=${snr},
         burst=${burst},
         channel=${channel},
+    % if isinstance(level(), str):
+        level=mpe.transmitter(${antennas}, waveform=${level}).level,
+    % else:
         level=${level},
+    % endif
         seed=${seed},
         carrier_offset=${carrier_offset},
         clock_offset=${clock_offset},
@@ -224,9 +230,12 @@ documentation: |-
       SNR (dB): Per symbol, for a channel of unit mean entry power. Can change while running.
       Timed bursts: Send only well-formed bursts, as a USRP Sink with the TSB tag name packet_len
           does.
-      Channel: H at the band's centre, with a row per user. None draws Rayleigh fading.
-      Transmit level: The Transmitter's back-off, to which the SNR refers. None is that of its
-          defaults.
+      Channel: H at the band's centre, with a row per user. None draws Rayleigh fading. A measured
+          (subcarriers, users, antennas) response, in order of frequency, is spread over OFDM's band. It
+          brings its own echoes, so leave the delay spread at 0.
+      Transmit level: The Transmitter's back-off, to which the SNR refers. It differs on OFDM, so give
+          the Transmitter's waveform, such as "ofdm" or a variable. None is that of a single carrier.
+          If its peak amplitude or samples per symbol are not the defaults, give a number.
       Seed: For everything random.
       Carrier offset (Hz): For each user. A limit to draw within, or a list.
       Clock offset (ppm): For each user. A limit to draw within, or a list.

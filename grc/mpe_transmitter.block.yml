@@ -29,11 +29,27 @@ parameters:
   dtype: int
   default: 1024
   hide: part
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: single-carrier
+  options: [single-carrier, ofdm]
+  hide: ${ 'none' if waveform == 'ofdm' else 'part' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: 64
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: prefix
+  label: Cyclic prefix
+  dtype: int
+  default: 16
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
 - id: samples_per_symbol
   label: Samples per symbol
   dtype: int
   default: 2
-  hide: part
+  hide: ${ 'all' if waveform == 'ofdm' else 'part' }
 - id: tuning
   label: Tuning
   dtype: raw
@@ -108,7 +124,10 @@ asserts:
 - ${ 1 <= antennas <= 8 }
 - ${ 1 <= sample_rate <= 250e6 }
 - ${ 128 <= payload_bytes <= 16384 and payload_bytes % 32 == 0 }
-- ${ 2 <= samples_per_symbol <= 16 }
+- ${ waveform in ('single-carrier', 'ofdm') }
+- ${ waveform != 'ofdm' or (32 <= subcarriers <= 1024 and subcarriers % 32 == 0) }
+- ${ waveform != 'ofdm' or 4 <= prefix <= subcarriers // 2 }
+- ${ waveform == 'ofdm' or 2 <= samples_per_symbol <= 16 }
 - ${ 0 <= gap <= 10 }
 - ${ start_time >= 0 }
 - ${ max_delay > 0 }
@@ -133,6 +152,11 @@ templates:
         max_delay=${max_delay},
         peak=${peak},
         queue_packets=${queue_packets},
+    % if str(waveform) != "'single-carrier'":
+        waveform=${waveform},
+        subcarriers=${subcarriers},
+        prefix=${prefix},
+    % endif
     )
   callbacks:
   - set_test_pattern(${test_pattern})
@@ -165,7 +189,13 @@ documentation: |-
       Retransmit: Send each packet until its receiver has it, in order. Packets may then be some 15
           payloads long.
       Payload bytes: For each user in each frame: a multiple of 32, the same at both ends.
-      Samples per symbol: The same at both ends.
+      Waveform: single-carrier needs a flat channel. ofdm has a precoder for every subcarrier. The same
+          at both ends. It may be a variable, which is read once, at the start.
+      Subcarriers: The size of OFDM's FFT: a multiple of 32, the same at both ends. Three quarters of
+          them carry data.
+      Cyclic prefix: In samples, from 4 to half the subcarriers, and the same at both ends. It must
+          outlast the echoes and the antennas' skew.
+      Samples per symbol: Of the single carrier. The same at both ends.
       Tuning: Give it the radio's settings, such as (freq, gain). When they change, all estimates are
           dropped. Can change while running.
       Radio clock: A function that returns the radio's seconds, such as
@@ -177,7 +207,7 @@ documentation: |-
       Max delay (s): Seconds after its sounding at which a plan is withdrawn. Can change while
           running.
       Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that
-          passes it is scaled down.
+          passes it is scaled down. On OFDM, more of it means less clipping.
       Queue (packets): The capacity of each user's queue.
 
 file_format: 1

@@ -1,12 +1,14 @@
 """Compiling and running saved flowgraphs."""
 
+import functools
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
+from unittest import mock
 
+from gnuradio import gr
 from support import ROOT
 
 
@@ -19,8 +21,33 @@ def python(folder, *arguments, status=0):
     return result.stdout
 
 
+@functools.cache
+def companion():
+    """What grcc builds on every call: its library of blocks. Their docstrings would take another process."""
+    from gnuradio.grc.core.platform import Platform
+
+    with mock.patch("gnuradio.grc.core.utils.extract_docs.SubprocessLoader"):
+        parts = gr.major_version(), gr.api_version(), gr.minor_version()
+        platform = Platform(name="tests", prefs=gr.prefs(), version=gr.version(), version_parts=parts)
+    platform.build_library([*platform.config.block_paths, str(ROOT / "grc")])
+    return platform
+
+
+def loaded(flowgraph, **changes):
+    """Open a flowgraph, and type into the blocks' parameters: block={parameter: text}."""
+    graph = companion().make_flow_graph(str(flowgraph))
+    for block, texts in changes.items():
+        for key, text in texts.items():
+            graph.get_block(block).params[key].set_value(text)
+    graph.rewrite()
+    graph.validate()
+    return graph
+
+
 def compiled(folder, flowgraph):
-    python(folder, shutil.which("grcc"), "-o", folder, flowgraph)
+    graph = loaded(flowgraph)
+    assert graph.is_valid(), graph.get_error_messages()
+    companion().Generator(graph, str(folder)).write()
     return f"{flowgraph.stem}.py"
 
 

@@ -161,6 +161,13 @@ def the_dashboard_follows_the_controls():
     pump(lambda: says("the precoder fails") and says("no luck"))
 
 
+def four_users_are_served_across_the_band():
+    assert graph.radio._level == graph.transmitter.level
+    pump(lambda: min(counter.stats()["packets"] for counter in counters) > 100)
+    assert sorted(graph.transmitter.status()["users"]) == [0, 1, 2, 3]
+    assert all(counter.stats()["packet_errors"] < 0.05 * counter.stats()["packets"] for counter in counters)
+
+
 def count_faults():
     blocks = [block for graph in graphs for block in vars(graph).values()]
     return sum(block.dropped for block in blocks if "dropped" in getattr(block, "__dict__", ()))
@@ -179,7 +186,10 @@ for graph in graphs:
     graph.start()
 try:
     more_bits()
-    if len(graphs) == 1:
+    wideband = len(graphs) == 1 and hasattr(graph, "waveform")
+    if wideband:
+        four_users_are_served_across_the_band()
+    elif len(graphs) == 1:
         graph.set_snr(25)
         graph.set_precoding("wl-mmse")
         graph.set_selection("all")
@@ -188,7 +198,7 @@ try:
     table = graph.dashboard.widget.findChild(Qt.QTableWidget)
     pump(lambda: table.rowCount() == len(counters))
     faults = count_faults()
-    if "zf" in getattr(graph, "_precoding_options", ()):  # released examples have no such menu
+    if not wideband and "zf" in getattr(graph, "_precoding_options", ()):  # released examples have no such menu
         the_dashboard_follows_the_controls()
 finally:
     for graph in graphs:

@@ -1,10 +1,13 @@
+import contextlib
 import inspect
 import re
 
+import numpy as np
 import pmt
 import pytest
 import yaml
 from gnuradio import mpe
+from gnuradio.mpe.phy.waveforms import WAVEFORMS
 from support import ROOT
 
 DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")}
@@ -35,6 +38,11 @@ def test_the_menus_are_the_tables_of_methods():
         assert not any(failed_asserts(name, defaults(name) | {"method": method}) for method in methods)
 
 
+@pytest.mark.parametrize("name", ["transmitter", "receiver"])
+def test_the_waveform_menu_is_the_table_of_waveforms(name):
+    assert parameters(name)["waveform"]["options"] == list(WAVEFORMS)
+
+
 def defaults(name):
     return {key: value(parameter, parameter["default"]) for key, parameter in parameters(name).items()}
 
@@ -63,8 +71,37 @@ def test_the_editor_and_the_class_both_refuse_a_bad_value(name):
     assert numeric
     for key in numeric:
         values = defaults(name) | {key: [-1000] if key == "noise" else -1000}
+        values |= {"waveform": "ofdm"} if key in ("subcarriers", "prefix") else {}
         assert failed_asserts(name, values), key
         with pytest.raises(ValueError, match="(?i)" + key):
+            getattr(mpe, name)(**values)
+
+
+SIZES = [
+    ({"waveform": "OFDM"}, False),
+    ({"waveform": "ofdm", "subcarriers": 96, "prefix": 48, "samples_per_symbol": 1}, True),
+    ({"waveform": "ofdm", "subcarriers": 80}, False),
+    ({"waveform": "ofdm", "subcarriers": 1056}, False),
+    ({"waveform": "ofdm", "prefix": 33}, False),
+    ({"subcarriers": 80, "prefix": 0}, True),
+]
+CHANNELS = [
+    ({"channel": np.ones((4, 2)), "delay_spread": 1e-7}, True),
+    ({"channel": np.ones((2, 4))}, False),
+    ({"channel": np.ones((8, 4, 2))}, True),
+    ({"channel": np.ones((4, 2, 8))}, False),
+    ({"channel": np.ones((8, 4, 2)), "delay_spread": 1e-7}, False),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "cases"), [("transmitter", SIZES), ("receiver", SIZES), ("simulated_radio", CHANNELS)]
+)
+def test_the_editor_and_the_class_agree_on_sizes_and_shapes(name, cases):
+    for changes, good in cases:
+        values = defaults(name) | changes
+        assert good != bool(failed_asserts(name, values)), changes
+        with contextlib.nullcontext() if good else pytest.raises(ValueError, match="|".join(changes)):
             getattr(mpe, name)(**values)
 
 

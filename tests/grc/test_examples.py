@@ -1,16 +1,40 @@
 import json
+import shutil
 
 import pytest
 from support import ROOT
 
-from examples import carries_bits, compiled, loopback_matches_theory, python
+from examples import carries_bits, compiled, loaded, loopback_matches_theory, python
+
+
+def test_grcc_makes_the_program_that_these_tests_run(tmp_path):
+    flowgraph = ROOT / "examples/ofdm_link_qt.grc"
+    python(tmp_path, shutil.which("grcc"), "-o", "grcc", flowgraph)
+    script = compiled(tmp_path, flowgraph)
+    assert (tmp_path / script).read_text() == (tmp_path / "grcc" / script).read_text()
+
+
+@pytest.mark.parametrize("name", ["usrp_tx_2", "usrp_tx_4", "usrp_rx", "soapy_rx"])
+def test_one_parameter_chooses_a_radio_examples_waveform_and_shows_its_sizes(name):
+    for changes, waveform, sizes in (
+        ({}, "single-carrier", {"samples_per_symbol"}),
+        ({"value": "ofdm"}, "ofdm", {"subcarriers", "prefix"}),
+    ):
+        graph = loaded(ROOT / "examples" / f"{name}.grc", waveform=changes)
+        end = graph.get_block("transmitter" if "tx" in name else "receiver")
+        assert graph.is_valid()
+        assert end.params["waveform"].get_evaluated() == waveform
+        assert "waveform=waveform," in end.templates.render("make")
+        assert {
+            key for key in ("samples_per_symbol", "subcarriers", "prefix") if end.params[key].hide != "all"
+        } == sizes
 
 
 def test_the_headless_loopback_ends_by_itself_and_matches_theory(tmp_path):
     loopback_matches_theory(tmp_path, ROOT / "examples/loopback.grc")
 
 
-@pytest.mark.parametrize("name", ["loopback_qt", "link_qt"])
+@pytest.mark.parametrize("name", ["loopback_qt", "link_qt", "ofdm_link_qt"])
 def test_an_example_compiles_and_carries_bits(name, tmp_path):
     carries_bits(tmp_path, [ROOT / "examples" / f"{name}.grc"], 4, 0.1)
 
