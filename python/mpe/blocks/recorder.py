@@ -12,27 +12,17 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
-from ..files.records import RecordWriter
+from ..files.records import RecordWriter, compact
 from ._messages import decode_channels, decode_plan, decode_report
 from ._pmt import Pmt
 from ._runtime.block import Block
 
-_PLAN_SUBCARRIERS = 3
 _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
     "estimate": lambda message: decode_channels(message)._asdict(),
     "channels": lambda message: decode_channels(message)._asdict(),
     "plan": lambda message: decode_plan(message, band=True)._asdict(),
     "stats": decode_report,
 }
-
-
-def _thinned(plan: dict[str, Any]) -> dict[str, Any]:
-    """Return a plan for a band with only its edge and middle subcarriers, whose places are under `subcarriers`."""
-    if plan["U"].ndim < 3 or (count := len(plan["U"])) <= _PLAN_SUBCARRIERS:
-        return plan
-    kept, ranks = [0, count // 2, count - 1], {"U": 3, "H": 3, "taps": 2}
-    wide = [key for key, rank in ranks.items() if np.ndim(plan[key]) == rank and len(plan[key]) == count]
-    return {**plan, **{key: plan[key][kept] for key in wide}, "subcarriers": kept}
 
 
 class recorder(Block):
@@ -73,7 +63,7 @@ class recorder(Block):
 
     def _log(self, kind: str, message: Pmt) -> None:
         fields = _DECODERS[kind](message)
-        self._writer.write(kind, _thinned(fields) if kind == "plan" else fields)
+        self._writer.write(kind, compact(kind, fields))
         self.written += 1
         if self._channel_at and kind == "stats" and "air_time" in fields:
             H, frame = self._channel_at(fields["air_time"]), ("epoch", "sequence", "air_time")

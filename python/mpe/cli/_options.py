@@ -21,6 +21,7 @@ from ..studies.snapshots import shuffled_snapshots
 
 _MOST_VALUES = 10_000
 _OWN = "or your own as file.py:function or module:function"
+_AXES = "s snapshot, f subcarrier, u user, a antenna, c real and imaginary part"
 CASE_COLUMNS = {
     "selector": ("selector", "s"),
     "precoder": ("precoder", "s"),
@@ -134,7 +135,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of `load_channels`."""
     group = parser.add_argument_group("reading a channel file")
     add_value(group, "--variable", str, None, "the array to read, or RE,IM for one in two parts")
-    add_value(group, "--axes", str, None, "a letter per axis: s snapshot, u user, a antenna, c real and imaginary part")
+    add_value(group, "--axes", str, None, f"a letter per axis: {_AXES}")
     shape = _argument(lambda text: [whole(-1)(size) for size in re.split("[x, ]+", text.strip("() "))])
     add_value(group, "--shape", shape, None, "USERS,ANTENNAS, to cut a raw file or a flat list into snapshots")
     add_value(group, "--layout", str, None, "what a text file's columns are", choices=LAYOUTS)
@@ -146,12 +147,18 @@ def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     """Load a channel file, and say how it was understood."""
     names = ("variable", "axes", "shape", "layout", "decimal", "skip_rows")
     H = load_channels(path, **{name: getattr(options, name) for name in names})
-    say(f"Read {len(H):,} snapshot(s) of {H.shape[1]:,} user(s) and {H.shape[2]} antenna(s).")
+    band = f" on {H.shape[1]:,} subcarrier(s)" if H.ndim == 4 else ""
+    say(f"Read {len(H):,} snapshot(s) of {H.shape[-2]:,} user(s) and {H.shape[-1]} antenna(s){band}.")
     return H
 
 
 def shuffled_channels(options: argparse.Namespace, users: int | None, antennas: int | None) -> ComplexArray:
-    """Return the first users and antennas of `--channels`, at unit mean entry power, in a seeded order."""
+    """Return the first users and antennas of flat `--channels`, at unit mean entry power, in a seeded order."""
+    if "f" in (options.axes or ""):
+        raise ValueError(
+            f"--axes {options.axes} keeps a band, but this command takes flat channels. Write s for f to make each "
+            "subcarrier a snapshot, or use sweep or link."
+        )
     return shuffled_snapshots(read_channels(options.channels, options), users, antennas, options.seed)
 
 

@@ -2,15 +2,20 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._arrays import IntArray
 from ..channels.fading import unit_power
 from ..files import designs
-from ..precoding import peak_amplitude, precode
+from ..mac.band_design import design_band
+from ..precoding import Precoding, peak_amplitude, precode
+from ..precoding.modulation import by_stream
 from ..selection import select_users, throughput
 from ..selection.cases import Case
+from ..studies.snapshots import known_part
 from ..studies.tables import format_table
 from . import _options as opt
 
@@ -29,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(level, "--noise", opt.positive, None, "the noise variance, in the file's own units")
     opt.add_value(parser, "--snapshot", opt.whole(0), 0, "which snapshot to use, from 0")
     opt.add_case(parser)
-    opt.add_value(parser, "--power", opt.positive, 1.0, "the limit on sum |U|^2")
+    opt.add_value(parser, "--power", opt.positive, 1.0, "the limit on sum |U|^2; on a band, on its mean")
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude")
     opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
     opt.add_value(parser, "--max-users", opt.whole(1), None, "serve no more than this many")
@@ -45,7 +50,13 @@ def run(options: argparse.Namespace) -> None:
     if options.output and options.output.exists() and options.output.samefile(options.file):
         raise ValueError("--output names the channel file itself. Choose another name.")
     snapshots = opt.read_channels(options.file, options)
-    H = snapshots[_checks.integer("--snapshot", options.snapshot, 0, len(snapshots) - 1)]
+    snapshot = snapshots[_checks.integer("--snapshot", options.snapshot, 0, len(snapshots) - 1)]
+    H, is_band, (K, M) = known_part(snapshot), snapshot.ndim == 3, snapshot.shape[-2:]
+    if is_band and options.peak:
+        raise ValueError(
+            "--peak limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
+            "Leave out --peak, or write s for f in --axes."
+        )
     if not H.any():
         raise ValueError(f"every channel of snapshot {options.snapshot} is zero. Choose another with --snapshot.")
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()
@@ -53,8 +64,8 @@ def run(options: argparse.Namespace) -> None:
     case = Case(options.selector, options.precoder, options.modulation)
     if case.warning():
         opt.say(f"gr-mpe: warning: {case.warning()}")
-    cap = case.max_users(H.shape[1], len(H), options.max_users)
-    power = min(options.power, H.shape[1] * (options.peak or np.inf) ** 2)
+    cap = case.max_users(M, K, options.max_users)
+    power = min(options.power, M * (options.peak or np.inf) ** 2)
     users = select_users(
         H, options.selector, noise, power=power, frame_bits=options.frame_bits, max_users=cap,
         estimate_error=options.estimate_error, precoder=case.precoder, modulation=case.modulation,
@@ -62,24 +73,36 @@ def run(options: argparse.Namespace) -> None:
     if not len(users):
         raise ValueError(f"the selector {case.selector} chose nobody.")
     users = np.sort(users).repeat(2 if case.modulation == "qpsk" else 1)  # one for each stream
-    design = precode(
-        H[users], noise, options.precoder, power=options.power, peak=options.peak,
-        estimate_error=options.estimate_error, modulation="bpsk" if case.modulation == "bpsk" else "auto",
-    )  # fmt: skip
-    fields = designs.design_fields(users, design, noise, str(case.selector), str(case.precoder))
+    shared: dict[str, Any] = {
+        "power": options.power, "estimate_error": options.estimate_error, "modulation": by_stream(case.modulation),
+    }  # fmt: skip
+    if is_band:
+        design = design_band(H[:, users], noise, options.precoder, "none", options.frame_bits, **shared)
+        saved = designs.with_gaps(design, snapshot.any(axis=(1, 2)))
+    else:
+        saved = design = precode(H[users], noise, options.precoder, peak=options.peak, **shared)
+    fields = designs.design_fields(users, saved, noise, str(case.selector), str(case.precoder))
     if options.output:
         designs.save_design(options.output, fields)
         opt.say(f"Saved the design as {options.output}")
     if options.json:
         opt.print_json(fields)
         return
-    shares = np.sum(np.abs(design.U) ** 2, axis=0) / np.sum(np.abs(design.U) ** 2)
-    angles = np.round(np.angle(design.taps, deg=True), 1) + 0.0
-    rows = [dict(zip(_COLUMNS, row)) for row in zip(users, design.error_probability, shares, angles)]
-    served = f"{len(set(users))} of {len(H):,} users from {H.shape[1]} antennas"
+    served = f"{len(set(users))} of {K:,} users from {M} antennas" + f" on {len(H):,} subcarriers" * is_band
     print(f"{options.selector} + {options.precoder} serves {served}\n")
-    print(format_table(rows, _COLUMNS))
-    print(f"\nThroughput: {throughput(design.error_probability, options.frame_bits):.2f} bits per channel use")
-    print(f"Peak amplitude: {peak_amplitude(design.U):.3f}")
-    if design.error_floor:
-        print("Error floor: some user would make errors even without noise. Serve fewer users.")
+    _print(users, design, options.frame_bits)
+
+
+def _print(users: IntArray, design: Precoding, frame_bits: int) -> None:
+    is_band, powers = design.U.ndim == 3, np.sum(np.abs(design.U.reshape(-1, len(users))) ** 2, axis=0)
+    errors = design.error_probability.reshape(-1, len(users)).mean(axis=0)
+    columns: dict[str, Any] = {"user": users, "error_probability": errors, "share": powers / powers.sum()}
+    if not is_band:
+        columns["angle"] = np.round(np.angle(design.taps, deg=True), 1) + 0.0
+    rows = [dict(zip(columns, row)) for row in zip(*columns.values())]
+    print(format_table(rows, {key: _COLUMNS[key] for key in columns}))
+    print(f"\nThroughput: {throughput(errors, frame_bits):.2f} bits per channel use")
+    print("Each figure is a mean over the band." if is_band else f"Peak amplitude: {peak_amplitude(design.U):.3f}")
+    if floors := np.count_nonzero(design.error_floor):
+        where = f" on {floors:,} subcarrier(s)" * is_band
+        print(f"Error floor{where}: some user would make errors even without noise. Serve fewer users.")

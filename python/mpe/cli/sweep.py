@@ -4,7 +4,7 @@ import argparse
 import inspect
 from pathlib import Path
 
-from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
+from .._limits import MAX_ANTENNAS, MAX_SAMPLE_RATE, MAX_USERS_OFFERED
 from ..mac.rates import CODE_CHOICES
 from ..studies.quantiser import MAX_FEEDBACK_BITS
 from ..studies.sweep_study import run_sweep
@@ -56,6 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(parser, "--path-loss", opt.real(0, 100), 0.0, "in dB, from none for the first user to the last's")
     opt.add_switch(parser, "--fair", "favour users who have been served little")
     opt.add_value(parser, "--channels", Path, None, "use a file's snapshots, each at most once", metavar="FILE")
+    band = parser.add_argument_group("an OFDM band, with one set of users for all its subcarriers")
+    opt.add_value(band, "--delay-spread", opt.real(0), 0.0, "of the echoes, in seconds rms; 0 is a flat channel")
+    opt.add_value(band, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), 10e6, "in samples a second")
+    opt.add_value(band, "--subcarriers", opt.whole(32, 1024), 64, "the FFT's size, a multiple of 32")
     add_worker_options(parser, "results/sweep")
     opt.add_file_options(parser)
 

@@ -1,4 +1,4 @@
-"""From an array in a file's own order to (snapshots, users, antennas)."""
+"""From an array in a file's own order to (snapshots, users, antennas), or a band's four axes."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,10 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from .._checks import shown
-from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
+from .._limits import MAX_ANTENNAS, MAX_SUBCARRIERS, MAX_USERS_OFFERED
 from .variables import from_parts
 
-_LETTERS = "s for snapshot, u for user, a for antenna, c for real and imaginary part"
+_LETTERS = "s for snapshot, f for subcarrier, u for user, a for antenna, c for real and imaginary part"
 
 
 def _reshaped(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
@@ -35,7 +35,10 @@ def _default_axes(array: np.ndarray) -> str:
 
 
 def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) -> ComplexArray:
-    """Return the array as (snapshots, users, antennas). Several snapshot axes merge, the last running fastest."""
+    """Return the array as (snapshots, users, antennas), with subcarriers second if `axes` has an f.
+
+    Several snapshot axes merge, the last running fastest.
+    """
     if not array.size:
         raise ValueError(f"its array of shape {array.shape} is empty.")
     if shape is not None:
@@ -43,10 +46,11 @@ def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) ->
         axes = (axes or "ua").rjust(array.ndim, "s")
     axes = axes or _default_axes(array)
     parts = axes.count("c")
-    if len(axes) != array.ndim or set(axes) - set("suac") or (axes.count("u"), axes.count("a")) != (1, 1) or parts > 1:
+    named = "".join(sorted(axes.replace("s", "")))
+    if len(axes) != array.ndim or named not in ("au", "acu", "afu", "acfu"):
         raise ValueError(
             f"axes={shown(axes)} does not fit an array of shape {array.shape}. "
-            f"Give a letter for each axis, with one u and one a: {_LETTERS}."
+            f"Give a letter for each axis, with one u, one a and at most one f: {_LETTERS}."
         )
     if parts and (array.shape[axes.index("c")] != 2 or np.iscomplexobj(array)):
         raise ValueError(
@@ -58,5 +62,11 @@ def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) ->
             f'its array of shape {array.shape}, read as axes="{axes}", has {users:,} users and {antennas:,} antennas. '
             f"The limits are {MAX_USERS_OFFERED:,} and {MAX_ANTENNAS}. Name the axes with axes= (--axes): {_LETTERS}."
         )
-    array = array.transpose(sorted(range(array.ndim), key=lambda axis: "csua".index(axes[axis])))
-    return np.array(from_parts(*array) if parts else array, complex, order="C").reshape(-1, users, antennas)
+    band = [array.shape[axes.index("f")]] if "f" in axes else []
+    if band and band[0] > MAX_SUBCARRIERS:
+        raise ValueError(
+            f'read as axes="{axes}", it has {band[0]:,} subcarriers, past the limit of {MAX_SUBCARRIERS:,}. '
+            "Check which axis is f."
+        )
+    array = array.transpose(sorted(range(array.ndim), key=lambda axis: "csfua".index(axes[axis])))
+    return np.array(from_parts(*array) if parts else array, complex, order="C").reshape(-1, *band, users, antennas)

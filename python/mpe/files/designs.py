@@ -1,5 +1,6 @@
 """A design as a file for a testbed written in something else."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,22 @@ from ..precoding import Precoding
 from .records import plain
 
 
+def with_gaps(design: Precoding, known: np.ndarray) -> Precoding:
+    """Return a design for a band's `known` subcarriers on all of them. The others are silent, and their errors NaN."""
+    fields: dict[str, Any] = {}
+    for name, blank in {"U": 0, "taps": 1, "error_probability": np.nan, "error_floor": False, "iterations": 0}.items():
+        values = np.asarray(getattr(design, name))
+        fields[name] = np.full((len(known), *values.shape[1:]), blank, values.dtype)
+        fields[name][known] = values
+    return dataclasses.replace(design, **fields)
+
+
 def design_fields(users: IntArray, design: Precoding, noise: float, selector: str, precoder: str) -> dict[str, Any]:
     """Return what is saved. `users` counts rows from 0 in every format, MATLAB's too."""
+    flat_version = 1 if len(set(users.tolist())) == len(users) else 2  # in version 2 a QPSK user stands twice
     return {
         "format": "gr-mpe design",
-        "version": 1 if len(set(users.tolist())) == len(users) else 2,  # in version 2 a QPSK user stands twice
+        "version": 3 if design.U.ndim == 3 else flat_version,  # version 3 has subcarriers in front
         "selector": selector,
         "precoder": precoder,
         "noise": noise,

@@ -81,10 +81,17 @@ def _checked_shape(shape: Sequence[int]) -> tuple[int, ...]:
 
 
 def _without_nan(H: ComplexArray, name: str) -> ComplexArray:
-    finite = np.isfinite(H).all(axis=(1, 2))
+    sound = np.isfinite(H).all(axis=(-2, -1))
+    finite = sound.reshape(len(H), -1).any(axis=1)
     if not finite.any():
-        _, user, antenna = np.argwhere(~np.isfinite(H))[0]
+        *_, user, antenna = np.argwhere(~np.isfinite(H))[0]
         raise ValueError(f"every snapshot holds NaN or infinity, first at user {user}, antenna {antenna} (from 0).")
+    if H.ndim == 4 and (gaps := (~sound[finite]).any(axis=0).sum()):
+        H[~sound] = 0
+        warnings.warn(
+            f"Set {gaps:,} of {H.shape[1]:,} subcarriers of {name} to zero where they hold NaN or infinity.",
+            stacklevel=3,
+        )
     if finite.all():
         return H
     warnings.warn(
@@ -113,7 +120,8 @@ def load_channels(
         path: The file.
         variable: The array to read, or "RE,IM" for one that is stored in two parts.
         axes: A letter per axis: s (snapshot), u (user), a (antenna), c (real and imaginary part).
-            By default the last two axes are users and antennas, and the others are snapshots.
+            By default the last two axes are users and antennas, and the others are snapshots. With f
+            (subcarrier) the result is (snapshots, subcarriers, users, antennas), and NaN zeroes its subcarrier.
         shape: (users, antennas), to cut a raw file or a flat list into snapshots.
         layout: For text: "complex", "pairs" (re, im, re, im), "halves" (re, re, im, im) or "long".
         decimal: For text: "." or ",".
@@ -137,7 +145,9 @@ def load_channels(
             if head.startswith(b"MATLAB") and not (axes or shape) and array.ndim == 3:
                 _warn_of_matlab_order(array.shape)
         elif records.is_record(head):
-            array = records.replay(path)
+            array = records.replay(path, band="f" in (axes or ""))
+            if array.ndim == 4 and (axes := str(axes).rjust(4, "s")) != "sfua":
+                raise ValueError('a record knows its own axes. Give axes="sfua" to keep its subcarriers (--axes).')
         elif path.suffix.lower() == ".c64" or (_is_binary(head) and (shape or path.suffix.lower() in _RAW_SUFFIXES)):
             array = _raw(path, size, shape)
         elif size > MAX_TEXT_BYTES:

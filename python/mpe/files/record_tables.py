@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .records import end_of, is_header, is_record, matrix, read_lines
+from .records import channel, end_of, is_header, is_record, matrix, read_lines
 
 Table = dict[str, np.ndarray]
 _Line = dict[str, Any]
@@ -56,7 +56,7 @@ def _each_user(line: _Line, table: str) -> Iterator[list[Any]]:
     for name in _COLUMNS[table]:
         value = line.get(_KEYS.get(name, name))
         if name in ("H", "U"):
-            columns.append(np.moveaxis(matrix(value), -2 if name == "H" else -1, 0))
+            columns.append(np.moveaxis(channel(line), -2, 0) if name == "H" else np.moveaxis(matrix(value), -1, 0))
         else:
             columns.append([_number(name, item) for item in (value if isinstance(value, list) else [value] * count)])
     yield from map(list, zip(*columns, strict=True))
@@ -169,7 +169,8 @@ def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
         `frames` has a row for each frame sent, `streams` for each stream of each frame, and `receptions` for each
         frame that a user heard. `estimates`, `channels` and `truth` have a row for each user of each line, with `H` as
         (rows, antennas). `plans` has a row for each stream, with `U` as (rows, antennas). For a band those two
-        are (rows, subcarriers, antennas). What a line left out is NaN, or -1 among whole numbers.
+        are (rows, subcarriers, antennas): every data subcarrier in `estimates`, and the first, middle and last in
+        `channels` and `plans`. What a line left out is NaN, or -1 among whole numbers.
     """
     runs = []
     for each in {Path(each).resolve(): Path(each) for each in (path, *more)}.values():

@@ -17,9 +17,12 @@ import numpy as np
 from .. import __version__
 from .._arrays import ComplexArray
 from .._checks import shown
+from ..channels.band import subcarriers_of, tap_space
 from .variables import check_size, from_parts
 
 FORMAT, VERSION = "gr-mpe record", 1
+_Snapshot = dict[int, ComplexArray]  # each user's row
+_KEPT = 3  # subcarriers, of a band that is thinned
 _SIGNATURE = json.dumps({"format": FORMAT})[:-1].encode()
 
 
@@ -123,6 +126,23 @@ class RecordWriter(LineLog):
         self.append({**fields, "kind": kind, "end": end_of(kind, fields), "run": self._run, "time": time.time()})
 
 
+def compact(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """Return a message's fields as they are logged.
+
+    Taps get a key of their own, so that no reader takes them for subcarriers. The transmitter's channels and plans
+    keep a band's edge and middle subcarriers, whose places are under `subcarriers`.
+    """
+    if kind in ("estimate", "channels") and fields["fft_size"]:
+        return {"H_taps" if key == "H" else key: value for key, value in fields.items()}
+    if kind not in ("channels", "plan"):
+        return fields
+    wide = [key for key, rank in {"U": 3, "H": 3, "taps": 2}.items() if np.ndim(fields.get(key, 0)) == rank]
+    if not wide or (count := len(fields[wide[0]])) <= _KEPT:
+        return fields
+    kept = [0, count // 2, count - 1]
+    return {**fields, **{key: fields[key][kept] for key in wide}, "subcarriers": kept}
+
+
 def matrix(value: Any) -> ComplexArray:
     """Return a line's `H` or `U`, which may have an axis of subcarriers or taps in front."""
     pairs = np.array(value, float)
@@ -131,50 +151,84 @@ def matrix(value: Any) -> ComplexArray:
     return from_parts(pairs[..., 0], pairs[..., 1])
 
 
-def _rows(entry: dict[str, Any]) -> dict[int, ComplexArray]:
-    H = matrix(entry["H"])
-    return dict(zip(map(int, entry["users"]), H if H.ndim == 2 else H[len(H) // 2], strict=True))
+def channel(line: Mapping[str, Any]) -> ComplexArray:
+    """Return a line's channel: flat, or by subcarrier. Taps become their response on the data subcarriers."""
+    if (size := line.get("fft_size")) is None:
+        return matrix(line["H"])
+    taps = matrix(line["H_taps" if "H_taps" in line else "H"])
+    if taps.ndim != 3 or len(taps) > size:
+        raise ValueError("not a list of taps")
+    return tap_space(size, len(taps)).response(taps)
 
 
-def replay(path: Path) -> ComplexArray:
+def _rows(entry: dict[str, Any], band: bool) -> _Snapshot:
+    H = channel(entry)
+    H = H.reshape(-1, *H.shape[-2:])
+    if not band:
+        H = H[len(H) // 2]
+    elif entry.get("fft_size"):  # a file's subcarriers are evenly spaced, so DC and the pilots stay as gaps
+        used, data, _ = subcarriers_of(entry["fft_size"])
+        response, H = H, np.zeros((used[-1] - used[0] + 1, *H.shape[1:]), complex)
+        H[used[data] - used[0]] = response
+    return dict(zip(map(int, entry["users"]), np.moveaxis(H, -2, 0), strict=True))
+
+
+class _Replayed:
+    """The snapshots of one run."""
+
+    def __init__(self) -> None:
+        self.whole: list[_Snapshot] = []
+        self.thinned: list[_Snapshot] = []
+        self.soundings: dict[str, _Snapshot] = {}
+
+    def add(self, number: int, entry: dict[str, Any], rows: _Snapshot) -> None:
+        if entry["kind"] == "channels":
+            (self.thinned if entry.get("subcarriers") else self.whole).append(rows)
+        else:
+            sounding = (entry.get("epoch"), entry["sequence"]) if entry.get("sequence") is not None else number
+            self.soundings.setdefault(repr(sounding), {}).update(rows)
+
+    def channels(self, band: bool) -> list[_Snapshot]:
+        """Return the "channels" entries, or the estimates in place of thinned ones."""
+        if self.thinned and band and not self.soundings:
+            raise ValueError(
+                f"its channels keep only {_KEPT} subcarriers, and it has no estimates. Connect the recorder's "
+                "estimate port, or leave f out of the axes."
+            )
+        return self.whole + (list(self.soundings.values()) or self.thinned if self.thinned else [])
+
+
+def replay(path: Path, band: bool = False) -> ComplexArray:
     """Return the recorded channels, with a row for every user ever seen, zero while that user was absent.
 
-    Each "channels" entry is a snapshot. A record with none has its "estimate" entries grouped by sounding.
-    Of a band, the middle subcarrier is taken.
+    Each "channels" entry is a snapshot. Where there are none, or thinned ones, "estimate" entries are grouped by
+    sounding. With `band` the result has subcarriers second. Otherwise the middle one is taken.
     """
-    snapshots: list[dict[int, ComplexArray]] = []
-    soundings: dict[str, dict[int, ComplexArray]] = {}
-    damaged = run = 0
+    runs, damaged = [_Replayed()], 0
     for number, entry in enumerate(read_lines(path)):
         if entry is not None and is_header(entry):
-            run += 1
+            runs.append(_Replayed())
         elif entry is None:
             damaged += 1
         elif entry.get("kind") in ("channels", "estimate") and entry.get("users"):
             try:
-                rows = _rows(entry)
+                runs[-1].add(number, entry, _rows(entry, band))
             except (KeyError, TypeError, ValueError, OverflowError):
                 damaged += 1
-                continue
-            if entry["kind"] == "channels":
-                snapshots.append(rows)
-            else:
-                sounding = (run, entry.get("epoch"), entry["sequence"]) if entry.get("sequence") is not None else number
-                soundings.setdefault(repr(sounding), {}).update(rows)
     if damaged:
         warnings.warn(f"Skipped {damaged} damaged line(s) of {path.name}.", stacklevel=4)
-    snapshots = snapshots or list(soundings.values())
-    widths = {len(row) for rows in snapshots for row in rows.values()}
-    if len(widths) != 1:
-        raise ValueError(
-            f'its runs differ in their number of antennas, {sorted(widths)}. Split it at a line with "format".'
-            if widths
-            else "the record holds no channels. Connect the recorder's estimate or channels port."
-        )
+    snapshots = [rows for run in runs for rows in run.channels(band)]
+    snapshots = snapshots or [rows for run in runs for rows in run.soundings.values()]
+    shapes = {row.shape for rows in snapshots for row in rows.values()}
+    if not shapes:
+        raise ValueError("the record holds no channels. Connect the recorder's estimate or channels port.")
+    for name, axis in ("antennas", -1), ("subcarriers", 0):
+        if len(sizes := sorted({shape[axis] for shape in shapes})) > 1:
+            raise ValueError(f'its runs differ in their number of {name}, {sizes}. Split it at a line with "format".')
     users = {user: row for row, user in enumerate(sorted({user for rows in snapshots for user in rows}))}
-    shape = (len(snapshots), len(users), widths.pop())
+    shape = (len(snapshots), len(users), *shapes.pop())
     check_size(shape)
     result = np.zeros(shape, complex)
     for H, rows in zip(result, snapshots):
         H[[users[user] for user in rows]] = list(rows.values())
-    return result
+    return np.moveaxis(result, 1, -2)

@@ -75,10 +75,13 @@ def _packet_bits(run: Run) -> RealArray:
 
 
 def _ageing(tables: Sequence[Table], clock: str) -> tuple[RealArray, RealArray]:
-    """Return lags, and the mean share of a channel's power that no multiple of its earlier self explains, in dB."""
+    """Return lags, and the mean share of a channel's power that no multiple of its earlier self explains, in dB.
+
+    Each subcarrier of a band has a multiple of its own, since a receiver's timing turns each by another angle.
+    """
     tracks = []
     for table in tables:
-        usable = np.isfinite(table[clock]) & np.isfinite(table["H"]).all(axis=1)
+        usable = np.isfinite(table[clock]) & np.isfinite(table["H"]).all(axis=tuple(range(1, table["H"].ndim)))
         for user in np.unique(table["user"]):
             rows = np.flatnonzero(usable & (table["user"] == user))
             if len(rows) > 1:

@@ -21,6 +21,7 @@ from .runner.workers import Workers, run_jobs
 from .trials import Point, Totals, combined, run_batch, summarise, user_rows
 
 _FAIR_DRAWS = 1000  # a fair scheduler's memory lasts for a batch, and needs some hundred draws to settle
+_BAND_COST = 25  # flat draws, roughly
 
 
 class Rows(list[dict[str, Any]]):
@@ -42,7 +43,8 @@ def _batches(point: Point, draws: int, inputs: Mapping[str, str | None]) -> Iter
     own = {f"{name}_source": value.digest for name, value in point._asdict().items() if isinstance(value, Plugin)}
     slow = point.precoder in ("mpe-alternating", "mpe-ml-alternating") or point.antennas > 8
     medium = point.precoder == "max-margin" or point.selector == "greedy" or point.peak or point.users > 1000
-    size = _FAIR_DRAWS if point.fair else 5 if slow else 50 if medium else 250
+    size = 5 if slow else 50 if medium else 250
+    size = _FAIR_DRAWS if point.fair else max(size // _BAND_COST, 1) if point.subcarriers else size
     for first in range(0, draws, size):
         last = min(first + size, draws)
         yield json.dumps({**settings, "draws": [first, last], **inputs, **own}), range(first, last)

@@ -12,7 +12,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
+from .._arrays import ComplexArray
+from .._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_SAMPLE_RATE, MAX_USERS_OFFERED
+from ..channels.band import subcarriers_of
 from ..mac.rates import CODE_CHOICES
 from ..selection.cases import DEMO_CASES, Case, pairings
 from .choices import Method, several
@@ -40,6 +42,35 @@ def _runnable(sizes: Sequence[tuple[int, int]], cases: Sequence[Case]) -> list[t
     if not kept:
         raise ValueError("no case is left to run.")
     return kept
+
+
+def _band(delay_spread: float, sample_rate: float, subcarriers: int, snapshots: ComplexArray | None) -> dict[str, Any]:
+    """Return the fields of a point on a band, or none for a flat channel."""
+    rate, size = (
+        _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE),
+        _checks.integer("subcarriers", subcarriers),
+    )
+    subcarriers_of(size)
+    spread = _checks.number("delay_spread (in seconds)", delay_spread, 0, size / 4 / rate)
+    if snapshots is None:
+        return {"subcarriers": size, "delay_spread": spread, "sample_rate": rate} if spread else {}
+    if spread:
+        raise ValueError(
+            "--delay-spread draws channels, and --channels gives them. For a file's band, put f in --axes."
+        )
+    return {"subcarriers": snapshots.shape[1]} if snapshots.ndim == 4 else {}
+
+
+def _check_band(subcarriers: int, entries: int, peak: float | None) -> None:
+    if peak:
+        raise ValueError(
+            "--peak limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
+            "Leave it out, or measure them with link --waveform ofdm."
+        )
+    if subcarriers * entries > MAX_BATCH_ENTRIES:
+        raise ValueError(
+            f"a band of {subcarriers * entries:,} entries passes the limit of {MAX_BATCH_ENTRIES:,}. Offer fewer users."
+        )
 
 
 def _save(folder: Path, rows: Rows, several_sizes: bool) -> None:
@@ -72,6 +103,9 @@ def run_sweep(
     path_loss: float = 0.0,
     fair: bool = False,
     channels: ArrayLike | str | os.PathLike[str] | None = None,
+    delay_spread: float = 0.0,
+    sample_rate: float = 10e6,
+    subcarriers: int = 64,
     seed: int = 0,
     output: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -85,7 +119,10 @@ def run_sweep(
             size is 2 antennas and 50 users, or that of `channels`. A method may be a function of your own.
         feedback_bits: Quantise each entry of the channel to this many bits. The rates are those on the true channel.
         path_loss: In dB. The first user has none and the last has all of it, with even steps between.
-        channels: A channel file, or a (snapshots, users, antennas) array, instead of Rayleigh fading.
+        channels: A channel file, or a (snapshots, users, antennas) array, instead of Rayleigh fading. An array
+            of (snapshots, subcarriers, users, antennas) holds bands.
+        delay_spread: Rms seconds. Above 0, each draw is a band: the data subcarriers of OFDM at `sample_rate`, with
+            an FFT of size `subcarriers`. One set of users serves all of a band.
         output: A folder for the results and a checkpoint. Without it nothing is written.
         workers: The number of processes. The default is one for each core.
         scheduler: The address of a Dask cluster to run on instead.
@@ -117,12 +154,14 @@ def run_sweep(
         if len(sizes) > 1:
             raise ValueError("--channels takes one value each for --antennas and --users.")
         snapshots = shuffled_snapshots(channels, Ks[0] if Ks else None, Ms[0] if Ms else None, shared["seed"])
-        sizes, draws = [(snapshots.shape[2], snapshots.shape[1])], min(draws, len(snapshots))
+        sizes, draws = [(snapshots.shape[-1], snapshots.shape[-2])], min(draws, len(snapshots))
+    if band := _band(delay_spread, sample_rate, subcarriers, snapshots):
+        _check_band(band["subcarriers"], max(M * K for M, K in sizes), peak)
     cases = pairings(
         several("selector", selector), several("precoder", precoder), several("modulation", modulation), DEMO_CASES
     )
     study = {
-        Point(M, offered, snr_db, case.selector, case.precoder, modulation=case.modulation, **shared): draws
+        Point(M, offered, snr_db, case.selector, case.precoder, modulation=case.modulation, **shared, **band): draws
         for M, offered, case in _runnable(sizes, cases)
         for snr_db in snrs
     }

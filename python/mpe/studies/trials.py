@@ -9,20 +9,26 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._plugins import Plugin
+from ..channels.band import data_frequencies, delay_responses
 from ..channels.fading import complex_normal, noisy_estimate
+from ..channels.multipath import exponential_profile
+from ..mac.band_design import band_rates, design_band
 from ..mac.messages import Channels
 from ..mac.planning import Selector
 from ..mac.rates import choose_codes, packet_error_rates
 from ..phy.coding.codes import CODES
 from ..precoding import Precoding, error_probability, peak_amplitude, precode
+from ..precoding.modulation import by_stream
 from ..selection import select_users
 from ..selection.cases import Case
 from .quantiser import quantise
+from .snapshots import known_part
 
 NO_PRECODER = "none"  # only count the users selected
 _ONE, _USERS, _EXPECTED, _THROUGHPUT, _ITERATIONS, _MEASURED, _FAILURES, _STREAMS = range(8)
 _Z = 1.96
 _ALL_LISTED = 1000
+_OF_A_BAND = ("subcarriers", "delay_spread", "sample_rate")
 
 
 class Point(NamedTuple):
@@ -44,6 +50,9 @@ class Point(NamedTuple):
     path_loss: float = 0.0  # dB, from the first user to the last
     fair: bool = False
     feedback_bits: int | None = None  # for each entry of a channel
+    subcarriers: int | None = None  # of a band: the FFT's size, or as many as a file has
+    delay_spread: float | None = None  # of a band that is drawn
+    sample_rate: float | None = None
 
     @property
     def case(self) -> Case:
@@ -51,8 +60,9 @@ class Point(NamedTuple):
         return Case(self.selector, self.precoder, self.modulation)
 
     def settings(self) -> dict[str, Any]:
-        """Return the fields, with the user's own methods by name."""
-        return {name: value.name if isinstance(value, Plugin) else value for name, value in self._asdict().items()}
+        """Return the fields, with the user's own methods by name. Those of a band stand only where they apply."""
+        fields = {name: value for name, value in self._asdict().items() if value or name not in _OF_A_BAND}
+        return {name: value.name if isinstance(value, Plugin) else value for name, value in fields.items()}
 
     def losses_db(self) -> RealArray:
         """Return each user's path loss."""
@@ -77,6 +87,15 @@ def combined(batches: list[Totals]) -> Totals:
     return Totals(np.sum(sums, axis=0), _by_user(np.concatenate(users)))
 
 
+def _drawn(point: Point, rng: np.random.Generator) -> ComplexArray:
+    """Return Rayleigh fading: flat, or on the data subcarriers through paths with an exponential profile."""
+    if not (point.subcarriers and point.delay_spread and point.sample_rate):
+        return complex_normal(rng, point.users, point.antennas)
+    delays, powers = exponential_profile(point.delay_spread * point.sample_rate)
+    responses = delay_responses(data_frequencies(point.subcarriers), delays) * np.sqrt(powers)
+    return np.einsum("np,pkm->nkm", responses, complex_normal(rng, len(delays), point.users, point.antennas))
+
+
 def _reported(point: Point, truth: ComplexArray, rng: np.random.Generator) -> tuple[ComplexArray, float]:
     """Return what the transmitter learns of channels of unit power, and the variance of its error."""
     error = point.estimate_error
@@ -86,6 +105,12 @@ def _reported(point: Point, truth: ComplexArray, rng: np.random.Generator) -> tu
 
 
 def _design(point: Point, H: ComplexArray, noise: float, errors: RealArray, seed: int) -> Precoding:
+    if H.ndim == 3:
+        each = 1 + (point.modulation == "qpsk")
+        return design_band(
+            H.repeat(each, axis=1), noise, point.precoder, point.code, point.frame_bits,
+            estimate_error=errors.repeat(each) * (not point.naive), modulation=by_stream(point.modulation),
+        )  # fmt: skip
     if point.naive:
         design = precode(H, noise, point.precoder, seed=seed, modulation=point.modulation)
         if point.peak:
@@ -100,7 +125,7 @@ def _separable(point: Point, H: ComplexArray, noise: float, chosen: IntArray) ->
     """Drop the last users while the precoder refuses them. Coarse feedback makes channels look dependent."""
     while point.precoder in ("zf", "wl-zf") and len(set(chosen.tolist())) > 1:
         try:
-            precode(H[chosen], noise, point.precoder, modulation=point.modulation)
+            precode(H[..., chosen, :], noise, point.precoder, modulation=point.modulation)
             break
         except ValueError:
             chosen = chosen[chosen != chosen[-1]]
@@ -121,35 +146,37 @@ class _Scheduler:
 
     def rows(self, H: ComplexArray, errors: RealArray) -> IntArray:
         """Return the rows to design for. Under `auto`, a user with two streams stands twice."""
-        point, each = self._point, np.ones(len(H), int)
+        point, each = self._point, np.ones(len(errors), int)
         errors = errors * (not point.naive)
-        if point.code == "none" and not point.fair:
+        if point.code == "none" and not point.fair and H.ndim == 2:
             return select_users(
                 H, point.selector, self._noise, frame_bits=point.frame_bits, max_users=self._cap,
                 estimate_error=errors, precoder=self._precoder, modulation=point.modulation,
             )  # fmt: skip
-        chosen = self._selector.select(Channels(np.arange(len(H)), H, self._noise * each, errors, each))
+        chosen = self._selector.select(Channels(np.arange(len(each)), H, self._noise * each, errors, each))
         repeats = point.modulation == "auto" and chosen.streams is not None
         return np.repeat(chosen.users, chosen.streams) if repeats else chosen.users  # type: ignore[arg-type]
 
 
 def _measured_errors(H: ComplexArray, design: Precoding, noise: float, symbols: int, rng: np.random.Generator) -> float:
-    """Return the sum of the users' error rates over random symbols and noise."""
-    sent = 2.0 * rng.integers(2, size=(len(H), symbols)) - 1
-    received = (design.taps[:, None] * H @ design.U).real @ sent + math.sqrt(noise / 2) * rng.standard_normal(
-        sent.shape
-    )
-    return np.count_nonzero(received * sent <= 0) / symbols
+    """Return the sum of the users' error rates over random symbols and noise. A band's subcarriers share them."""
+    each = math.ceil(symbols / math.prod(H.shape[:-2]))
+    sent = 2.0 * rng.integers(2, size=(*H.shape[:-1], each)) - 1
+    gains = (design.taps[..., None] * H @ design.U).real
+    received = gains @ sent + math.sqrt(noise / 2) * rng.standard_normal(sent.shape)
+    return np.count_nonzero(received * sent <= 0) / (sent.size // H.shape[-2])
 
 
-def _delivered(point: Point, believed: RealArray, ber: RealArray) -> tuple[RealArray, RealArray]:
-    """Return each stream's good bits per symbol and its share of bad packets. Its code follows the believed BER."""
+def _delivered(point: Point, believed: RealArray, ber: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+    """Return each stream's mean BER, good bits per symbol and share of bad packets. Its code follows `believed`."""
+    mean = ber.reshape(-1, ber.shape[-1]).mean(axis=0)
     if point.code == "none":
-        good: RealArray = (1 - ber) ** point.frame_bits
-        return good, 1.0 - good
-    codes = choose_codes(believed[:, None], point.code, point.frame_bits)[0]
-    failures = packet_error_rates(ber[:, None], codes, point.frame_bits)
-    return np.array([code.rate for code in CODES.values()])[codes] * (1 - failures), failures
+        good: RealArray = (1 - mean) ** point.frame_bits
+        return mean, good, 1.0 - good
+    believed, ber = (band_rates(rates) if rates.ndim == 2 else rates[:, None] for rates in (believed, ber))
+    codes = choose_codes(believed, point.code, point.frame_bits)[0]
+    failures = packet_error_rates(ber, codes, point.frame_bits)
+    return mean, np.array([code.rate for code in CODES.values()])[codes] * (1 - failures), failures
 
 
 def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals:
@@ -162,7 +189,7 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals
     scheduler, gains, served = _Scheduler(point, noise), 10 ** (-point.losses_db() / 20), [np.empty((0, 5))]
     for index, (draw, row) in enumerate(zip(draws, rows)):
         rng = np.random.default_rng([point.seed, point.antennas, point.users, draw])
-        truth = complex_normal(rng, point.users, point.antennas) if stored is None else stored[index]
+        truth = _drawn(point, rng) if stored is None else known_part(stored[index])
         H, error = _reported(point, truth, rng)
         truth, H, errors = truth * gains[:, None], H * gains[:, None], error * gains**2
         chosen = scheduler.rows(H, errors)
@@ -172,19 +199,19 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals
         row[_ONE], row[_USERS], row[_STREAMS] = 1, is_first.sum(), len(streams)
         ber = good = np.zeros(len(streams))
         if point.precoder != NO_PRECODER and len(streams):
-            design = _design(point, H[chosen], noise, errors[chosen], draw)
+            design = _design(point, H[..., chosen, :], noise, errors[chosen], draw)
             ber = believed = design.error_probability
             if point.naive:
                 ber = believed = error_probability(
-                    H[streams], design.U, design.taps, noise, estimate_error=errors[streams]
+                    H[..., streams, :], design.U, design.taps, noise, estimate_error=errors[streams]
                 )
             if point.feedback_bits:  # rounding is not Gaussian, so the design's own figure is only a guide
-                ber = error_probability(truth[streams], design.U, design.taps, noise)
-            good, failures = _delivered(point, believed, ber)
-            row[_EXPECTED], row[_ITERATIONS] = ber.sum(), design.iterations
+                ber = error_probability(truth[..., streams, :], design.U, design.taps, noise)
+            ber, good, failures = _delivered(point, believed, ber)
+            row[_EXPECTED], row[_ITERATIONS] = ber.sum(), np.mean(design.iterations)
             row[_THROUGHPUT], row[_FAILURES] = good.sum(), failures.sum()
             if point.symbols:
-                row[_MEASURED] = _measured_errors(truth[streams], design, noise, point.symbols, rng)
+                row[_MEASURED] = _measured_errors(truth[..., streams, :], design, noise, point.symbols, rng)
         served.append(np.column_stack([streams, is_first, np.ones(len(streams)), ber, good]))
     return Totals(np.einsum("ni,nj->ij", rows, rows), _by_user(np.concatenate(served)))
 
