@@ -165,6 +165,8 @@ def _drift(window: Window, horizon: float) -> float:
     if len(window.times) == 1:
         return window.power if horizon > 0 else 0.0
     moved = distance(window.Y[:, 0].copy(), window.Y[:, -1].copy())
+    if window.noise_is_known:  # over a band's many entries the noise is near its mean, so it can be told from motion
+        moved = max(moved - max(1 - 16 / len(window.Y), 0) * (window.noise.item(0) + window.noise.item(-1)), 0)
     reach = min(horizon / (window.times.item(-1) - window.times.item(0)), 1e9)
     return min(moved * reach**2, window.power)
 
