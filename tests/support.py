@@ -21,6 +21,20 @@ def gaussian(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
+def echoes(rng, K, M, spread=2.0):
+    """Return (taps, K, M) Rayleigh taps of unit total power, that fall off exponentially."""
+    powers = np.exp(-np.arange(round(6 * spread)) / spread)
+    return gaussian(rng, len(powers), K, M) * np.sqrt(powers / powers.sum())[:, None, None]
+
+
+def data_subcarriers(size=64):
+    return np.array([k for k in range(-13 * size // 32, 13 * size // 32 + 1) if k and abs(k) % 13 != 7])
+
+
+def response(taps, size=64):
+    return np.fft.fft(taps, size, axis=0)[data_subcarriers(size)]
+
+
 def all_symbols(K):
     return np.array(list(itertools.product((-1.0, 1.0), repeat=K))).T
 

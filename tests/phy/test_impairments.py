@@ -129,3 +129,11 @@ def test_the_tap_follows_the_users_own_gain_when_stronger_streams_turn_another_w
     own = (payload.soft * (2.0 * bits[0] - 1)).reshape(2, -1).mean(axis=1)
     np.testing.assert_allclose(own, 1, atol=0.1)
     assert np.mean(np.abs(payload.symbols) ** 2) == pytest.approx(5, rel=0.05)  # the mean gain is smaller, by a quarter
+
+
+def test_one_huge_sample_costs_only_its_own_frame(rng):
+    waveform = SingleCarrier(2, 128)
+    x, bits, starts = send(rng, waveform, QUARTER_TURN, [9, 0, 0])
+    x[0, starts[0] + 3000] = 1e15
+    found = hear(waveform.receiver(0), x[0] + 0.01 * gaussian(rng, x.shape[1]))
+    np.testing.assert_array_equal([payload.soft > 0 for payload in found[-2:]], bits[-2:])

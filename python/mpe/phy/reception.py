@@ -16,12 +16,14 @@ _DC_MEMORY = 100_000  # samples
 
 
 @in_place
-def _total(samples: ComplexArray) -> complex:
-    real = imag = 0.0
+def _moments(samples: ComplexArray) -> tuple[complex, float]:
+    """Return the mean and the variance."""
+    real = imag = energy = 0.0
     for n in range(len(samples)):
-        real += samples[n].real
-        imag += samples[n].imag
-    return complex(real, imag)
+        x, y = np.float64(samples[n].real), np.float64(samples[n].imag)
+        real, imag, energy = real + x, imag + y, energy + x * x + y * y
+    share = 1 / max(len(samples), 1)
+    return complex(real * share, imag * share), (energy - (real * real + imag * imag) * share) * share
 
 
 class BufferedReceiver:
@@ -101,8 +103,11 @@ class BufferedReceiver:
 
     def _dc_with(self, first: int, last: int) -> tuple[complex, int]:
         """Return the running mean of the samples, and its weight, with one more stretch counted in."""
-        weight = self._dc_weight + last - first
-        return (self._dc * self._dc_weight + _total(self._buffer[first:last])) / weight, min(weight, _DC_MEMORY)
+        (mean, variance), count = _moments(self._buffer[first:last]), last - first
+        if abs(mean - self._dc) ** 2 > variance:  # a spike has spoilt the mean, or a gain has changed
+            return mean, count
+        weight = self._dc_weight + count
+        return self._dc + (mean - self._dc) * count / weight, min(weight, _DC_MEMORY)
 
     def _note_noise(self, noise: float) -> None:
         steady = 0.5 * self._noise < noise < 2 * self._noise  # otherwise a gain has changed

@@ -18,6 +18,8 @@ _LABELS = {
     "snr_db": "SNR (dB)",
     "users": "Users offered",
     "doppler": "Doppler shift (Hz)",
+    "delay_spread_ns": "Delay spread (ns rms)",
+    "megabits": "Goodput (Mb/s)",
     "users_served": "Users served",
     "predicted_ber": "Bit error rate",
     "throughput": "Throughput (bits per channel use)",
@@ -47,8 +49,8 @@ def _scale_x(axes: Axes, panel: Panel) -> None:
     values = sorted({row[panel.x] for row in panel.rows})
     if panel.x in ("users", "doppler") and values[0] > 0:
         axes.set_xscale("log")
-    elif panel.x == "doppler" and len(values) > 1 and values[-1] > 20 * values[1]:
-        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(values[1])))  # a log axis has no place for 0 Hz
+    elif panel.x in ("doppler", "delay_spread_ns") and len(values) > 1 and values[-1] > 20 * values[1]:
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(values[1])))  # a log axis has no place for 0
         axes.set_xlim(left=-0.1 * 10 ** np.floor(np.log10(values[1])), right=1.3 * values[-1])
     else:
         axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 4, 5, 10]))
