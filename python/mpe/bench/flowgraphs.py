@@ -76,12 +76,12 @@ def plan_for(M: int, K: int) -> Plan:
     return Plan(0, np.arange(K), design.U, design.taps, H=H, noise=np.full(K, NOISE))
 
 
-def our_transmitter(bench: Bench, **frame: Any) -> None:
-    """Send the test pattern to 8 users from 4 antennas."""
-    block = bench.add(transmitter(4, test_pattern=True, **frame))
-    block.post(symbol("plan"), encode_plan(plan_for(4, 8)))
-    bench.did_its_work = lambda: len(block.status()["users"]) == 8
-    bench.drain([(block, antenna) for antenna in range(4)])
+def our_transmitter(bench: Bench, M: int = 4, **frame: Any) -> None:
+    """Send the test pattern to 2M users from M antennas."""
+    block = bench.add(transmitter(M, test_pattern=True, **frame))
+    block.post(symbol("plan"), encode_plan(plan_for(M, 2 * M)))
+    bench.did_its_work = lambda: len(block.status()["users"]) == 2 * M
+    bench.drain([(block, antenna) for antenna in range(M)])
 
 
 def with_noise(samples: ComplexArray) -> ComplexArray:

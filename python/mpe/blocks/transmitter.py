@@ -117,6 +117,8 @@ class transmitter(Block):
         )
         if self._clock:  # frames then wait in no buffer, however large
             self._prepare_for_real_time(2 * layout.samples)
+        elif layout.fft_size:  # at a band's rates, two frames are no wait worth counting
+            self._hold(2 * layout.samples)
         self._awaiting_plan = False
         self._unsent = np.empty((layout.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}

@@ -186,6 +186,10 @@ class Block(DirectBuffers):
         Each call waits for the GIL several times, and by default a busy thread keeps it for 5 ms.
         """
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
+        self._hold(items)
+
+    def _hold(self, items: int) -> None:
+        """Give each output a buffer of at least this many items."""
         if hasattr(self, "set_log_level"):
             self.set_log_level("warn")  # the next call announces itself
         self.set_min_output_buffer(items)

@@ -1,5 +1,6 @@
 """From a header, a precoder and the users' payloads to one OFDM frame for each antenna."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,6 +20,11 @@ _SIGNS = 2.0 * ((np.arange(1 << _GROUP) >> np.arange(_GROUP)[:, None]) & 1) - 1
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view(np.uint64)  # a byte's bits, each in a byte of its own
 
 
+def _groups(streams: int) -> int:
+    """Return how many tables these streams take: an even number."""
+    return 2 * -(-streams // (2 * _GROUP))
+
+
 @in_place
 def _index(data: ByteArray, indices: np.ndarray) -> None:
     """Put the bits of (streams, bytes) side by side: a byte of (groups, bytes) uint64 for each cell of a group."""
@@ -29,14 +35,28 @@ def _index(data: ByteArray, indices: np.ndarray) -> None:
 
 
 @in_place
-def _precode(indices: ByteArray, tables: ComplexArray, bins: IntArray, cells: ComplexArray) -> None:
-    """Add one antenna's U s to the data `bins` of (symbols, bins) `cells`. `tables` is (groups, data, indices)."""
+def _head(known: ComplexArray, coded: ComplexArray, places: IntArray, cells: ComplexArray) -> None:
+    """Fill the cells that are not precoded: the `known` ones, each times its symbol of the `coded` header."""
+    for t in range(len(known)):
+        for n in range(known.shape[1]):
+            cells[t, n] = known[t, n] * coded[places[t, n]]
+
+
+@in_place
+def _precode(
+    indices: ByteArray, tables: ComplexArray, data: IntArray, known: ComplexArray, pilots: IntArray, cells: ComplexArray
+) -> None:
+    """Fill (symbols, bins) `cells` with one antenna's U s and its `known` pilots. `tables` is (groups, data, 16)."""
     for t in range(len(cells)):
         row = cells[t]
-        for group in range(len(tables)):
-            table, places = tables[group], indices[group, t * len(bins) :]
-            for n in range(len(bins)):
-                row[bins[n]] += table[n, places[n]]
+        for n in range(len(row)):
+            row[n] = 0
+        for n in range(len(pilots)):
+            row[pilots[n]] = known[t, n]
+        for group in range(0, len(tables), 2):  # in pairs, which halves the stores
+            first, second = indices[group, t * len(data) :], indices[group + 1, t * len(data) :]
+            for n in range(len(data)):
+                row[data[n]] += tables[group, n, first[n]] + tables[group + 1, n, second[n]]
 
 
 @in_place
@@ -69,24 +89,26 @@ class OfdmAssembler(Peaks):
 
     def __init__(self, layout: OfdmFormat, peak: float) -> None:
         super().__init__(layout, peak)
-        self._bins = (layout.used[layout.data] % layout.fft_size).astype(np.uint32)
+        bins = (layout.used % layout.fft_size).astype(np.uint32)
+        self._bins, self._pilot_bins = bins[layout.data], bins[layout.pilots]
         self._preamble = (self.level * layout.preamble).astype(np.complex64)
-        self._known = np.zeros((layout.antennas, layout.symbols, layout.fft_size), np.complex64)
-        self._known[..., layout.used] = self.level * layout.beams[:, layout.turns] * layout.chips
-        self._known[:, layout.pilots_start :, self._bins] = 0
-        self._cells = np.empty_like(self._known[0])  # one antenna's at a time, which stays in the cache
-        self._header_places = np.zeros((layout.pilots_start - layout.header_start, layout.fft_size), int)
-        self._header_places[:, self._bins] = 1 + layout.header_places
+        self._scale = self.level / math.sqrt(layout.fft_size)  # the transform is left unscaled
+        known = (self._scale * layout.beams[:, layout.turns] * layout.chips).astype(np.complex64)
+        self._known_head = np.zeros((layout.antennas, layout.pilots_start, layout.fft_size), np.complex64)
+        self._known_head[..., bins] = known[:, : layout.pilots_start]
+        self._known_pilots = np.ascontiguousarray(known[:, layout.pilots_start :, layout.pilots])
+        self._cells = np.empty((layout.symbols, layout.fft_size), np.complex64)  # one antenna's, to stay in the cache
+        self._header_places = np.zeros((layout.pilots_start, layout.fft_size), np.uint32)
+        self._header_places[layout.header_start :, self._bins] = 1 + layout.header_places
         self._header = np.ones(1 + layout.coded_header, np.complex64)  # a pilot's factor, then the coded symbols
         pilots = np.packbits(layout.pilot_signs > 0).reshape(layout.slots, -1)
         self._data = np.pad(pilots, ((0, 0), (0, layout.padded_bytes)))
-        self._indices = np.zeros((-(-layout.slots // _GROUP), self._data.shape[1]), np.uint64)
+        self._indices = np.zeros((_groups(layout.slots), self._data.shape[1]), np.uint64)
         self._last: tuple[bytes, ComplexArray] | None = None  # the last precoder's tables, since most serve many frames
 
     def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
         layout, count, size = self._layout, len(payloads), self._layout.padded_bytes
         self._header[1:] = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
-        factors = self._header[self._header_places]
         for slot, payload in enumerate(payloads):
             padded = np.frombuffer(payload.ljust(size, b"\0"), np.uint8)
             np.bitwise_xor(padded, fields.whitening(slot, size), out=self._data[slot, -size:])
@@ -98,11 +120,10 @@ class OfdmAssembler(Peaks):
         )
         frame[:, :PREAMBLE_SAMPLES], frame[:, PREAMBLE_SAMPLES + sent * layout.period :] = self._preamble, 0
         cells, indices = self._cells[:sent], self._indices.view(np.uint8)
-        for known, tables, samples in zip(self._known, self._tables(U), frame):
-            cells[:] = known[:sent]
-            cells[layout.header_start : layout.pilots_start] *= factors
-            _precode(indices, tables, self._bins, cells[layout.pilots_start :])
-            symbols = scipy.fft.ifft(cells, norm="ortho", overwrite_x=True)
+        for head, pilots, tables, samples in zip(self._known_head, self._known_pilots, self._tables(U), frame):
+            _head(head, self._header, self._header_places, cells)
+            _precode(indices, tables, self._bins, pilots, self._pilot_bins, cells[layout.pilots_start :])
+            symbols = scipy.fft.ifft(cells, norm="forward", overwrite_x=True)
             _with_prefixes(symbols.view(np.float32), 2 * layout.prefix, samples[PREAMBLE_SAMPLES:].view(np.float32))
             _clip(samples)
         return frame
@@ -111,7 +132,7 @@ class OfdmAssembler(Peaks):
         """Return (antennas, groups, data, indices): what each group of streams sends for each pattern of its bits."""
         if self._last is None or self._last[0] != U.tobytes():
             M, K = U.shape[-2:]
-            beams = np.zeros((len(self._bins), M, -(-K // _GROUP), _GROUP), complex)
-            beams.reshape(len(beams), M, -1)[..., :K] = self.level * self.back_off(U) * U
+            beams = np.zeros((len(self._bins), M, _groups(K), _GROUP), complex)
+            beams.reshape(len(beams), M, -1)[..., :K] = self._scale * self.back_off(U) * U
             self._last = U.tobytes(), (beams @ _SIGNS).transpose(1, 2, 0, 3).astype(np.complex64, order="C")
         return self._last[1]

@@ -56,6 +56,11 @@ class OfdmFormat(FrameSizes):
         return random_chips(self._label("cells"), self.symbols * len(self.used)).reshape(self.symbols, -1)
 
     @functools.cached_property
+    def unchips(self) -> ComplexArray:
+        """(symbols, used): the factors that undo those, as complex128."""
+        return self.chips.conj().astype(complex)
+
+    @functools.cached_property
     def turns(self) -> IntArray:
         """(symbols, used): the beam of every such cell."""
         return np.add.outer(np.arange(self.symbols), np.arange(len(self.used))) % self.antennas

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._arrays import ComplexArray
+from ..._arrays import ComplexArray, IntArray, RealArray
+from ..._jit import in_place
 from ..header import Header
 from ..reception import BufferedReceiver
 from ..waveform import BadHeader, Head, Payload
 from .acquisition import Acquirer, is_clear_preamble
+from .cells import power
 from .detection import detect
 from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
 from .sounding import Sounder, Sounding
@@ -19,6 +21,20 @@ from .tracking import LARGEST_CLOCK_OFFSET, PilotTracker
 _MARGIN = 64  # samples, by which a frame may be earlier or later than its preamble seemed
 
 
+@in_place
+def _match(
+    pilots: ComplexArray, unchips: ComplexArray, beams: IntArray, gains: ComplexArray, trust: RealArray,
+    matched: ComplexArray, snrs: RealArray,
+) -> None:  # fmt: skip
+    """Fill `matched` with each pilot cell times the conjugate of what it should be, over its noise, and `snrs`."""
+    for p in range(len(gains)):
+        snrs[p] = 0
+        for gain in gains[p]:
+            snrs[p] += trust[p] * power(gain) / gains.shape[1]
+        for t in range(len(pilots)):
+            matched[t, p] = pilots[t, p] * unchips[t, p] * gains[p, beams[t, p]].conjugate() * trust[p]
+
+
 class OfdmReceiver(BufferedReceiver):
     """Finds and decodes frames for one user."""
 
@@ -26,9 +42,10 @@ class OfdmReceiver(BufferedReceiver):
         self._layout, self._acquirer, self._sounder = layout, Acquirer(layout), Sounder(layout)
         self._pilots, self._data = layout.used[layout.pilots], layout.used[layout.data]
         self._tracker = PilotTracker(math.tau * layout.period / layout.fft_size * self._pilots)
-        self._unchips = layout.chips[layout.pilots_start :, layout.pilots].conj().astype(complex, order="C")
-        turns = layout.turns[layout.pilots_start :, layout.pilots]
-        self._pilot_places = layout.antennas * np.arange(len(self._pilots)) + turns  # in (pilots, beams)
+        self._unchips = np.ascontiguousarray(layout.unchips[layout.pilots_start :, layout.pilots])
+        self._pilot_beams = np.ascontiguousarray(layout.turns[layout.pilots_start :, layout.pilots], np.uint32)
+        self._matched, self._snrs = np.empty_like(self._unchips), np.empty(len(self._pilots))
+        self._no_turns = np.ones(len(self._unchips), complex)
         self._timing: Timing
         self._sounding: Sounding
         super().__init__(user, layout.samples, STEP, _MARGIN + layout.period)
@@ -77,16 +94,13 @@ class OfdmReceiver(BufferedReceiver):
         """Return the precoded cells at unit mean gain, free of the carrier and the clock, and the carrier's offset."""
         layout, sounding, tracker = self._layout, self._sounding, self._tracker
         samples, gains = self._buffer[: self._wanted], sounding.channel[layout.pilots] @ layout.beams
-        trusted = gains.conj() * (sounding.weights[layout.pilots, None] / self._noise)
-        matched, snrs = (
-            trusted.take(self._pilot_places) * self._unchips,
-            (trusted * gains).real.sum(axis=1) / layout.antennas,
-        )
+        trust = sounding.weights[layout.pilots] / self._noise
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
             timing = self._timing._replace(clock=tracker.clock, dc=self._dc)
             spectra, delays = transform(samples, layout, timing, layout.pilots_start, layout.symbols)
-            pilots = straighten(spectra, self._pilots, np.ones(len(delays), complex), delays)
-            turns, drift = tracker.follow(pilots * matched, snrs)
+            pilots = straighten(spectra, self._pilots, self._no_turns, delays)
+            _match(pilots, self._unchips, self._pilot_beams, gains, trust, self._matched, self._snrs)
+            turns, drift = tracker.follow(self._matched, self._snrs)
             if abs(tracker.clock - timing.clock) * layout.samples < 1:
                 break
         slips = (tracker.clock - timing.clock) * layout.period * np.arange(len(delays))

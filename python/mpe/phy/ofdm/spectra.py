@@ -84,6 +84,4 @@ def transform(
 def first_cells(samples: ComplexArray, layout: OfdmFormat, timing: Timing, stop: int) -> ComplexArray:
     """Return the (symbols, used) cells up to a symbol, over their chips, as complex128."""
     spectra, delays = transform(samples, layout, timing, 0, stop)
-    return np.divide(
-        straighten(spectra, layout.used, np.ones(stop, complex), delays), layout.chips[:stop], dtype=complex
-    )
+    return straighten(spectra, layout.used, np.ones(stop, complex), delays) * layout.unchips[:stop]
