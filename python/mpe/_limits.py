@@ -5,6 +5,7 @@ MAX_ANTENNAS_ON_AIR = 8
 MAX_USERS_SERVED = 128
 MAX_USERS_OFFERED = 1_000_000
 MAX_SUBCARRIERS = 4096  # of a band of channels
+FFT_SIZES = 32, 1024  # the least and the most, on air
 MAX_SNR_DB = 200
 MAX_STREAMS = 256  # users that have a stream of their own in one flowgraph
 

@@ -98,7 +98,9 @@ def test_a_rival_that_never_matches_is_reported(monkeypatch):
     assert "never matches" in next(solver.against_scipy(3, 3, 8, 50, 0.04)).detail
 
 
-@pytest.mark.parametrize(("section", "count"), [("solver", 8), ("coding", 2), ("streams", 8), ("ofdm", 4), ("delivery", 3)])
+@pytest.mark.parametrize(
+    ("section", "count"), [("solver", 8), ("coding", 2), ("streams", 8), ("ofdm", 6), ("delivery", 3)]
+)
 def test_the_speed_benchmarks_pass_their_own_checks_of_both_sides(section, count):
     rows = gr_mpe_json("bench", "--quick", "--only", section)
     assert len({row["name"] for row in rows}) == count

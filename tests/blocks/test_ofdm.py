@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flowgraphs import Tap, channels, plan, post, running
 from gnuradio import blocks, gr, mpe
-from support import data_subcarriers, echoes, gaussian, gr_mpe_json, response, wait_for
+from support import data_subcarriers, echoes, gaussian, gr_mpe, gr_mpe_json, response, wait_for
 
 ROOM = {"waveform": "ofdm", "sample_rate": 10e6, "delay_spread": 200e-9, "skew": 200e-9, "selector": "phase-aware"}
 
@@ -116,3 +116,7 @@ def test_flat_only_blocks_refuse_a_band_and_the_planners_take_it(rng):
 def test_a_bad_message_for_a_band_is_explained(message, cause):
     with pytest.raises(ValueError, match=cause):
         mpe.read_message(message)
+
+
+def test_a_size_of_the_other_waveform_is_refused():
+    assert "--subcarriers needs --waveform ofdm" in gr_mpe("link", "--subcarriers", 128, status=1).stderr

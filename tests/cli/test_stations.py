@@ -74,10 +74,17 @@ def test_files_arrive_whole_in_a_moving_room_with_lost_feedback_and_each_end_kil
 def test_files_arrive_whole_over_ofdm_through_echoes(start, rng, tmp_path):
     (tmp_path / "in").write_bytes(data := rng.bytes(20_000))
     frame = ["--waveform", "ofdm", "--sample-rate", 4e5]
-    receivers = [start("rx", "--simulate", "--user", user, "--output", f"out{user}", *frame) for user in range(2)]
-    transmitter = start("tx", "--simulate", 2, "--delay-spread", 5e-6, "--send=0=in", "--send=1=in", *frame)
+    record = ["--record", "tx.jsonl"]
+    receivers = [
+        start("rx", "--simulate", "--user", user, "--output", f"out{user}", "--record", f"{user}.jsonl", *frame)
+        for user in range(2)
+    ]
+    transmitter = start("tx", "--simulate", 2, "--delay-spread", 5e-6, "--send=0=in", "--send=1=in", *frame, *record)
     assert [process.wait(150) for process in (transmitter, *receivers)] == [0] * 3
     assert [(tmp_path / f"out{user}").read_bytes() for user in range(2)] == [data] * 2
+    assert mpe.load_channels(tmp_path / "tx.jsonl", axes="sfua").shape[1:] == (53, 2, 2)
+    estimates = mpe.read_record(*(tmp_path / f"{name}.jsonl" for name in ("tx", 0, 1)))[0].estimates
+    assert len(set(zip(estimates["epoch"], estimates["sequence"], estimates["user"]))) == len(estimates["user"]) > 0
 
 
 def test_each_failure_names_the_user_the_bytes_missing_and_the_cause(start, rng, tmp_path):

@@ -106,3 +106,14 @@ def test_taps_are_tracked_to_the_band_that_is_to_come_and_never_mixed_with_flat_
     assert np.linalg.norm(offer.H) == pytest.approx(np.linalg.norm(truth), rel=0.1)
     with pytest.raises(ValueError, match="has a flat channel, but the other users' have 12 taps"):
         roster.add(offered(gaussian(rng, 1, 2), 0.01), 0)
+
+
+@pytest.mark.parametrize(("method", "users"), [("zf", 2), ("wl-zf", 4)])
+def test_one_users_null_silences_one_subcarrier_of_zero_forcing(method, users, rng):
+    H = gaussian(rng, 6, users, 2)
+    whole = precode_band(H, 0.1, method).U
+    H[3, 0] = 0
+    np.testing.assert_allclose(precode_band(H, 0.1, method).U, whole * (np.arange(6) != 3)[:, None, None])
+    H[:, 0] = 0
+    with pytest.raises(ValueError, match="zf"):
+        precode_band(H, 0.1, method)

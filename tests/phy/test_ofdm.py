@@ -42,8 +42,8 @@ def by_the_specification(M, B, N, P, U, payloads):
     repeat = symbol([1j ** (b & 3) * beams[n % M] for n, b in enumerate(random("ofdm 1 preamble", 26))], 32, 0)
     parts = [sign * repeat for sign in np.cumprod([1, 1, 1, 1, -1, -1, -1, 1, -1, -1, 1, -1])]
     coded, K, D = convolutional.encode(header.pack(fields_for(len(payloads)), 2 * M, B)), len(payloads), 3 * N // 4
-    stride = next(s for s in range(int(0.382 * len(coded)), 999) if math.gcd(s, len(coded)) == 1)
-    ends = np.cumsum([max(2 * M, 4), M * math.ceil(3 * len(coded) / D / M), 16, math.ceil(8 * B / D)])
+    stride = next(s for s in range(int(0.382 * D), 999) if math.gcd(s, D) == 1)
+    ends = np.cumsum([max(2 * M, 4), M * math.ceil(max(3, M) * len(coded) / D / M), 16, math.ceil(8 * B / D)])
     chips, flips, slots = (random(f"ofdm 1 {N} {P} {name}", ends[3] * N) for name in ("cells", "pilots", "slots"))
     whitened = [zip(data + bytes(N), random(f"payload 3 0 {k}", B + N)) for k, data in enumerate(payloads)]
     bits = np.unpackbits(np.array([[a ^ b for a, b in row] for row in whitened], np.uint8), axis=1).astype(int)
@@ -59,7 +59,8 @@ def by_the_specification(M, B, N, P, U, payloads):
                         2 * (((k & p).bit_count() ^ flips[p * D + d] ^ slots[k * D + d]) & 1) - 1 for k in range(K)
                     ]
                 elif t >= ends[0]:
-                    cell = cell * coded[((t - ends[0]) * D + d) * stride % len(coded)]
+                    (j,) = (j for j in range(D) if j * stride % D == d)
+                    cell = cell * coded[((t - ends[0]) // M * D + j) % len(coded)]
                 d += 1
             cells.append(cell)
         parts.append(symbol(cells, N, P))
@@ -67,7 +68,7 @@ def by_the_specification(M, B, N, P, U, payloads):
     return x / np.maximum(np.abs(x) / 0.98, 1)
 
 
-@pytest.mark.parametrize(("M", "K", "N", "P"), [(2, 4, 64, 16), (3, 5, 96, 9), (1, 1, 32, 4)])
+@pytest.mark.parametrize(("M", "K", "N", "P"), [(2, 4, 64, 16), (3, 5, 96, 9), (1, 1, 32, 4), (4, 2, 32, 8)])
 def test_the_samples_are_those_of_the_specification(M, K, N, P, rng):
     U, payloads = np.exp(2j * np.pi * rng.random((3 * N // 4, M, K))) / math.sqrt(M * K), [rng.bytes(128)] * K
     sent = ofdm(M, 128, N, P).assembler().assemble(fields_for(K), U, payloads)
@@ -137,6 +138,32 @@ def test_large_offsets_and_phase_noise_cost_under_half_a_decibel(sizes, carrier,
     heads = hear(air.waveform.receiver(0), samples, Head)
     assert heads[-1].frequency == pytest.approx(carrier, abs=5e-5)
     assert len(heads) == 1 or heads[-1].clock_offset == pytest.approx(1e-6 * ppm, abs=5e-6)
+
+
+def alone(waveform, h, snr, rng, frames=4, carrier=0.012):
+    """Return what a lone user on a flat channel makes of frames of zeros."""
+    assembler, U = waveform.assembler(), h.conj()[:, None] / np.linalg.norm(h)
+    sent = [assembler.assemble(fields_for(1, n), U, [bytes(waveform.payload_bytes)]) for n in range(frames)]
+    y = detune(np.pad(h @ np.hstack(sent) / assembler.level, 3000), carrier, 0)
+    return hear(waveform.receiver(0), y + 10 ** (-snr / 20) * gaussian(rng, len(y)), object)
+
+
+@pytest.mark.parametrize("M", range(2, 9))
+def test_a_user_who_hears_one_beam_alone_decodes_every_header(M, rng):
+    waveform = ofdm(M, 128)
+    for beam in math.sqrt(M) * waveform.beams.T.conj():
+        assert [type(event) for event in alone(waveform, beam, 8, rng, frames=2)] == [Head, Payload] * 2
+
+
+@pytest.mark.parametrize(("M", "N"), [(4, 1024), (8, 1024), (8, 480)])
+def test_long_symbols_do_not_alias_the_carrier(M, N, rng):
+    events = alone(ofdm(M, 128, N, N // 4), np.exp(2j * np.pi * rng.random(M)), 6, rng, frames=10)
+    assert [np.mean(event.soft > 0) < 0.01 for event in events if isinstance(event, Payload)] == [True] * 10
+
+
+def test_a_clean_strong_signal_names_no_interferer(rng):
+    events = alone(ofdm(), np.array([1, 1j]) * [1, 0.8], 40, rng, frames=12)
+    assert [event.band.noisy_subcarriers for event in events if isinstance(event, Head)][2:] == [0] * 10
 
 
 def test_soft_bits_give_the_odds_of_an_error_within_a_factor_of_one_and_a_half(rng):

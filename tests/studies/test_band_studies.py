@@ -111,7 +111,7 @@ def test_a_saved_band_design_has_the_errors_that_it_states_and_the_table_their_m
 
 def test_commands_for_flat_channels_refuse_a_band(tmp_path):
     np.save(path := tmp_path / "a.npy", np.ones((4, 2, 2), complex))
-    with pytest.raises(ValueError, match="Leave out --peak"):
+    with pytest.raises(ValueError, match="--peak limits a flat"):
         command("precode", path, "--axes", "fua", "--peak", 1)
     with pytest.raises(ValueError, match="takes flat channels"):
         command("simulate", "--channels", path, "--axes", "fua")

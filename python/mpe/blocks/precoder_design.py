@@ -29,7 +29,7 @@ class precoder_design(NewestChannels):
         self, method: str | Callable[..., Any] = "mpe", *, power: float = 1.0, peak: float = 0.0, weights: ByUser = None
     ) -> None:
         super().__init__("plan")
-        self._designer = Designer()
+        self._designer, self._warned_of_peak = Designer(), False
         self.set_method(method)
         self.set_power(power)
         self.set_peak(peak)
@@ -57,4 +57,7 @@ class precoder_design(NewestChannels):
         self._redo()
 
     def _compute(self, channels: Channels) -> None:
+        if self._designer.peak and channels.H.ndim == 3 and not self._warned_of_peak:
+            self._warned_of_peak = True
+            self._warn("peak does not apply to a band. The transmitter's own peak sets the back-off.")
         self._publish("plan", encode_plan(self._designer.design(channels)))

@@ -13,7 +13,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from ..files.records import RecordWriter, compact
-from ._messages import decode_channels, decode_plan, decode_report
+from ._messages import decode_channels, decode_plan, decode_report, is_progress
 from ._pmt import Pmt
 from ._runtime.block import Block
 
@@ -62,6 +62,8 @@ class recorder(Block):
         self._channel_at = channel_at or self._channel_at
 
     def _log(self, kind: str, message: Pmt) -> None:
+        if kind == "estimate" and is_progress(message):  # it shares the feedback path
+            return
         fields = _DECODERS[kind](message)
         self._writer.write(kind, compact(kind, fields))
         self.written += 1

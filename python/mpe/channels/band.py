@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
+from .._limits import FFT_SIZES
 
 EDGE = 13 / 32  # cycles a sample: the outermost subcarrier in use
 
@@ -23,7 +24,7 @@ class Subcarriers(NamedTuple):
 @functools.cache
 def subcarriers_of(fft_size: int) -> Subcarriers:
     """Return the layout for an FFT's size: 3/4 of its bins carry data, and 1/16 pilots."""
-    size = _checks.integer("subcarriers", fft_size, 32, 1024)
+    size = _checks.integer("subcarriers", fft_size, *FFT_SIZES)
     if size % 32:
         raise ValueError(f"subcarriers must be a multiple of 32, but got {fft_size}.")
     half = round(EDGE * size)

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import _interrupts
-from .._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
+from .._limits import FFT_SIZES, MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
 from ..mac.rates import CODE_CHOICES
-from ..phy.waveforms import WAVEFORMS
+from ..phy.waveforms import WAVEFORMS, foreign_sizes
 from . import _options as opt
 from ._device_options import add_device_options
 
@@ -28,14 +28,21 @@ def add_link_settings(parser: argparse.ArgumentParser) -> None:
     opt.add_value(
         group, "--waveform", str, None, "ofdm copes with echoes (default: single-carrier)", choices=tuple(WAVEFORMS)
     )
-    opt.add_value(group, "--subcarriers", opt.whole(32, 1024), None, "OFDM's FFT size, a multiple of 32 (default: 64)")
+    opt.add_value(
+        group, "--subcarriers", opt.whole(*FFT_SIZES), None, "OFDM's FFT size, a multiple of 32 (default: 64)"
+    )
     opt.add_value(group, "--prefix", opt.whole(4, 512), None, "samples in OFDM's cyclic prefix (default: 16)")
     opt.add_value(parser, "--record", Path, None, "add estimates, plans and results to this record", metavar="FILE")
 
 
-def given_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the link settings that were given."""
-    return {name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None}
+def given_settings(options: argparse.Namespace, stored: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Return the link settings that were given, over those that a capture has `stored`."""
+    given = {name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None}
+    settings = (stored or {}) | given
+    for size, owner in foreign_sizes(settings.get("waveform", "single-carrier")).items():
+        if size in given:
+            raise ValueError(f"--{size.replace('_', '-')} needs --waveform {owner}.")
+    return settings
 
 
 def add_scheduling_options(parser: argparse.ArgumentParser) -> None:

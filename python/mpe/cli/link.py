@@ -10,7 +10,7 @@ from ..studies.link_study import run_link
 from ..studies.tables import Row, format_table
 from . import _options as opt
 from . import _simulation_options as simulation
-from ._radio_options import add_link_settings, add_scheduling_options
+from ._radio_options import add_link_settings, add_scheduling_options, given_settings
 
 _FOR_QPSK = ("modulation", "streams")
 _COLUMNS = {
@@ -85,6 +85,7 @@ def run(options: argparse.Namespace) -> None:
     require_gnuradio()
     keywords = inspect.signature(run_link).parameters
     given = {name: value for name, value in vars(options).items() if name in keywords and value is not None}
+    given |= given_settings(options)
     if options.channels:
         given["channels"] = opt.read_channels(options.channels, options)
     rows: list[Row] = []

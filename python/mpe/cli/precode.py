@@ -15,7 +15,7 @@ from ..precoding import Precoding, peak_amplitude, precode
 from ..precoding.modulation import by_stream
 from ..selection import select_users, throughput
 from ..selection.cases import Case
-from ..studies.snapshots import known_part
+from ..studies.snapshots import known_part, refuse_peak
 from ..studies.tables import format_table
 from . import _options as opt
 
@@ -52,11 +52,8 @@ def run(options: argparse.Namespace) -> None:
     snapshots = opt.read_channels(options.file, options)
     snapshot = snapshots[_checks.integer("--snapshot", options.snapshot, 0, len(snapshots) - 1)]
     H, is_band, (K, M) = known_part(snapshot), snapshot.ndim == 3, snapshot.shape[-2:]
-    if is_band and options.peak:
-        raise ValueError(
-            "--peak limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
-            "Leave out --peak, or write s for f in --axes."
-        )
+    if is_band:
+        refuse_peak(options.peak)
     if not H.any():
         raise ValueError(f"every channel of snapshot {options.snapshot} is zero. Choose another with --snapshot.")
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()

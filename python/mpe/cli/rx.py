@@ -130,7 +130,7 @@ def run(options: argparse.Namespace) -> int:
     graph, (radio, stored) = Flowgraph(), _radio(options)
     user = stored.pop("user", 0)
     user = user if options.user is None else options.user
-    settings = LinkSettings(**(stored | radio_opt.given_settings(options)))
+    settings = LinkSettings(**radio_opt.given_settings(options, stored))
     source = radio.open_source(user, settings.sample_rate)
     settings = dataclasses.replace(settings, sample_rate=radio_opt.true_rate(source.sample_rate, settings.sample_rate))
     end, writer = ReceiveEnd(graph, settings, user, source.output, options.tap), None

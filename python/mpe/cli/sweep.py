@@ -4,7 +4,7 @@ import argparse
 import inspect
 from pathlib import Path
 
-from .._limits import MAX_ANTENNAS, MAX_SAMPLE_RATE, MAX_USERS_OFFERED
+from .._limits import FFT_SIZES, MAX_ANTENNAS, MAX_SAMPLE_RATE, MAX_USERS_OFFERED
 from ..mac.rates import CODE_CHOICES
 from ..studies.quantiser import MAX_FEEDBACK_BITS
 from ..studies.sweep_study import run_sweep
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     band = parser.add_argument_group("an OFDM band, with one set of users for all its subcarriers")
     opt.add_value(band, "--delay-spread", opt.real(0), 0.0, "of the echoes, in seconds rms; 0 is a flat channel")
     opt.add_value(band, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), 10e6, "in samples a second")
-    opt.add_value(band, "--subcarriers", opt.whole(32, 1024), 64, "the FFT's size, a multiple of 32")
+    opt.add_value(band, "--subcarriers", opt.whole(*FFT_SIZES), 64, "the FFT's size, a multiple of 32")
     add_worker_options(parser, "results/sweep")
     opt.add_file_options(parser)
 

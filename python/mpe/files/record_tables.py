@@ -15,11 +15,12 @@ Table = dict[str, np.ndarray]
 _Line = dict[str, Any]
 _STAMP = ("time", "air_time", "epoch", "sequence")
 _COUNTS = ("frames", "frames_missed", "frames_served", "bits", "errors", "packets", "packet_errors")
+_BAND = ("delay_spread", "late_echoes_db", "noisy_subcarriers")
 _CHANNEL = (*_STAMP, "user", "noise", "estimate_error", "H")
 _COLUMNS = {
     "frames": (*_STAMP, "frame_seconds", "delay", "plan_id", "test_pattern", "underflows", "late"),
     "streams": (*_STAMP, "user", "error_probability", "packet_error_rate", "code"),
-    "receptions": (*_STAMP, "user", "snr_db", "frequency_offset", *_COUNTS),
+    "receptions": (*_STAMP, "user", "snr_db", "frequency_offset", *_COUNTS, *_BAND),
     "plans": (*_STAMP, "plan_id", "user", "error_probability", "U"),
     **dict.fromkeys(("estimates", "channels", "truth"), _CHANNEL),
 }
@@ -142,6 +143,10 @@ def _join(runs: list[_Gathered]) -> list[_Gathered]:
     def distance(run: _Gathered, time: float) -> float:
         return max(run.rows["frames"][0][0] - time, time - run.rows["frames"][-1][0], 0)
 
+    def sounding(row: list[Any]) -> tuple[Any, ...]:
+        return tuple(row[_CHANNEL.index("epoch") : _CHANNEL.index("noise")])
+
+    kept = {id(run): set(map(sounding, run.rows["estimates"])) for run in runs}  # a band's transmitter logs them too
     for run in (run for run in runs if not run.rows["frames"]):
         first_epoch = run.rows["estimates"][0][_STAMP.index("epoch")] if run.rows["estimates"] else -1
         for table in ("receptions", "estimates"):
@@ -152,7 +157,8 @@ def _join(runs: list[_Gathered]) -> list[_Gathered]:
                 home = min(homes, key=lambda sender: distance(sender, time)) if len(homes) > 1 else homes[0]
                 if home.rows[table] and np.shape(home.rows[table][0][-1]) != np.shape(row[-1]):
                     home = run
-                home.rows[table].append(row)
+                if home is run or table != "estimates" or sounding(row) not in kept[id(home)]:
+                    home.rows[table].append(row)
                 if home is not run and run.settings and run.settings not in home.receiver_settings:
                     home.receiver_settings.append(run.settings)
     return [run for run in runs if any(run.rows.values())]

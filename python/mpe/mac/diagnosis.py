@@ -34,10 +34,7 @@ def why_band_suffers(stats: Stats) -> str:
     if noisy := stats.get("noisy_subcarriers", 0):
         return f"{noisy} subcarrier(s) are far noisier than the rest, so a narrowband signal interferes."
     if stats.get("late_echoes_db", -math.inf) > max(_LATE_ECHOES_DB, -stats["snr_db"] - 3):
-        return (
-            f"echoes outlast the prefix, with a delay spread of {1e9 * stats['delay_spread']:,.0f} ns. Raise --prefix "
-            "and --subcarriers, or lower the sample rate."
-        )
+        return "echoes outlast the prefix. Double --prefix and --subcarriers, or lower the sample rate."
     return ""
 
 
@@ -55,7 +52,7 @@ def why_errors(change_db: float, skew: float = 0.0) -> str:
         )
     return (
         "the channel is still, so suspect echoes, a compressed amplifier or phase noise. Lower the symbol rate or the "
-        "transmit gain."
+        "transmit gain. Against echoes, use OFDM or a longer --prefix."
     )
 
 
@@ -98,7 +95,7 @@ def why_nothing_heard(stats: Stats) -> str:
     if stats["bad_headers"]:
         return (
             f"{stats['bad_headers']} header(s) failed, so the ends' settings differ (the waveform, its sizes, the "
-            "antennas or the payload's bytes), or the SNR is under 0 dB."
+            "antennas or the payload's bytes), or noise or interference is as strong as the signal."
         )
     return (
         "check the frequency, the sample rate, the waveform, the number of antennas, the signal's strength and the "

@@ -18,12 +18,12 @@ _DC_MEMORY = 100_000  # samples
 @in_place
 def _moments(samples: ComplexArray) -> tuple[complex, float]:
     """Return the mean and the variance."""
-    real = imag = energy = 0.0
+    real = imag = energy = np.float64(0)
     for n in range(len(samples)):
         x, y = np.float64(samples[n].real), np.float64(samples[n].imag)
         real, imag, energy = real + x, imag + y, energy + x * x + y * y
     share = 1 / max(len(samples), 1)
-    return complex(real * share, imag * share), (energy - (real * real + imag * imag) * share) * share
+    return complex(real * share, imag * share), float((energy - (real * real + imag * imag) * share) * share)
 
 
 class BufferedReceiver:

@@ -18,6 +18,11 @@ WAVEFORMS: dict[str, tuple[Callable[..., Waveform], tuple[str, ...]]] = {
 }
 
 
+def foreign_sizes(waveform: str) -> dict[str, str]:
+    """Return the sizes that a waveform ignores, each with the waveform that it belongs to."""
+    return {size: owner for owner, (_, sizes) in WAVEFORMS.items() if owner != waveform for size in sizes}
+
+
 def make_waveform(
     antennas: int = 2,
     payload_bytes: int = 1024,

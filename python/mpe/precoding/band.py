@@ -17,14 +17,26 @@ from .problem import Precoding
 from .solver import USES_ML_TAPS
 
 
-def _around_gaps(H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> Precoding:
-    """Design for a band, and leave silent the subcarriers that nobody hears, which zero forcing would refuse."""
-    dead = ~H.any(axis=(1, 2))
+def _without(dead: np.ndarray, H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> Precoding:
+    """Design for a band, and leave some subcarriers silent."""
     if dead.all() or not dead.any():
         return design(H)
     found: Any = design(np.where(dead[:, None, None], H[np.argmin(dead)], H))
     found.U[dead], found.error_probability[dead], found.error_floor[dead] = 0, 0.5, True
     return found
+
+
+def _around_gaps(H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> Precoding:
+    """Leave silent the subcarriers that nobody hears, and a few singular ones if the method refuses them."""
+    try:
+        return _without(~H.any(axis=(1, 2)), H, design)
+    except ValueError:
+        if not (H.size and np.isfinite(H).all()):
+            raise
+        ranks = np.linalg.matrix_rank(H) + np.linalg.matrix_rank(np.concatenate([H.real, H.imag], axis=-1))
+        if not (singular := ranks < np.median(ranks)).any():
+            raise
+    return _without(singular, H, design)
 
 
 def precode_band(

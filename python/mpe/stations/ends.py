@@ -61,7 +61,7 @@ class TransmitEnd:
         code: str = "none", predict: bool = True, feedback_delay: float = 0.0, record: Path | None = None,
         **options: Any,
     ) -> None:  # fmt: skip
-        M = settings.antennas
+        M, self._is_band = settings.antennas, settings.layout.fft_size is not None
         self._graph, self._retransmits = graph, options.get("retransmit", False)
         cap = case.max_users(M, limit=settings.layout.slots // (2 if case.modulation == "qpsk" else 1))
         self.transmitter = transmitter(**vars(settings), **options)
@@ -102,6 +102,8 @@ class TransmitEnd:
         """Close the loop, with the receivers' feedback from a block's message port."""
         self._feedback = feedback, port
         self._graph.msg_connect(*self._feedback, self.collector, "estimate")
+        if self.recorder and self._is_band:  # a band is replayed from its estimates
+            self._graph.msg_connect(*self._feedback, self.recorder, "estimate")
         if self._retransmits:
             self._graph.msg_connect(*self._feedback, self.transmitter, "feedback")
         self._graph.msg_connect(self.transmitter, "status", self.collector, "clock")

@@ -12,6 +12,7 @@ from typing import Any
 from gnuradio import blocks
 
 from ..blocks._messages import decode_report
+from ..phy.waveforms import foreign_sizes
 from ..selection.cases import Case
 from ..stations.feedback import feedback_in
 from ..stations.flowgraph import Flowgraph, wait_until
@@ -26,7 +27,8 @@ def _receivers(
     scenario: LinkScenario, air: str, feedback: str, folder: Path
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
     """Start `gr-mpe rx` for every user, and wait until all are listening."""
-    shared = [f"--{name.replace('_', '-')}={value}" for name, value in vars(scenario.settings).items()]
+    settings, unused = vars(scenario.settings), foreign_sizes(scenario.settings.waveform)
+    shared = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items() if name not in unused]
     shared += ["--simulate", f"--air={air}", f"--feedback={feedback}", "--idle=60", "--json"]
     shared += [f"--record={scenario.record}"] if scenario.record else []
     processes, logs = [], [folder / f"rx{user}.log" for user in range(scenario.users)]

@@ -19,6 +19,15 @@ def known_part(H: ComplexArray) -> ComplexArray:
     return H[H.any(axis=(1, 2))] if H.ndim == 3 and H.any() else H
 
 
+def refuse_peak(peak: float | None) -> None:
+    """Refuse a peak limit for a band."""
+    if peak:
+        raise ValueError(
+            "--peak limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
+            "Leave it out, or measure them with link --waveform ofdm."
+        )
+
+
 def shuffled_snapshots(
     channels: ArrayLike | str | os.PathLike[str], users: int | None, antennas: int | None, seed: int
 ) -> ComplexArray:

@@ -20,7 +20,7 @@ from ..selection.cases import DEMO_CASES, Case, pairings
 from .choices import Method, several
 from .quantiser import MAX_FEEDBACK_BITS
 from .runner.workers import open_workers
-from .snapshots import shuffled_snapshots
+from .snapshots import refuse_peak, shuffled_snapshots
 from .sweep import Rows, sweep
 from .tables import Row, write_csv
 from .trials import Point
@@ -62,11 +62,7 @@ def _band(delay_spread: float, sample_rate: float, subcarriers: int, snapshots: 
 
 
 def _check_band(subcarriers: int, entries: int, peak: float | None) -> None:
-    if peak:
-        raise ValueError(
-            "--peak limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
-            "Leave it out, or measure them with link --waveform ofdm."
-        )
+    refuse_peak(peak)
     if subcarriers * entries > MAX_BATCH_ENTRIES:
         raise ValueError(
             f"a band of {subcarriers * entries:,} entries passes the limit of {MAX_BATCH_ENTRIES:,}. Offer fewer users."

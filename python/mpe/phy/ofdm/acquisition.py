@@ -18,6 +18,7 @@ _REPEAT = STEP * PERIOD
 _REACH = round(LARGEST_CARRIER_OFFSET * _REPEAT)  # aliases on each side
 _LEAST_LIKENESS = 0.35  # of neighbouring subcarriers. Noise gives 0.14 rms on one antenna and 64 subcarriers.
 _CLEAR_PREAMBLE = 0.5
+_TIMING_DOUBT, _DOUBT = 10, 1e-4  # of a weak preamble's place in samples, and its carrier offset in cycles a sample
 
 
 def is_clear_preamble(samples: ComplexArray, position: int, dc: complex) -> bool:
@@ -44,10 +45,24 @@ class Acquirer:
         """Search every carrier offset again."""
         self._frequency: float | None = None
 
+    def _likeliest(self, later: float, drift: float) -> tuple[float, float]:
+        """Return the delay and the drift that stray least from what the preamble gave.
+
+        The beams take turns, so a drift of 1/M of a cycle a symbol looks like a delay of 1/M of the FFT.
+        """
+        size, M = self._layout.fft_size, self._layout.antennas
+        delay_doubt, drift_doubt = _TIMING_DOUBT + self._layout.prefix / 8, math.tau * self._layout.period * _DOUBT
+        pairs = (
+            (math.remainder(later - k * size / M, size) if k else later, drift + math.tau * k / M)
+            for k in (0, -1, 1, -2, 2)
+        )
+        return min(pairs, key=lambda pair: math.hypot(pair[0] / delay_doubt, pair[1] / drift_doubt))
+
     def _match(self, samples: ComplexArray, timing: Timing) -> _Match:
         layout = self._layout
         likeness, drift = smoothness(first_cells(samples, layout, timing, layout.header_start), layout.antennas)
-        start = timing.start + mean_delay(likeness, 1 / layout.fft_size) - CENTRE * layout.prefix
+        later, drift = self._likeliest(mean_delay(likeness, 1 / layout.fft_size) - CENTRE * layout.prefix, drift)
+        start = timing.start + later
         frequency = timing.frequency + drift / (math.tau * layout.period)
         return _Match(abs(likeness), Timing(start, frequency, timing.clock, timing.dc))
 

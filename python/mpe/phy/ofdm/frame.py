@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _checks
 from ..._arrays import ComplexArray, IntArray, RealArray
+from ..._limits import FFT_SIZES
 from ...channels.band import subcarriers_of
 from .. import header
 from ..preamble import PERIOD, PREAMBLE, REPEAT_SIGNS
@@ -26,13 +27,14 @@ class OfdmFormat(FrameSizes):
 
     def __init__(self, antennas: int = 2, payload_bytes: int = 1024, subcarriers: int = 64, prefix: int = 16) -> None:
         super().__init__(antennas, payload_bytes)
-        M, self.fft_size = self.antennas, _checks.integer("subcarriers", subcarriers, 32, 1024)
+        M, self.fft_size = self.antennas, _checks.integer("subcarriers", subcarriers, *FFT_SIZES)
         self.used, self.data, self.pilots = subcarriers_of(self.fft_size)
         self.prefix = _checks.integer("prefix", prefix, 4, self.fft_size // 2)
         self.period = self.fft_size + self.prefix  # samples
         self.header_start = max(2 * M, 4)
         self.coded_header = header.coded_symbols(self.slots)
-        self.pilots_start = self.header_start + M * math.ceil(_HEADER_REPEATS * self.coded_header / len(self.data) / M)
+        blocks = math.ceil(max(_HEADER_REPEATS, M) * self.coded_header / len(self.data) / M)
+        self.pilots_start = self.header_start + M * blocks
         self.payload_start = self.pilots_start + PRECODED_PILOTS
         self.symbols = self.payload_start + math.ceil(8 * self.payload_bytes / len(self.data))
         self.padded_bytes = (self.symbols - self.payload_start) * len(self.data) // 8
@@ -67,11 +69,15 @@ class OfdmFormat(FrameSizes):
 
     @functools.cached_property
     def header_places(self) -> IntArray:
-        """(header symbols, data): which coded symbol each cell repeats. Neighbours in the code land far apart."""
-        count = self.coded_header
-        stride = next(n for n in range(382 * count // 1000, count) if math.gcd(n, count) == 1)
-        cells = np.arange((self.pilots_start - self.header_start) * len(self.data))
-        return (cells * stride % count).reshape(-1, len(self.data))
+        """(header symbols, data): which coded symbol each cell repeats.
+
+        A subcarrier keeps its symbol until it has met every beam, since a user may hear one beam alone. Neighbours in
+        the code land on subcarriers far apart.
+        """
+        width, M = len(self.data), self.antennas
+        stride = next(n for n in range(382 * width // 1000, width) if math.gcd(n, width) == 1)
+        firsts = np.arange(self.pilots_start - self.header_start) // M * width
+        return np.add.outer(firsts, np.argsort(np.arange(width) * stride % width)) % self.coded_header
 
     @functools.cached_property
     def pilot_signs(self) -> RealArray:

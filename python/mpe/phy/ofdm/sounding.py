@@ -18,6 +18,7 @@ from .frame import OfdmFormat
 
 _SPARE_TAPS = 3  # on each side of the prefix, since a path between two samples spreads over several
 _NOISY = 3.0  # times the median noise
+_HARMLESS = 0.03  # of the signal. Under it lies what the DC estimate's own error puts on a subcarrier.
 _CHANCE = 1.25  # the most that noise alone leaves outside the taps, over its mean
 
 
@@ -92,6 +93,7 @@ class Sounder:
         beyond = float(np.vdot(missed * weights[:, None], missed).real) / missed.size
         beyond = max(beyond - _CHANCE * (1 - fit.kept) * raw_error * noise, 0)
         _, spread, delays = delay_profile(channel, self._even, size)
-        share = beyond / (float(np.vdot(raw, raw).real) / raw.size + noise)
-        band = Band(size, fit.to_taps @ raw, spread, share, np.count_nonzero(weights < 1))
+        heard = float(np.vdot(raw, raw).real) / raw.size + noise
+        noisy = np.count_nonzero(weights < min(1, noise / (_HARMLESS * heard)))
+        band = Band(size, fit.to_taps @ raw, spread, beyond / heard, noisy)
         return Sounding(channel, band, noise, weights, fit.kept * raw_error + beyond / noise, delays, later, drift)
