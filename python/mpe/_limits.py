@@ -1,5 +1,9 @@
 """The sizes past which input is refused. docs/limits.md lists them for users."""
 
+import contextlib
+import os
+from pathlib import Path
+
 MAX_ANTENNAS = 64
 MAX_ANTENNAS_ON_AIR = 8
 MAX_USERS_SERVED = 128
@@ -18,3 +22,17 @@ MAX_MESSAGE_USERS = 16_384
 MAX_BACKLOG = 4096  # messages waiting at one port
 MAX_SAMPLE_RATE = 250e6
 MAX_MAGNITUDE = 1e18  # of a message's entry or a sample: the product of two still fits a float32
+
+_COPIES = 4  # of a channel file's array that must fit the memory, with the program itself
+
+
+def largest_array() -> int:
+    """Return the most bytes of channels, as complex128: `MAX_FILE_BYTES`, or a quarter of this process's memory."""
+    memory = [_COPIES * MAX_FILE_BYTES]
+    with contextlib.suppress(AttributeError, ImportError, OSError, ValueError):  # Windows has neither
+        import resource
+
+        memory += [resource.getrlimit(resource.RLIMIT_AS)[0], os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with contextlib.suppress(OSError, ValueError):  # a container's limit
+        memory.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(size for size in memory if size > 0) // _COPIES

@@ -12,8 +12,9 @@ from typing import Any
 from .. import _checks
 from .._arrays import ComplexArray
 from ..files import load_channels
+from ..files.options import Options
 from ..files.records import plain
-from ..files.text_layout import LAYOUTS
+from ..files.text_files import LAYOUTS
 from ..precoding import MODULATIONS, PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
 from ..selection.cases import Case, pairings
@@ -141,12 +142,14 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add_value(group, "--layout", str, None, "what a text file's columns are", choices=LAYOUTS)
     add_value(group, "--decimal", str, None, "a text file's decimal mark: . or ,")
     add_value(group, "--skip-rows", whole(0), 0, "lines to pass over at the top of a text file")
+    for flag, what in ("--header", "first row names its columns"), ("--index", "first column numbers its rows"):
+        group.add_argument(flag, action=argparse.BooleanOptionalAction, help=f"whether a text file's {what}")
+    add_value(group, "--dtype", str, None, "a raw file's sample type (default: complex64)")
 
 
 def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     """Load a channel file, and say how it was understood."""
-    names = ("variable", "axes", "shape", "layout", "decimal", "skip_rows")
-    H = load_channels(path, **{name: getattr(options, name) for name in names})
+    H = load_channels(path, **{name: getattr(options, name) for name in Options._fields})
     band = f" on {H.shape[1]:,} subcarrier(s)" if H.ndim == 4 else ""
     say(f"Read {len(H):,} snapshot(s) of {H.shape[-2]:,} user(s) and {H.shape[-1]} antenna(s){band}.")
     return H

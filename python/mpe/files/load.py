@@ -4,73 +4,17 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
-from .._limits import MAX_FILE_BYTES, MAX_TEXT_BYTES
-from . import records
 from .axes import arrange
-from .numpy_files import npy_variables, npz_variables
-from .text_layout import LAYOUTS, channels_from
-from .text_table import read_table
-from .variables import Variable, check_size, choose
-
-_RAW_SUFFIXES = {".c64", ".cf32", ".fc32", ".cfile", ".iq", ".raw", ".bin", ".dat", ".sigmf-data", ""}
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-
-Lister = Callable[[Path], AbstractContextManager[dict[str, Variable]]]
-
-
-def _lister(path: Path, head: bytes) -> Lister | None:
-    """Return the function that lists a binary container's arrays. SciPy and h5py load only when needed."""
-    if head.startswith(b"\x93NUMPY"):
-        return npy_variables
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return npz_variables
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        from .hdf5_files import hdf5_variables
-
-        return hdf5_variables
-    if _is_binary(head) and (head.startswith(b"MATLAB") or path.suffix.lower() == ".mat"):
-        from .matlab_files import matlab_variables
-
-        return matlab_variables
-    if path.suffix.lower() in (".pkl", ".pickle") or (head[:1] == b"\x80" and b"numpy" in head[:80]):
-        raise ValueError("it is a pickle, which is never loaded. Save the array with np.save.")
-    if path.suffix.lower() in (".npy", ".npz", ".h5", ".hdf5"):
-        raise ValueError(f"it does not start as a {path.suffix} file does, so it is damaged or misnamed.")
-    return None
-
-
-def _is_binary(head: bytes) -> bool:
-    wide_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) and head.count(0) > len(head) // 3
-    return not wide_text and any(byte < 9 or (13 < byte < 32 and byte != 26) for byte in head)
-
-
-def _from_container(lister: Lister, path: Path, variable: str | None) -> np.ndarray:
-    try:
-        with lister(path) as variables:
-            return choose(variables, variable)
-    except ValueError:
-        raise
-    except Exception as error:  # each library has many exceptions of its own for a damaged file
-        raise ValueError(f"it is damaged or cut short ({type(error).__name__}: {error}).") from error
-
-
-def _raw(path: Path, size: int, shape: Sequence[int] | None) -> np.ndarray:
-    if shape is None:
-        raise ValueError(
-            "it is no known format. If it is raw complex64 from a File Sink, give shape=(users, antennas) (--shape)."
-        )
-    if size % 8:
-        raise ValueError(f"its {size:,} bytes are not a whole number of 8-byte complex64 samples.")
-    check_size((size // 8,))
-    return np.fromfile(path, "<c8")
+from .formats import read_array
+from .options import Options
+from .text_files import LAYOUTS
 
 
 def _checked_shape(shape: Sequence[int]) -> tuple[int, ...]:
@@ -109,6 +53,9 @@ def load_channels(
     layout: str | None = None,
     decimal: str | None = None,
     skip_rows: int = 0,
+    dtype: str | None = None,
+    header: bool | None = None,
+    index: bool | None = None,
 ) -> ComplexArray:
     """Read channels as (snapshots, users, antennas), at the file's own scale.
 
@@ -132,32 +79,12 @@ def load_channels(
     layout = layout and _checks.choice("layout", layout, LAYOUTS)
     decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
     skip_rows = _checks.integer("skip_rows", skip_rows)
-    size = path.stat().st_size
     try:
-        if not path.is_file() or not size:
-            raise ValueError("it is empty." if path.is_file() else "it is not a regular file.")
-        if size > MAX_FILE_BYTES:
-            raise ValueError(f"its {size / 2**30:.1f} GiB are past the limit of {MAX_FILE_BYTES >> 30} GiB. Split it.")
-        with path.open("rb") as file:
-            head = file.read(4096)
-        if lister := _lister(path, head):
-            array = _from_container(lister, path, variable)
-            if head.startswith(b"MATLAB") and not (axes or shape) and array.ndim == 3:
-                _warn_of_matlab_order(array.shape)
-        elif records.is_record(head):
-            array = records.replay(path, band="f" in (axes or ""))
-            if array.ndim == 4 and (axes := str(axes).rjust(4, "s")) != "sfua":
-                raise ValueError('a record knows its own axes. Give axes="sfua" to keep its subcarriers (--axes).')
-        elif path.suffix.lower() == ".c64" or (_is_binary(head) and (shape or path.suffix.lower() in _RAW_SUFFIXES)):
-            array = _raw(path, size, shape)
-        elif size > MAX_TEXT_BYTES:
-            raise ValueError(
-                f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy."
-            )
-        else:
-            array = channels_from(read_table(path.read_bytes(), decimal, skip_rows), layout, shape is not None)
-            if array.ndim == 3 and axes:
-                axes = axes.rjust(3, "s")
+        array, axes, is_matlab = read_array(
+            path, Options(variable, axes, shape, dtype, layout, decimal, skip_rows, header, index)
+        )
+        if is_matlab and not (axes or shape) and array.ndim == 3:
+            _warn_of_matlab_order(array.shape)
         return _without_nan(arrange(array, axes, shape), path.name)
     except ValueError as error:
         raise ValueError(f"cannot read {path.name}: {error}") from None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import shown
-from .._limits import MAX_FILE_BYTES
+from .._limits import largest_array
 
 _REAL_NAMES, _IMAGINARY_NAMES = ("real", "re", "r"), ("imaginary", "imag", "im", "i")
 
@@ -23,10 +23,10 @@ class Variable(NamedTuple):
 
 def check_size(shape: Sequence[int]) -> None:
     """Refuse an array that would pass the size limit as complex128."""
-    if 16 * math.prod(shape) > MAX_FILE_BYTES:
+    if 16 * math.prod(shape) > (limit := largest_array()):
         raise ValueError(
             f"an array of shape {tuple(shape)} takes {16 * math.prod(shape) / 2**30:,.1f} GiB, "
-            f"past the limit of {MAX_FILE_BYTES >> 30} GiB. Save fewer snapshots to a file."
+            f"past the limit of {limit / 2**30:.2g} GiB. Save fewer snapshots to a file."
         )
 
 
