@@ -149,7 +149,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     """Load a channel file, and say how it was understood."""
-    H = load_channels(path, **{name: getattr(options, name) for name in Options._fields})
+    H = load_channels(path, **{name: getattr(options, name) for name in vars(Options())})
     band = f" on {H.shape[1]:,} subcarrier(s)" if H.ndim == 4 else ""
     say(f"Read {len(H):,} snapshot(s) of {H.shape[-2]:,} user(s) and {H.shape[-1]} antenna(s){band}.")
     return H

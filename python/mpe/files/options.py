@@ -1,11 +1,13 @@
 """What a user says about a channel file, and what a reader makes of it."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 
-class Options(NamedTuple):
+@dataclass(frozen=True)
+class Options:
     """The arguments of `load_channels` that readers need."""
 
     variable: str | None = None
