@@ -1,24 +1,22 @@
 """Received samples as SigMF, with the link's settings in the `mpe` namespace."""
 
-import json
+import contextlib
+import hashlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
-import sigmf
 
 from .._arrays import ComplexArray
+from .sigmf_files import DATA, META, base_name, is_sigmf, locate, shelf
+
+__all__ = ["Capture", "is_sigmf", "start_capture"]
 
 _SETTINGS = ("user", "antennas", "payload_bytes", "samples_per_symbol")
 _OFDM_SETTINGS = ("waveform", "subcarriers", "prefix")  # from version 1.1.0
 _CHUNK = 1 << 16
-
-
-def _files(path: Path) -> tuple[Path, Path]:
-    """Return a capture's metadata and data files, given either of them or their common name."""
-    base = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    return Path(base + ".sigmf-meta"), Path(base + ".sigmf-data")
 
 
 def start_capture(path: Path, settings: dict[str, Any], frequency: float | None = None) -> Path:
@@ -26,7 +24,9 @@ def start_capture(path: Path, settings: dict[str, Any], frequency: float | None 
 
     The metadata comes first and has no checksum, so a capture that is cut short stays valid.
     """
-    meta, data = _files(path)
+    import sigmf
+
+    meta, data = Path(base_name(path) + META), Path(base_name(path) + DATA)
     if meta.exists() or data.exists():
         raise ValueError(f"the capture {meta} already exists. Choose another name.")
     is_ofdm = settings.get("waveform") == "ofdm"
@@ -48,34 +48,73 @@ def start_capture(path: Path, settings: dict[str, Any], frequency: float | None 
 class Capture:
     """A SigMF recording of one complex channel.
 
+    Args:
+        path: Either of its files, their common name, an archive, or ARCHIVE/NAME for one recording of several.
+
     Attributes:
         settings: Those of the receiver's arguments that the recording holds.
+        count: The number of samples.
+        gaps: The samples, in order, that do not follow on from the one before.
     """
 
     def __init__(self, path: Path) -> None:
-        meta, data = _files(path)
-        text, size = meta.read_bytes(), data.stat().st_size
-        try:
-            metadata = json.loads(text)
-            fields = metadata["global"]
-            if not fields["core:datatype"].startswith("c") or fields.get("core:num_channels", 1) != 1:
-                raise ValueError("it must hold one channel of complex samples")
-            for extension in fields.get("core:extensions", ()):
-                if extension["name"] == "mpe" and not extension["version"].startswith("1."):
-                    raise ValueError(f"its mpe settings are of version {extension['version']}, so upgrade gr-mpe")
-            self._recording = sigmf.SigMFFile(metadata=metadata)
-            self._count = size // self._recording.get_sample_size()  # a kill can leave part of a sample
-            if not self._count:
-                raise ValueError("it holds no samples")
-            whole = self._count * self._recording.get_sample_size()
-            self._recording.set_data_file(data, skip_checksum=True, size_bytes=whole)
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, sigmf.error.SigMFError) as error:
-            cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
-            raise ValueError(f"cannot read {meta.name} as SigMF: {cause}.") from None
+        self._name = path.name
+        with self._reading():
+            self._home, metadata, self._dataset, size = locate(path)
+            self._part, self._segments, fields = metadata.part_type(), metadata.segments(size), metadata.fields
+            self.count, self.gaps = sum(segment.samples for segment in self._segments), metadata.gaps(self._segments)
+            if not self.count:
+                raise ValueError("it holds no samples.")
+            for name, version, is_needed in metadata.extensions():
+                if name == "mpe" and version.partition(".")[0] not in ("", "1"):
+                    raise ValueError(f"its mpe settings are of version {version}, so upgrade gr-mpe.")
+                if name != "mpe" and is_needed:
+                    self._warn(f"requires the SigMF extension {name!r}, which is ignored. Its samples may be misread.")
+            if (checksum := fields.get("core:sha512")) and str(checksum).lower() != self._sha512():
+                self._warn("does not match its core:sha512, so its samples were changed, damaged or cut short.")
         keys = {"sample_rate": "core:sample_rate", **{key: f"mpe:{key}" for key in _SETTINGS + _OFDM_SETTINGS}}
-        self.settings = {name: fields[key] for name, key in keys.items() if key in fields}
+        self.settings = {name: fields[key] for name, key in keys.items() if fields.get(key) is not None}
 
-    def chunks(self) -> Iterator[ComplexArray]:
-        """Yield the samples as complex64, a piece at a time."""
-        for first in range(0, self._count, _CHUNK):
-            yield np.asarray(self._recording.read_samples(first, min(_CHUNK, self._count - first)), np.complex64)
+    def chunks(self, raw: bool = False) -> Iterator[ComplexArray]:
+        """Yield the samples a piece at a time, as complex64 with an integer type's full scale at 1.
+
+        With `raw` they are complex128, and unscaled. Either way an unsigned type's zero is the middle of its range.
+        A gap always falls between two pieces.
+        """
+        width, full_scale = 2 * self._part.itemsize, 2.0 ** (8 * self._part.itemsize - 1)
+        with self._reading(), self._opened() as file:
+            for segment in self._segments:
+                file.seek(segment.first_byte)
+                for first in range(0, segment.samples, _CHUNK):
+                    size = min(_CHUNK, segment.samples - first) * width
+                    if len(data := file.read(size)) < size:
+                        raise ValueError("it was cut short while being read.")
+                    with np.errstate(over="ignore", invalid="ignore"):  # the caller deals with what is not finite
+                        parts = np.frombuffer(data, self._part).astype(np.float64 if raw else np.float32)
+                    if self._part.kind == "u":
+                        parts -= full_scale
+                    if self._part.kind != "f" and not raw:
+                        parts /= full_scale
+                    yield parts.view(np.complex128 if raw else np.complex64)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(f"cannot read {self._name} as SigMF: {error}") from None
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator[IO[bytes]]:
+        with shelf(self._home) as files, files.open(self._dataset) as file:
+            yield file
+
+    def _sha512(self) -> str:
+        digest = hashlib.sha512()
+        with self._opened() as file:
+            while data := file.read(1 << 20):
+                digest.update(data)
+        return digest.hexdigest()
+
+    def _warn(self, doubt: str) -> None:
+        warnings.warn(f"{self._name} {doubt}", stacklevel=3)
