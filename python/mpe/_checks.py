@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import ComplexArray, RealArray
-from ._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_SNR_DB, MAX_SUBCARRIERS
+from ._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_SNR_DB, MAX_SUBCARRIERS, memory
 
 
 def shown(value: Any) -> str:
@@ -111,13 +111,29 @@ def shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
     return array.astype(np.complex128, order="C")
 
 
+def finite(name: str, array: np.ndarray) -> None:
+    """Check that an array of numbers holds no NaN or infinity."""
+    if not np.isfinite(array).all():
+        where = [int(index) for index in np.argwhere(~np.isfinite(array))[0]]
+        raise ValueError(f"{name} must be finite, but {name}{where} is {array[tuple(where)]}.")
+
+
 def complex_array(name: str, value: ArrayLike, shape: tuple[int, ...]) -> ComplexArray:
     """Check a finite array of the given shape, and return a complex copy."""
     array = shaped(name, value, shape)
-    if not math.isfinite(np.vdot(array, array).real) and not np.isfinite(array).all():
-        where = [int(index) for index in np.argwhere(~np.isfinite(array))[0]]
-        raise ValueError(f"{name} must be finite, but {name}{where} is {np.asarray(value)[tuple(where)]}.")
+    if not math.isfinite(np.vdot(array, array).real):
+        finite(name, np.asarray(value))
     return array
+
+
+def within_memory(H: np.ndarray, per_entry: int, per_row: int) -> None:
+    """Refuse channels whose work takes so many bytes for each entry and each row that it cannot fit."""
+    need = H.size * per_entry + H.size // (H.shape[-1] or 1) * per_row
+    if need > 1 << 28 and need > 0.8 * memory():
+        raise ValueError(
+            f"H of shape {H.shape} needs about {need / 2**30:.1f} GiB, past the limit of four fifths of the "
+            f"{memory() / 2**30:.1f} GiB here. Pass it in parts."
+        )
 
 
 def channel_matrix(H: ArrayLike, max_users: int) -> ComplexArray:
@@ -144,5 +160,6 @@ def band_or_matrix(H: ArrayLike, max_users: int) -> ComplexArray:
             f"a band must be (subcarriers, users, antennas), with 1 to {MAX_SUBCARRIERS:,} subcarriers and at most "
             f"{MAX_BATCH_ENTRIES:,} entries, but H has shape {array.shape}. Pick one snapshot, such as H[0]."
         )
+    within_memory(array, 80, 40)
     channel_matrix(np.broadcast_to(0.0, array.shape[1:]), max_users)
     return complex_array("H", array, array.shape)

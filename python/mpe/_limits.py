@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from pathlib import Path
 
 MAX_ANTENNAS = 64
@@ -26,13 +27,18 @@ MAX_MAGNITUDE = 1e18  # of a message's entry or a sample: the product of two sti
 _COPIES = 4  # of a channel file's array that must fit the memory, with the program itself
 
 
-def largest_array() -> int:
-    """Return the most bytes of channels, as complex128: `MAX_FILE_BYTES`, or a quarter of this process's memory."""
-    memory = [_COPIES * MAX_FILE_BYTES]
+def memory() -> int:
+    """Return the bytes that this process may use, as far as the system tells."""
+    sizes = [sys.maxsize]
     with contextlib.suppress(AttributeError, ImportError, OSError, ValueError):  # Windows has neither
         import resource
 
-        memory += [resource.getrlimit(resource.RLIMIT_AS)[0], os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+        sizes += [resource.getrlimit(resource.RLIMIT_AS)[0], os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     with contextlib.suppress(OSError, ValueError):  # a container's limit
-        memory.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(size for size in memory if size > 0) // _COPIES
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(size for size in sizes if size > 0)
+
+
+def largest_array() -> int:
+    """Return the most bytes of a file's channels, as complex128."""
+    return min(MAX_FILE_BYTES, memory() // _COPIES)

@@ -132,4 +132,5 @@ def _stored_channels(
         raise ValueError(
             f"the channels have shape {H.shape}, but this block is for {shape[0]} users and {shape[1]} antennas."
         )
-    return unit_power(_checks.complex_array("channels", H, H.shape))
+    H = _checks.complex_array("channels", H, H.shape)
+    return unit_power(H, out=H)

@@ -14,13 +14,14 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
 
 
-def unit_power(H: ComplexArray) -> ComplexArray:
+def unit_power(H: ComplexArray, out: ComplexArray | None = None) -> ComplexArray:
     """Scale channels together to unit mean entry power, so that power / noise is their SNR."""
     largest = np.abs(H).max()
     if not largest:
         raise ValueError("every channel is zero, so no SNR can be set. Check that this is the right variable.")
-    H = H / largest
-    return H / math.sqrt(np.mean(np.abs(H) ** 2))
+    H = np.divide(H, largest, out=out)
+    H /= math.sqrt(np.vdot(H, H).real / H.size)
+    return H
 
 
 def noisy_estimate(H: ComplexArray, error: float, rng: np.random.Generator) -> ComplexArray:

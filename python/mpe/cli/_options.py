@@ -6,23 +6,16 @@ import math
 import re
 import sys
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from .._arrays import ComplexArray
-from ..files import load_channels
-from ..files.options import Options
 from ..files.records import plain
-from ..files.text_files import LAYOUTS
 from ..precoding import MODULATIONS, PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
 from ..selection.cases import Case, pairings
-from ..studies.snapshots import shuffled_snapshots
 
 _MOST_VALUES = 10_000
 _OWN = "or your own as file.py:function or module:function"
-_AXES = "s snapshot, f subcarrier, u user, a antenna, c real and imaginary part"
 CASE_COLUMNS = {
     "selector": ("selector", "s"),
     "precoder": ("precoder", "s"),
@@ -32,7 +25,7 @@ CASE_COLUMNS = {
 }
 
 
-def _argument(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+def argument(convert: Callable[[str], Any]) -> Callable[[str], Any]:
     def parse(text: str) -> Any:
         try:
             return convert(text)
@@ -51,23 +44,23 @@ def _float(text: str) -> float | str:
 
 def whole(low: int, high: int = 2**63 - 1) -> Callable[[str], int]:
     """Return a parser for a whole number in a range."""
-    return _argument(lambda text: _checks.integer("it", int(text) if text.isdecimal() else _float(text), low, high))
+    return argument(lambda text: _checks.integer("it", int(text) if text.isdecimal() else _float(text), low, high))
 
 
 def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
     """Return a parser for a finite number in a range."""
-    return _argument(lambda text: _checks.number("it", _float(text), low, high))
+    return argument(lambda text: _checks.number("it", _float(text), low, high))
 
 
-positive = _argument(lambda text: _checks.positive("it", _float(text)))
+positive = argument(lambda text: _checks.positive("it", _float(text)))
 
 
-selector, precoder = _argument(selector_named), _argument(precoder_named)
+selector, precoder = argument(selector_named), argument(precoder_named)
 
 
 def one_of(name: str, options: Sequence[str]) -> Callable[[str], str]:
     """Return a parser for a name from a list."""
-    return _argument(lambda text: _checks.choice(name, text, options))
+    return argument(lambda text: _checks.choice(name, text, options))
 
 
 def _expand(text: str) -> list[str]:
@@ -130,39 +123,6 @@ def add_case(parser: argparse.ArgumentParser) -> None:
 def chosen_cases(options: argparse.Namespace, defaults: Sequence[Case]) -> list[Case]:
     """Return the cases that the flags ask for."""
     return pairings(options.selector, options.precoder, options.modulation, defaults)
-
-
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options of `load_channels`."""
-    group = parser.add_argument_group("reading a channel file")
-    add_value(group, "--variable", str, None, "the array to read, or RE,IM for one in two parts")
-    add_value(group, "--axes", str, None, f"a letter per axis: {_AXES}")
-    shape = _argument(lambda text: [whole(-1)(size) for size in re.split("[x, ]+", text.strip("() "))])
-    add_value(group, "--shape", shape, None, "USERS,ANTENNAS, to cut a raw file or a flat list into snapshots")
-    add_value(group, "--layout", str, None, "what a text file's columns are", choices=LAYOUTS)
-    add_value(group, "--decimal", str, None, "a text file's decimal mark: . or ,")
-    add_value(group, "--skip-rows", whole(0), 0, "lines to pass over at the top of a text file")
-    for flag, what in ("--header", "first row names its columns"), ("--index", "first column numbers its rows"):
-        group.add_argument(flag, action=argparse.BooleanOptionalAction, help=f"whether a text file's {what}")
-    add_value(group, "--dtype", str, None, "a raw file's sample type (default: complex64)")
-
-
-def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
-    """Load a channel file, and say how it was understood."""
-    H = load_channels(path, **{name: getattr(options, name) for name in vars(Options())})
-    band = f" on {H.shape[1]:,} subcarrier(s)" if H.ndim == 4 else ""
-    say(f"Read {len(H):,} snapshot(s) of {H.shape[-2]:,} user(s) and {H.shape[-1]} antenna(s){band}.")
-    return H
-
-
-def shuffled_channels(options: argparse.Namespace, users: int | None, antennas: int | None) -> ComplexArray:
-    """Return the first users and antennas of flat `--channels`, at unit mean entry power, in a seeded order."""
-    if "f" in (options.axes or ""):
-        raise ValueError(
-            f"--axes {options.axes} keeps a band, but this command takes flat channels. Write s for f to make each "
-            "subcarrier a snapshot, or use sweep or link."
-        )
-    return shuffled_snapshots(read_channels(options.channels, options), users, antennas, options.seed)
 
 
 def say(text: str) -> None:

@@ -10,6 +10,7 @@ from ..studies.link_study import run_link
 from ..studies.tables import Row, format_table
 from . import _options as opt
 from . import _simulation_options as simulation
+from ._file_options import add_file_options, read_channels
 from ._radio_options import add_link_settings, add_scheduling_options, given_settings
 
 _FOR_QPSK = ("modulation", "streams")
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_switch(parser, "--processes", "run in real time on one draw, with each receiver in its own process")
     opt.add_value(parser, "--save-samples", Path, None, "keep each user's first draw as SigMF", metavar="DIR")
     opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
-    opt.add_file_options(parser)
+    add_file_options(parser)
 
 
 def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
@@ -87,7 +88,7 @@ def run(options: argparse.Namespace) -> None:
     given = {name: value for name, value in vars(options).items() if name in keywords and value is not None}
     given |= given_settings(options)
     if options.channels:
-        given["channels"] = opt.read_channels(options.channels, options)
+        given["channels"] = read_channels(options.channels, options)
     rows: list[Row] = []
     planned = 0
 

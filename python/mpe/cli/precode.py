@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._arrays import IntArray
+from .._arrays import ComplexArray, IntArray
+from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
 from ..files import designs
 from ..mac.band_design import design_band
@@ -15,9 +16,10 @@ from ..precoding import Precoding, peak_amplitude, precode
 from ..precoding.modulation import by_stream
 from ..selection import select_users, throughput
 from ..selection.cases import Case
-from ..studies.snapshots import known_part, refuse_peak
+from ..studies.snapshots import known_part, refuse_peak, warn_of_empty
 from ..studies.tables import format_table
 from . import _options as opt
+from ._file_options import add_file_options, read_channels
 
 _COLUMNS = {
     "user": ("user", "d"),
@@ -32,7 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     level = parser.add_mutually_exclusive_group()
     opt.add_value(level, "--snr", opt.real(-60, 100), 15.0, "in dB, relative to the snapshot's mean entry power")
     opt.add_value(level, "--noise", opt.positive, None, "the noise variance, in the file's own units")
-    opt.add_value(parser, "--snapshot", opt.whole(0), 0, "which snapshot to use, from 0")
+    opt.add_value(
+        parser, "--snapshot", opt.whole(0), None, "which to use, from 0 (default: the first that is not empty)"
+    )
     opt.add_case(parser)
     opt.add_value(parser, "--power", opt.positive, 1.0, "the limit on sum |U|^2; on a band, on its mean")
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude")
@@ -43,19 +47,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     opt.add_value(parser, "--output", Path, None, "save the design as .npz, .mat or .json", metavar="FILE")
     opt.add_switch(parser, "--json", "print the design as JSON")
-    opt.add_file_options(parser)
+    add_file_options(parser)
+
+
+def _snapshot(snapshots: ComplexArray, asked: int | None) -> ComplexArray:
+    """Return a copy of the snapshot to design for, and say which it is."""
+    empty = empty_matrices(snapshots).reshape(len(snapshots), -1).all(axis=1)
+    place = int(np.argmin(empty)) if asked is None else _checks.integer("--snapshot", asked, 0, len(snapshots) - 1)
+    if not snapshots[place].any():
+        raise ValueError(f"every channel of snapshot {place} is zero. Choose another with --snapshot.")
+    if empty[place]:
+        opt.say(
+            f"gr-mpe: warning: snapshot {place} looks empty: it is over {FAINT_DB} dB below the rest, as an unused "
+            "subcarrier is. This design may be for noise. Choose another with --snapshot."
+        )
+    elif asked is None and place:
+        opt.say(f"gr-mpe: warning: the first {place:,} snapshot(s) look empty, so using {place}. See --snapshot.")
+    elif asked is None and len(snapshots) > 1:
+        opt.say("Using snapshot 0. --snapshot chooses another.")
+    warn_of_empty(snapshots[place : place + 1])
+    return snapshots[place].copy()
 
 
 def run(options: argparse.Namespace) -> None:
     if options.output and options.output.exists() and options.output.samefile(options.file):
         raise ValueError("--output names the channel file itself. Choose another name.")
-    snapshots = opt.read_channels(options.file, options)
-    snapshot = snapshots[_checks.integer("--snapshot", options.snapshot, 0, len(snapshots) - 1)]
+    snapshot = _snapshot(read_channels(options.file, options), options.snapshot)
     H, is_band, (K, M) = known_part(snapshot), snapshot.ndim == 3, snapshot.shape[-2:]
     if is_band:
         refuse_peak(options.peak)
-    if not H.any():
-        raise ValueError(f"every channel of snapshot {options.snapshot} is zero. Choose another with --snapshot.")
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()
     noise = options.noise or _checks.noise_at(options.snr) * options.power * rms**2
     case = Case(options.selector, options.precoder, options.modulation)

@@ -11,6 +11,7 @@ from .._limits import MAX_ANTENNAS, MAX_STREAMS
 from ..selection.cases import Case
 from ..studies.tables import format_table
 from . import _options as opt
+from ._file_options import add_file_options, shuffled_channels
 
 _CASES = (Case("greedy", "wl-mmse"), Case("greedy", "zf", "qpsk"), Case("gus", "mpe"), Case("phase-aware", "mpe"))
 _COLUMNS = {
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--channels", Path, None, "draw snapshots from a file instead of Rayleigh fading", metavar="FILE"
     )
     opt.add_value(parser, "--plot", Path, Path("results/simulate.png"), "where to save the plot", metavar="FILE")
-    opt.add_file_options(parser)
+    add_file_options(parser)
 
 
 def _report(options: argparse.Namespace, title: str, rows: list[dict[str, Any]]) -> None:
@@ -58,7 +59,7 @@ def run(options: argparse.Namespace) -> None:
 
     users, antennas, channels = options.users or 50, options.antennas or 2, None
     if options.channels:
-        channels = opt.shuffled_channels(options, options.users, options.antennas)[: options.frames]
+        channels = shuffled_channels(options, options.users, options.antennas)[: options.frames]
         users, antennas = channels.shape[1:]
     scenario = Scenario(
         antennas,

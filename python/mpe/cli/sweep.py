@@ -10,6 +10,7 @@ from ..studies.quantiser import MAX_FEEDBACK_BITS
 from ..studies.sweep_study import run_sweep
 from ..studies.tables import format_table
 from . import _options as opt
+from ._file_options import add_file_options, read_channels
 
 _COLUMNS = {
     "antennas": ("M", "d"),
@@ -61,14 +62,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(band, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), 10e6, "in samples a second")
     opt.add_value(band, "--subcarriers", opt.whole(*FFT_SIZES), 64, "the FFT's size, a multiple of 32")
     add_worker_options(parser, "results/sweep")
-    opt.add_file_options(parser)
+    add_file_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     keywords = inspect.signature(run_sweep).parameters
     given = {name: value for name, value in vars(options).items() if name in keywords and value is not None}
     if options.channels:
-        given["channels"] = opt.read_channels(options.channels, options)
+        given["channels"] = read_channels(options.channels, options)
     rows = run_sweep(**given, progress=True)
     if options.json:
         opt.print_json(rows)

@@ -1,13 +1,14 @@
 """From an array in a file's own order to (snapshots, users, antennas), or a band's four axes."""
 
 import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays import ComplexArray
 from .._checks import shown
-from .._limits import MAX_ANTENNAS, MAX_SUBCARRIERS, MAX_USERS_OFFERED
+from .._limits import MAX_ANTENNAS, MAX_ANTENNAS_ON_AIR, MAX_SUBCARRIERS, MAX_USERS_OFFERED
 from .variables import from_parts
 
 _LETTERS = "s for snapshot, f for subcarrier, u for user, a for antenna, c for real and imaginary part"
@@ -32,6 +33,35 @@ def _default_axes(array: np.ndarray) -> str:
             f'Give axes="{paired}" if it does, or axes="{plain}" if the channels are real (--axes).'
         )
     return "s" * (array.ndim - 2) + "ua"
+
+
+def _is_doubtful(shape: tuple[int, ...], is_matlab: bool) -> bool:
+    """Whether the last two axes look unlike users and antennas."""
+    *leading, users, antennas = shape
+    if max(leading, default=1) == 1 and not (is_matlab and leading):
+        return False
+    many, deep = antennas > MAX_ANTENNAS_ON_AIR, len(leading) > 1
+    return (
+        users == 1  # a receiver's one antenna, with the users further in front
+        or (antennas > max(*leading, users) and (is_matlab or many or deep))
+        or (deep and many and antennas > users)
+        or (deep and 1 < min(leading[:2]) <= max(leading[:2]) < min(users, antennas))
+    )
+
+
+def warn_of_order(shape: tuple[int, ...], is_matlab: bool) -> None:
+    """Warn if an array that was read in the default order may well be in another."""
+    if _is_doubtful(shape, is_matlab):
+        rest = "s" * (len(shape) - 2)
+        theirs = {3: "usa", 4: "usaf"}.get(len(shape))
+        warnings.warn(
+            f"Read the array of shape {shape} as {math.prod(shape[:-2]):,} snapshot(s) of {shape[-2]:,} user(s) and "
+            f'{shape[-1]} antenna(s). If that is right, axes="{rest}ua" (--axes) says so. If users and antennas come '
+            f'first, as is common in MATLAB, give axes="ua{rest}".'
+            + f" In DeepMIMO's order, with each user's own antennas second, it is \"{theirs}\"."
+            * bool(theirs),
+            stacklevel=4,
+        )
 
 
 def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) -> ComplexArray:
@@ -69,4 +99,6 @@ def arrange(array: np.ndarray, axes: str | None, shape: Sequence[int] | None) ->
             "Check which axis is f."
         )
     array = array.transpose(sorted(range(array.ndim), key=lambda axis: "csfua".index(axes[axis])))
-    return np.array(from_parts(*array) if parts else array, complex, order="C").reshape(-1, *band, users, antennas)
+    return np.require(from_parts(*array) if parts else array, complex, ["C", "W", "E"]).reshape(
+        -1, *band, users, antennas
+    )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,7 +10,8 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
-from .axes import arrange
+from .axes import arrange, warn_of_order
+from .choice import Places, chosen, without_empty, without_nan
 from .formats import read_array
 from .options import Options
 from .text_files import LAYOUTS
@@ -24,24 +24,12 @@ def _checked_shape(shape: Sequence[int]) -> tuple[int, ...]:
     return sizes
 
 
-def _without_nan(H: ComplexArray, name: str) -> ComplexArray:
-    sound = np.isfinite(H).all(axis=(-2, -1))
-    finite = sound.reshape(len(H), -1).any(axis=1)
-    if not finite.any():
-        *_, user, antenna = np.argwhere(~np.isfinite(H))[0]
-        raise ValueError(f"every snapshot holds NaN or infinity, first at user {user}, antenna {antenna} (from 0).")
-    if H.ndim == 4 and (gaps := (~sound[finite]).any(axis=0).sum()):
-        H[~sound] = 0
-        warnings.warn(
-            f"Set {gaps:,} of {H.shape[1]:,} subcarriers of {name} to zero where they hold NaN or infinity.",
-            stacklevel=3,
-        )
-    if finite.all():
-        return H
-    warnings.warn(
-        f"Skipped {(~finite).sum():,} of {len(H):,} snapshots of {name}: they hold NaN or infinity.", stacklevel=3
-    )
-    return H[finite]
+def _arranged(path: Path, options: Options) -> ComplexArray:
+    array, axes, is_matlab = read_array(path, options)
+    H = arrange(array, axes, options.shape)
+    if not (axes or options.shape):
+        warn_of_order(array.shape, is_matlab)
+    return H
 
 
 def load_channels(
@@ -56,10 +44,16 @@ def load_channels(
     dtype: str | None = None,
     header: bool | None = None,
     index: bool | None = None,
+    snapshots: Places = None,
+    subcarriers: Places = None,
+    users: Places = None,
+    antennas: Places = None,
+    flat: bool = False,
+    skip_empty: bool = False,
 ) -> ComplexArray:
     """Read channels as (snapshots, users, antennas), at the file's own scale.
 
-    It reads NumPy, MATLAB and HDF5 files, text tables, raw complex64 and gr-mpe's records.
+    It reads NumPy, MATLAB, Octave and HDF5 files, text tables, raw samples, SigMF and gr-mpe's records.
     Snapshots that hold NaN are skipped, with a warning that counts them. An ambiguous file raises
     a ValueError that names the option to give.
 
@@ -73,27 +67,28 @@ def load_channels(
         layout: For text: "complex", "pairs" (re, im, re, im), "halves" (re, re, im, im) or "long".
         decimal: For text: "." or ",".
         skip_rows: For text: lines to pass over at the top.
+        dtype: For a raw file: the sample type, such as "complex128" or "ci16_le". The default is complex64.
+        header, index: For text: whether the first row names the columns, and whether the first column numbers
+            the rows. Left out, a doubt gives a warning or an error.
+        snapshots, subcarriers, users, antennas: Keep only these: a number, a slice or a list. They count from 0 in
+            the file, before anything is skipped. Subcarriers need an f in `axes`.
+        flat: Make each subcarrier of a band a snapshot, after choosing.
+        skip_empty: Skip snapshots that are zero or over 20 dB below the rest, as a capture's unused subcarriers
+            are. In a band, set such subcarriers to zero.
     """
     path = Path(path).expanduser()
     shape = None if shape is None else _checked_shape(shape)
     layout = layout and _checks.choice("layout", layout, LAYOUTS)
     decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
     skip_rows = _checks.integer("skip_rows", skip_rows)
+    for name, value in ("header", header), ("index", index):
+        if not (value is None or isinstance(value, (bool, np.bool_))):
+            raise ValueError(f"{name} must be True, False or None, but got {_checks.shown(value)}.")
+    options = Options(variable, axes, shape, dtype, layout, decimal, skip_rows, header, index)
+    wanted = {"snapshots": snapshots, "subcarriers": subcarriers, "users": users, "antennas": antennas}
     try:
-        array, axes, is_matlab = read_array(
-            path, Options(variable, axes, shape, dtype, layout, decimal, skip_rows, header, index)
-        )
-        if is_matlab and not (axes or shape) and array.ndim == 3:
-            _warn_of_matlab_order(array.shape)
-        return _without_nan(arrange(array, axes, shape), path.name)
+        H = chosen(_arranged(path, options), wanted)
+        H = without_nan(H.reshape(-1, *H.shape[-2:]) if flat else H, path.name)
+        return without_empty(H) if skip_empty else H
     except ValueError as error:
         raise ValueError(f"cannot read {path.name}: {error}") from None
-
-
-def _warn_of_matlab_order(shape: tuple[int, ...]) -> None:
-    if shape[2] > max(shape[:2]):
-        warnings.warn(
-            f"Read the array of shape {shape} as (snapshots, users, antennas). If its snapshots are last, "
-            'as is common in MATLAB, give axes="uas" (--axes).',
-            stacklevel=3,
-        )

@@ -77,6 +77,7 @@ def flattened(H: np.ndarray) -> tuple[Stack, ComplexArray]:
         )
     if H.size > MAX_BATCH_ENTRIES:
         raise ValueError(f"H has {H.size:,} entries, past the limit of {MAX_BATCH_ENTRIES:,}. Pass it in parts.")
+    _checks.within_memory(H, 80, 120)
     return stack, H.astype(np.complex128, order="C").reshape(stack.size, stack.K, stack.M)
 
 

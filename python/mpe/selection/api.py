@@ -73,7 +73,8 @@ def select_users(
             raise ValueError(f"{method} needs noise=, since the best number of users depends on the SNR.")
         if modulation == "auto":
             raise ValueError('modulation="auto" needs noise=, since the best number of streams depends on the SNR.')
-        H, noise = H / (np.abs(H).max() or 1.0), power
+        H /= np.abs(H).max() or 1.0
+        noise = power
     _checks.choice("modulation", modulation, MODULATIONS)
     usable, offer = make_offer(H, noise, power, frame_bits, max_users, priorities, estimate_error)
     streams = usable[choose(method, offer, precoder_named(precoder), modulation)]
@@ -101,7 +102,7 @@ def make_offer(
     strengths = strengths_of(band)
     usable = np.flatnonzero((strengths > 1e-200) & (weights > 0))
     weights = weights[usable] / (weights[usable].max() if len(usable) else 1)
-    return usable, Offer(band[:, usable], strengths[usable], weights, cap, frame_bits)
+    return usable, Offer(band if len(usable) == K else band[:, usable], strengths[usable], weights, cap, frame_bits)
 
 
 def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:

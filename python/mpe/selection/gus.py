@@ -16,7 +16,8 @@ def _pack(offer: Offer, target: int) -> list[int]:
         best = int(candidates[np.argmax(merit[candidates])])
         chosen.append(best)
         available = available[available != best]
-        overlap = np.abs((offer.channel[available] @ offer.channel[best].conj()).real)
+        own, most = offer.channel[best].conj(), 4 * len(available) > len(merit)  # then copying rows costs more
+        overlap = np.abs(((offer.channel @ own)[available] if most else offer.channel[available] @ own).real)
         weaker = np.minimum(offer.strengths[available], offer.strengths[best])
         keep = overlap <= widest * weaker * (1 - 1e-12)  # a repeated channel lies on the bound for target = 2
         tight = keep & (overlap > weaker / target)  # alpha / (K - 1), with the paper's alpha = (K - 1) / K

@@ -14,7 +14,7 @@ from ..precoding.modulation import by_stream
 
 def strengths_of(band: ComplexArray) -> RealArray:
     """Return each user's squared norm, as a mean over the subcarriers."""
-    return np.einsum("nkm,nkm->k", band, band.conj()).real / len(band)
+    return (np.einsum("nkm,nkm->k", band.real, band.real) + np.einsum("nkm,nkm->k", band.imag, band.imag)) / len(band)
 
 
 def _is_singular(error: BaseException | None) -> bool:

@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_SUBCARRIERS
+from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
 from ..files import load_channels
+
+_LEAVE_OUT = "Leave them out with --skip-empty (skip_empty=True in load_channels)."
 
 
 def known_part(H: ComplexArray) -> ComplexArray:
@@ -28,6 +31,28 @@ def refuse_peak(peak: float | None) -> None:
         )
 
 
+def warn_of_empty(H: ComplexArray) -> None:
+    """Warn of what counts in a result although it holds no channel: snapshots, a band's subcarriers, and users."""
+    empty, name = empty_matrices(H), "snapshots"
+    if H.ndim == 4:
+        heard = H.any(axis=(-2, -1))
+        if dead := np.count_nonzero(~heard.any(axis=1)):
+            warnings.warn(f"{dead:,} of {len(H):,} snapshots are all zero. {_LEAVE_OUT}", stacklevel=4)
+        empty, name = (empty & heard).any(axis=0), "subcarriers"
+    if count := np.count_nonzero(empty):
+        warnings.warn(
+            f"{count:,} of {len(empty):,} {name} look empty: they are over {FAINT_DB} dB below the rest, as unused "
+            f"subcarriers are. They count in the result. {_LEAVE_OUT}",
+            stacklevel=4,
+        )
+    if len(absent := np.flatnonzero(~H.any(axis=(*range(H.ndim - 2), -1)))):
+        warnings.warn(
+            f"{len(absent):,} of {H.shape[-2]:,} users are all zero, first row {absent[0]}, and cannot be served. "
+            "Choose with --keep-users (users= in load_channels).",
+            stacklevel=4,
+        )
+
+
 def shuffled_snapshots(
     channels: ArrayLike | str | os.PathLike[str], users: int | None, antennas: int | None, seed: int
 ) -> ComplexArray:
@@ -41,21 +66,18 @@ def shuffled_snapshots(
             "channels must have shape (snapshots, users, antennas) or (snapshots, subcarriers, users, antennas), "
             f"but has shape {H.shape}."
         )
-    H = np.array(_checks.complex_array("channels", H, H.shape), ndmin=3)
+    H = H if H.ndim > 2 else H[None]
     if (users or 0) > H.shape[-2] or (antennas or 0) > H.shape[-1]:
         raise ValueError(
             f"the file has only {H.shape[-2]} users and {H.shape[-1]} antennas. Leave out --users and --antennas."
         )
-    H = unit_power(H[..., :users, :antennas])
-    powers, name = np.mean(np.abs(H) ** 2, axis=(-2, -1)), "snapshot(s)"
     if H.ndim == 4:
         _checks.integer("the number of subcarriers", H.shape[1], 1, MAX_SUBCARRIERS)
-        known = np.mean(powers > 0)
-        H, powers, name = H * math.sqrt(known), known * powers.max(axis=0)[powers.any(axis=0)], "subcarrier(s)"
-    if faint := np.count_nonzero(powers < 1e-3):
-        warnings.warn(
-            f"{faint:,} {name} are over 30 dB below the mean, as unused subcarriers are. They count too"
-            + (", unless you set them to zero." if H.ndim == 4 else "."),
-            stacklevel=3,
-        )
-    return np.random.default_rng(seed).permutation(H)
+    _checks.finite("channels", H)
+    order = np.random.default_rng(seed).permutation(len(H))
+    H = np.ascontiguousarray(H[order, ..., :users, :antennas], complex)  # the only copy, since a file may be large
+    unit_power(H, out=H)
+    if H.ndim == 4:
+        H *= math.sqrt(H.any(axis=(-2, -1)).mean())
+    warn_of_empty(H)
+    return H

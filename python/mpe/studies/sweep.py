@@ -71,8 +71,8 @@ def sweep(
     progress: bool = True,
 ) -> Rows:
     """Run each point for its number of draws, and return a row for each. `channels` replaces Rayleigh fading."""
-    digest, source = None if channels is None else hashlib.sha256(channels.tobytes()).hexdigest()[:16], source_digest()
-    inputs = {"channels": digest, "gr-mpe": __version__, "source": source}
+    digest = None if channels is None else hashlib.sha256(np.ravel(channels).data).hexdigest()[:16]
+    inputs = {"channels": digest, "gr-mpe": __version__, "source": (source := source_digest())}
     batches = {point: list(_batches(point, draws, inputs)) for point, draws in study.items()}
 
     def job(point: Point, draws: range) -> Callable[[], Totals]:
