@@ -6,7 +6,6 @@ import os
 import pkgutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import pytest
@@ -175,11 +174,10 @@ def test_kernels_run_without_a_home(project, monkeypatch, caplog):
 
 
 def test_kernels_run_on_a_full_disk_and_leave_no_scraps(project, monkeypatch, caplog):
-    def fill(path, content):
-        path.touch()
+    def fill(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", fill)
+    monkeypatch.setattr("os.fsync", fill)
     assert project.run() == (TOTAL, False)
     assert list(project.cache.iterdir()) == []
     assert "No space left" in caplog.text

@@ -12,7 +12,6 @@ import os
 import pickle
 import pkgutil
 import sys
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,6 +21,7 @@ import numpy as np
 
 from ._fingerprint import Recipe, fingerprint, recipes
 from ._switches import PUBLIC_ONLY
+from ._writing import write_whole
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
@@ -97,7 +97,9 @@ class _DiskCache:
             if result.library.has_dynamic_globals:
                 raise TypeError("it holds an address in this process, such as that of a very large array")
             content = _dumps(_reduce(result))
-            _write_whole(self._entry(signature, result.codegen), hashlib.sha256(content).digest() + content)
+            entry = self._entry(signature, result.codegen)
+            entry.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(entry, hashlib.sha256(content).digest() + content)
         except (OSError, RuntimeError) as error:  # the second is how Path.home() says that there is none
             _say_once(
                 "gr-mpe: cannot keep compiled code (%s), so the next run compiles again. "
@@ -119,17 +121,6 @@ class _DiskCache:
         types = [getattr(signature, "args", signature), getattr(signature, "return_type", None)]
         key = fingerprint([code, types, versions, settings, _processor(codegen)])
         return _folder() / f"{self._recipe.function.__name__}-{key[:32]}.nbc"
-
-
-def _write_whole(path: Path, content: bytes) -> None:
-    """Write so that other processes see all of the file or none, and a full disk is left no scraps."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _can_cache() -> bool:

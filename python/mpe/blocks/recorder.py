@@ -53,6 +53,11 @@ class recorder(Block):
         for kind in _DECODERS:
             self._listen(kind, functools.partial(self._log, kind))
 
+    @property
+    def write_error(self) -> OSError | None:
+        """That of the first write that failed, or None."""
+        return self._writer.error
+
     def describe(self, settings: Mapping[str, Any], channel_at: Callable[[float], ComplexArray] | None = None) -> None:
         """Add to the settings, before the flowgraph starts.
 

@@ -3,12 +3,14 @@
 import argparse
 import contextlib
 import importlib
+import io
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
 from .. import __version__, _interrupts
+from .._writing import Output
 
 COMMANDS = {
     "simulate": "run the demo: the blocks in a flowgraph, measured against theory",
@@ -47,7 +49,9 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 def _results_alone_on_stdout() -> Iterator[None]:
     """Send what GNU Radio and UHD print to stderr, so that stdout can be piped."""
     sys.stdout.flush()
-    with os.fdopen(os.dup(1), "w") as results, contextlib.redirect_stdout(results):
+    file = Output(os.dup(1), "w", "standard output")
+    results = io.TextIOWrapper(io.BufferedWriter(file), line_buffering=file.isatty())
+    with results, contextlib.redirect_stdout(results):
         os.dup2(2, 1)
         yield
 

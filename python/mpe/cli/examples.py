@@ -1,9 +1,9 @@
 """`gr-mpe examples`."""
 
 import argparse
-import shutil
 from pathlib import Path
 
+from .._writing import write_whole
 from ._installation import data_folder
 
 
@@ -18,5 +18,5 @@ def run(options: argparse.Namespace) -> None:
         if target.exists():
             print(f"{target} (already there, and kept)")
         else:
-            shutil.copyfile(example, target)
+            write_whole(target, example.read_bytes())
             print(target)

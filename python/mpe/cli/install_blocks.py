@@ -5,6 +5,7 @@ import site
 import sys
 from pathlib import Path
 
+from .._writing import write_together
 from ._installation import PACKAGE, data_folder, find_companion
 
 _IMPORT = "from gnuradio import mpe"
@@ -42,25 +43,34 @@ def _environment_folders() -> list[str]:
     return list(dict.fromkeys(folder for folder in (*holder, *own) if Path(folder).is_dir()))
 
 
+def _files(activate: Path, is_importable: bool) -> dict[Path, str]:
+    """Return the text of each file to install."""
+    texts, imports = {}, _IMPORT
+    if not is_importable:  # Run starts flowgraphs under the Companion's Python, not this one
+        texts[activate] = _ACTIVATE.format(folders=_environment_folders())
+        imports = f"|-\n    import runpy; runpy.run_path({_literal(activate)})\n    {_IMPORT}"
+    for definition in sorted(data_folder("grc").glob("*.block.yml")):
+        text = definition.read_text(encoding="utf-8")
+        texts[activate.with_name(definition.name)] = text.replace(f"imports: {_IMPORT}", f"imports: {imports}")
+    return texts
+
+
 def run(options: argparse.Namespace) -> None:
     companion = find_companion()
     if companion is None:
         raise ValueError("GNU Radio Companion was not found. Install GNU Radio 3.10; `gr-mpe doctor` says how.")
     folder = companion.user_folder / "gr-mpe"
     activate = folder / "activate.py"
-    for old in (*folder.glob("mpe_*.block.yml"), activate):
+    texts = {} if options.remove else _files(activate, companion.imports_this_package)
+    if texts:
+        folder.mkdir(parents=True, exist_ok=True)
+        for link in filter(Path.is_symlink, texts):  # it may lead to the very definition that is being installed
+            link.unlink()
+        write_together({path: text.encode() for path, text in texts.items()})
+    for old in {*folder.glob("mpe_*.block.yml"), activate} - set(texts):
         old.unlink(missing_ok=True)
     if options.remove:
         print(f"Removed the block definitions from {folder}")
-        return
-
-    folder.mkdir(parents=True, exist_ok=True)
-    imports = _IMPORT
-    if not companion.imports_this_package:  # Run starts flowgraphs under the Companion's Python, not this one
-        activate.write_text(_ACTIVATE.format(folders=_environment_folders()), encoding="utf-8")
-        imports = f"|-\n    import runpy; runpy.run_path({_literal(activate)})\n    {_IMPORT}"
-    definitions = sorted(data_folder("grc").glob("*.block.yml"))
-    for definition in definitions:
-        text = definition.read_text(encoding="utf-8").replace(f"imports: {_IMPORT}", f"imports: {imports}")
-        (folder / definition.name).write_text(text, encoding="utf-8")
-    print(f"Installed {len(definitions)} block definitions in {folder}. In the Companion, reload the blocks.")
+    else:
+        count = len(set(texts) - {activate})
+        print(f"Installed {count} block definitions in {folder}. In the Companion, reload the blocks.")

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from .._writing import write_together
 from . import _options as opt
 
 
@@ -24,6 +25,5 @@ def run(options: argparse.Namespace) -> None:
     paths = page, page.with_suffix(".pdf")
     if {path.resolve() for path in paths} & {path.resolve() for path in options.records}:
         raise ValueError(f"the report {page} would overwrite a record. Give another --output.")
-    for path, content in zip(paths, make_report(options.records, options.title)):
-        path.write_bytes(content)
+    write_together(dict(zip(paths, make_report(options.records, options.title))))
     print(f"Wrote {paths[0]} and {paths[1]}")

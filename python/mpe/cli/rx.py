@@ -35,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--tap", str, "forwarded", "the header's tap, or this user's ML tap", choices=("forwarded", "ml")
     )
     source = parser.add_mutually_exclusive_group()
-    opt.add_value(source, "--input", Path, None, "decode a SigMF capture instead of a USRP's samples", metavar="FILE")
+    opt.add_value(
+        source, "--input", Path, None, "decode a SigMF capture or archive instead of a USRP's samples", metavar="FILE"
+    )
     opt.add_switch(source, "--simulate", "take samples from `gr-mpe tx --simulate`")
     opt.add_value(
         parser, "--output", Path, None, "receive a file, or go on with one; other packets are appended", metavar="FILE"
@@ -82,6 +84,8 @@ def _radio(options: argparse.Namespace) -> tuple[Radio, dict[str, Any]]:
         from ..radios.recording import Recording
 
         recording = Recording(options.input)
+        if recording.gaps:
+            opt.say(f"The capture has {recording.gaps:,} gap(s). Each counts as an overflow, and may cost a frame.")
         return recording, dict(recording.settings)
     if options.simulate:
         from ..radios.simulated import Simulated
@@ -90,7 +94,7 @@ def _radio(options: argparse.Namespace) -> tuple[Radio, dict[str, Any]]:
     return make_radio(options, transmits=False), {}
 
 
-def _output_failure(writer: file_writer, stats: dict[str, Any], stopped_by: str) -> str:
+def _output_failure(path: Path, writer: file_writer, stats: dict[str, Any], stopped_by: str) -> str:
     """Return why the output is not all that was sent, or an empty string."""
     from ..stations.transfers import shortfall
 
@@ -99,7 +103,7 @@ def _output_failure(writer: file_writer, stats: dict[str, Any], stopped_by: str)
         return ""
     if stream.state != "waiting":
         cause = stopped_by if stream.state == "moving" else STATES[stream.state]
-        return shortfall(progress, cause + f" ({stream.error})" * bool(stream.error))
+        return shortfall(progress, cause + f" ({path}: {stream.error})" * bool(stream.error))
     if stats["packets_missed"]:
         return f"user {stats['user']}'s output has gaps: {stats['packets_missed']:,} packet(s) were lost."
     if stats["restarts"]:
@@ -122,7 +126,8 @@ def _transfer_is_over(writer: file_writer) -> Callable[[], bool]:
 
 def run(options: argparse.Namespace) -> int:
     require_gnuradio()
-    from ..stations.ends import LinkSettings, ReceiveEnd
+    from ..radios.recording import Recording
+    from ..stations.ends import LinkSettings, ReceiveEnd, check_saved
     from ..stations.feedback import feedback_out
     from ..stations.flowgraph import Flowgraph
     from ..stations.transfers import fraction
@@ -178,8 +183,11 @@ def run(options: argparse.Namespace) -> int:
     if stats()["frames"] and (cause := trouble()):
         opt.say(f"At the end, {cause}")
     failures = [f"{s.dropped} message(s) could not be saved: {s.last_error}" for s in end.savers if s.dropped]
-    if writer and (failure := _output_failure(writer, stats(), stopped_by or "the frames ended")):
+    if isinstance(radio, Recording) and radio.failure:
+        failures.append(radio.failure)
+    if writer and (failure := _output_failure(options.output, writer, stats(), stopped_by or "the frames ended")):
         failures.append(failure)
     for failure in failures:
         opt.say(f"gr-mpe: {failure}")
+    check_saved(end.samples)
     return int(bool(failures))

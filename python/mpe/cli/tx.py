@@ -121,6 +121,7 @@ def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
 def run(options: argparse.Namespace) -> int:
     _check(options)
     require_gnuradio()
+    from ..stations.ends import check_saved
     from ..stations.flowgraph import Flowgraph
     from ..stations.transfers import FileTransfers
     from ..stations.unverified_sender import UnverifiedSender
@@ -152,4 +153,5 @@ def run(options: argparse.Namespace) -> int:
     failures = files.failures(stopped_by)
     for failure in failures:
         opt.say(f"gr-mpe: {failure}")
+    check_saved(end.recorder)
     return int(bool(failures))

@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._arrays import ComplexArray
+from .._writing import write_whole
 from .sigmf_files import DATA, META, base_name, is_sigmf, locate, shelf
 
 __all__ = ["Capture", "is_sigmf", "start_capture"]
@@ -41,7 +42,7 @@ def start_capture(path: Path, settings: dict[str, Any], frequency: float | None 
     )
     recording.add_capture(0, {} if frequency is None else {"core:frequency": frequency})
     recording.validate()
-    meta.write_text(recording.dumps())
+    write_whole(meta, recording.dumps().encode())
     return data
 
 
@@ -90,7 +91,7 @@ class Capture:
                     if len(data := file.read(size)) < size:
                         raise ValueError("it was cut short while being read.")
                     with np.errstate(over="ignore", invalid="ignore"):  # the caller deals with what is not finite
-                        parts = np.frombuffer(data, self._part).astype(np.float64 if raw else np.float32)
+                        parts: Any = np.frombuffer(data, self._part).astype(np.float64 if raw else np.float32)
                     if self._part.kind == "u":
                         parts -= full_scale
                     if self._part.kind != "f" and not raw:

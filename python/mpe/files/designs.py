@@ -1,6 +1,7 @@
 """A design as a file for a testbed written in something else."""
 
 import dataclasses
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import IntArray
+from .._writing import write_whole
 from ..precoding import Precoding
 from .records import plain
 
@@ -44,7 +46,7 @@ def save_design(path: Path, fields: dict[str, Any]) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".npz", ".mat", ".json"):
         raise ValueError(f"cannot tell a format from the name {path.name}. End it with .npz, .mat or .json.")
-    with path.open("wb") as file:
+    with io.BytesIO() as file:
         if suffix == ".npz":
             np.savez(file, **fields)
         elif suffix == ".mat":
@@ -53,3 +55,4 @@ def save_design(path: Path, fields: dict[str, Any]) -> None:
             scipy.io.savemat(file, fields, oned_as="column")
         else:
             file.write(json.dumps(plain(fields), indent=2).encode() + b"\n")
+        write_whole(path, file.getvalue())

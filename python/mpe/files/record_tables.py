@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .records import channel, end_of, is_header, is_record, matrix, read_lines
+from .records import channel, end_of, head_of, is_header, is_record, matrix, read_lines
 
 Table = dict[str, np.ndarray]
 _Line = dict[str, Any]
@@ -115,9 +115,8 @@ def _table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
 
 
 def _gather(path: Path) -> list[_Gathered]:
-    with path.open("rb") as file:
-        if not is_record(file.read(64)):
-            raise ValueError("it is not a record. Make one with --record, or with the recorder block.")
+    if not is_record(head_of(path)):
+        raise ValueError("it is not a record. Make one with --record, or with the recorder block.")
     runs, named, damaged = [], {}, 0
     for line in read_lines(path):
         if line is not None and is_header(line):

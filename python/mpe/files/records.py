@@ -17,6 +17,7 @@ import numpy as np
 from .. import __version__
 from .._arrays import ComplexArray
 from .._checks import shown
+from .._writing import Output
 from ..channels.band import subcarriers_of, tap_space
 from .variables import check_size, from_parts
 
@@ -41,20 +42,37 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
+def head_of(path: Path) -> bytes:
+    """Return enough of a file's start to tell what it is."""
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+def starts_torn(head: bytes, header: bytes) -> bool:
+    """Whether a file that starts with these bytes is a `LineLog` whose first line was cut short within `header`."""
+    first, *others = [line.rstrip(b"\0") for line in head.splitlines()] or [b""]  # a power cut can leave zeros
+    return bool(first) and header.startswith(first) and all(b'{"'.startswith(line[:2]) for line in others)
+
+
 def is_record(head: bytes) -> bool:
     """Whether a file that starts with these bytes is a record."""
-    return head.lstrip().startswith(_SIGNATURE)
+    return head.lstrip().startswith(_SIGNATURE) or starts_torn(head, _SIGNATURE)
 
 
 class LineLog:
     """Appends JSON objects to a file, each with one unbuffered write. It never overwrites."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._file = Path(path).open("a+b", buffering=0)  # noqa: SIM115
+        self._file = Output(Path(path), "a+")
         self._torn = False  # whether the file ends in the middle of a line
         if os.fstat(self._file.fileno()).st_size:
             self._file.seek(-1, os.SEEK_END)
             self._torn = self._file.read(1) != b"\n"
+
+    @property
+    def error(self) -> OSError | None:
+        """That of the first write that failed."""
+        return self._file.error
 
     def append(self, entry: Mapping[str, Any]) -> None:
         """Write one line. After an OSError the log stays usable, and starts its next entry on a new line."""
@@ -108,10 +126,8 @@ class RecordWriter(LineLog):
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        if Path(path).is_file() and Path(path).stat().st_size:
-            with Path(path).open("rb") as file:
-                if not is_record(file.read(64)):
-                    raise ValueError(f"{path} exists and is not a record. Choose another file.")
+        if Path(path).is_file() and (head := head_of(Path(path))) and not is_record(head):
+            raise ValueError(f"{path} exists and is not a record. Choose another file.")
         super().__init__(path)
         self.settings: dict[str, Any] = {}
         self._run, self._started = uuid.uuid4().hex[:8], False

@@ -138,7 +138,7 @@ def _time(segment: Segment) -> tuple[Fraction, int] | None:
     if not (match := _DATETIME.fullmatch(str(segment.fields["core:datetime"]))):
         return None
     try:
-        seconds, decimals = calendar.timegm([int(part) for part in match.groups()[:6]]), match[7] or ""
+        seconds, decimals = calendar.timegm(tuple(map(int, match.groups()[:6]))), match[7] or ""
     except ValueError:
         return None
     return seconds + Fraction(int(decimals or 0), 10 ** len(decimals)), len(decimals)

@@ -7,6 +7,8 @@ import stat
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._writing import Output, naming
+
 _CHUNK = 1 << 20
 
 
@@ -46,7 +48,7 @@ class FileSink:
     """A file to append to, which no other receiver may have open. Each write goes straight to the system."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._file = path, path.open("ab", buffering=0)
+        self._path, self._file = path, Output(path, "a")
         self._regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
         if self._regular and os.name == "posix":
             import fcntl
@@ -61,24 +63,23 @@ class FileSink:
     def existing(self) -> Iterator[bytes]:
         """Yield what the file holds already."""
         if self._regular:
-            with self._path.open("rb") as file:
+            with naming(self._path), self._path.open("rb") as file:
                 yield from iter(lambda: file.read(_CHUNK), b"")
 
     def room(self) -> int:
         return 1 << 30
 
     def write(self, data: bytes) -> None:
-        while data:
-            data = data[self._file.write(data) :]
+        self._file.write_all(data)
 
     def secure(self, length: int) -> None:
         if self._regular:
-            os.fsync(self._file.fileno())
+            self._file.sync()
             if (
                 not os.path.samestat(status := self._path.stat(), os.fstat(self._file.fileno()))
                 or status.st_size != length
             ):
-                raise OSError("something else has changed it")
+                raise OSError(None, "something else has changed it", str(self._path))
 
     def close(self) -> None:
         self._file.close()

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from .. import _checks
+from .._limits import MAX_SAMPLE_RATE
 from ..blocks._playback import playback
 from ..files.captures import Capture
 from .radio import Abilities, Radio, Source
@@ -12,15 +14,22 @@ class Recording(Radio):
 
     Attributes:
         settings: Those of the receiver's arguments that the capture holds.
+        gaps: The number of places at which the capture's samples do not follow on.
     """
 
     abilities = Abilities(transmits=False, live=False)
 
     def __init__(self, path: Path) -> None:
-        capture = Capture(path)
-        self.settings, self._block = capture.settings, playback(capture)
+        self._capture = Capture(path)
+        self.settings, self.gaps = self._capture.settings, len(self._capture.gaps)
+
+    @property
+    def failure(self) -> str:
+        """Why the capture could not be played to its end, or an empty string."""
+        return self._block.last_error
 
     def open_source(self, user: int, sample_rate: float) -> Source:
+        self._block = playback(self._capture, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE))
         return Source(self._block, sample_rate)
 
     def finished(self, samples: int) -> bool:

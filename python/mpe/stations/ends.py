@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gnuradio import blocks, gr
-
 from ..blocks._file_writer import file_writer
 from ..blocks._runtime.block import Block
+from ..blocks._sample_writer import sample_writer
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
 from ..blocks.receiver import receiver
@@ -114,6 +113,13 @@ class TransmitEnd:
         self._graph.msg_connect(*self._feedback, stream, "progress")
 
 
+def check_saved(*savers: recorder | sample_writer | None) -> None:
+    """Raise the error of a write that failed while the flowgraph ran."""
+    for saver in savers:
+        if saver and saver.write_error:
+            raise saver.write_error
+
+
 class ReceiveEnd:
     """A receiver on a stream, with whatever is to be saved from it."""
 
@@ -123,6 +129,7 @@ class ReceiveEnd:
         self._graph, self._source, self._settings, self._user = graph, source, settings, user
         self.receiver = receiver(user, **vars(settings), tap=tap)
         self.savers: list[Block] = []
+        self.samples: sample_writer | None = None
         graph.connect(source, self.receiver)
 
     def save_packets(self, sink: FileSink) -> file_writer:
@@ -142,6 +149,5 @@ class ReceiveEnd:
         from ..files.captures import start_capture
 
         data = start_capture(path, {**vars(self._settings), "user": self._user}, frequency)
-        sink = blocks.file_sink(gr.sizeof_gr_complex, str(data))
-        sink.set_unbuffered(True)
-        self._graph.connect(self._source, sink)
+        self.samples = sample_writer(data)
+        self._graph.connect(self._source, self.samples)

@@ -20,7 +20,7 @@ from ..channels.band import data_frequencies
 from ..mac.messages import Plan
 from ..radios.simulated import Simulated
 from ..selection.cases import Case
-from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, ReceiveEnd, TransmitEnd
+from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, ReceiveEnd, TransmitEnd, check_saved
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link_results import LinkResults
 
@@ -108,7 +108,7 @@ def _run_draw(
     scenario.describe(end, radio, case, snr_db, draw, processes=False)
     statuses, estimates = blocks.message_debug(), blocks.message_debug()
     graph.msg_connect(end.transmitter, "status", statuses, "store")
-    receivers, histories = [], []
+    receivers, histories, captures = [], [], []
     for user in range(scenario.users):
         station = ReceiveEnd(graph, settings, user, radio.open_source(user, settings.sample_rate).output)
         receivers.append(station.receiver)
@@ -121,6 +121,7 @@ def _run_draw(
             graph.chain("estimate", station.receiver, end.recorder)
         if scenario.samples and not draw:
             station.save_samples(scenario.samples / f"user{user}")
+            captures.append(station.samples)
 
     def await_reports(frame: int) -> None:
         position = frame * layout.samples + layout.head_samples
@@ -155,6 +156,7 @@ def _run_draw(
         end.transmitter.post(symbol("plan"), nobody)  # an empty frame pushes the last one through the filters
         await_reports(first + frames)
         wait_until(lambda: all(h.num_messages() >= r.stats()["frames"] - 1 for h, r in zip(histories, receivers)))
+    check_saved(end.recorder, *captures)
     sent = (decode_report(statuses.get_message(frame)) for frame in range(first, first + frames))
     results.add(scenario.truth(radio), sent, [block.stats() for block in receivers])
     results.leave_out(_stats_before(history, first) for history in histories)

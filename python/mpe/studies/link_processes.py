@@ -14,6 +14,7 @@ from gnuradio import blocks
 from ..blocks._messages import decode_report
 from ..phy.waveforms import foreign_sizes
 from ..selection.cases import Case
+from ..stations.ends import check_saved
 from ..stations.feedback import feedback_in
 from ..stations.flowgraph import Flowgraph, wait_until
 from .link import LinkScenario
@@ -43,6 +44,9 @@ def _receivers(
             if process.poll() is not None:
                 raise ValueError(f"a receiver did not start: {log.read_text().strip()}")
         yield processes
+        for process, log in zip(processes, logs):
+            if process.returncode == 1 and (scenario.record or scenario.samples):
+                raise OSError(f"a receiver failed: {log.read_text().rpartition('gr-mpe: ')[2].strip()}")
     finally:
         for process in processes:
             process.kill()
@@ -83,6 +87,7 @@ def run_link_processes(
             let_pass(_SETTLING_FRAMES)
             received = [stats for process in processes for stats in _final_stats(process)]
 
+    check_saved(end.recorder)
     sent = [decode_report(statuses.get_message(index)) for index in range(statuses.num_messages())]
     pattern = [status for status in sent if "waiting" not in status]
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)

@@ -1,5 +1,6 @@
 """Curves from rows of results."""
 
+import io
 import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from .._writing import write_whole
 from .tables import Row
 
 _LABELS = {
@@ -113,4 +115,6 @@ def save_plot(path: Path, *panels: Panel) -> None:
     )
     for text, name in zip(legend.get_texts(), handles):  # as labels, some names would be hidden or read as maths
         text.set(text=name, parse_math=False)
-    figure.savefig(path, dpi=110)
+    path = path if path.suffix else path.with_name(path.name.rstrip(".") + ".png")
+    figure.savefig(image := io.BytesIO(), format=path.suffix[1:], dpi=110)
+    write_whole(path, image.getvalue())

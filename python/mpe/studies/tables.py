@@ -1,20 +1,24 @@
 """Rows of results as CSV and as text."""
 
 import csv
+import io
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+from .._writing import write_whole
 
 Row = Mapping[str, Any]
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
     """Write rows under a header of all their keys."""
-    with path.open("w", newline="") as file:
+    with io.StringIO() as file:
         writer = csv.DictWriter(file, list({key: None for row in rows for key in row}), lineterminator="\n")
         writer.writeheader()
         writer.writerows({k: f"{v:.6g}" if isinstance(v, float) else v for k, v in row.items()} for row in rows)
+        write_whole(path, file.getvalue().encode())
 
 
 def format_table(rows: Sequence[Row], columns: Mapping[str, tuple[str, str]]) -> str:
