@@ -1,89 +1,84 @@
 """Recognising a channel file by its contents, and handing it to its reader."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+import re
 from pathlib import Path
-
-import numpy as np
 
 from .._limits import MAX_TEXT_BYTES, largest_array
 from . import records
-from .numpy_files import npy_variables, npz_variables
+from .containers import lister_for, read_container
+from .foreign_files import foreign_format
+from .gzip_files import gunzipped, is_gzip
 from .options import Found, Options
+from .raw_files import has_raw_suffix, read_raw, read_sigmf
+from .sample_types import sample_type
 from .text_files import read_text
-from .variables import Variable, check_size, choose
 
-_RAW_SUFFIXES = {".c64", ".cf32", ".fc32", ".cfile", ".iq", ".raw", ".bin", ".dat", ".sigmf-data", ""}
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-
-Lister = Callable[[Path], AbstractContextManager[dict[str, Variable]]]
+_HEAD_BYTES = 1 << 16
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19\x1b-\x1f]")
+_WIDE_TEXT = re.compile(rb"(?:[\t\n\r -~]\0){8,}\Z|(?:\0[\t\n\r -~]){8,}\Z")  # UTF-16 without its mark
 
 
-def _lister(path: Path, head: bytes) -> Lister | None:
-    """Return the function that lists a binary container's arrays. SciPy and h5py load only when needed."""
-    if head.startswith(b"\x93NUMPY"):
-        return npy_variables
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return npz_variables
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        from .hdf5_files import hdf5_variables
-
-        return hdf5_variables
-    if _is_binary(head) and (head.startswith(b"MATLAB") or path.suffix.lower() == ".mat"):
-        from .matlab_files import matlab_variables
-
-        return matlab_variables
-    if path.suffix.lower() in (".pkl", ".pickle") or (head[:1] == b"\x80" and b"numpy" in head[:80]):
-        raise ValueError("it is a pickle, which is never loaded. Save the array with np.save.")
-    if path.suffix.lower() in (".npy", ".npz", ".h5", ".hdf5"):
-        raise ValueError(f"it does not start as a {path.suffix} file does, so it is damaged or misnamed.")
-    return None
+def _is_text(path: Path, head: bytes) -> bool:
+    head = head[:4096]
+    if (head.startswith((b"\xff\xfe", b"\xfe\xff")) and head.count(0) > len(head) // 3) or _WIDE_TEXT.match(head):
+        return not has_raw_suffix(path) or re.search(rb"[0-9]\0[\s,;]", head) is not None
+    if _CONTROL.search(head) or path.suffix.lower() == ".c64":
+        return False
+    is_noise = sum(byte > 127 for byte in head) > len(head) / 4 and "\ufffd" in head[:-3].decode(errors="replace")
+    return not (is_noise and has_raw_suffix(path))
 
 
-def _is_binary(head: bytes) -> bool:
-    wide_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) and head.count(0) > len(head) // 3
-    return not wide_text and any(byte < 9 or (13 < byte < 32 and byte != 26) for byte in head)
+def _size_limit(path: Path, head: bytes) -> int:
+    return MAX_TEXT_BYTES if _is_text(path, head) and not records.is_record(head) else largest_array()
 
 
-def _from_container(lister: Lister, path: Path, variable: str | None) -> np.ndarray:
-    try:
-        with lister(path) as variables:
-            return choose(variables, variable)
-    except ValueError:
-        raise
-    except Exception as error:  # each library has many exceptions of its own for a damaged file
-        raise ValueError(f"it is damaged or cut short ({type(error).__name__}: {error}).") from error
+def _read_record(path: Path, axes: str | None) -> Found:
+    array = records.replay(path, band="f" in (axes or ""))
+    if array.ndim == 4 and (axes := str(axes).rjust(4, "s")) != "sfua":
+        raise ValueError('a record knows its own axes. Give axes="sfua" to keep its subcarriers (--axes).')
+    return Found(array, axes or "sua")
 
 
-def _raw(path: Path, size: int, shape: Sequence[int] | None) -> np.ndarray:
-    if shape is None:
-        raise ValueError(
-            "it is no known format. If it is raw complex64 from a File Sink, give shape=(users, antennas) (--shape)."
-        )
-    if size % 8:
-        raise ValueError(f"its {size:,} bytes are not a whole number of 8-byte complex64 samples.")
-    check_size((size // 8,))
-    return np.fromfile(path, "<c8")
+def _read(path: Path, options: Options) -> Found:
+    from .captures import is_sigmf
+
+    if is_sigmf(path):
+        return Found(read_sigmf(path, options), options.axes)
+    size, suffix = path.stat().st_size, path.suffix.lower()
+    if not path.is_file() or not size:
+        raise ValueError("it is empty." if path.is_file() else "it is not a regular file.")
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if is_gzip(head):
+        with gunzipped(path, _size_limit) as unpacked:
+            return _read(unpacked, options)
+    lister, is_text = lister_for(head), _is_text(path, head)
+    if not lister and (foreign := foreign_format(path, head)):
+        raise ValueError(f"it is {foreign}")
+    if size > (limit := largest_array()):
+        raise ValueError(f"its {size / 2**30:.1f} GiB are past the limit of {limit / 2**30:.2g} GiB. Split it.")
+    if size > _size_limit(path, head):
+        raise ValueError(f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy.")
+    if lister:
+        return read_container(lister, path, options)
+    if records.is_record(head):
+        return _read_record(path, options.axes)
+    if suffix in (".npy", ".npz", ".h5", ".hdf5") or (not is_text and (suffix == ".mat" or head[:6] == b"MATLAB")):
+        raise ValueError(f"it does not start as a {suffix} file does, so it is damaged or misnamed.")
+    if not is_text and (options.shape or options.dtype is not None or has_raw_suffix(path)):
+        return Found(read_raw(path, options), options.axes)
+    if options.dtype is not None:
+        if head.isascii() or head.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
+            raise ValueError("it is text, and dtype is for raw files. Leave dtype out.")
+        return Found(read_raw(path, options), options.axes)
+    return read_text(path.read_bytes(), options)
 
 
 def read_array(path: Path, options: Options) -> Found:
     """Read a file of any known format."""
-    size, axes, shape = path.stat().st_size, options.axes, options.shape
-    if not path.is_file() or not size:
-        raise ValueError("it is empty." if path.is_file() else "it is not a regular file.")
-    if size > (limit := largest_array()):
-        raise ValueError(f"its {size / 2**30:.1f} GiB are past the limit of {limit / 2**30:.2g} GiB. Split it.")
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if lister := _lister(path, head):
-        return Found(_from_container(lister, path, options.variable), axes, head.startswith(b"MATLAB"))
-    if records.is_record(head):
-        array = records.replay(path, band="f" in (axes or ""))
-        if array.ndim == 4 and (axes := str(axes).rjust(4, "s")) != "sfua":
-            raise ValueError('a record knows its own axes. Give axes="sfua" to keep its subcarriers (--axes).')
-        return Found(array, axes or "sua")
-    if path.suffix.lower() == ".c64" or (_is_binary(head) and (shape or path.suffix.lower() in _RAW_SUFFIXES)):
-        return Found(_raw(path, size, shape), axes)
-    if size > MAX_TEXT_BYTES:
-        raise ValueError(f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy.")
-    return read_text(path.read_bytes(), options)
+    if options.dtype is not None:
+        sample_type(options.dtype)
+    try:
+        return _read(path, options)
+    except MemoryError:
+        raise ValueError("there is not enough free memory for it. Save fewer snapshots to a file.") from None

@@ -9,10 +9,10 @@ from typing import IO
 
 import numpy as np
 
-from .variables import Variable, numeric, unusable
+from .variables import Variables, numeric, unusable
 
 
-def _describe(name: str, opener: Callable[[], IO[bytes]]) -> dict[str, Variable]:
+def _describe(name: str, opener: Callable[[], IO[bytes]]) -> Variables:
     with opener() as file:
         short = np.lib.format.read_magic(file) == (1, 0)
         shape, _, dtype = (np.lib.format.read_array_header_1_0 if short else np.lib.format.read_array_header_2_0)(file)
@@ -31,19 +31,19 @@ def _describe(name: str, opener: Callable[[], IO[bytes]]) -> dict[str, Variable]
 
 
 @contextlib.contextmanager
-def npy_variables(path: Path) -> Iterator[dict[str, Variable]]:
+def npy_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
     """List the one array of an `.npy` file, under the file's name."""
     yield _describe(path.stem, lambda: path.open("rb"))
 
 
 @contextlib.contextmanager
-def npz_variables(path: Path) -> Iterator[dict[str, Variable]]:
+def npz_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
     """List the arrays of an `.npz` file."""
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.namelist() if member.endswith(".npy")]
         if not members:
             raise ValueError("it is a ZIP archive or a spreadsheet, not an .npz file. Unpack it, or export it as CSV.")
-        variables: dict[str, Variable] = {}
+        variables: Variables = {}
         for member in members:
             variables |= _describe(member.removesuffix(".npy"), functools.partial(archive.open, member))
         yield variables

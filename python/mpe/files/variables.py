@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,11 @@ class Variable(NamedTuple):
     shape: tuple[int, ...]
     is_complex: bool
     read: Callable[[], np.ndarray]
+    kind: str = "dense"  # or "sparse", "logical" or "object", which are less likely to be the channels
+    pieces: int = 1  # how many cells it is gathered from
+
+
+Variables = dict[str, Variable]
 
 
 def check_size(shape: Sequence[int]) -> None:
@@ -47,14 +52,16 @@ def from_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
 def numeric(shape: tuple[int, ...], dtype: np.dtype, read: Callable[[], np.ndarray]) -> Variable | None:
     """Describe an array of numbers, joining a compound of real and imaginary fields. Return None for other types."""
     parts = _part_names(dtype)
-    if parts is None:
-        return Variable(shape, dtype.kind == "c", read) if dtype.kind in "iufc" else None
+    if parts is None and dtype.kind not in "iufc":
+        return None
 
-    def read_compound() -> np.ndarray:
+    def read_numbers() -> np.ndarray:
+        if dtype.itemsize > 16:  # as stored, it is larger than the result
+            check_size((*shape, math.ceil(dtype.itemsize / 16)))
         array = read()
-        return from_parts(array[parts[0]], array[parts[1]])
+        return from_parts(array[parts[0]], array[parts[1]]) if parts else array
 
-    return Variable(shape, True, read_compound)
+    return Variable(shape, bool(parts) or dtype.kind == "c", read_numbers)
 
 
 def unusable(reason: str) -> Variable:
@@ -66,40 +73,25 @@ def unusable(reason: str) -> Variable:
     return Variable((0, 0), True, refuse)
 
 
-def stacked(name: str, shape: tuple[int, ...], cells: Sequence[Variable | None]) -> Variable | None:
-    """Describe a cell array, given in row-major order: its own axes first, then those of a cell.
-
-    Axes of length 1 mean nothing in MATLAB, so a cell array of vectors is one matrix with a user in each cell.
-    """
-    members = [cell for cell in cells if cell is not None]
-    if not members or len(members) < len(cells):
-        return None
-    shapes = sorted({cell.shape for cell in members})
-    if len(shapes) > 1:
-        return unusable(f"the cells of {name} differ in shape, {shapes[0]} and {shapes[-1]}. Save cells of one shape.")
-    outer, inner = tuple(size for size in shape if size != 1), shapes[0]
-    if outer and sum(size > 1 for size in inner) < 2:
-        inner = tuple(size for size in inner if size != 1)
-    return Variable(
-        outer + inner,
-        any(cell.is_complex for cell in members),
-        lambda: np.array([cell.read() for cell in members]).reshape(outer + inner),
-    )
-
-
-def _pair(variables: dict[str, Variable], real_name: str, imaginary_name: str) -> Variable:
+def _pair(variables: Variables, real_name: str, imaginary_name: str) -> Variable:
     real, imaginary = variables[real_name], variables[imaginary_name]
     if real.shape != imaginary.shape or real.is_complex or imaginary.is_complex:
         return unusable(
             f"{real_name} {real.shape} and {imaginary_name} {imaginary.shape} are not two real arrays of one shape, "
             "so they cannot be real and imaginary parts."
         )
-    return Variable(real.shape, True, lambda: from_parts(real.read(), imaginary.read()))
+
+    def read() -> np.ndarray:
+        result = real.read().astype(complex)
+        result.imag = imaginary.read()
+        return result
+
+    return Variable(real.shape, True, read)
 
 
-def _named_pairs(variables: dict[str, Variable]) -> dict[str, Variable]:
+def _named_pairs(variables: Variables) -> Variables:
     """Find names that differ only in a word for real and for imaginary, such as H_re and H_im."""
-    by_lower = {name.lower(): name for name, variable in variables.items() if not variable.is_complex}
+    by_lower = {name.lower(): name for name, v in variables.items() if not v.is_complex and v.kind != "object"}
     pairs = {}
     for lower, name in by_lower.items():
         for real, imaginary in (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")):
@@ -110,30 +102,44 @@ def _named_pairs(variables: dict[str, Variable]) -> dict[str, Variable]:
     return pairs
 
 
-def _listing(variables: dict[str, Variable]) -> str:
-    names = [f"{shown(name)} {variable.shape}" for name, variable in variables.items()]
+def _listing(variables: Variables) -> str:
+    names = [f"{shown(name)} {'(unreadable)' if v.kind == 'object' else v.shape}" for name, v in variables.items()]
     return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
 
 
-def choose(variables: dict[str, Variable], wanted: str | None) -> np.ndarray:
+def _rank(variable: Variable) -> tuple[int, ...]:
+    """Order the candidates: arrays before scalars, complex before real, and matrices before vectors."""
+    shape, long_axes = variable.shape, sum(size != 1 for size in variable.shape)
+    return (
+        min(len(shape), 2) if long_axes else 0,
+        variable.is_complex,
+        variable.kind != "logical",
+        long_axes >= 2,
+        variable.kind == "dense",
+    )
+
+
+def needed(names: Collection[str], wanted: str | None) -> Collection[str]:
+    """Return those of a MATLAB file's variables that must be looked into to find the array `wanted`."""
+    roots = {name.strip().lstrip("/").partition(".")[0] for name in (wanted or "").split(",")}
+    return sorted(roots) if roots <= set(names) else names
+
+
+def choose(variables: Variables, wanted: str | None) -> np.ndarray:
     """Read the variable asked for, or else the only one that can be a channel matrix."""
     if not variables:
         raise ValueError("it holds no array of numbers.")
     if wanted is None:
         candidates = variables | _named_pairs(variables)
-        ranks = {
-            name: (min(len(v.shape), 2) if v.shape.count(1) < len(v.shape) else 0, v.is_complex,
-                   sum(size != 1 for size in v.shape) >= 2)
-            for name, v in candidates.items()
-        }  # fmt: skip
+        ranks = {name: _rank(variable) for name, variable in candidates.items()}
         top = max(ranks.values())
         best = {name: candidates[name] for name, rank in ranks.items() if rank == top}
-        if len(best) > 1:
+        if len(best) > 1 and any(variable.kind != "object" for variable in best.values()):
             raise ValueError(
                 f"several arrays could be the channels: {_listing(best)}. Choose with variable= (--variable); "
                 'name real and imaginary parts as "RE,IM".'
             )
-        (variable,) = best.values()
+        variable = next(iter(best.values()))
     else:
         names = [wanted] if wanted in variables else [name.strip().lstrip("/") for name in wanted.split(",")]
         if len(names) > 2 or not all(name in variables for name in names):

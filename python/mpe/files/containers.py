@@ -1,0 +1,69 @@
+"""Files that hold named arrays: which kind a file is, and reading the array chosen."""
+
+import io
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import numpy as np
+
+from .matlab4_files import is_matlab4, matlab4_variables
+from .matlab_files import is_matlab, matlab_variables
+from .numpy_files import npy_variables, npz_variables
+from .octave_text import is_octave_text, octave_text_variables
+from .options import Found, Options
+from .text_files import read_text
+from .variables import Variables, choose
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+Lister = Callable[[Path, str | None], AbstractContextManager[Variables]]
+
+
+def lister_for(head: bytes) -> Lister | None:
+    """Return the function that lists the arrays of a file that starts so. h5py loads only when needed."""
+    if head.startswith(b"\x93NUMPY"):
+        return npy_variables
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return npz_variables
+    if is_matlab(head):
+        return matlab_variables
+    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
+        from .hdf5_files import hdf5_variables
+
+        return hdf5_variables
+    if is_matlab4(head):
+        return matlab4_variables
+    return octave_text_variables if is_octave_text(head) else None
+
+
+def _is_from_matlab(lister: Lister, path: Path) -> bool:
+    if lister in (npy_variables, npz_variables):
+        return False
+    if lister in (matlab_variables, matlab4_variables, octave_text_variables):
+        return True
+    from .hdf5_files import is_column_major
+
+    return is_column_major(path)
+
+
+def read_container(lister: Lister, path: Path, options: Options) -> Found:
+    """Read the array asked for, or else the only one that can be the channels."""
+    try:
+        with lister(path, options.variable) as variables:
+            array = choose(variables, options.variable)
+        is_from_matlab = _is_from_matlab(lister, path)
+    except (ValueError, MemoryError, Warning):
+        raise
+    except RecursionError:
+        raise ValueError("its cells or structs are nested too deeply. Save the array by itself.") from None
+    except Exception as error:  # each library has many exceptions of its own for a damaged file
+        raise ValueError(f"it is damaged or cut short ({type(error).__name__}: {error}).") from error
+    is_real_table = lister is octave_text_variables and array.ndim == 2 and not np.iscomplexobj(array)
+    if is_real_table and options.layout not in (None, "complex"):
+        np.savetxt(table := io.BytesIO(), array, "%.17g")
+        plain = Options(
+            axes=options.axes, shape=options.shape, layout=options.layout, header=False, index=options.index
+        )
+        return read_text(table.getvalue(), plain)
+    return Found(array, options.axes, is_from_matlab)
