@@ -201,10 +201,10 @@ def test_a_dataset_is_looked_for_beside_its_metadata_only(fields, cause, tmp_pat
 
 def test_only_a_file_that_metadata_describes_is_sigmf(tmp_path):
     described = ["a.sigmf-data", "named.dat", "c.bin", "d.fc32"]
-    others = ["a.bin", "b.sigmf-data", "b.bin", "c.npy", "c.csv", "lone.sigmf-data"]
+    others = ["a.bin", "b.sigmf-data", "b.bin", "c.npy", "c.csv", "lone.sigmf-data", "n" * 250]
     for name in described + others:
         (tmp_path / name).write_bytes(DATA)
-    for name, fields in {"a": {}, "b": {"dataset": "named.dat"}, "c": {}, "d.fc32": {}}.items():
+    for name, fields in {"a": {}, "b": {"dataset": "named.dat"}, "c": {}, "d.fc32": {}, "e": {"dataset": "."}}.items():
         (tmp_path / f"{name}.sigmf-meta").write_bytes(metadata(**fields))
     assert [name for name in [*described, *others, "absent"] if is_sigmf(tmp_path / name)] == described
     assert all(read(tmp_path / name) == SAMPLES for name in described)

@@ -179,6 +179,9 @@ def test_a_record_with_a_torn_first_line_is_added_to_and_read(size, tmp_path):
         writer.close()
     assert mpe.load_channels(path).tolist() == [[[1j, 2]]] * 2
     assert len(mpe.read_record(path)) == 2
+    torn, _, *rest = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join([torn, *rest]))  # the first run now has no whole first line
+    assert [run.channels["H"].tolist() for run in mpe.read_record(path)] == [[[1j, 2]]] * 2
 
 
 @pytest.mark.parametrize("opener", [Checkpoint, RecordWriter])

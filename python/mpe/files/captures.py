@@ -59,7 +59,7 @@ class Capture:
     """
 
     def __init__(self, path: Path) -> None:
-        self._name = path.name
+        self._name = path.name or str(path)
         with self._reading():
             self._home, metadata, self._dataset, size = locate(path)
             self._part, self._segments, fields = metadata.part_type(), metadata.segments(size), metadata.fields

@@ -123,6 +123,9 @@ def _gather(path: Path) -> list[_Gathered]:
             runs.append(_Gathered(line))
             named[str(line.get("run"))] = runs[-1]
             continue
+        if damaged and line and "kind" in line and str(line.get("run")) not in named:  # its first line was torn
+            runs.append(_Gathered({"run": line.get("run")}))
+            named[str(line.get("run"))] = runs[-1]
         try:
             named[str(line.get("run"))].add(line)  # type: ignore[union-attr, arg-type]
         except (AttributeError, KeyError, TypeError, ValueError, OverflowError):

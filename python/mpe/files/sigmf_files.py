@@ -1,6 +1,7 @@
 """Finding a SigMF recording's metadata and dataset, in a folder or in an archive."""
 
 import contextlib
+import errno
 import lzma
 import posixpath
 import tarfile
@@ -85,17 +86,19 @@ def _tar_shelf(file: IO[bytes]) -> Iterator[Shelf]:
 
 def _describes(meta: Path, data: Path) -> bool:
     """Return whether a metadata file is that of a data file beside it."""
-    if not meta.is_file():
-        return False
     base = base_name(meta)
     is_namesake = base == str(data) or (base == str(data.with_suffix("")) and data.suffix in (DATA, *_PLAIN_SAMPLES))
     try:
+        if not meta.is_file():
+            return False
         with meta.open("rb") as file:
             named = Metadata(file).dataset()
-    except (OSError, ValueError):
-        named = None  # if it is the namesake's, reading the recording will say what is wrong
-    if named and (named == data.name or meta.with_name(named).is_file()):
-        return named == data.name
+        if named and (named == data.name or (meta.parent / named).is_file()):
+            return named == data.name
+    except (OSError, ValueError) as error:  # if it is the namesake's, reading the recording will say what is wrong
+        if getattr(error, "errno", None) == errno.ENAMETOOLONG:
+            return False
+        named = None
     return is_namesake and (data.suffix == DATA or not (named or Path(base + DATA).exists()))
 
 
@@ -154,6 +157,8 @@ def locate(path: Path) -> Location:
     data = path.name if meta else None
     if not meta:
         meta = Path(base_name(path) + META)
+        if path.is_dir() and not meta.exists():
+            raise ValueError(f"it is a folder. Name a {META} file or an archive.")
         if is_data and (path.suffix == DATA or not meta.exists()):
             raise ValueError(f"no {META} file beside it describes it.")
         if not meta.exists() and not is_data:
