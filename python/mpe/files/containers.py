@@ -1,5 +1,6 @@
 """Files that hold named arrays: which kind a file is, and reading the array chosen."""
 
+import dataclasses
 import io
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -62,8 +63,5 @@ def read_container(lister: Lister, path: Path, options: Options) -> Found:
     is_real_table = lister is octave_text_variables and array.ndim == 2 and not np.iscomplexobj(array)
     if is_real_table and options.layout not in (None, "complex"):
         np.savetxt(table := io.BytesIO(), array, "%.17g")
-        plain = Options(
-            axes=options.axes, shape=options.shape, layout=options.layout, header=False, index=options.index
-        )
-        return read_text(table.getvalue(), plain)
+        return read_text(table.getvalue(), dataclasses.replace(options, decimal=".", skip_rows=0, header=False))
     return Found(array, options.axes, is_from_matlab)

@@ -73,7 +73,6 @@ def matlab4_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
             if matrix.kind == _SPARSE:
                 values[matrix.name] = _sparse(_read(path, matrix))
             elif matrix.kind == _FULL and rows and columns:
-                values[matrix.name] = {
-                    "": Variable((rows, columns), parts == 2, functools.partial(_read, path, matrix))
-                }
+                read = functools.partial(_read, path, matrix)
+                values[matrix.name] = {"": Variable((rows, columns), parts == 2, read)}
     yield matlab_values.named(values.items())

@@ -3,6 +3,7 @@
 SciPy's reader loads a whole variable before it tells what is inside. This one lists sizes first, and reads one array.
 """
 
+import collections
 import contextlib
 import functools
 import math
@@ -75,9 +76,8 @@ class _Parser:
                 raise EOFError("an array's size does not match its shape")
             for first in range(0, count, _CHUNK):
                 start, size = part.start + first * dtype.itemsize, min(_CHUNK, count - first) * dtype.itemsize
-                target[first : first + _CHUNK] = np.frombuffer(
-                    self._stream.read(self._extent, start, size, True), dtype
-                )
+                data = self._stream.read(self._extent, start, size, self._position)
+                target[first : first + _CHUNK] = np.frombuffer(data, dtype)
         return result.reshape(shape, order="F")
 
     def _sparse(self, shape: tuple[int, ...], flags: int) -> Variables:
@@ -95,9 +95,11 @@ class _Parser:
 
     def _structs(self, name: str, shape: tuple[int, ...]) -> Variables:
         (width,), names = self._integers(), self._label()
-        fields = [
-            names[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(names), width or 1)
-        ]
+        fields, seen = [], collections.Counter[str]()
+        for start in range(0, len(names), width or 1):
+            field = names[start : start + width].partition(b"\0")[0].decode("latin-1")
+            fields.append(f"_{seen[field]}_{field}" if seen[field] else field)  # a repeated name, as SciPy gives it
+            seen[field] += 1
         elements = (
             matlab_values.struct((field, self.value(f"{name}.{field}")) for field in fields)
             for _ in range(math.prod(shape) if fields else 0)
@@ -128,6 +130,9 @@ class _Parser:
         kind = flags & 0xFF
         if kind in _NUMERIC:
             parts = [self._element() for _ in range(2 if flags & _COMPLEX else 1)]
+            if flags & _LOGICAL and self._position < end:  # Octave gives a sparse logical matrix a dense class
+                self._position = end
+                return {}
             read = functools.partial(self._numbers, parts, shape)
             variable = Variable(shape, len(parts) == 2, read, "logical" if flags & _LOGICAL else "dense")
             return {"": variable} if all(shape) else {}

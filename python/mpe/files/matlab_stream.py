@@ -19,7 +19,7 @@ class MatlabStream:
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self._unchecked = False
+        self._length = 0
         self._rewind(Extent(0, 0, False))
 
     def _rewind(self, extent: Extent) -> None:
@@ -39,8 +39,8 @@ class MatlabStream:
                 return piece
         return b""
 
-    def read(self, extent: Extent, position: int, count: int, is_data: bool = False) -> bytes:
-        """Return bytes of a variable. One whose data is read has its checksum tested, at the latest by `finish`."""
+    def read(self, extent: Extent, position: int, count: int, length: int = 0) -> bytes:
+        """Return bytes of a variable. Given its whole `length`, `finish` tests that and its checksum."""
         if not extent.is_compressed:
             self._file.seek(extent.start + position)
             data = self._file.read(count)
@@ -48,7 +48,7 @@ class MatlabStream:
             if extent != self._extent or position < self._buffer_start:
                 self.finish()
                 self._rewind(extent)
-            self._unchecked |= is_data
+            self._length = length or self._length
             while self._buffer_start + len(self._buffer) < position + count and (piece := self._inflate()):
                 passed = min(position - self._buffer_start, len(self._buffer))
                 self._buffer, self._buffer_start = self._buffer[passed:] + piece, self._buffer_start + passed
@@ -58,7 +58,10 @@ class MatlabStream:
         return data
 
     def finish(self) -> None:
-        """Inflate the rest of the last variable whose data was read, so that zlib tests its checksum."""
-        while self._unchecked and self._inflate():
-            pass
-        self._unchecked = False
+        """Inflate the rest of the last variable, if its length was given."""
+        inflated = self._buffer_start + len(self._buffer)
+        while self._length and inflated <= self._length and (piece := self._inflate()):
+            inflated += len(piece)
+        if 0 < self._length < inflated:
+            raise EOFError("a variable runs on past its end")
+        self._length = 0

@@ -76,13 +76,13 @@ def _stacked(name: str, shape: tuple[int, ...], cells: list[Variable]) -> Variab
         return _unreadable(reason, any(math.prod(cell.shape) != 1 for cell in cells))
     if len(cells) == 1:
         return cells[0]
-    shapes = sorted({cell.shape for cell in cells})
+    shapes, is_complex = sorted({cell.shape for cell in cells}), any(cell.is_complex for cell in cells)
     if len(shapes) > 1:
-        return unusable(f"the cells of {name} differ in shape, {shapes[0]} and {shapes[-1]}. Save cells of one shape.")
+        reason = f"the cells of {name} differ in shape, {shapes[0]} and {shapes[-1]}. Save cells of one shape."
+        return unusable(reason)._replace(is_complex=is_complex)
     outer, inner = tuple(size for size in shape if size != 1), shapes[0]
     if sum(size > 1 for size in inner) < 2:
         inner = tuple(size for size in inner if size != 1)
-    is_complex = any(cell.is_complex for cell in cells)
 
     def read() -> np.ndarray:
         result = np.empty(outer + inner, complex if is_complex else float)

@@ -14,9 +14,17 @@ def _is_value(item: h5py.HLObject) -> bool:
     return isinstance(item, h5py.Group) and sorted(members(item)) == ["type", "value"]
 
 
+def _is_marked(item: h5py.HLObject) -> bool:
+    if "OCTAVE_NEW_FORMAT" in item.attrs:
+        return True
+    kind = item["type"] if _is_value(item) else None  # a save that fails leaves no attribute
+    is_word = isinstance(kind, h5py.Dataset) and kind.shape == () and kind.dtype.kind in "SO"
+    return is_word and text(contents(kind)[()]) in ("matrix", "complex matrix", "float matrix", "float complex matrix")
+
+
 def is_octave(file: h5py.File) -> bool:
     """Whether Octave wrote this file."""
-    return any("OCTAVE_NEW_FORMAT" in file[name].attrs for name in members(file))
+    return any(_is_marked(file[name]) for name in members(file))
 
 
 def _cells(name: str, group: h5py.Group) -> Variables:

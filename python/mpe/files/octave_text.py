@@ -15,7 +15,7 @@ from . import matlab_values, octave_values
 from .variables import Variable, Variables
 
 _START = re.compile(
-    rb"^[#%] name: \S+\r?\n[#%] type: (?:[\w ]*(?:scalar|bool|handle|lazy_index)\r?\n|"
+    rb"^[#%] name: \S+\r?\n[#%] type: (?:[\w ]*(?:scalar|bool|handle|function|object|lazy_index)\r?\n|"
     rb"[\w ]+\r?\n[#%] (?:rows|ndims|elements|nnz|size|length|classname|base, limit)\b)",
     re.MULTILINE,
 )
@@ -24,6 +24,7 @@ _COMMENTS = re.compile(rb"\s*(?:[#%](?! ?name:)[^\n]*)?")
 _NEXT_KEY = re.compile(rb"^[#%]|\Z", re.MULTILINE)
 _NEXT_NAME = re.compile(rb"^[#%] name: |\Z", re.MULTILINE)
 _NUMERIC = re.compile(r"(?:float |u?int\d+ |null_)?(?:sparse )?(?:complex |bool )?(?:diagonal )?(?:matrix|scalar)|bool")
+_MISSING = re.compile(rb"NA\b")
 _SPACE = re.compile(rb"\s|\Z")
 _PUNCTUATION = bytes.maketrans(b"(,)", b"   ")
 _CHUNK = 1 << 18
@@ -96,9 +97,7 @@ class _Parser:
         while start < end:
             space = _SPACE.search(self._data, min(start + _CHUNK, end), end)
             stop = space.start() if space else end
-            words = (
-                self._data[start:stop].translate(_PUNCTUATION).replace(b"NAN", b"NaN").replace(b"NA", b"NaN").split()
-            )
+            words = _MISSING.sub(b"NaN", self._data[start:stop]).translate(_PUNCTUATION).split()
             try:
                 values = [float(word) for word in words]
             except ValueError as error:
@@ -190,9 +189,8 @@ class _Parser:
             return self._permutation(name)
         if kind.endswith("range"):
             columns = self._line().count(",") + 1
-            return octave_values.number_range(
-                *self._numbers(name, self._until(_NEXT_KEY), max(columns, 3))[:3].tolist()
-            )
+            base, limit, step = self._numbers(name, self._until(_NEXT_KEY), max(columns, 3))[:3].tolist()
+            return octave_values.number_range(base, limit, step)
         if kind == "cell":
             return self._cells(name)
         if kind in ("struct", "scalar struct", "class"):

@@ -6,7 +6,7 @@ powers of ten, as those of no channel do, whatever its scale.
 
 import numpy as np
 
-_WIDEST_GAP = 60  # powers of 2 between a sample's parts. Rounding leaves about 54, as in cos(pi / 2) + 1j.
+_WIDEST_GAP = 62  # powers of 2 between a sample's parts. Rounding leaves 54 to 60, as in cos(pi / 2) + 1j.
 _ODD_SHARE = 0.15
 _INTEGERS = {"ci16_le": "<i2", "ci8": "i1", "cu8": "u1", "ci16_be": ">i2", "ci32_le": "<i4", "cu16_le": "<u2"}
 
@@ -45,10 +45,13 @@ def can_be_complex64(data: bytes, order: str = "<") -> bool:
     gaps = np.abs(np.diff(exponents[counted.all(axis=1)]))
     if (gaps > _WIDEST_GAP).sum() > _ODD_SHARE * max(gaps.size, counted.sum() / 8):
         return False
-    # Small integers read as minute numbers that are all positive, and as huge ones or NaN that are all negative.
-    minute, huge = counted & (exponents < 27), counted & (exponents > 227)
-    odd = minute.sum() * (not is_negative[minute].any()) + huge.sum() * is_negative[huge].all()
-    return odd <= _ODD_SHARE * counted.sum() and not (order == "<" and _holds_doubles(data))
+    many = _ODD_SHARE * counted.sum()
+    if min((counted & (exponents < 27)).sum(), (counted & (exponents > 227)).sum()) > many:
+        return False  # numbers at both ends of the range
+    # Small integers read as subnormal numbers that are all positive, and as NaN with the sign set.
+    subnormal, odd_nan = counted & (exponents == 0), counted & (exponents == 255) & is_negative
+    odd = subnormal.sum() * (not is_negative[subnormal].any()) + odd_nan.sum()
+    return odd <= many and not (order == "<" and _holds_doubles(data))
 
 
 def _information(data: bytes, dtype: str) -> float:
