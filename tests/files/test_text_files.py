@@ -89,12 +89,26 @@ def load(folder, content, **options):
     return mpe.load_channels(folder / "channels.csv", **options)
 
 
+DOUBTFUL = {
+    "index from 0": {"index": True},
+    "index from 1": {"index": True},
+    "pandas without index": {"header": True},
+    "long with no header": {"layout": "long"},
+}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubtful_form_gives_the_same_matrix_and_names_its_option(name, tmp_path):
+    with pytest.warns(UserWarning, match=f"{next(iter(DOUBTFUL[name]))}="):
+        np.testing.assert_array_equal(load(tmp_path, FORMS[name]), [H])
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FORMS)
 def test_every_text_form_gives_the_same_matrix(name, tmp_path):
     text = FORMS[name]
     for content in (text, text.replace("\n", "\r\n").encode("utf-8-sig"), text.replace("\n", "\r").encode("utf-16")):
-        np.testing.assert_array_equal(load(tmp_path, content), [H])
+        np.testing.assert_array_equal(load(tmp_path, content, **DOUBTFUL.get(name, {})), [H])
 
 
 @pytest.mark.parametrize(
@@ -102,8 +116,8 @@ def test_every_text_form_gives_the_same_matrix(name, tmp_path):
     [
         (PAIRS, "layout=", {"layout": "pairs"}, [H]),
         (HALVES, "layout=", {"layout": "halves"}, [H]),
-        (labelled(PAIRS, 1, 2, 3), "layout=", {"layout": "pairs"}, [H]),
-        ("1,2\n3,4\n", "layout=", {"layout": "complex"}, [[[1, 2], [3, 4]]]),
+        (labelled(PAIRS, 1, 2, 3), "layout=", {"layout": "pairs", "index": True}, [H]),
+        ("4,3\n2,1\n", "layout=", {"layout": "complex"}, [[[4, 3], [2, 1]]]),
         ("1,234+2j\t1j\n", "decimal=", {"decimal": ","}, [[[1.234 + 2j, 1j]]]),
         ("1,234+2j\t1j\n", "decimal=", {"decimal": "."}, [[[1234 + 2j, 1j]]]),
         ("3\n" + PLAIN, "line 1 has 1 cell.*skip_rows=", {"skip_rows": 1}, [H]),
@@ -169,6 +183,7 @@ def folder(tmp_path_factory):
 parts = st.floats(-1e30, 1e30, allow_subnormal=False)
 
 
+@pytest.mark.filterwarnings("ignore:Cells like")
 @given(
     st.integers(1, 4).flatmap(
         lambda M: st.lists(st.lists(st.tuples(parts, parts), min_size=M, max_size=M), min_size=1, max_size=5)

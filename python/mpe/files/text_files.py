@@ -1,14 +1,47 @@
 """Channels from a text table."""
 
+import warnings
+from itertools import islice
+
+from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
 from .options import Found, Options
-from .text_layout import LAYOUTS, channels_from
-from .text_table import read_table
+from .text_cells import SAMPLE, decoded, lines_of
+from .text_layout import LAYOUTS, channels_from, columns_of
+from .text_numbers import COMPLEX
+from .text_table import Table
 
 __all__ = ["LAYOUTS", "read_text"]
 
+_PREVIEW = 1 << 18  # characters
+
+
+def _check_size(text: str, options: Options) -> None:
+    """Refuse too many users or antennas from a large file's first rows and its count of lines."""
+    end = text.rfind("\n", _PREVIEW // 2, _PREVIEW)
+    try:
+        table = Table(text[: end if end > 0 else _PREVIEW], options)
+        keys, values = columns_of(table, options)
+    except ValueError:  # only the whole file can tell
+        return
+    antennas = len(values) // (1 if options.layout == "complex" or COMPLEX in table.highest else 2)
+    may_be_long = not options.layout and 2 < len(values) < 7 and table.is_whole[values[:2]].all()
+    rows_are_users = not (keys["antenna"] or keys["snapshot"] or may_be_long)
+    rows = (line for _, line, is_comment in lines_of(text, options.skip_rows) if not is_comment)
+    if antennas > MAX_ANTENNAS or (rows_are_users and any(islice(rows, MAX_USERS_OFFERED + SAMPLE, None))):
+        excess = f"{MAX_ANTENNAS} antennas" if antennas > MAX_ANTENNAS else f"{MAX_USERS_OFFERED:,} users"
+        raise ValueError(f"it is past the limit of {excess}. For snapshots, give shape=(users, antennas) (--shape).")
+
 
 def read_text(data: bytes, options: Options) -> Found:
-    """Read a text file's contents."""
-    table = read_table(data, options.decimal, options.skip_rows)
-    array = channels_from(table, options.layout, options.shape is not None)
+    """Read a text file's contents, and warn of what had to be assumed."""
+    text = decoded(data)
+    if len(text) > _PREVIEW and not options.shape and not (options.axes or "").endswith("u"):
+        _check_size(text, options)
+    table = Table(text, options)
+    try:
+        array = channels_from(table, options)
+    except ValueError as error:  # an assumption may be the cause
+        raise ValueError(" ".join([str(error), *table.doubts.values()])) from None
+    for doubt in table.doubts.values():
+        warnings.warn(doubt, stacklevel=4)
     return Found(array, options.axes.rjust(3, "s") if array.ndim == 3 and options.axes else options.axes)

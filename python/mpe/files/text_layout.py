@@ -2,95 +2,139 @@
 
 import math
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray
 from .._checks import shown
+from .options import Options
+from .text_names import NOT_PARTS, PART_WORDS, are_known, key, paired, parts, stem, words
+from .text_numbers import COMPLEX, WHOLE, WORD
 from .text_table import Table
 from .variables import from_parts
 
 LAYOUTS = ("complex", "pairs", "halves", "long")
 
-_KEYS = {
-    "snapshot": r"snapshot|snap|time|timestamp|t|packet|pkt|frame|draw|trial|sample|subcarrier|realization|realisation",
-    "user": r"user|ue|k|rx|receiver|station|sta",
-    "antenna": r"antenna|ant|m|tx|txantenna|txant|col|column",
-    "row": r"row|index|idx|id|no|n|name|label|unnamed0",
-}
-_PARTS = {"re": {"re", "real"}, "im": {"im", "imag", "imaginary"}}
-_POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "angle", "arg", "db", "deg", "rad"}
-_OTHER = {"noise", "snr", "rssi", "power", "weight", "priority", "distance", "freq", "frequency"}
+Keys = dict[str, list[int]]  # the columns that label snapshots, users and antennas
 
 
-def _words(name: str) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
+def _positions(table: Table, columns: list[int]) -> tuple[IntArray, int]:
+    """Number the distinct labels in some columns: by value, with "ue2" before "ue10". Return them and their count."""
+    table.check(np.array(columns, int), WORD)
+    runs = [[(len(run) * run.isdigit(), run) for run in re.split(r"(\d+)", word)] for word in table.words]
+    ranks = np.argsort(sorted(range(len(runs)), key=runs.__getitem__))
+    positions = np.zeros(len(table.lines), int)
+    for column in columns:
+        labels, is_word = table.values[:, column].real.copy(), table.kinds[:, column] < WHOLE
+        labels[is_word] = ranks[labels[is_word].astype(int)]
+        for digit in (is_word, np.unique(labels, return_inverse=True)[1]):
+            positions = np.unique(positions * 2 * len(labels) + digit, return_inverse=True)[1]
+    return positions, positions.max() + 1
 
 
-def _stem(name: str) -> tuple[str, ...]:
-    return tuple(word for word in _words(name) if not word.isdigit())
-
-
-def _key(name: str) -> str | None:
-    """Return what a column counts, if its name says."""
-    joined = "".join(_words(name))
-    found = (key for key, names in _KEYS.items() if re.fullmatch(rf"({names})s?(id|idx|index|no|number)?", joined))
-    return next(found, None)
-
-
-def _parts(names: Sequence[str]) -> list[tuple[str, str]] | None:
-    """Return ("re" or "im", the rest of the name) for each column, if all the names say."""
-    for words_for in (_PARTS, {"re": {"i"}, "im": {"q"}}, {"re": {"r"}, "im": {"i"}}):
-        parts = []
-        for name in names:
-            words = _words(name)
-            if words and re.fullmatch(r"h(re|real|im|imag|r|i)", words[0]):
-                words[:1] = ["h", words[0][1:]]
-            for part, spellings in words_for.items():
-                if spellings & set(words):
-                    parts.append((part, " ".join(word for word in words if word not in spellings)))
-                    break
-        if len(parts) == len(names) and {part for part, _ in parts} == {"re", "im"}:
-            return parts
-    return None
-
-
-def _paired_by_name(names: Sequence[str], parts: list[tuple[str, str]]) -> tuple[list[int], list[int]]:
-    real, imaginary = ([i for i, (part, _) in enumerate(parts) if part == wanted] for wanted in ("re", "im"))
-    if sorted(parts[i][1] for i in real) != sorted(parts[i][1] for i in imaginary):
-        raise ValueError(f"the real and imaginary columns do not pair up: {shown(list(names))}. Mend the header.")
-    by_rest = {parts[i][1]: i for i in imaginary}
-    return real, [by_rest[parts[i][1]] for i in real] if len(by_rest) == len(real) else imaginary
-
-
-def _entries(table: Table, columns: list[int], layout: str | None) -> ComplexArray:
-    """Return the (rows, entries) complex numbers that the value columns hold."""
-    if not columns:
+def _named_columns(table: Table, index: bool | None) -> tuple[Keys, IntArray]:
+    """Return the columns that the header names as labels, and those that are left for values."""
+    title = None if are_known(list(table.names.values())) else table.title
+    roles = {column: key(name) for column, name in table.names.items() if key(name) and table.highest[column]}
+    if table.names and not table.names.get(0) and table.is_whole[0] and not (title and title.is_comment):
+        roles[0] = "row"
+    numeric = [column for column in roles if table.highest[column] >= WHOLE]
+    counted = table.values[:, [column for column in numeric if roles[column] != "snapshot"]]
+    is_unlikely = len(roles) == len(table.highest) or (counted != counted.round()).any()
+    if COMPLEX in table.highest[numeric] or (title and is_unlikely):
+        table.names, roles = {}, {}  # these are no labels, so those were no names
+    elif title and numeric:
+        table.doubts["names"] = (
+            f"Line {title.line} was read as the columns' names, so column {numeric[0] + 1} holds labels. "
+            "Give header=True (--header) if so, or header=False (--no-header) if that line is a remark."
+        )
+    if index is False and roles.get(0) == "row" and 0 in numeric:
+        del roles[0]
+    is_value, stems = table.highest > WORD, Counter(map(stem, table.names.values()))
+    for column, name in table.names.items():
+        is_value[column] |= bool(stem(name) and (stems[stem(name)] > 1 or PART_WORDS & set(words(name))))
+    if index:
+        roles.setdefault(int((table.highest > 0).argmax()), "row")
+    is_value[list(roles)] = False
+    if not is_value.any():
         raise ValueError("it has columns of labels, and none of channel values.")
-    names = [table.names[column] for column in columns]
-    for name in names:
-        if layout is None and set(_words(name)) & (_POLAR | _OTHER):
+    keys = {kind: [c for c in roles if roles[c] == kind] for kind in ("snapshot", "user", "antenna", "row")}
+    return keys, np.flatnonzero(is_value)
+
+
+def _is_grid(table: Table, labels: IntArray) -> bool:
+    """Whether some columns could list every ([snapshot,] user, antenna) once."""
+    sizes = [_positions(table, [column])[1] for column in labels] if table.is_whole[labels].all() else [0]
+    return math.prod(sizes) == len(table.lines) and min(sizes[-2:]) > 1
+
+
+def columns_of(table: Table, options: Options) -> tuple[Keys, IntArray]:
+    """Return the columns of labels, and those of values."""
+    keys, values = _named_columns(table, options.index)
+    for column in np.flatnonzero(table.highest[values[0] :] <= WORD) + values[0]:
+        if not table.names.get(column) and (column < values[-1] or table.highest[column]):
+            table.doubts["words"] = f"Column {column + 1} has no numbers, and was left out. Name it in a header."
+    names, layout = table.names_of(values), options.layout
+    if keys["antenna"] or parts(names):
+        return keys, values
+    first, name = table.values[:, values[0]].real, stem(table.names.get(values[0], ""))
+    is_said = options.index is not None or (not table.title and (name == "h" or key(name) == "antenna"))
+    counts = not is_said and table.is_whole[values[0]] and first[0] < 2 and (np.diff(first) == 1).all()
+    labels = values[: -1 if table.highest[values[-1]] == COMPLEX else -2]
+    for grid in () if keys["user"] else (labels, labels[int(counts) :]):
+        if len(grid) in (2, 3) and (layout == "long" or (not layout and _is_grid(table, grid))):
+            if not layout:
+                table.doubts["long"] = (
+                    f'Columns {grid[-2] + 1} and {grid[-1] + 1} were read as user and antenna. Give layout="long" '
+                    f"(--layout){' and index=True (--index)' * (grid is not labels)} if so, or another layout if not."
+                )
+            return {"snapshot": [*grid[:-2]], "user": [grid[-2]], "antenna": [grid[-1]]}, values[len(labels) :]
+    if layout == "long" and not keys["user"]:
+        raise ValueError('layout="long" needs the columns [snapshot,] user, antenna, and re, im or a complex value.')
+    is_index = COMPLEX in table.highest or (len(values) % 2 and layout != "complex")
+    if counts and len(values) > 1 and (is_index or (layout == "complex" and not (keys["row"] or keys["user"]))):
+        table.doubts["index"] = (
+            f"Column {values[0] + 1} may be data or number the rows, and was {'left out' if is_index else 'kept'}. "
+            "Give index=False (--no-index) if it is data, or index=True (--index) if not."
+        )
+        return keys, values[int(is_index) :]
+    return keys, values
+
+
+def _in_numbered_order(table: Table, names: list[str], entries: ComplexArray) -> ComplexArray:
+    """Sort the antennas by the numbers in their columns' names, if those differ in nothing else."""
+    numbers = [[int(word) for word in words(name) if word.isdigit()] for name in names]
+    if len(set(map(stem, names))) > 1 or numbers == sorted(numbers) or (table.title and not are_known(names)):
+        return entries
+    if table.title:
+        table.doubts["order"] = f"Sorted the columns by line {table.title.line}. Give header=True or False (--header)."
+    return entries[:, sorted(range(len(names)), key=numbers.__getitem__)]
+
+
+def _entries(table: Table, columns: IntArray, layout: str | None, index: bool | None) -> ComplexArray:
+    """Return the (rows, entries) complex numbers that the value columns hold."""
+    names, is_complex = table.names_of(columns), table.highest[columns] == COMPLEX
+    for name in (name for name, is_pair in zip(names, is_complex) if not is_pair and NOT_PARTS & set(words(name))):
+        problem = f"column {shown(name)} does not hold real or imaginary parts of a channel. Convert it or remove it"
+        if layout is None:
+            raise ValueError(f"the {problem}.")
+        table.doubts["other"] = f"The {problem}, or give header=False (--no-header) if its name is wrong."
+    table.check(columns, WHOLE)
+    block = table.values if len(columns) == len(table.highest) else table.values[:, columns]
+    if layout == "complex" or (layout in (None, "long") and is_complex.any()):
+        if layout is None and not is_complex[index is False :].all() and len(block) > 1:
             raise ValueError(
-                f"the column {shown(name)} does not hold real or imaginary parts of a channel. "
-                "Convert it or remove it, or name the layout with layout= (--layout)."
+                f"column {columns[is_complex.argmin()] + 1} has no imaginary parts, unlike the others. Give "
+                'layout="complex" (--layout) if it is an antenna, or index=True (--index) if it numbers the rows.'
             )
-    block = np.array([table.numbers(column) for column in columns]).T
-    written_complex = [table.is_complex[column] for column in columns]
-    if layout == "complex" or (layout in (None, "long") and any(written_complex)):
-        if layout is None and not all(written_complex) and len(block) > 1:
-            raise ValueError(
-                f"column {columns[written_complex.index(False)] + 1} has no imaginary parts, unlike the others. "
-                'Remove it, or give layout="complex" (--layout) if it is an antenna.'
-            )
-        return _in_numbered_order(names, block)
-    if any(written_complex):
+        return _in_numbered_order(table, names, block)
+    if is_complex.any():
         raise ValueError(f'layout="{layout}" needs real columns, but these hold complex numbers. Leave layout= out.')
-    if layout in (None, "long") and (parts := _parts(names)):
-        real, imaginary = _paired_by_name(names, parts)
-        return _in_numbered_order([names[i] for i in real], from_parts(block.real[:, real], block.real[:, imaginary]))
+    if layout in (None, "long") and (named := parts(names)):
+        real, imaginary = paired(names, named)
+        entries = from_parts(block.real[:, real], block.real[:, imaginary])
+        return _in_numbered_order(table, [names[i] for i in real], entries)
     if layout is None:
         raise ValueError(
             f"its {len(columns)} columns of values are all real, and no header says how they pair up. Give layout= "
@@ -98,136 +142,48 @@ def _entries(table: Table, columns: list[int], layout: str | None) -> ComplexArr
         )
     if len(columns) % 2:
         raise ValueError(f'layout="{layout}" needs an even number of value columns, but there are {len(columns)}.')
-    halves = np.hsplit(block.real, 2) if layout == "halves" else (block.real[:, ::2], block.real[:, 1::2])
-    return from_parts(*halves)
+    return from_parts(*np.hsplit(block.real, 2) if layout == "halves" else (block.real[:, ::2], block.real[:, 1::2]))
 
 
-def _positions(table: Table, columns: list[int]) -> tuple[IntArray, int]:
-    """Number the distinct labels in some columns: by value, with "ue2" before "ue10". Return them and their count."""
-
-    def sort_key(column: int, row: int) -> tuple[float, list[tuple[int, str]]]:
-        number, text = table.values[column][row], table.texts[column][row]
-        if not text:
-            raise ValueError(f"line {table.lines[row]}, column {column + 1} is empty. Give every row its label.")
-        if number is not None and math.isfinite(number.real):
-            return number.real, []
-        return math.inf, [(len(run) if run.isdigit() else 0, run) for run in re.split(r"(\d+)", text)]
-
-    keys = [tuple((a, tuple(b)) for a, b in (sort_key(c, row) for c in columns)) for row in range(len(table.lines))]
-    order = {key: position for position, key in enumerate(sorted(set(keys)))}
-    return np.array([order[key] for key in keys]), len(order)
-
-
-def _gather(table: Table, keys: dict[str, list[int]], entries: ComplexArray) -> ComplexArray:
+def _gather(table: Table, keys: Keys, entries: ComplexArray) -> ComplexArray:
     """Place each row by its labels. Every combination of them must occur once."""
-    positions, sizes = zip(*(_positions(table, columns) for columns in keys.values()))
-    seen: dict[tuple[int, ...], int] = {}
-    for line, place in zip(table.lines, zip(*positions)):
-        if seen.setdefault(place, line) != line:
-            raise ValueError(
-                f"lines {seen[place]} and {line} have the same {' and '.join(k for k in keys if keys[k])}. "
-                'Remove one, or tell them apart with a column named "snapshot".'
-            )
-    if len(seen) < math.prod(sizes):
-        counts = " x ".join(f"{size} {key}s" for key, size in zip(keys, sizes))
-        raise ValueError(f"entries are missing: {counts} need {math.prod(sizes):,} rows, but there are {len(seen):,}.")
-    result = np.empty((*sizes, entries.shape[1]), complex)
-    result[positions] = entries
-    return result
-
-
-def _is_index(table: Table, column: int) -> bool:
-    """Whether a column holds row labels: whole numbers that count up from 0 or 1."""
-    texts = table.texts[column]
-    counts = texts[0] in ("0", "1") and texts == [str(int(texts[0]) + row) for row in range(len(texts))]
-    return counts and len(table.texts) > 1
-
-
-def _is_remark(table: Table, column: int, stems: Counter[tuple[str, ...]]) -> bool:
-    """Whether a column has no bearing on the channels: it is empty or all words, and not named like a value."""
-    stem = _stem(table.names[column])
-    if stem and (stems[stem] > 1 or set(stem) & (_PARTS["re"] | _PARTS["im"])):
-        return False
-    texts = table.texts[column]
-    if _key(table.names[column]):
-        return not any(texts)
-    garbled = any(re.match(r"[-+(]?[\d.]+([^-:/]*|.*[ij]\)?)$|#", text) for text in texts)
-    return not garbled and all(value is None for value in table.values[column])
-
-
-def _in_numbered_order(names: Sequence[str], entries: ComplexArray) -> ComplexArray:
-    """Sort the antennas by the numbers in their columns' names, if those differ in nothing else."""
-    if len(set(map(_stem, names))) > 1:
-        return entries
-    numbers = [[int(word) for word in _words(name) if word.isdigit()] for name in names]
-    return entries[:, sorted(range(len(names)), key=numbers.__getitem__)]
-
-
-def _unnamed_keys(table: Table, columns: list[int], layout: str | None) -> dict[str, list[int]] | None:
-    """Find ([snapshot,] user, antenna) before the values of a table whose header does not name them."""
-    labels = columns[: -1 if table.is_complex[columns[-1]] else -2]
-    if len(labels) not in (2, 3):
-        if layout == "long":
-            raise ValueError(
-                'layout="long" needs the columns [snapshot,] user, antenna, and then re, im or a complex value.'
-            )
-        return None
-    keys = {"snapshot": labels[:-2], "user": labels[-2:-1], "antenna": labels[-1:]}
-    if layout is None:
-        if not all(text.isdecimal() for column in labels for text in table.texts[column]):
-            return None
-        sizes = [len(set(table.texts[column])) for column in labels]
-        if math.prod(sizes) != len(table.lines) or min(sizes[-2:]) < 2:
-            return None
-    return keys
-
-
-def _warn_of_blocks(lines: list[int]) -> None:
-    breaks = [0, *(np.flatnonzero(np.diff(lines) > 1) + 1), len(lines)]
-    heights = set(np.diff(breaks))
-    if len(breaks) > 2 and len(heights) == 1 and heights != {1}:
-        warnings.warn(
-            f"Empty lines cut the table into {len(breaks) - 1} equal blocks, which were read as one matrix. "
-            "If each is a snapshot, give shape=(users, antennas) (--shape).",
-            stacklevel=5,
+    sizes = [_positions(table, columns)[1] for columns in keys.values()]
+    places, count = _positions(table, [column for columns in keys.values() for column in columns])
+    if count < len(places):
+        first, second = table.lines[places == np.bincount(places).argmax()][:2]
+        raise ValueError(
+            f"lines {first} and {second} have the same {' and '.join(k for k in keys if keys[k])}. "
+            'Remove one, or tell them apart with a column named "snapshot".'
         )
+    if count < math.prod(sizes):
+        counts = " x ".join(f"{size} {key}s" for key, size in zip(keys, sizes))
+        raise ValueError(f"entries are missing: {counts} need {math.prod(sizes):,} rows, but there are {count:,}.")
+    return entries[np.argsort(places)].reshape(*sizes, -1)
 
 
-def channels_from(table: Table, layout: str | None, shaped: bool) -> ComplexArray:
-    """Return (users, antennas) or (snapshots, users, antennas). `shaped` says that the caller gave a shape."""
-    named: dict[str | None, list[int]] = {key: [] for key in (*_KEYS, None)}
-    stems = Counter(map(_stem, table.names))
-    for column, name in enumerate(table.names):
-        if not _is_remark(table, column, stems):
-            is_unnamed_index = not (column or name) and any(table.names) and all(map(str.isdecimal, table.texts[0]))
-            named["row" if is_unnamed_index else _key(name)].append(column)
-    values = named[None]
-    keys = None
-    if named["antenna"]:
-        keys = {"snapshot": named["snapshot"], "user": named["user"] or named["row"], "antenna": named["antenna"]}
-    elif values and layout in (None, "long") and not named["user"] and not _parts([table.names[c] for c in values]):
-        keys = _unnamed_keys(table, values, layout)
-        if keys is None and _is_index(table, values[0]) and len(values) > 1:
-            keys = _unnamed_keys(table, values[1:], None)
-        if keys:
-            values = values[values.index(keys["antenna"][0]) + 1 :]
-    if keys:
-        unnamed_pair = len(values) == 2 and not any(table.names[column] for column in values)
-        entries = _entries(table, values, "long" if unnamed_pair else layout)
+def channels_from(table: Table, options: Options) -> ComplexArray:
+    """Return (users, antennas) or (snapshots, users, antennas)."""
+    keys, values = columns_of(table, options)
+    is_pair = keys["antenna"] and len(values) == 2 and not any(table.names_of(values))
+    entries = _entries(table, values, "long" if is_pair else options.layout, options.index)
+    snapshot, user = keys["snapshot"], keys["user"]
+    if keys["antenna"]:
         if entries.shape[1] != 1:
             raise ValueError(f"a row per entry needs one complex value, but each row has {entries.shape[1]}.")
+        keys = {"snapshot": snapshot, "user": user or keys["row"], "antenna": keys["antenna"]}
         return _gather(table, keys, entries)[..., 0]
-
-    if values and _is_index(table, values[0]) and (any(table.is_complex) or (len(values) % 2 and layout != "complex")):
-        values = values[1:]
-    entries = _entries(table, values, layout)
-    if named["snapshot"] and named["user"]:
-        return _gather(table, {"snapshot": named["snapshot"], "user": named["user"]}, entries)
-    if named["snapshot"] and not shaped:
+    if snapshot and user:
+        return _gather(table, {"snapshot": snapshot, "user": user}, entries)
+    if options.shape:
+        return entries
+    if snapshot:
         raise ValueError('it has a snapshot column but no "user" column. Add one, or give shape=(users, antennas).')
-    if not shaped:
-        labels = [table.texts[column] for column in named["user"]]
-        if labels and len(set(zip(*labels))) < len(entries):
-            raise ValueError('a user has several rows. Add a column named "snapshot" or "antenna", or give shape=.')
-        _warn_of_blocks(table.lines)
+    if user and _positions(table, user)[1] < len(entries):
+        raise ValueError('a user has several rows. Add a column named "snapshot" or "antenna", or give shape=.')
+    heights = np.diff([0, *np.flatnonzero(np.diff(table.lines) > 1) + 1, len(entries)])
+    if len(heights) > 1 and heights.min() == heights.max() > 1:
+        table.doubts["blocks"] = (
+            f"Empty lines cut the table into {len(heights)} equal blocks, which were read as one matrix. "
+            "If each is a snapshot, give shape=(users, antennas) (--shape)."
+        )
     return entries

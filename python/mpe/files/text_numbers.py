@@ -1,5 +1,6 @@
 """Real and complex numbers as people and programs spell them."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -15,12 +16,13 @@ _GROUPED = {
 }
 _SPLIT_DIGITS = re.compile(r"\d (?!\d{3}(?!\d))[\d.,]|[.,]\d+ \d")  # a space that cannot be grouping thousands
 _MISSING = {"na", "n/a", "#n/a", "null", "none"}
+_NEARLY = re.compile(r"[-+(]?[\d.]+([^-:/]*|.*[ij]\)?)$|#.")  # a mistyped number, unlike a date or a time
 
-Spelling = tuple[str, str | None]  # the real part and the imaginary part, if there is one
+EMPTY, WORD, GARBLED, WHOLE, REAL, COMPLEX = range(6)  # the kinds of cell. WHOLE is digits alone.
 
 
-def spelling(cell: str) -> Spelling | None:
-    """Split a cell into the texts of its parts, or return None if it is no number."""
+def spelling(cell: str) -> tuple[str, str | None] | None:
+    """Split a cell into the texts of its real and imaginary parts, or return None if it is no number."""
     if len(cell) > _LONGEST or (" " in cell and _SPLIT_DIGITS.search(cell)):
         return None
     text = cell.replace(" ", "").lower().removeprefix("'")
@@ -40,10 +42,10 @@ def spelling(cell: str) -> Spelling | None:
     return real or "0", ("-" if signs.count("-") == 1 else "") + (before or after or lone_before or lone_after or "1")
 
 
-def decimal_mark(parts: Iterable[str], usual: str | None) -> str:
+def decimal_mark(cells: Iterable[str], usual: str | None) -> str:
     """Work out the decimal mark from the numbers' texts. `usual` settles what they leave open, as in 1,234."""
     undecided = None
-    for part in parts:
+    for part in (part for cell in cells for part in spelling(cell) or () if part):
         mark = "," if part.rfind(",") > part.rfind(".") else "." if "." in part else None
         if mark is None:
             continue
@@ -73,9 +75,14 @@ def _real(text: str, mark: str) -> float:
     return value
 
 
-def value(parts: Spelling, mark: str) -> complex | None:
-    """Return the number, or None if its marks do not fit the file's decimal mark or it overflows."""
+@functools.lru_cache(4096)
+def parse(cell: str, mark: str = ".") -> tuple[int, float, float]:
+    """Return a cell's kind, and its real and imaginary parts."""
+    parts = spelling(cell)
+    if parts is None:
+        return GARBLED if _NEARLY.match(cell) else WORD if cell else EMPTY, 0, 0
+    kind = COMPLEX if parts[1] else WHOLE if cell.isdecimal() else REAL
     try:
-        return complex(_real(parts[0], mark), 0.0 if parts[1] is None else _real(parts[1], mark))
-    except ValueError:
-        return None
+        return kind, _real(parts[0], mark), _real(parts[1], mark) if parts[1] else 0
+    except ValueError:  # it overflows, or does not fit the decimal mark
+        return GARBLED, 0, 0
