@@ -80,6 +80,7 @@ def test_what_the_file_or_an_option_settles_loads_in_silence(load, text, options
         ("1+2k,3+4k\n1j,2j\n", {}, "Line 1 has numbers"),
         ("1j,oops,oops\n1j,2j,3j\n", {}, "Line 1 has numbers"),
         ("a,1j,2j\nb,3j,4j\nmean,2j,3j\n", {}, "Line 3 has numbers"),
+        ("user1,user2\n1j,2j\n", {}, 'axes="au"'),
         ("1j,,2j\n3j,,4j\n", {}, "Column 2 has no numbers"),
         ("1j,i\n2j,i\n", {}, "Column 2 has no numbers"),
         ("1 -2j\n3 -4j\n", {}, "read as one number"),
@@ -94,6 +95,8 @@ def test_what_is_left_out_or_joined_is_named(load, text, options, warning):
 def test_a_header_that_is_promised_must_fit(load):
     with pytest.raises(ValueError, match="nothing above line 2 names each column"):
         load("# one\n1j,2j,3j\n4j,5j,6j\n", header=True)
+    with pytest.raises(ValueError, match="line 1 or 2 may be the header"):
+        load("# user gains\n1 2\n2 5\n", header=True, layout="complex")
 
 
 @pytest.mark.parametrize(

@@ -174,6 +174,8 @@ def channels_from(table: Table, options: Options) -> ComplexArray:
         return _gather(table, keys, entries)[..., 0]
     if snapshot and user:
         return _gather(table, {"snapshot": snapshot, "user": user}, entries)
+    if not options.axes and {stem(name) for name in table.names_of(values)} in ({"user"}, {"ue"}):
+        table.doubts["axes"] = 'Columns named as users were read as antennas. If they are users, give axes="au".'
     if options.shape:
         return entries
     if snapshot:

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import shown
 from .options import Options
 from .text_cells import SAMPLE, Row, best_delimiter, rows_of
-from .text_names import are_known
+from .text_names import are_known, key
 from .text_numbers import COMPLEX, GARBLED, WHOLE, decimal_mark, parse, spelling
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
@@ -79,7 +79,7 @@ class Table:
                 f"with #, {_SKIP}, or give header=True (--header) if it names the columns."
             )
 
-    def _numbers_columns(self, top: Row, below: Row) -> bool:
+    def _numbers_columns(self, above: Row, top: Row, below: Row) -> bool:
         """Whether the first row of numbers is a header, as pandas writes one."""
         start = spelling(top.cells[0]) is None
         cells = top.cells[start:]
@@ -87,6 +87,8 @@ class Table:
         stands_out = all(map(str.isdecimal, cells)) and all(parse(cell)[0] == COMPLEX for cell in below.cells[start:])
         if self._options.header is False or not cells or len(top.cells) > self._width or not (counts or stands_out):
             return False
+        if self._options.header and any(map(key, above.cells)):
+            raise ValueError(f"line {above.line} or {top.line} may be the header. Leave header= out, or {_SKIP}.")
         if self._options.header or (counts and start and spelling(below.cells[0])):
             return True
         is_header = counts and not all(cell.lstrip("-").isdigit() for cell in below.cells[1:] or below.cells)
@@ -114,7 +116,7 @@ class Table:
             header = above  # its last columns are mostly empty, as remarks are
         rows = (row for row in rows if not row.is_comment)
         data = [top, *islice(rows, 1)]
-        if (data[1:] and not are_known(header.cells) and self._numbers_columns(*data)) or (said and not above):
+        if (data[1:] and not are_known(header.cells) and self._numbers_columns(header, *data)) or (said and not above):
             header = data.pop(0)
         if said and not header.cells:
             raise ValueError(f"nothing above line {top.line} names each column. Leave header= out, or {_SKIP}.")
