@@ -51,6 +51,8 @@ def _read(path: Path, matrix: _Matrix) -> np.ndarray:
 
 def _sparse(table: np.ndarray) -> Variables:
     """Describe a table of row, column, real part and any imaginary part, whose last line gives the shape."""
+    if not np.isfinite(table[:, :2]).all():
+        raise EOFError("a sparse matrix has no place for an entry")
     entries, is_complex = table[:-1].T, table.shape[1] == 4
     values = from_parts(*entries[2:]) if is_complex else entries[2]
     shape = int(table[-1, 0]), int(table[-1, 1])
