@@ -112,6 +112,13 @@ def test_a_file_past_the_limits_is_refused_before_its_end_is_read(load, monkeypa
     assert len(load(text, shape=(1, 1))[0]) == text.count("j")
 
 
+def test_too_many_users_among_rows_of_entries_are_refused_before_the_end(load, monkeypatch):
+    monkeypatch.setattr(text_files, "_PREVIEW", 1000)
+    monkeypatch.setattr(text_files, "MAX_USERS_OFFERED", 300)
+    with pytest.raises(ValueError, match="limit of 300 users"):
+        load("user,antenna,re,im\n" + "".join(f"{user},0,1,1\n" for user in range(1000)) + "0,0,oops,1\n")
+
+
 @pytest.mark.parametrize("header", ["", "user,antenna,re,im\n"])
 def test_rows_of_entries_are_not_counted_as_users(load, monkeypatch, header):
     monkeypatch.setattr(text_files, "_PREVIEW", 1000)

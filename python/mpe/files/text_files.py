@@ -1,11 +1,12 @@
 """Channels from a text table."""
 
 import warnings
+from collections.abc import Iterator
 from itertools import islice
 
 from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
 from .options import Found, Options
-from .text_cells import SAMPLE, decoded, lines_of
+from .text_cells import SAMPLE, Row, decoded, lines_of, rows_of
 from .text_layout import LAYOUTS, channels_from, columns_of
 from .text_numbers import COMPLEX
 from .text_table import Table
@@ -15,8 +16,16 @@ __all__ = ["LAYOUTS", "read_text"]
 _PREVIEW = 1 << 18  # characters
 
 
+def _new_labels(rows: Iterator[Row], columns: list[int]) -> Iterator[Row]:
+    seen = set()
+    for row in rows if columns else ():
+        if not row.is_comment and (label := "".join(row.cells[columns[0] :][:1])) not in seen:
+            seen.add(label)
+            yield row
+
+
 def _check_size(text: str, options: Options) -> None:
-    """Refuse too many users or antennas from a large file's first rows and its count of lines."""
+    """Refuse too many users or antennas from a large file's first rows, and a count that parses no numbers."""
     end = text.rfind("\n", _PREVIEW // 2, _PREVIEW)
     try:
         table = Table(text[: end if end > 0 else _PREVIEW], options)
@@ -25,9 +34,10 @@ def _check_size(text: str, options: Options) -> None:
         return
     antennas = len(values) // (1 if options.layout == "complex" or COMPLEX in table.highest else 2)
     may_be_long = not options.layout and 2 < len(values) < 7 and table.is_whole[values[:2]].all()
-    rows_are_users = not (keys["antenna"] or keys["snapshot"] or may_be_long)
-    rows = (line for _, line, is_comment in lines_of(text, options.skip_rows) if not is_comment)
-    if antennas > MAX_ANTENNAS or (rows_are_users and any(islice(rows, MAX_USERS_OFFERED + SAMPLE, None))):
+    users: Iterator[object] = (line for _, line, is_comment in lines_of(text, options.skip_rows) if not is_comment)
+    if keys["antenna"] or keys["snapshot"] or may_be_long:
+        users = _new_labels(rows_of(text, table.delimiter, options.skip_rows), keys["user"])
+    if antennas > MAX_ANTENNAS or any(islice(users, MAX_USERS_OFFERED + SAMPLE, None)):
         excess = f"{MAX_ANTENNAS} antennas" if antennas > MAX_ANTENNAS else f"{MAX_USERS_OFFERED:,} users"
         raise ValueError(f"it is past the limit of {excess}. For snapshots, give shape=(users, antennas) (--shape).")
 

@@ -28,17 +28,17 @@ class Table:
     def __init__(self, text: str, options: Options) -> None:
         self.doubts: dict[str, str] = {}
         self._text, self._options = text, options
-        self._delimiter = best_delimiter(text, options.decimal, options.skip_rows)
+        self.delimiter = best_delimiter(text, options.decimal, options.skip_rows)
         sample = islice((row.cells for row in self._rows() if not row.is_comment), SAMPLE)
         shapes = Counter((len(cells), count) for cells in sample if (count := _count_numbers(cells)))
         if not shapes:
             raise ValueError("it holds no numbers. Write a row for each user, such as 0.3+1.2j, -0.7-0.1j.")
         self._width, self._numbers = max(shapes, key=lambda shape: (shapes[shape] * shape[1], shape))
         signs = set(re.findall(r"(?m)^[^#%!\n]*?[\d.] ([+-])[\d.][\d.eE+-]{0,40}[ij]", text[:10_000]))
-        if signs == {"-"} and (self._delimiter == " " or self._width == 1):
+        if signs == {"-"} and (self.delimiter == " " or self._width == 1):
             self.doubts["space"] = 'Cells like "1 -2j" were read as one number. If they are two, part them with commas.'
         marked = (cell for row in self._data() for cell in row.cells if "." in cell or "," in cell)
-        mark = options.decimal or decimal_mark(marked, "," if self._delimiter == ";" else None)
+        mark = options.decimal or decimal_mark(marked, "," if self.delimiter == ";" else None)
         lines, kinds, parts = array("i"), array("B"), array("d")
         self.words: dict[str, int] = {}  # in `values`, a cell that is no number has its place here
         for row in self._data():
@@ -59,7 +59,7 @@ class Table:
         return [self.names.get(column, "") for column in columns] if self.names else []
 
     def _rows(self) -> Iterator[Row]:
-        return rows_of(self._text, self._delimiter, self._options.skip_rows)
+        return rows_of(self._text, self.delimiter, self._options.skip_rows)
 
     def _is_text(self, row: Row) -> bool:
         """Tell a title, header or note from a row of data, which must never be dropped for having a bad cell."""
@@ -122,7 +122,7 @@ class Table:
             raise ValueError(f"nothing above line {top.line} names each column. Leave header= out, or {_SKIP}.")
         width, note = max(self._width, len(header.cells)), None
         self.names = {} if said is False else dict(enumerate(header.cells, width - len(header.cells)))
-        is_loose = header.is_comment or self._delimiter == " " or len(header.cells) < width
+        is_loose = header.is_comment or self.delimiter == " " or len(header.cells) < width
         self.title = header if is_loose and not said and header is not top else None
         repeats = _count_numbers(header.cells) < len(header.cells) or (header is top and not said)
         for row in chain(data, rows):
