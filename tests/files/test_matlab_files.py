@@ -220,3 +220,9 @@ def test_cells_past_counting_are_refused(tmp_path, monkeypatch):
     (path := tmp_path / "a.mat").write_bytes(b"MATLAB".ljust(124) + b"\0\1IM" + body)
     with pytest.raises(ValueError, match="c is past the limit of 1,024 cells"):
         read(path)
+
+
+def test_octaves_dataset_by_its_path_keeps_the_stored_order(tmp_path):
+    octave_hdf5(path := tmp_path / "a.h5", {"H": H})
+    with pytest.warns(UserWarning, match="in reverse"):
+        np.testing.assert_array_equal(mpe.load_channels(path, variable="H/value", axes="au"), [H])

@@ -188,3 +188,9 @@ def test_numpy_s_header_and_footer_leave_its_matrix_alone(load, rng, tmp_path):
     H = rng.normal(size=(3, 2)) + 1j * rng.normal(size=(3, 2))
     np.savetxt(tmp_path / "H.txt", H, header="snapshot 7\nusers: 3", footer="3 2")
     assert load((tmp_path / "H.txt").read_text()) == ([H.tolist()], "")
+
+
+def test_a_row_of_empty_cells_and_a_third_bracket_are_named(load):
+    assert "Line 2 has only empty cells" in load("1j,2j\n,\n3j,4j\n")[1]
+    assert "three deep" in load("[[[1j 2j]]\n [[3j 4j]]]\n")[1]
+    assert load("[[[1j 2j]]\n [[3j 4j]]]\n", shape=(1, 2)) == ([[[1j, 2j]], [[3j, 4j]]], "")

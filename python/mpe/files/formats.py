@@ -78,7 +78,4 @@ def read_array(path: Path, options: Options) -> Found:
     """Read a file of any known format."""
     if options.dtype is not None:
         sample_type(options.dtype)
-    try:
-        return _read(path, options)
-    except MemoryError:
-        raise ValueError("there is not enough free memory for it. Save fewer snapshots to a file.") from None
+    return _read(path, options)

@@ -1,6 +1,7 @@
 """HDF5, including MATLAB's version 7.3."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -84,7 +85,15 @@ def hdf5_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
             if isinstance(item, h5py.Dataset) and not name.startswith("#"):
                 values[name] = walker.value(name, item)
 
-        if is_matlab or octave_hdf5.is_octave(file):
+        is_octave = not is_matlab and octave_hdf5.is_octave(file)
+        if is_octave and "/value" in (wanted or ""):
+            is_octave = False
+            warnings.warn(
+                "Read a dataset of Octave's by its path, so its axes are Octave's in reverse. "
+                "Name the variable as Octave does, to get its own axes.",
+                stacklevel=1,
+            )
+        if is_matlab or is_octave:
             describe = walker.value if is_matlab else octave_hdf5.value
             names = needed([name for name in members(file) if not name.startswith("#")], wanted)
             values = {name: describe(name, file[name]) for name in names}

@@ -82,7 +82,7 @@ def load_channels(
     decimal = decimal and _checks.choice("decimal mark", decimal, (".", ","))
     skip_rows = _checks.integer("skip_rows", skip_rows)
     for name, value in ("header", header), ("index", index):
-        if not (value is None or isinstance(value, (bool, np.bool_))):
+        if not (value is None or isinstance(value, bool)):
             raise ValueError(f"{name} must be True, False or None, but got {_checks.shown(value)}.")
     options = Options(variable, axes, shape, dtype, layout, decimal, skip_rows, header, index)
     wanted = {"snapshots": snapshots, "subcarriers": subcarriers, "users": users, "antennas": antennas}
@@ -92,3 +92,5 @@ def load_channels(
         return without_empty(H) if skip_empty else H
     except ValueError as error:
         raise ValueError(f"cannot read {path.name}: {error}") from None
+    except MemoryError:
+        raise ValueError(f"cannot read {path.name}: there is not enough free memory. Split the file.") from None

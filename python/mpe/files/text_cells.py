@@ -48,8 +48,8 @@ def decoded(data: bytes) -> str:
     text = unicodedata.normalize("NFKC", text.translate(_LOOKALIKES))
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise ValueError(
-            "it is neither text nor a known binary format. If it is raw complex64 from a File Sink, "
-            "give shape=(users, antennas) (--shape) and a name that ends in .c64."
+            "it is neither text nor a known binary format. If it is raw samples, give shape=(users, antennas) "
+            "(--shape) and their dtype= (--dtype)."
         )
     return _without_brackets(text.replace("\r\n", "\n").replace("\r", "\n"))
 

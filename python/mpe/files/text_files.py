@@ -1,5 +1,6 @@
 """Channels from a text table."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from itertools import islice
@@ -42,6 +43,12 @@ def _check_size(text: str, options: Options) -> None:
         raise ValueError(f"it is past the limit of {excess}. For snapshots, give shape=(users, antennas) (--shape).")
 
 
+def _empty_row(text: str, table: Table) -> int:
+    """Return the first line of delimiters alone among the rows, as pandas writes a row of NaN, or else 0."""
+    lines = (text.count("\n", 0, row.start()) + 1 for row in islice(re.finditer(r"(?m)^[,;\t]+$", text), SAMPLE))
+    return next((line for line in lines if table.lines[0] < line < table.lines[-1]), 0)
+
+
 def read_text(data: bytes, options: Options) -> Found:
     """Read a text file's contents, and warn of what had to be assumed."""
     text = decoded(data)
@@ -52,6 +59,10 @@ def read_text(data: bytes, options: Options) -> Found:
         array = channels_from(table, options)
     except ValueError as error:  # an assumption may be the cause
         raise ValueError(" ".join([str(error), *table.doubts.values()])) from None
+    if array.ndim == 2 and not options.shape and re.search(rb"\[\s*\[\s*\[", data):
+        table.doubts["blocks"] = "Its brackets are three deep, but it was read as one matrix. Give shape= (--shape)."
+    if array.ndim == 2 and (line := _empty_row(text, table)):
+        table.doubts["empty"] = f"Line {line} has only empty cells, and was left out. Remove it, or fill it with NaN."
     for doubt in table.doubts.values():
         warnings.warn(doubt, stacklevel=4)
-    return Found(array, options.axes.rjust(3, "s") if array.ndim == 3 and options.axes else options.axes)
+    return Found(array, (options.axes or "ua").rjust(3, "s") if array.ndim == 3 and not options.shape else options.axes)
