@@ -79,6 +79,7 @@ def message_keys():
     link.transmitter.send(0, b"hello")
     with running(graph):
         wait_for(lambda: all(map(len, taps.values())))
+        wait_for(lambda: any("served" in fields for fields in taps["receiver estimate"].all()))  # the packet's outcome
     for name, tap in taps.items():
         yield from sorted({f"message {name} {key}" for fields in tap.all() for key in fields})
 

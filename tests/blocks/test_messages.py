@@ -61,7 +61,7 @@ def test_made_messages_drive_the_blocks(rng):
     ("fields", "cause"),
     [
         ({"H": [[1, 2]]}, '"noise" is missing'),
-        ({"H": np.ones((2, 2, 2)), "noise": 1}, "one matrix"),
+        ({"H": np.ones((2, 2, 2, 2)), "noise": 1}, "one matrix"),
         ({"H": [[1, np.nan]], "noise": 1}, "finite"),
         ({"U": np.eye(2), "taps": [1]}, "taps has 1 entries"),
         ({"data": "text", "user": 0}, "must be bytes"),

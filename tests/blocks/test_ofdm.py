@@ -56,7 +56,7 @@ def test_the_simulated_radio_gives_the_band_that_it_states(measured, rng):
         "nl,lkm->nkm", np.exp(-2j * np.pi * np.outer(np.linspace(-13, 13, 53) / 32, 9 + np.arange(12))), taps
     )
     room = {"channel": band, "antenna_gain": 0, "skew": 0} if measured else {"delay_spread": 200e-9, "skew": 200e-9}
-    graph, sender = gr.top_block(), mpe.transmitter(waveform="ofdm", payload_bytes=128)
+    graph, sender = gr.top_block(), mpe.transmitter(waveform="ofdm", payload_bytes=128, seed=1, peak=2.5)
     radio = mpe.simulated_radio(2, 1, 10e6, 45, level=sender.level, gain_spread=0, **room)
     receiver = mpe.receiver(waveform="ofdm", payload_bytes=128)
     for antenna in range(2):

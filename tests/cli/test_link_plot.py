@@ -1,18 +1,22 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from gnuradio.mpe.cli import link
+from gnuradio.mpe.studies import plots
 from matplotlib.figure import Figure
 
 
 def plotted(monkeypatch, snrs, dopplers):
     figures = []
+    monkeypatch.setattr(plots, "write_whole", lambda *_: None)
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     rows = [
         {"selector": "sus", "precoder": "zf", "snr_db": snr, "doppler": hz, "throughput": snr - hz / 1000}
         for snr in snrs
         for hz in dopplers
     ]
-    link._plot("unused.png", "", rows)
+    link._plot(Path("unused.png"), "", rows)
     figures[0].draw_without_rendering()
     return figures[0].axes[0]
 

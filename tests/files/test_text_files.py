@@ -53,7 +53,7 @@ FORMS = {
     "excel's hint": "sep=;\n" + european(PLAIN),
     "trailing commas": PLAIN.replace("\n", ",,\n"),
     "empty first column": labelled(PLAIN, "", "", ""),
-    "empty rows": "\n\n" + PLAIN.replace("\n", "\n,\n\n"),
+    "empty rows": "\n,\n" + PLAIN.replace("\n", "\n\n") + ",\n",
     "titles and notes": "Lab 2, 2026-05-03\nChannel matrix\n\nant1,ant2\n" + PLAIN + "\nMeasured at 2.4 GHz\n",
     "comments": "% channels\n" + PLAIN.replace("\n", " # a user\n"),
     "index from 0": labelled(PLAIN, 0, 1, 2),
