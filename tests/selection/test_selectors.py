@@ -1,3 +1,4 @@
+import importlib
 import itertools
 
 import numpy as np
@@ -119,3 +120,17 @@ def test_caps_priorities_scale_and_dead_users_are_respected(method, rng):
 def test_bad_input_names_its_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         mpe.select_users(**{"H": np.eye(2), **arguments})
+
+
+@pytest.mark.parametrize("rank", [3, 8])
+@pytest.mark.parametrize("leaders", [1, 7, 4096])
+def test_sus_picks_as_its_definition_does_however_few_users_it_keeps_up_to_date(leaders, rank, rng, monkeypatch):
+    monkeypatch.setattr(importlib.import_module("gnuradio.mpe.selection.sus"), "_LEADERS", leaders)
+    H, weights = gaussian(rng, 900, rank) @ np.linalg.qr(gaussian(rng, 8, 8))[0][:rank], rng.uniform(0.5, 1, 900)
+    expected, available, outside = [], np.ones(900, bool), H.copy()
+    while len(expected) < rank and available.any():
+        expected.append(best := np.argmax(available * weights * np.linalg.norm(outside, axis=1) ** 2))
+        direction = outside[best] / np.linalg.norm(outside[best])
+        available &= (np.abs(H @ direction.conj()) < 0.5 * np.linalg.norm(H, axis=1)) & (np.arange(900) != best)
+        outside -= np.outer(outside @ direction.conj(), direction)
+    assert mpe.select_users(H, "sus", priorities=weights).tolist() == expected

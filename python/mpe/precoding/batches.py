@@ -185,6 +185,7 @@ def precode_batch(
 
     fast = method in solver.USES_ML_TAPS
     if count and (peak is not None or not fast):
+        _checks.within_memory(H, 80, 120 + 1000 // K)  # each result is an object until all are in
         return _looped(stack, one, threads=fast)
     if method is None:
         raise ValueError(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._arrays import ComplexArray, IntArray
+from .._arrays import ComplexArray, IntArray, RealArray
 from .offer import Offer
 
+_LEADERS = 4096
 _DOUBTFUL, _NOTHING = 1e-6, 1e-18  # of a user's strength: where subtraction loses digits, and where rounding is all
 
 
@@ -14,25 +15,43 @@ def _outside(rows: ComplexArray, basis: ComplexArray) -> ComplexArray:
     return rows
 
 
+def _take_out(offer: Offer, rows: IntArray, basis: ComplexArray, new: int, threshold: float, left: RealArray) -> None:
+    """Take the last `new` directions out of the energy that some users have `left`. It is 0 for one that drops out."""
+    H, strengths = offer.channel[rows], offer.strengths[rows]
+    along = H @ basis[-new:].conj().T
+    along = along.real**2 + along.imag**2
+    stays = along.max(axis=1) < threshold**2 * strengths
+    energies = (left[rows] - along.sum(axis=1)) * stays
+    if (doubtful := stays & (energies < _DOUBTFUL * strengths)).any():
+        exact = np.square(np.abs(_outside(H[doubtful], basis))).sum(axis=1)
+        energies[doubtful] = exact * (exact >= _NOTHING * strengths[doubtful])
+    left[rows] = energies
+
+
 def sus(offer: Offer, threshold: float = 0.5) -> IntArray:
     """Pick up to M users, each with the largest part outside the span of those before it.
 
-    After each pick, users whose correlation with the new direction reaches `threshold` drop out. Only the parts'
-    energies are kept up to date, so a pick reads the channels once and copies none.
+    After each pick, users whose correlation with the new direction reaches `threshold` drop out. Those parts only
+    shrink, so the leaders alone are kept up to date, for as long as one of them beats what the others last had.
     """
-    H, strengths = offer.channel, offer.strengths
-    energies, basis = strengths.copy(), H[:0]  # 0 for a user who has dropped out
+    H, most = offer.channel, min(offer.channel.shape[1], offer.max_users)
+    left, basis = offer.strengths.copy(), H[:0]
     chosen: list[int] = []
-    while len(chosen) < min(H.shape[1], offer.max_users) and energies.any():
-        chosen.append(best := int(np.argmax(offer.priorities * energies)))
-        direction = _outside(H[best], basis)
-        basis = np.vstack([basis, direction / np.linalg.norm(direction)])
-        along = np.square(np.abs(H @ basis[-1].conj()))
-        stays = (energies > 0) & (along < threshold**2 * strengths)
-        stays[best] = False
-        energies = (energies - along) * stays
-        doubtful = np.flatnonzero(stays & (energies < _DOUBTFUL * strengths))
-        for rows in np.array_split(doubtful, -(-len(doubtful) // 4096)) if len(doubtful) else ():
-            exact = np.square(np.abs(_outside(H[rows], basis))).sum(axis=1)
-            energies[rows] = exact * (exact >= _NOTHING * strengths[rows])
+    while left.any():
+        merits, known = offer.priorities * left, len(basis)
+        bar = np.partition(merits, -_LEADERS)[-_LEADERS] if len(H) > _LEADERS else 0.0
+        leaders, others = np.flatnonzero(merits >= bar), np.flatnonzero((merits < bar) & (left > 0))
+        while len(leaders := leaders[left[leaders] > 0]):
+            best = int(leaders[np.argmax(offer.priorities[leaders] * left[leaders])])
+            if offer.priorities[best] * left[best] < bar:
+                break
+            chosen.append(best)
+            if len(chosen) == most:
+                return np.array(chosen)
+            direction = _outside(H[best], basis)
+            basis = np.vstack([basis, direction / np.linalg.norm(direction)])
+            _take_out(offer, leaders, basis, 1, threshold, left)
+            left[best] = 0
+        for first in range(0, len(others), _LEADERS):
+            _take_out(offer, others[first : first + _LEADERS], basis, len(basis) - known, threshold, left)
     return np.array(chosen)
