@@ -1,5 +1,6 @@
 """SigMF recordings built byte by byte from the specification, with no help from the sigmf library."""
 
+import gzip
 import hashlib
 import io
 import json
@@ -12,6 +13,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from gnuradio.mpe.files import load_channels
 from gnuradio.mpe.files.captures import Capture, is_sigmf, start_capture
 from gnuradio.mpe.stations.ends import LinkSettings
 from hypothesis import given
@@ -254,3 +256,16 @@ def test_the_extensions_page_defines_every_field_that_is_written_with_its_defaul
     defaults = {key: value for key, value in written.items() if key.startswith("mpe:")}
     assert {f"mpe:{name}": json.loads(value) for name, value in rows} == defaults | {"mpe:waveform": "single-carrier"}
     assert page.partition("\n")[0].endswith(f"v{written['core:extensions'][0]['version']}")
+
+
+def test_channels_come_from_any_dataset_that_metadata_describes(tmp_path):
+    expected, header = np.reshape(SAMPLES, (5, 1, 2)), {"sample_start": 0, "header_bytes": 8}
+    files = {"a.sigmf-meta": metadata(header, num_channels=2), "a.sigmf-data": bytes(8) + DATA}
+    (tmp_path / "b.sigmf-meta").write_bytes(metadata(header))
+    (tmp_path / "b.c64").write_bytes(bytes(8) + DATA)
+    (tmp_path / "c.sigmf-meta").write_bytes(metadata(header, dataset="blob.bin"))
+    (tmp_path / "blob.bin.gz").write_bytes(gzip.compress(bytes(8) + DATA))
+    for path in archive(tmp_path / "a.sigmf", files), tmp_path / "b.c64", tmp_path / "blob.bin.gz":
+        np.testing.assert_array_equal(load_channels(path, shape=(1, 2)), expected)
+    with pytest.warns(UserWarning, match="sample 400, so the dataset is cut short"):
+        Capture(record(tmp_path, DATA, {"sample_start": 0}, {"sample_start": 400}))

@@ -105,7 +105,7 @@ def test_a_sweep_averages_the_chosen_subcarriers_alone(capture, tmp_path):
     [
         ((4, 2, 30), True), ((4, 1, 2, 16), True), ((500, 1, 8, 32), True), ((4, 2, 30, 10), True), ((50, 1, 8), True),
         ((4, 2, 3, 5, 6), True), ((100, 3, 2, 30), True), ((2, 16), False), ((100, 8, 4), False), ((3, 4, 2), False),
-        ((100, 4, 16), False), ((10, 52, 4, 4), False), ((2, 3, 4, 2), False),
+        ((20, 1, 8, 4), True), ((10, 52, 4, 4), False), ((2, 3, 4, 2), False),
     ],
 )  # fmt: skip
 def test_a_doubtful_order_of_any_number_of_axes_is_named_unless_given(shape, doubtful, suffix, tmp_path):
@@ -127,3 +127,25 @@ def test_what_cannot_fit_the_memory_is_refused_before_it_is_copied(monkeypatch, 
     for call in mpe.precode, lambda H, _: mpe.select_users(H):
         with pytest.raises(ValueError, match="Pass it in parts"):
             call(np.broadcast_to(1j, (4000, 64, 64)), 0.1)
+
+
+def test_precode_numbers_the_users_as_the_file_does(capture):
+    assert gr_mpe_json("precode", capture[0], "--keep-users", "3,1", "--selector", "all")["users"] == [3, 1]
+
+
+def test_every_axis_that_may_hold_the_two_parts_is_named(rng, tmp_path):
+    H = gaussian(rng, 5, 4, 2)
+    np.save(tmp_path / "a.npy", np.stack([H.real, H.imag]))
+    with pytest.raises(ValueError, match='"csua" if it is axis 0, axes="suac" if it is axis 3'):
+        mpe.load_channels(tmp_path / "a.npy")
+    np.save(tmp_path / "b.npy", np.ones((5, 2, 4, 3)))
+    with pytest.warns(UserWarning, match='"scua" if it is axis 1'):
+        mpe.load_channels(tmp_path / "b.npy")
+
+
+def test_options_that_would_misread_a_container_are_named(rng, tmp_path):
+    np.savez(path := tmp_path / "a.npz", mag=np.ones((3, 4)), phase=np.ones((3, 4)))
+    with pytest.raises(ValueError, match="polar"):
+        mpe.load_channels(path, variable="mag,phase")
+    with pytest.warns(UserWarning, match="layout and dtype were ignored"):
+        mpe.load_channels(path, variable="mag", layout="pairs")

@@ -226,3 +226,5 @@ def test_octaves_dataset_by_its_path_keeps_the_stored_order(tmp_path):
     octave_hdf5(path := tmp_path / "a.h5", {"H": H})
     with pytest.warns(UserWarning, match="in reverse"):
         np.testing.assert_array_equal(mpe.load_channels(path, variable="H/value", axes="au"), [H])
+    with pytest.warns(UserWarning, match="was to reverse them"):
+        mpe.load_channels(path, axes="au")

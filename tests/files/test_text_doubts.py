@@ -136,6 +136,7 @@ SPELLINGS = {
     "c++": lambda z: f"({z.real:g},{z.imag:g})",
 }
 WORDS = "user users: antenna rx tx k m n t time index snapshot id name channel of the gain power dB 0 1 2 4 2.4 K=4 [a]"
+WORDS += " H re im real imag rows:"
 remarks = st.lists(st.sampled_from(WORDS.split()), min_size=1, max_size=5)
 
 
@@ -194,3 +195,20 @@ def test_a_row_of_empty_cells_and_a_third_bracket_are_named(load):
     assert "Line 2 has only empty cells" in load("1j,2j\n,\n3j,4j\n")[1]
     assert "three deep" in load("[[[1j 2j]]\n [[3j 4j]]]\n")[1]
     assert load("[[[1j 2j]]\n [[3j 4j]]]\n", shape=(1, 2)) == ([[[1j, 2j]], [[3j, 4j]]], "")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "option"),
+    [
+        ("# Rx H\n3 1\n7 4\n", {"layout": "complex"}, "header="), ("1+0i,2+3i\n2+0i,4-1i\n", {}, "index="),
+        ("# H\n0\n0\n", {"layout": "complex"}, "header="),
+        ("0.0,0.5\n1.0,0.25\n", {"layout": "complex"}, "index="), ("a,b,c\n1j,,2j\n3j,,4j\n", {}, "Column 2"),
+    ],
+)  # fmt: skip
+def test_a_column_that_may_be_something_else_is_named(load, text, options, option):
+    assert option in load(text, **options)[1]
+
+
+def test_pandas_names_for_several_indices_are_a_header(load):
+    assert load("snapshot,user,0,1\n0,0,1j,2j\n1,0,3j,4j\n") == ([[[1j, 2j]], [[3j, 4j]]], "")
+    assert load(",index,0,1\n0,5,1j,2j\n1,7,3j,4j\n") == ([[[1j, 2j], [3j, 4j]]], "")

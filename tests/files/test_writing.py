@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import mpe
+from gnuradio.mpe import _writing
 from gnuradio.mpe._writing import write_together, write_whole
 from gnuradio.mpe.files.checkpoints import Checkpoint
 from gnuradio.mpe.files.records import RecordWriter
@@ -48,11 +49,12 @@ writers = {
     "received": lambda path: transfers.FileSink(path).write(bytes(999)),
     "samples": lambda path: mpe.run_link(**link, save_samples=path),
 }
+hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
 def limit(size):
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, hard))
 
 def start(graph):  # GNU Radio's buffers are files too, so they are made with no limit
-    limit(resource.RLIM_INFINITY)
+    limit(hard)
     gr.top_block.start(graph)
     limit(1000)
 
@@ -150,6 +152,22 @@ def test_a_file_that_is_mounted_in_its_place_is_overwritten(content, tmp_path, m
     monkeypatch.setattr(type(tmp_path), "replace", busy)
     write_whole(tmp_path / "a", content)
     assert contents(tmp_path) == {"a": content}
+
+
+def test_a_read_only_file_is_kept_and_one_in_a_read_only_folder_is_overwritten(tmp_path, monkeypatch):
+    def opened(file, mode, output=_writing.Output):
+        if mode == "x":
+            raise OSError(errno.EACCES, "Permission denied")
+        return output(file, mode)
+
+    (tmp_path / "a").write_bytes(b"earlier")
+    with monkeypatch.context() as patch, pytest.raises(PermissionError):
+        patch.setattr(_writing.os, "access", lambda *_: False)  # root may write anywhere
+        write_whole(tmp_path / "a", b"new")
+    assert contents(tmp_path) == {"a": b"earlier"}
+    monkeypatch.setattr(_writing, "Output", opened)
+    write_whole(tmp_path / "a", b"new")
+    assert contents(tmp_path) == {"a": b"new"}
 
 
 @pytest.mark.parametrize("name", ["absent/a", "folder", "loop"])

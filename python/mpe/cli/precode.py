@@ -98,6 +98,7 @@ def run(options: argparse.Namespace) -> None:
         saved = designs.with_gaps(design, snapshot.any(axis=(1, 2)))
     else:
         saved = design = precode(H[users], noise, options.precoder, peak=options.peak, **shared)
+    users = users if options.keep_users is None else options.keep_users[users]  # as the file numbers them
     fields = designs.design_fields(users, saved, noise, str(case.selector), str(case.precoder))
     if options.output:
         designs.save_design(options.output, fields)

@@ -25,14 +25,18 @@ def _reshaped(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
 def _default_axes(array: np.ndarray) -> str:
     if array.ndim < 2:
         raise ValueError(f"its array has shape {array.shape}. Give shape=(users, antennas) (--shape).")
-    if array.ndim > 2 and not np.iscomplexobj(array) and 2 in (array.shape[0], array.shape[-1]):
-        plain = "s" * (array.ndim - 2) + "ua"
-        paired = plain[1:] + "c" if array.shape[-1] == 2 else "c" + plain[1:]
-        raise ValueError(
-            f"its array of shape {array.shape} is real, and an axis of length 2 may hold real and imaginary parts. "
-            f'Give axes="{paired}" if it does, or axes="{plain}" if the channels are real (--axes).'
+    plain = "s" * (array.ndim - 2) + "ua"
+    if array.ndim > 2 and not np.iscomplexobj(array) and 2 in array.shape:
+        places = (place for place, size in enumerate(array.shape) if size == 2)
+        ways = ", ".join(f'axes="{plain[1:][:at]}c{plain[1:][at:]}" if it is axis {at}' for at in places)
+        doubt = (
+            f"array of shape {array.shape} is real, and an axis of length 2 may hold real and imaginary parts. "
+            f'Give {ways} (from 0), or axes="{plain}" if the channels are real (--axes).'
         )
-    return "s" * (array.ndim - 2) + "ua"
+        if 2 in (array.shape[0], array.shape[-1]):
+            raise ValueError(f"its {doubt}")
+        warnings.warn(f"The {doubt}", stacklevel=5)
+    return plain
 
 
 def _is_doubtful(shape: tuple[int, ...], is_matlab: bool) -> bool:
@@ -43,7 +47,9 @@ def _is_doubtful(shape: tuple[int, ...], is_matlab: bool) -> bool:
     many, deep = antennas > MAX_ANTENNAS_ON_AIR, len(leading) > 1
     return (
         users == 1  # a receiver's one antenna, with the users further in front
-        or (antennas > max(*leading, users) and (is_matlab or many or deep))
+        or (antennas > max(*leading, users) and (many or deep))
+        or (is_matlab and antennas > min(users, math.prod(leading)))
+        or (deep and leading[1] == 1)  # the same, in DeepMIMO's place for it
         or (deep and many and antennas > users)
         or (deep and 1 < min(leading[:2]) <= max(leading[:2]) < min(users, antennas))
     )

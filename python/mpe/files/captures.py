@@ -47,23 +47,31 @@ def start_capture(path: Path, settings: dict[str, Any], frequency: float | None 
 
 
 class Capture:
-    """A SigMF recording of one complex channel.
+    """A SigMF recording.
 
     Args:
         path: Either of its files, their common name, an archive, or ARCHIVE/NAME for one recording of several.
+        any_kind: Take real samples, and several channels, too. Their samples are given and counted as they alternate.
 
     Attributes:
         settings: Those of the receiver's arguments that the recording holds.
+        sample, datatype: The samples' type, and its name.
         count: The number of samples.
         gaps: The samples, in order, that do not follow on from the one before.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, any_kind: bool = False) -> None:
         self._name = path.name or str(path)
         with self._reading():
             self._home, metadata, self._dataset, size = locate(path)
-            self._part, self._segments, fields = metadata.part_type(), metadata.segments(size), metadata.fields
-            self.count, self.gaps = sum(segment.samples for segment in self._segments), metadata.gaps(self._segments)
+            (self.sample, self._channels), fields = metadata.sample(), metadata.fields
+            self.datatype = fields["core:datatype"]
+            if not (any_kind or (self.sample.is_complex and self._channels == 1)):
+                kind = f"{self._channels} of {self.datatype}"
+                raise ValueError(f"it must hold one channel of complex samples, but has {kind}.")
+            self._segments = metadata.segments(size)
+            self.count = self._channels * sum(segment.samples for segment in self._segments)
+            self.gaps = [self._channels * gap for gap in metadata.gaps(self._segments)]
             if not self.count:
                 raise ValueError("it holds no samples.")
             for name, version, is_needed in metadata.extensions():
@@ -82,21 +90,21 @@ class Capture:
         With `raw` they are complex128, and unscaled. Either way an unsigned type's zero is the middle of its range.
         A gap always falls between two pieces.
         """
-        width, full_scale = 2 * self._part.itemsize, 2.0 ** (8 * self._part.itemsize - 1)
+        part, width, full_scale = self.sample.part, self.sample.size, 2.0 ** (8 * self.sample.part.itemsize - 1)
         with self._reading(), self._opened() as file:
             for segment in self._segments:
                 file.seek(segment.first_byte)
-                for first in range(0, segment.samples, _CHUNK):
-                    size = min(_CHUNK, segment.samples - first) * width
+                for first in range(0, count := segment.samples * self._channels, _CHUNK):
+                    size = min(_CHUNK, count - first) * width
                     if len(data := file.read(size)) < size:
                         raise ValueError("it was cut short while being read.")
                     with np.errstate(over="ignore", invalid="ignore"):  # the caller deals with what is not finite
-                        parts: Any = np.frombuffer(data, self._part).astype(np.float64 if raw else np.float32)
-                    if self._part.kind == "u":
+                        parts: Any = np.frombuffer(data, part).astype(np.float64 if raw else np.float32)
+                    if part.kind == "u":
                         parts -= full_scale
-                    if self._part.kind != "f" and not raw:
+                    if part.kind != "f" and not raw:
                         parts /= full_scale
-                    yield parts.view(np.complex128 if raw else np.complex64)
+                    yield parts.view(np.complex128 if raw else np.complex64) if self.sample.is_complex else parts
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import io
+import re
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -48,6 +50,15 @@ def _is_from_matlab(lister: Lister, path: Path) -> bool:
     return is_column_major(path)
 
 
+def _is_plain_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_HDF5)) == _HDF5  # MATLAB puts a header of its own first
+
+
+def _warn(doubt: str) -> None:
+    warnings.warn(doubt, stacklevel=2)
+
+
 def read_container(lister: Lister, path: Path, options: Options) -> Found:
     """Read the array asked for, or else the only one that can be the channels."""
     try:
@@ -64,4 +75,13 @@ def read_container(lister: Lister, path: Path, options: Options) -> Found:
     if is_real_table and options.layout not in (None, "complex"):
         np.savetxt(table := io.BytesIO(), array, "%.17g")
         return read_text(table.getvalue(), dataclasses.replace(options, decimal=".", skip_rows=0, header=False))
+    if options.layout not in (None, "complex") or options.dtype:
+        _warn(f"{path.name} states its own type, so layout and dtype were ignored. An axis of re and im is c in axes.")
+    if (
+        is_from_matlab
+        and _is_plain_hdf5(path)
+        and re.search("a.*u", options.axes or "")
+        and "/" not in (options.variable or "")
+    ):
+        _warn(f"{path.name} has the axes that Octave shows. If axes={options.axes!r} was to reverse them, drop it.")
     return Found(array, options.axes, is_from_matlab)

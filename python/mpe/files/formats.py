@@ -3,14 +3,14 @@
 import re
 from pathlib import Path
 
-from .._limits import MAX_TEXT_BYTES, largest_array
+from .._limits import MAX_FILE_BYTES, MAX_TEXT_BYTES, largest_array
 from . import records
 from .containers import lister_for, read_container
 from .foreign_files import foreign_format
 from .gzip_files import gunzipped, is_gzip
 from .options import Found, Options
-from .raw_files import has_raw_suffix, read_raw, read_sigmf
-from .sample_types import sample_type
+from .raw_files import read_raw, read_sigmf
+from .sample_types import has_raw_suffix, sample_type
 from .text_files import read_text
 
 _HEAD_BYTES = 1 << 16
@@ -42,22 +42,24 @@ def _read_record(path: Path, axes: str | None) -> Found:
 def _read(path: Path, options: Options) -> Found:
     from .captures import is_sigmf
 
-    if is_sigmf(path):
+    head = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+    if not head.startswith((b"\x93NUMPY", b"MATLAB", b"\x89HDF")) and is_sigmf(path):  # which may search the folder
         return Found(read_sigmf(path, options), options.axes)
     size, suffix = path.stat().st_size, path.suffix.lower()
-    if not path.is_file() or not size:
+    if not head:
         raise ValueError("it is empty." if path.is_file() else "it is not a regular file.")
-    with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
     if is_gzip(head):
         with gunzipped(path, _size_limit) as unpacked:
             return _read(unpacked, options)
     lister, is_text = lister_for(head), _is_text(path, head)
     if not lister and (foreign := foreign_format(path, head)):
         raise ValueError(f"it is {foreign}")
-    if size > (limit := largest_array()):
+    if size > (limit := MAX_FILE_BYTES if lister else largest_array()):  # a container may hold much besides
         raise ValueError(f"its {size / 2**30:.1f} GiB are past the limit of {limit / 2**30:.2g} GiB. Split it.")
-    if size > _size_limit(path, head):
+    if _size_limit(path, head) == MAX_TEXT_BYTES < size:
         raise ValueError(f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy.")
     if lister:
         return read_container(lister, path, options)

@@ -8,6 +8,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from .sigmf_files import metadata_beside
+
 _PIECE = 1 << 20
 
 
@@ -30,12 +32,13 @@ def _unpack(source: Path, target: Path, limit_for: Callable[[Path, bytes], int])
             piece = file.read(_PIECE)
 
 
-def _companions(name: str) -> set[str]:
+def _companions(path: Path) -> set[str]:
     """Return the names of the files that can belong with this one: a detached header, or SigMF's other half."""
-    stem = Path(name).stem
+    name, stem = path.name, path.stem
     if name.endswith(".sigmf-meta"):
         return {f"{stem}.sigmf-data"}
-    return {f"{name}.hdr", f"{name}.sigmf-meta", f"{stem}.sigmf-meta"}
+    meta = metadata_beside(path)
+    return {f"{name}.hdr", f"{name}.sigmf-meta", f"{stem}.sigmf-meta", *([meta.name] if meta else ())}
 
 
 @contextlib.contextmanager
@@ -45,7 +48,7 @@ def gunzipped(path: Path, limit_for: Callable[[Path, bytes], int]) -> Iterator[P
     with tempfile.TemporaryDirectory(prefix="gr-mpe-") as folder:
         try:
             _unpack(path, Path(folder, name), limit_for)
-            for other in _companions(name):
+            for other in _companions(path.with_name(name)):
                 if source := next(filter(Path.is_file, (path.with_name(other), path.with_name(f"{other}.gz"))), None):
                     _unpack(source, Path(folder, other), limit_for)
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:

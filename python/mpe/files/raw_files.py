@@ -12,16 +12,10 @@ from .raw_guess import can_be_complex64, likely_type
 from .sample_types import SampleType, radio_type, sample_type
 from .variables import check_size
 
-_SUFFIXES = {".c64", ".cfile", ".iq", ".raw", ".bin", ".dat", ".sigmf-data", ""}
 _COMPLEX64 = SampleType(np.dtype("<f4"), True)
 _GIVE_SHAPE = "give shape=(users, antennas) (--shape)"
 _PROBES, _PROBE_BYTES = 64, 4096
 _CHUNK = 1 << 16
-
-
-def has_raw_suffix(path: Path) -> bool:
-    """Whether a file is named as raw samples usually are."""
-    return path.suffix.lower() in _SUFFIXES or radio_type(path.suffix[1:]) is not None
 
 
 def _probe(path: Path, size: int) -> bytes:
@@ -91,25 +85,14 @@ def read_raw(path: Path, options: Options) -> np.ndarray:
 def read_sigmf(path: Path, options: Options) -> np.ndarray:
     """Read a recording's samples in the order stored, as its metadata describes them."""
     from .captures import Capture
-    from .sigmf_files import locate
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Capture gives them
-        home, metadata, dataset, size = locate(path)
-    datatype = str(metadata.fields.get("core:datatype"))
-    sample = radio_type(datatype)
-    if sample and options.dtype is not None and sample_type(options.dtype) != sample:
-        raise ValueError(f"its SigMF metadata says {datatype}, not dtype={shown(options.dtype)}. Leave dtype out.")
+    capture = Capture(path, any_kind=True)
+    if options.dtype is not None and sample_type(options.dtype) != capture.sample:
+        raise ValueError(f"its SigMF metadata says {capture.datatype}, not {shown(options.dtype)}. Leave dtype out.")
     if options.shape is None:
         raise ValueError(f"it is a SigMF recording, which has no axes. If its samples are channels, {_GIVE_SHAPE}.")
-    if sample and home.is_dir() and (not sample.is_complex or metadata.fields.get("core:num_channels", 1) != 1):
-        metadata.fields |= {"core:datatype": "cf32_le", "core:num_channels": 1}  # Capture takes no other kind
-        is_bare = not any(segment.fields.get("core:header_bytes") for segment in metadata.segments(size))
-        if is_bare and not metadata.fields.get("core:trailing_bytes"):
-            return _samples(home / dataset, sample, size // sample.size, True)
-    capture = Capture(path)
     check_size((capture.count,))
-    samples, filled = np.empty(capture.count, complex), 0
+    samples, filled = np.empty(capture.count, complex if capture.sample.is_complex else float), 0
     for chunk in capture.chunks(raw=True):
         samples[filled : filled + len(chunk)] = chunk
         filled += len(chunk)

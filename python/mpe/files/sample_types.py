@@ -2,12 +2,14 @@
 
 import contextlib
 import re
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import shown
 
+_SUFFIXES = {".c64", ".cfile", ".iq", ".raw", ".bin", ".dat", ".sigmf-data", ""}
 _RADIO_NAME = re.compile(r"([cr](?:f(?:16|32|64)|[iu](?:8|16|32|64)))(?:_([lb]e))?")
 _OTHER_SPELLINGS = {"sc": "ci", "cs": "ci", "fc": "cf", "uc": "cu"}
 
@@ -48,3 +50,8 @@ def sample_type(name: Any) -> SampleType:
         f"unknown dtype {shown(name)}. Give a NumPy name such as complex64 or complex128, "
         "or a radio's such as cf32_le, cf64_be, ci16_le, sc16 or cu8."
     )
+
+
+def has_raw_suffix(path: Path) -> bool:
+    """Whether a file is named as raw samples usually are."""
+    return path.suffix.lower() in _SUFFIXES or radio_type(path.suffix[1:]) is not None

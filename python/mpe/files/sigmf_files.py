@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
+from .sample_types import has_raw_suffix
 from .sigmf_metadata import Metadata
 
 META, DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _ARCHIVES = tuple(".sigmf" + packing for packing in ("", ".gz", ".xz", ".bz2", ".zip", ".tar", ".tar.gz"))
-_PLAIN_SAMPLES = (".bin", ".dat", ".raw", ".iq", ".cfile")  # taken for the dataset of a namesake that has none
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
 
 
@@ -87,7 +87,7 @@ def _tar_shelf(file: IO[bytes]) -> Iterator[Shelf]:
 def _describes(meta: Path, data: Path) -> bool:
     """Return whether a metadata file is that of a data file beside it."""
     base = base_name(meta)
-    is_namesake = base == str(data) or (base == str(data.with_suffix("")) and data.suffix in (DATA, *_PLAIN_SAMPLES))
+    is_namesake = base == str(data) or (base == str(data.with_suffix("")) and has_raw_suffix(data))
     try:
         if not meta.is_file():
             return False
@@ -102,7 +102,8 @@ def _describes(meta: Path, data: Path) -> bool:
     return is_namesake and (data.suffix == DATA or not (named or Path(base + DATA).exists()))
 
 
-def _metadata_beside(data: Path) -> Path | None:
+def metadata_beside(data: Path) -> Path | None:
+    """Return the metadata file that describes a data file, if there is one."""
     namesakes = [Path(f"{data}{META}"), data.with_suffix(META)]
     found = next((meta for meta in namesakes if _describes(meta, data)), None)
     return found or next((meta for meta in sorted(data.parent.glob("*" + META)) if _describes(meta, data)), None)
@@ -112,7 +113,7 @@ def is_sigmf(path: Path) -> bool:
     """Return whether a path names SigMF metadata, an archive, a recording in one, or data with metadata beside it."""
     if path.name.endswith((META, _COLLECTION)) or any(map(_is_archive, (path, *path.parents))):
         return True
-    return path.is_file() and _metadata_beside(path) is not None
+    return metadata_beside(path) is not None if path.is_file() else not path.exists() and Path(f"{path}{META}").exists()
 
 
 def _choose(archive: Path, names: tuple[str, ...], wanted: str | None) -> str:
@@ -153,7 +154,7 @@ def locate(path: Path) -> Location:
     if path.name.endswith(_COLLECTION):
         raise ValueError(f"it is a collection of recordings. Name the {META} file of one.")
     is_data = path.is_file() and not path.name.endswith(META)
-    meta = _metadata_beside(path) if is_data else None
+    meta = metadata_beside(path) if is_data else None
     data = path.name if meta else None
     if not meta:
         meta = Path(base_name(path) + META)

@@ -4,18 +4,17 @@ import calendar
 import json
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import IO, Any, NamedTuple
 
-import numpy as np
-
 from .._checks import shown
 from .._limits import MAX_TEXT_BYTES
+from .sample_types import SampleType, radio_type
 
 Fields = dict[str, Any]
 
-_DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 _DATETIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)[Tt ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,30}))?(?:[Zz]|\+00:00)?")
 
 
@@ -65,16 +64,16 @@ class Metadata:
             raise ValueError(f"core:dataset must be a file's name, but is {shown(name)}.")
         return name and re.split(r"[/\\]", name)[-1]
 
-    def part_type(self) -> np.dtype:
-        """Return the type of a sample's real or imaginary part. With no byte order named, it is little-endian."""
+    def sample(self) -> tuple[SampleType, int]:
+        """Return the samples' type, and the number of channels whose samples alternate."""
         if "core:datatype" not in self.fields:
             raise ValueError("the key 'core:datatype' is missing.")
-        datatype, channels = self.fields["core:datatype"], _whole(self.fields, "core:num_channels", 1)
-        if not (match := _DATATYPE.fullmatch(str(datatype))):
+        datatype = self.fields["core:datatype"]
+        if not (sample := radio_type(str(datatype))):
             raise ValueError(f"its core:datatype {shown(datatype)} is none of SigMF's, such as cf32_le or ci16_be.")
-        if match[1] != "c" or channels != 1:
-            raise ValueError(f"it must hold one channel of complex samples, but has {channels} of {datatype}.")
-        return np.dtype(f"{'>' if match[3] == '_be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+        if not (channels := _whole(self.fields, "core:num_channels", 1)):
+            raise ValueError("core:num_channels must be at least 1.")
+        return sample, channels
 
     def extensions(self) -> Iterator[tuple[str, str, bool]]:
         """Yield each extension's name, its version (empty if not given), and whether a reader needs it."""
@@ -92,7 +91,8 @@ class Metadata:
 
     def segments(self, size: int) -> list[Segment]:
         """Return the captures that have samples in a dataset of `size` bytes. Part of a sample at its end is left."""
-        width, end = 2 * self.part_type().itemsize, size - _whole(self.fields, "core:trailing_bytes")
+        sample, channels = self.sample()
+        width, end = sample.size * channels, size - _whole(self.fields, "core:trailing_bytes")
         if any("core:sample_start" not in entry for entry in self._captures[1:]):
             raise ValueError("the key 'core:sample_start' is missing from a capture.")
         captures = sorted(self._captures, key=lambda entry: _whole(entry, "core:sample_start"))
@@ -107,6 +107,8 @@ class Metadata:
             first_byte = skipped + start * width
             if (samples := min(stop - start, (end - first_byte) // width)) > 0:
                 segments.append(Segment(first_byte, start, samples, fields))
+        if first_byte > end and segments:
+            warnings.warn(f"A capture starts at sample {start:,}, so the dataset is cut short.", stacklevel=2)
         return segments
 
     def gaps(self, segments: list[Segment]) -> list[int]:

@@ -38,9 +38,13 @@ def _check_size(text: str, options: Options) -> None:
     users: Iterator[object] = (line for _, line, is_comment in lines_of(text, options.skip_rows) if not is_comment)
     if keys["antenna"] or keys["snapshot"] or may_be_long:
         users = _new_labels(rows_of(text, table.delimiter, options.skip_rows), keys["user"])
-    if antennas > MAX_ANTENNAS or any(islice(users, MAX_USERS_OFFERED + SAMPLE, None)):
-        excess = f"{MAX_ANTENNAS} antennas" if antennas > MAX_ANTENNAS else f"{MAX_USERS_OFFERED:,} users"
-        raise ValueError(f"it is past the limit of {excess}. For snapshots, give shape=(users, antennas) (--shape).")
+    if antennas > MAX_ANTENNAS:
+        raise ValueError(
+            f"its {antennas:,} columns are past the limit of {MAX_ANTENNAS} antennas. If they are users, give "
+            'axes="au" (--axes). If a row holds a whole matrix, give shape=(users, antennas) (--shape).'
+        )
+    if any(islice(users, MAX_USERS_OFFERED + SAMPLE, None)):
+        raise ValueError(f"it is past the limit of {MAX_USERS_OFFERED:,} users. For snapshots, give shape= (--shape).")
 
 
 def _empty_row(text: str, table: Table) -> int:

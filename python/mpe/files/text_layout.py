@@ -35,7 +35,8 @@ def _positions(table: Table, columns: list[int]) -> tuple[IntArray, int]:
 
 def _named_columns(table: Table, index: bool | None) -> tuple[Keys, IntArray]:
     """Return the columns that the header names as labels, and those that are left for values."""
-    title = None if are_known(list(table.names.values())) else table.title
+    is_known = are_known(list(table.names.values()))
+    title = None if is_known else table.title
     roles = {column: key(name) for column, name in table.names.items() if key(name) and table.highest[column]}
     if table.names and not table.names.get(0) and table.is_whole[0] and not (title and title.is_comment):
         roles[0] = "row"
@@ -44,9 +45,9 @@ def _named_columns(table: Table, index: bool | None) -> tuple[Keys, IntArray]:
     is_unlikely = len(roles) == len(table.highest) or (counted != counted.round()).any()
     if COMPLEX in table.highest[numeric] or (title and is_unlikely):
         table.names, roles = {}, {}  # these are no labels, so those were no names
-    elif title and numeric:
+    elif numeric and table.title and (title or (table.title.is_comment and "antenna" not in roles.values())):
         table.doubts["names"] = (
-            f"Line {title.line} was read as the columns' names, so column {numeric[0] + 1} holds labels. "
+            f"Line {table.title.line} was read as the columns' names, so column {numeric[0] + 1} holds labels. "
             "Give header=True (--header) if so, or header=False (--no-header) if that line is a remark."
         )
     if index is False and roles.get(0) == "row" and 0 in numeric:
@@ -73,14 +74,16 @@ def columns_of(table: Table, options: Options) -> tuple[Keys, IntArray]:
     """Return the columns of labels, and those of values."""
     keys, values = _named_columns(table, options.index)
     for column in np.flatnonzero(table.highest[values[0] :] <= WORD) + values[0]:
-        if not table.names.get(column) and (column < values[-1] or table.highest[column]):
-            table.doubts["words"] = f"Column {column + 1} has no numbers, and was left out. Name it in a header."
+        is_among, has_words = column < values[-1], bool(table.highest[column])
+        if (is_among and not has_words) or ((is_among or has_words) and not table.names.get(column)):
+            table.doubts["words"] = f"Column {column + 1} has no numbers, and was left out. Remove it, or name it."
     names, layout = table.names_of(values), options.layout
     if keys["antenna"] or parts(names):
         return keys, values
-    first, name = table.values[:, values[0]].real, stem(table.names.get(values[0], ""))
+    first, name = table.values[:, values[0]], stem(table.names.get(values[0], ""))
     is_said = options.index is not None or (not table.title and (name == "h" or key(name) == "antenna"))
-    counts = not is_said and table.is_whole[values[0]] and first[0] < 2 and (np.diff(first) == 1).all()
+    rises = not is_said and first[0] in (0, 1) and (np.diff(first) == 1).all()
+    counts = rises and table.is_whole[values[0]]
     labels = values[: -1 if table.highest[values[-1]] == COMPLEX else -2]
     for grid in () if keys["user"] else (labels, labels[int(counts) :]):
         if len(grid) in (2, 3) and (layout == "long" or (not layout and _is_grid(table, grid))):
@@ -92,14 +95,14 @@ def columns_of(table: Table, options: Options) -> tuple[Keys, IntArray]:
             return {"snapshot": [*grid[:-2]], "user": [grid[-2]], "antenna": [grid[-1]]}, values[len(labels) :]
     if layout == "long" and not keys["user"]:
         raise ValueError('layout="long" needs the columns [snapshot,] user, antenna, and re, im or a complex value.')
-    is_index = COMPLEX in table.highest or (len(values) % 2 and layout != "complex")
-    if counts and len(values) > 1 and (is_index or (layout == "complex" and not (keys["row"] or keys["user"]))):
+    is_index = counts and (COMPLEX in table.highest or (len(values) % 2 and layout != "complex"))
+    may_be = (counts or (rises and len(first) > 1)) and (layout == "complex" or COMPLEX in table.highest)
+    if len(values) > 1 and (is_index or (may_be and not (keys["row"] or keys["user"]))):
         table.doubts["index"] = (
             f"Column {values[0] + 1} may be data or number the rows, and was {'left out' if is_index else 'kept'}. "
             "Give index=False (--no-index) if it is data, or index=True (--index) if not."
         )
-        return keys, values[int(is_index) :]
-    return keys, values
+    return keys, values[int(is_index and len(values) > 1) :]
 
 
 def _in_numbered_order(table: Table, names: list[str], entries: ComplexArray) -> ComplexArray:

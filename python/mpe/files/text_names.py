@@ -13,8 +13,8 @@ _KEYS = {
 }
 _PARTS = {"re": {"re", "real"}, "im": {"im", "imag", "imaginary"}}
 PART_WORDS = _PARTS["re"] | _PARTS["im"]
-_POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "angle", "arg", "db", "deg", "rad"}
-NOT_PARTS = _POLAR | {"noise", "snr", "rssi", "power", "weight", "priority", "distance", "freq", "frequency"}
+POLAR = {"mag", "magnitude", "abs", "amp", "amplitude", "phase", "angle", "arg", "db", "deg", "rad"}
+NOT_PARTS = POLAR | {"noise", "snr", "rssi", "power", "weight", "priority", "distance", "freq", "frequency"}
 
 
 def words(name: str) -> list[str]:

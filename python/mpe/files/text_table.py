@@ -81,7 +81,7 @@ class Table:
 
     def _numbers_columns(self, above: Row, top: Row, below: Row) -> bool:
         """Whether the first row of numbers is a header, as pandas writes one."""
-        start = spelling(top.cells[0]) is None
+        start = next((place for place, cell in enumerate(top.cells) if spelling(cell)), 0)
         cells = top.cells[start:]
         counts = any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1))
         stands_out = all(map(str.isdecimal, cells)) and all(parse(cell)[0] == COMPLEX for cell in below.cells[start:])
@@ -92,6 +92,7 @@ class Table:
         if self._options.header or (counts and start and spelling(below.cells[0])):
             return True
         is_header = counts and not all(cell.lstrip("-").isdigit() for cell in below.cells[1:] or below.cells)
+        is_header &= not are_known(above.cells)
         self.doubts["header"] = (
             f"Line {top.line} may be data or number the columns, and was {'left out' if is_header else 'kept'}. "
             "Give header=False (--no-header) if it is data, or header=True (--header) if not."
@@ -116,7 +117,8 @@ class Table:
             header = above  # its last columns are mostly empty, as remarks are
         rows = (row for row in rows if not row.is_comment)
         data = [top, *islice(rows, 1)]
-        if (data[1:] and not are_known(header.cells) and self._numbers_columns(header, *data)) or (said and not above):
+        is_open = not are_known(header.cells) or (header.is_comment and said is None)
+        if (data[1:] and is_open and self._numbers_columns(header, *data)) or (said and not above):
             header = data.pop(0)
         if said and not header.cells:
             raise ValueError(f"nothing above line {top.line} names each column. Leave header= out, or {_SKIP}.")

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import shown
 from .._limits import largest_array
+from .text_names import POLAR, words
 
 _REAL_NAMES, _IMAGINARY_NAMES = ("real", "re", "r"), ("imaginary", "imag", "im", "i")
 
@@ -80,6 +82,9 @@ def _pair(variables: Variables, real_name: str, imaginary_name: str) -> Variable
             f"{real_name} {real.shape} and {imaginary_name} {imaginary.shape} are not two real arrays of one shape, "
             "so they cannot be real and imaginary parts."
         )
+
+    if all(POLAR & (set(words(one)) - set(words(other))) for one, other in permutations((real_name, imaginary_name))):
+        return unusable(f"{real_name} and {imaginary_name} are polar. Save magnitude * exp(1j * phase) instead.")
 
     def read() -> np.ndarray:
         result = real.read().astype(complex)

@@ -14,12 +14,11 @@ from .curvature import apply_inverse, empty_model, fit
 from .dense import add_scaled, assign_scaled, dot, energy
 from .descent import descend
 from .objective import Goal, cost, workspace
-from .packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
+from .packing import empty_packing, enter, entry_cost, safe_loading, settle
 from .probability import assess
 from .solver import solve, store, unpack
 from .starts import _packed_start, warm_start
 
-_MAX_SWEEPS = 20
 _SETTLED = 0.01  # a relative fall in the power cost that is too small to follow up
 _SAFE_MOVE = 0.3  # the longest step to take unchecked
 _FRESH_STARTS = 0.5  # to a subcarrier, where a cold solve has up to 8
@@ -36,15 +35,7 @@ def _repack(channel: ComplexArray, taps: ComplexArray, least: float, x: RealArra
     for j in range(K):
         entry_cost(rows, inverse, work, channel, j, loading)
         enter(rows, inverse, work, channel, j, loading, j, taps[j])
-    total = power_cost(inverse)
-    for _ in range(_MAX_SWEEPS):
-        for j in range(K):
-            leave(rows, inverse, work, j)
-            taps[j] = entry_cost(rows, inverse, work, channel, j, loading)[1]
-            enter(rows, inverse, work, channel, j, loading, j, taps[j])
-        before, total = total, power_cost(inverse)
-        if not before - total > _SETTLED * total:
-            break
+    total = settle(rows, inverse, work, channel, loading, taps, _SETTLED)
     if not total < least:
         return least
     for k in range(K):

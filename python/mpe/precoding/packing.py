@@ -16,6 +16,8 @@ import numpy as np
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled, in_place
 
+_MAX_SWEEPS = 20
+
 
 @compiled
 def empty_packing(slots: int, M: int) -> tuple[ComplexArray, RealArray, RealArray]:
@@ -118,3 +120,21 @@ def safe_loading(H: ComplexArray, loading: float) -> float:
         for m in range(H.shape[1]):
             loading = max(loading, 1e-8 * (H[j, m].real ** 2 + H[j, m].imag ** 2))
     return loading
+
+
+@in_place
+def settle(
+    rows: ComplexArray, inverse: RealArray, work: RealArray, channel: ComplexArray, loading: float,
+    taps: ComplexArray, least_gain: float,
+) -> float:  # fmt: skip
+    """Give each member its best tap in turn, until a sweep gains under a share of the power cost. Return that cost."""
+    total = power_cost(inverse)
+    for _ in range(_MAX_SWEEPS):
+        for j in range(len(channel)):
+            leave(rows, inverse, work, j)
+            taps[j] = entry_cost(rows, inverse, work, channel, j, loading)[1]
+            enter(rows, inverse, work, channel, j, loading, j, taps[j])
+        before, total = total, power_cost(inverse)
+        if not before - total > least_gain * total:
+            break
+    return total

@@ -12,9 +12,8 @@ from .._arrays import ComplexArray, RealArray
 from .._jit import compiled
 from .dense import assign_scaled, energy
 from .objective import Goal, cost, workspace
-from .packing import empty_packing, enter, entry_cost, leave, power_cost, safe_loading
+from .packing import empty_packing, enter, entry_cost, safe_loading, settle
 
-_MAX_SWEEPS = 20
 _SAME_TAP = 0.3  # radians
 
 
@@ -41,15 +40,7 @@ def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
             )
             taps[j] = complex(math.cos(angle), math.sin(angle))
         enter(rows, inverse, work, channel, j, loading, j, taps[j])
-    total = power_cost(inverse)
-    for _ in range(_MAX_SWEEPS):
-        for j in range(K):
-            leave(rows, inverse, work, j)
-            taps[j] = entry_cost(rows, inverse, work, channel, j, loading)[1]
-            enter(rows, inverse, work, channel, j, loading, j, taps[j])
-        before, total = total, power_cost(inverse)
-        if not before - total > 2e-3 * total:
-            break
+    total = settle(rows, inverse, work, channel, loading, taps, 2e-3)
 
     power = 0.0
     for k in range(K):

@@ -126,7 +126,10 @@ def run_link(
     runs = [(case, snr_db, hz) for snr_db in snrs for hz in shifts for case in cases]
     if scenario.samples:
         if len(runs) > 1:
-            raise ValueError("--save-samples keeps one run. Give one --selector, --precoder, --snr and --doppler.")
+            raise ValueError(
+                f"--save-samples keeps one run, but there are {len(runs)}. Give one --selector, since by default "
+                "several are compared, and no lists."
+            )
         scenario.samples.mkdir(parents=True, exist_ok=True)
 
     if scenario.record and scenario.record.is_file() and scenario.record.stat().st_size:
