@@ -202,6 +202,7 @@ def test_a_row_of_empty_cells_and_a_third_bracket_are_named(load):
     [
         ("# Rx H\n3 1\n7 4\n", {"layout": "complex"}, "header="), ("1+0i,2+3i\n2+0i,4-1i\n", {}, "index="),
         ("# H\n0\n0\n", {"layout": "complex"}, "header="),
+        ("# m antenna H\n1.5 2.5 1\n", {"layout": "complex"}, "header="),
         ("0.0,0.5\n1.0,0.25\n", {"layout": "complex"}, "index="), ("a,b,c\n1j,,2j\n3j,,4j\n", {}, "Column 2"),
     ],
 )  # fmt: skip

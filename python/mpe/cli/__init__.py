@@ -1,7 +1,9 @@
 """The `gr-mpe` command. Each subcommand is a module with `add_arguments` and `run`, loaded only when called."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -56,6 +58,17 @@ def _results_alone_on_stdout() -> Iterator[None]:
         yield
 
 
+def _parsed(arguments: Sequence[str]) -> argparse.Namespace:
+    """Load a subcommand. Searching its libraries for garbage, now and on exit, would take a fifth of a short run."""
+    gc.disable()
+    try:
+        return build_parser(arguments[0] if arguments else None).parse_args(arguments)
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand as this process's program, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
@@ -64,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _interrupts.install()
     warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {message}\n"
     try:
-        options = build_parser(arguments[0] if arguments else None).parse_args(arguments)
+        options = _parsed(arguments)
         with _results_alone_on_stdout():
             return options.run(options) or 0
     except KeyboardInterrupt:

@@ -43,9 +43,10 @@ def _named_columns(table: Table, index: bool | None) -> tuple[Keys, IntArray]:
     numeric = [column for column in roles if table.highest[column] >= WHOLE]
     counted = table.values[:, [column for column in numeric if roles[column] != "snapshot"]]
     is_unlikely = len(roles) == len(table.highest) or (counted != counted.round()).any()
+    lists_entries = "antenna" in roles.values() and not is_unlikely
     if COMPLEX in table.highest[numeric] or (title and is_unlikely):
         table.names, roles = {}, {}  # these are no labels, so those were no names
-    elif numeric and table.title and (title or (table.title.is_comment and "antenna" not in roles.values())):
+    elif numeric and table.title and (title or (table.title.is_comment and not lists_entries)):
         table.doubts["names"] = (
             f"Line {table.title.line} was read as the columns' names, so column {numeric[0] + 1} holds labels. "
             "Give header=True (--header) if so, or header=False (--no-header) if that line is a remark."
