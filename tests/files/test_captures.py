@@ -14,7 +14,8 @@ import zipfile
 import numpy as np
 import pytest
 from gnuradio.mpe.files import load_channels
-from gnuradio.mpe.files.captures import Capture, is_sigmf, start_capture
+from gnuradio.mpe.files.captures import Capture, start_capture
+from gnuradio.mpe.files.sigmf_files import is_sigmf
 from gnuradio.mpe.stations.ends import LinkSettings
 from hypothesis import given
 from hypothesis import strategies as st

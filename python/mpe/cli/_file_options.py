@@ -10,13 +10,13 @@ from .._arrays import ComplexArray, IntArray
 from .._checks import shown
 from ..channels.emptiness import FAINT_DB
 from ..files import load_channels
+from ..files.choice import CHOOSABLE
 from ..files.options import Options
 from ..files.text_files import LAYOUTS
 from ..studies.snapshots import shuffled_snapshots
 from ._options import add_switch, add_value, argument, say, whole
 
 _AXES = "s snapshot, f subcarrier, u user, a antenna, c real and imaginary part"
-_CHOSEN = ("snapshots", "subcarriers", "users", "antennas")
 _MOST_PLACES = 10_000_000
 
 
@@ -47,7 +47,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, action=argparse.BooleanOptionalAction, help=f"whether a text file's {what}")
     add_value(group, "--dtype", str, None, "a raw file's sample type (default: complex64)")
     group = parser.add_argument_group("choosing from it, by lists such as 0,2 or 10:118:4, from 0 and with both ends")
-    for name in _CHOSEN:
+    for name in CHOOSABLE:
         add_value(group, f"--keep-{name}", argument(_places), None, f"the {name} to use", metavar="LIST")
     add_switch(group, "--flat", "make each subcarrier of a band a snapshot")
     add_switch(group, "--skip-empty", f"leave out snapshots and subcarriers that are {FAINT_DB} dB below the rest")
@@ -56,7 +56,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     """Load a channel file, and say how it was understood."""
     keywords = {name: getattr(options, name) for name in (*vars(Options()), "flat", "skip_empty")}
-    H = load_channels(path, **keywords, **{name: getattr(options, f"keep_{name}") for name in _CHOSEN})
+    H = load_channels(path, **keywords, **{name: getattr(options, f"keep_{name}") for name in CHOOSABLE})
     band = f" on {H.shape[1]:,} subcarrier(s)" if H.ndim == 4 else ""
     say(f"Read {len(H):,} snapshot(s) of {H.shape[-2]:,} user(s) and {H.shape[-1]} antenna(s){band}.")
     return H

@@ -126,7 +126,6 @@ def _transfer_is_over(writer: file_writer) -> Callable[[], bool]:
 
 def run(options: argparse.Namespace) -> int:
     require_gnuradio()
-    from ..radios.recording import Recording
     from ..stations.ends import LinkSettings, ReceiveEnd, check_saved
     from ..stations.feedback import feedback_out
     from ..stations.flowgraph import Flowgraph
@@ -183,7 +182,7 @@ def run(options: argparse.Namespace) -> int:
     if stats()["frames"] and (cause := trouble()):
         opt.say(f"At the end, {cause}")
     failures = [f"{s.dropped} message(s) could not be saved: {s.last_error}" for s in end.savers if s.dropped]
-    if isinstance(radio, Recording) and radio.failure:
+    if radio.failure:
         failures.append(radio.failure)
     if writer and (failure := _output_failure(options.output, writer, stats(), stopped_by or "the frames ended")):
         failures.append(failure)

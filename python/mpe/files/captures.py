@@ -11,9 +11,7 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from .._writing import write_whole
-from .sigmf_files import DATA, META, base_name, is_sigmf, locate, shelf
-
-__all__ = ["Capture", "is_sigmf", "start_capture"]
+from .sigmf_files import DATA, META, base_name, locate, shelf
 
 _SETTINGS = ("user", "antennas", "payload_bytes", "samples_per_symbol")
 _OFDM_SETTINGS = ("waveform", "subcarriers", "prefix")  # from version 1.1.0

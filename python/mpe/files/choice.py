@@ -9,6 +9,7 @@ from .. import _checks
 from .._arrays import ComplexArray
 from ..channels.emptiness import empty_matrices
 
+CHOOSABLE = ("snapshots", "subcarriers", "users", "antennas")  # in the order of a band's axes
 Places = int | slice | Sequence[int] | np.ndarray | None  # along one axis, counted from 0
 
 
@@ -39,7 +40,7 @@ def chosen(H: ComplexArray, wanted: Mapping[str, Places]) -> ComplexArray:
         )
     if all(places is None for places in wanted.values()):
         return H
-    names = [name for name in ("snapshots", "subcarriers", "users", "antennas") if H.ndim == 4 or name != "subcarriers"]
+    names = [name for name in CHOOSABLE if H.ndim == 4 or name != "subcarriers"]
     return H[np.ix_(*(_places(name, wanted[name], count) for name, count in zip(names, H.shape)))]
 
 

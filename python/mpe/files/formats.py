@@ -11,6 +11,7 @@ from .gzip_files import gunzipped, is_gzip
 from .options import Found, Options
 from .raw_files import read_raw, read_sigmf
 from .sample_types import has_raw_suffix, sample_type
+from .sigmf_files import is_sigmf
 from .text_files import read_text
 
 _HEAD_BYTES = 1 << 16
@@ -39,9 +40,10 @@ def _read_record(path: Path, axes: str | None) -> Found:
     return Found(array, axes or "sua")
 
 
-def _read(path: Path, options: Options) -> Found:
-    from .captures import is_sigmf
-
+def read_array(path: Path, options: Options) -> Found:
+    """Read a file of any known format."""
+    if options.dtype is not None:
+        sample_type(options.dtype)
     head = b""
     if path.is_file():
         with path.open("rb") as file:
@@ -53,17 +55,17 @@ def _read(path: Path, options: Options) -> Found:
         raise ValueError("it is empty." if path.is_file() else "it is not a regular file.")
     if is_gzip(head):
         with gunzipped(path, _size_limit) as unpacked:
-            return _read(unpacked, options)
-    lister, is_text = lister_for(head), _is_text(path, head)
+            return read_array(unpacked, options)
+    lister, is_text, is_record = lister_for(head), _is_text(path, head), records.is_record(head)
     if not lister and (foreign := foreign_format(path, head)):
         raise ValueError(f"it is {foreign}")
     if size > (limit := MAX_FILE_BYTES if lister else largest_array()):  # a container may hold much besides
         raise ValueError(f"its {size / 2**30:.1f} GiB are past the limit of {limit / 2**30:.2g} GiB. Split it.")
-    if _size_limit(path, head) == MAX_TEXT_BYTES < size:
+    if is_text and not is_record and size > MAX_TEXT_BYTES:
         raise ValueError(f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy.")
     if lister:
         return read_container(lister, path, options)
-    if records.is_record(head):
+    if is_record:
         return _read_record(path, options.axes)
     if suffix in (".npy", ".npz", ".h5", ".hdf5") or (not is_text and (suffix == ".mat" or head[:6] == b"MATLAB")):
         raise ValueError(f"it does not start as a {suffix} file does, so it is damaged or misnamed.")
@@ -74,10 +76,3 @@ def _read(path: Path, options: Options) -> Found:
             raise ValueError("it is text, and dtype is for raw files. Leave dtype out.")
         return Found(read_raw(path, options), options.axes)
     return read_text(path.read_bytes(), options)
-
-
-def read_array(path: Path, options: Options) -> Found:
-    """Read a file of any known format."""
-    if options.dtype is not None:
-        sample_type(options.dtype)
-    return _read(path, options)

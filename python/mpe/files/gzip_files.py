@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from .sigmf_files import metadata_beside
+from .sigmf_files import DATA, META, metadata_beside
 
 _PIECE = 1 << 20
 
@@ -35,10 +35,10 @@ def _unpack(source: Path, target: Path, limit_for: Callable[[Path, bytes], int])
 def _companions(path: Path) -> set[str]:
     """Return the names of the files that can belong with this one: a detached header, or SigMF's other half."""
     name, stem = path.name, path.stem
-    if name.endswith(".sigmf-meta"):
-        return {f"{stem}.sigmf-data"}
+    if name.endswith(META):
+        return {stem + DATA}
     meta = metadata_beside(path)
-    return {f"{name}.hdr", f"{name}.sigmf-meta", f"{stem}.sigmf-meta", *([meta.name] if meta else ())}
+    return {f"{name}.hdr", name + META, stem + META, *([meta.name] if meta else ())}
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import shown
+from .captures import Capture
 from .meta_sink import detached_type
 from .options import Options
 from .raw_guess import can_be_complex64, likely_type
@@ -84,8 +85,6 @@ def read_raw(path: Path, options: Options) -> np.ndarray:
 
 def read_sigmf(path: Path, options: Options) -> np.ndarray:
     """Read a recording's samples in the order stored, as its metadata describes them."""
-    from .captures import Capture
-
     capture = Capture(path, any_kind=True)
     if options.dtype is not None and sample_type(options.dtype) != capture.sample:
         raise ValueError(f"its SigMF metadata says {capture.datatype}, not {shown(options.dtype)}. Leave dtype out.")

@@ -50,7 +50,8 @@ def _check_size(text: str, options: Options) -> None:
 def _empty_row(text: str, table: Table) -> int:
     """Return the first line of delimiters alone among the rows, as pandas writes a row of NaN, or else 0."""
     lines = (text.count("\n", 0, row.start()) + 1 for row in islice(re.finditer(r"(?m)^[,;\t]+$", text), SAMPLE))
-    return next((line for line in lines if table.lines[0] < line < table.lines[-1]), 0)
+    line = next((line for line in lines if line > table.lines[0]), 0)
+    return line if line < table.lines[-1] else 0
 
 
 def read_text(data: bytes, options: Options) -> Found:

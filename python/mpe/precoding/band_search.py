@@ -14,7 +14,7 @@ from .curvature import apply_inverse, empty_model, fit
 from .dense import add_scaled, assign_scaled, dot, energy
 from .descent import descend
 from .objective import Goal, cost, workspace
-from .packing import empty_packing, enter, entry_cost, safe_loading, settle
+from .packing import as_start, empty_packing, enter, entry_cost, safe_loading, settle
 from .probability import assess
 from .solver import solve, store, unpack
 from .starts import _packed_start, warm_start
@@ -38,13 +38,7 @@ def _repack(channel: ComplexArray, taps: ComplexArray, least: float, x: RealArra
     total = settle(rows, inverse, work, channel, loading, taps, _SETTLED)
     if not total < least:
         return least
-    for k in range(K):
-        x[2 * M * K + k] = math.atan2(taps[k].imag, taps[k].real)
-        for m in range(M):
-            entry = 0j
-            for j in range(K):
-                entry += inverse[k, j] * rows[j, m]
-            x[2 * M * k + m], x[2 * M * k + M + m] = entry.real, -entry.imag
+    as_start(rows, inverse, taps, x)
     beams = x[: 2 * M * K]
     assign_scaled(beams, 1 / math.sqrt(dot(beams, beams)), beams)
     return total

@@ -138,3 +138,18 @@ def settle(
         if not before - total > least_gain * total:
             break
     return total
+
+
+@in_place
+def as_start(rows: ComplexArray, inverse: RealArray, taps: ComplexArray, x: RealArray) -> float:
+    """Fill the solver's x with a full packing's widely linear beams and its taps' angles. Return the beams' power."""
+    (K, M), power = rows.shape, 0.0
+    for k in range(K):
+        x[2 * M * K + k] = math.atan2(taps[k].imag, taps[k].real)
+        for m in range(M):
+            entry = 0j
+            for j in range(K):
+                entry += inverse[k, j] * rows[j, m]
+            x[2 * M * k + m], x[2 * M * k + M + m] = entry.real, -entry.imag
+            power += entry.real**2 + entry.imag**2
+    return power

@@ -12,7 +12,7 @@ from .._arrays import ComplexArray, RealArray
 from .._jit import compiled
 from .dense import assign_scaled, energy
 from .objective import Goal, cost, workspace
-from .packing import empty_packing, enter, entry_cost, safe_loading, settle
+from .packing import as_start, empty_packing, enter, entry_cost, safe_loading, settle
 
 _SAME_TAP = 0.3  # radians
 
@@ -41,16 +41,7 @@ def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
             taps[j] = complex(math.cos(angle), math.sin(angle))
         enter(rows, inverse, work, channel, j, loading, j, taps[j])
     total = settle(rows, inverse, work, channel, loading, taps, 2e-3)
-
-    power = 0.0
-    for k in range(K):
-        x[2 * M * K + k] = math.atan2(taps[k].imag, taps[k].real)
-        for m in range(M):
-            entry = 0j
-            for j in range(K):
-                entry += inverse[k, j] * rows[j, m]
-            x[2 * M * k + m], x[2 * M * k + M + m] = entry.real, -entry.imag
-            power += entry.real**2 + entry.imag**2
+    power = as_start(rows, inverse, taps, x)
     for i in range(2 * M * K):
         x[i] /= math.sqrt(power)
     return total

@@ -44,3 +44,8 @@ class Radio(Protocol):
     def finished(self, samples: int) -> bool:
         """Whether the source has ended, with this many samples."""
         return False
+
+    @property
+    def failure(self) -> str:
+        """Why the source ended before its time, or an empty string."""
+        return ""

@@ -25,7 +25,6 @@ class Recording(Radio):
 
     @property
     def failure(self) -> str:
-        """Why the capture could not be played to its end, or an empty string."""
         return self._block.last_error
 
     def open_source(self, user: int, sample_rate: float) -> Source:
