@@ -46,11 +46,22 @@ def python_names():
                 yield from arguments(f"{name}.{method}", function) if callable(function) else [f"{name}.{method}"]
 
 
+def default_of(action):
+    """Return a flag's default. One that must tell whether it was given holds None, and states its value in its help."""
+    stated = re.search(r"\(default: ([\w.+-]+)\)", action.help or "")
+    if action.default is not None or not stated:
+        return action.default
+    return float(stated[1]) if stated[1][0].isdigit() else stated[1]
+
+
 def flags():
     for command in cli.COMMANDS:
         yield f"gr-mpe {command}"
         for action in cli.build_parser(command)._subparsers._group_actions[0].choices[command]._actions[1:]:
-            yield f"gr-mpe {command} {' '.join(action.option_strings) or action.dest}"
+            flag = f"gr-mpe {command} {' '.join(action.option_strings) or action.dest}"
+            yield flag
+            yield f"{flag} = {default_of(action)}"
+            yield from (f"{flag} takes {choice}" for choice in action.choices or ())
 
 
 def definitions():

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .studies.link_study import run_link
     from .studies.sweep_study import run_sweep
 
-__version__ = "1.0.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "PRECODERS",
