@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio.mpe.channels.fading import complex_normal
 from gnuradio.mpe.studies.plots import Panel, save_plot
-from gnuradio.mpe.studies.sweep_study import run_sweep
+from gnuradio.mpe.studies.sweep.api import run_sweep
 from gnuradio.mpe.studies.tables import write_csv
 from scipy.special import ndtr
 

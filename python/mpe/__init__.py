@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .channels.prediction import predict_channels
-    from .files import load_channels
-    from .files.record_tables import read_record
+    from .io.channels import load_channels
+    from .io.record_tables import read_record
     from .precoding import PRECODERS, Precoding, error_probability, precode
     from .selection import SELECTORS, select_users, throughput
-    from .studies.link_study import run_link
-    from .studies.sweep_study import run_sweep
+    from .studies.link.api import run_link
+    from .studies.sweep.api import run_sweep
 
 __version__ = "1.2.0"
 
@@ -52,15 +52,16 @@ _BLOCKS = (
     "user_selector",
 )
 _HOMES = {
-    "load_channels": "files",
+    "load_channels": "io.channels",
     "predict_channels": "channels.prediction",
-    "read_record": "files.record_tables",
-    "run_link": "studies.link_study",
-    "run_sweep": "studies.sweep_study",
+    "read_record": "io.record_tables",
+    "run_link": "studies.link.api",
+    "run_sweep": "studies.sweep.api",
     **dict.fromkeys(("PRECODERS", "Precoding", "error_probability", "precode"), "precoding"),
     **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
     **dict.fromkeys(("make_message", "read_message"), "blocks.message_helpers"),
     **{block: f"blocks.{block}" for block in _BLOCKS},
+    "simulated_radio": "radios.simulated.simulated_radio",
 }
 
 

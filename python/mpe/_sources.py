@@ -52,4 +52,4 @@ def digest(parts: Iterable[bytes]) -> str:
 
 def source_digest() -> str:
     """Hash what a sweep runs: its trials, and every precoder, since some are imported on demand."""
-    return digest(reached([_PACKAGE / "studies" / "trials.py", *_PACKAGE.glob("precoding/*.py")]).values())
+    return digest(reached([_PACKAGE / "studies/sweep/trials.py", *_PACKAGE.glob("precoding/**/*.py")]).values())

@@ -10,7 +10,7 @@ import pmt
 import pytest
 from flowgraphs import Link, Tap, meta, pdu, plan_for, post, running
 from gnuradio import blocks, gr, mpe
-from gnuradio.mpe.mac import byte_queue
+from gnuradio.mpe.mac.transfer import byte_queue
 from support import wait_for
 
 CHANNEL = np.array([[1, 1], [1, -1]], complex)

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.files.records import RecordWriter, compact
-from gnuradio.mpe.studies.report_series import series
+from gnuradio.mpe.io.records import RecordWriter, compact
+from gnuradio.mpe.studies.report.series import series
 from support import gaussian
 
 DATA = np.setdiff1d(np.arange(-26, 27), [-20, -7, 0, 7, 20])  # of an FFT of 64

@@ -13,9 +13,9 @@ import zipfile
 
 import numpy as np
 import pytest
-from gnuradio.mpe.files import load_channels
-from gnuradio.mpe.files.captures import Capture, start_capture
-from gnuradio.mpe.files.sigmf_files import is_sigmf
+from gnuradio.mpe.io.captures import Capture, start_capture
+from gnuradio.mpe.io.channels import load_channels
+from gnuradio.mpe.io.sigmf.recordings import is_sigmf
 from gnuradio.mpe.stations.ends import LinkSettings
 from hypothesis import given
 from hypothesis import strategies as st
@@ -216,7 +216,7 @@ def test_only_a_file_that_metadata_describes_is_sigmf(tmp_path):
 
 
 def test_reading_does_not_import_the_sigmf_library(tmp_path):
-    script = "import sys, pathlib; sys.modules['sigmf'] = None; from gnuradio.mpe.files.captures import Capture\n"
+    script = "import sys, pathlib; sys.modules['sigmf'] = None; from gnuradio.mpe.io.captures import Capture\n"
     script += "assert Capture(pathlib.Path(sys.argv[1])).count == 10"
     subprocess.run([sys.executable, "-c", script, record(tmp_path, DATA)], check=True, timeout=60)
 

@@ -7,7 +7,7 @@ import pytest
 from files.matlab_writers import mat7, mat73, octave_text
 from gnuradio import mpe
 from gnuradio.mpe import _limits
-from gnuradio.mpe.files import formats
+from gnuradio.mpe.io.channels import formats
 
 H = (np.arange(8) - 2.5 + 1j * np.arange(8) ** 2).reshape(4, 2)
 

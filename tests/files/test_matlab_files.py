@@ -10,8 +10,8 @@ import scipy.sparse
 from files.matlab_writers import WRITERS, Opaque, cells, element, mat, mat7, mat73, octave_hdf5, octave_text
 from gnuradio import mpe
 from gnuradio.mpe import _limits
-from gnuradio.mpe.files.formats import read_array
-from gnuradio.mpe.files.options import Options
+from gnuradio.mpe.io.channels.formats import read_array
+from gnuradio.mpe.io.channels.options import Options
 
 BAND = np.random.default_rng(0).normal(size=(3, 4, 5, 4)).view(complex)
 H = BAND[0, 0]

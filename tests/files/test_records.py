@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.files.records import RecordWriter
+from gnuradio.mpe.io.records import RecordWriter
 
 # A record of version 1 must open in every later release.
 VERSION_1 = """\

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.files import text_files
+from gnuradio.mpe.io.channels.text import reader as text_files
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -13,8 +13,8 @@ import pytest
 from gnuradio import mpe
 from gnuradio.mpe import _writing
 from gnuradio.mpe._writing import write_together, write_whole
-from gnuradio.mpe.files.checkpoints import Checkpoint
-from gnuradio.mpe.files.records import RecordWriter
+from gnuradio.mpe.io.checkpoints import Checkpoint
+from gnuradio.mpe.io.records import RecordWriter
 from support import COMMAND, ROOT, started
 
 # Each output is written under a limit on the size of files. The result is the name in each one's error.
@@ -28,7 +28,7 @@ from gnuradio.mpe.files import captures, checkpoints, designs, records, transfer
 from gnuradio.mpe.stations.ends import LinkSettings
 from gnuradio.mpe.stations.flowgraph import Flowgraph
 from gnuradio.mpe.studies import plots, tables
-import gnuradio.mpe.studies.report
+import gnuradio.mpe.studies.report.page
 
 rows = [{"snr_db": snr, "throughput": 1.0} for snr in range(99)]
 install_blocks.find_companion = lambda: types.SimpleNamespace(user_folder=Path("grc"), imports_this_package=False)

@@ -6,11 +6,11 @@ import zlib
 
 import pytest
 from gnuradio.mpe.mac import packets
-from gnuradio.mpe.mac.delivery import Delivery
+from gnuradio.mpe.mac.arq.selective_repeat import WINDOW, Acknowledgement, ReliableInbox, ReliableOutbox
 from gnuradio.mpe.mac.packets import STREAM_INDEX, Packet, extract
-from gnuradio.mpe.mac.queues import PacketQueues
-from gnuradio.mpe.mac.retransmission import WINDOW, Acknowledgement, ReliableInbox, ReliableOutbox
-from gnuradio.mpe.mac.streams import StreamReceiver, StreamSender
+from gnuradio.mpe.mac.rx.delivery import Delivery
+from gnuradio.mpe.mac.transfer.protocol import StreamReceiver, StreamSender
+from gnuradio.mpe.mac.tx.queues import PacketQueues
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

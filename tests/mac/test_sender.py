@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.mac.epochs import Epochs
-from gnuradio.mpe.mac.listener import Listener
-from gnuradio.mpe.mac.messages import Plan
-from gnuradio.mpe.mac.retransmission import Acknowledgement
-from gnuradio.mpe.mac.sender import Sender
+from gnuradio.mpe.mac.arq.selective_repeat import Acknowledgement
+from gnuradio.mpe.mac.rx.listener import Listener
+from gnuradio.mpe.mac.tx.epochs import Epochs
+from gnuradio.mpe.mac.tx.sender import Sender
 from gnuradio.mpe.phy.waveform import Head
 from gnuradio.mpe.phy.waveforms import make_waveform
+from gnuradio.mpe.planning.messages import Plan
 from support import gaussian
 
 WAVEFORM = make_waveform(2, 256)

@@ -96,7 +96,8 @@ def test_the_maths_imports_neither_gnu_radio_nor_cvxpy():
     code = """
 import sys
 from gnuradio import mpe
-import gnuradio.mpe.studies.sweep, gnuradio.mpe.mac.listener, gnuradio.mpe.cli.figures, gnuradio.mpe.cli.precode
+import gnuradio.mpe.studies.sweep.api, gnuradio.mpe.mac.rx.listener
+import gnuradio.mpe.cli.figures, gnuradio.mpe.cli.precode
 mpe.precode([[1.0]], 0.1), mpe.select_users, mpe.load_channels
 print(sorted({"gnuradio.gr", "pmt", "cvxpy"} & set(sys.modules)))
 """

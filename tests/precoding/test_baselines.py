@@ -52,7 +52,7 @@ def test_max_margin_matches_the_program_over_all_symbol_vectors(peak, rng):
 
 
 def test_max_margin_compiles_once_for_each_shape(rng):
-    from gnuradio.mpe.precoding.max_margin import _program
+    from gnuradio.mpe.precoding.baselines.max_margin import _program
 
     _program.cache_clear()
     for H in gaussian(rng, 3, 3, 2):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.precoding import curvature, objective
+from gnuradio.mpe.precoding.solver import curvature, objective
 from support import gaussian
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.precoding.contour import saddle_point_estimate
-from gnuradio.mpe.precoding.outlook import error_rate_draws, shared_beam
+from gnuradio.mpe.precoding.error.contour import saddle_point_estimate
+from gnuradio.mpe.precoding.error.on_air import error_rate_draws, shared_beam
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr

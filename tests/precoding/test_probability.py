@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.precoding import objective, peak_amplitude
-from gnuradio.mpe.precoding.contour import WORK_ROWS, integrated
+from gnuradio.mpe.precoding import peak_amplitude
+from gnuradio.mpe.precoding.error.contour import WORK_ROWS, integrated
+from gnuradio.mpe.precoding.solver import objective
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats

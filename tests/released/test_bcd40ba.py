@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from flowgraphs import Tap, post, read, running
 from gnuradio import blocks, gr, mpe
-from gnuradio.mpe.files.checkpoints import Checkpoint
+from gnuradio.mpe.io.checkpoints import Checkpoint
 from released import make_bcd40ba as made
 from support import ROOT, gr_mpe, gr_mpe_json, wait_for
 

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 from flowgraphs import Tap, post, read, running
 from gnuradio import blocks, gr, mpe
-from gnuradio.mpe.files.checkpoints import Checkpoint
+from gnuradio.mpe.io.checkpoints import Checkpoint
 from released.make_samples import FRAMES, FULL_SCALE, PRECODE, SWEEP, packets_of, send
 from support import ROOT, gaussian, gr_mpe, gr_mpe_json, wait_for
 

@@ -7,9 +7,9 @@ import pytest
 from gnuradio import mpe
 from gnuradio.mpe.cli import build_parser
 from gnuradio.mpe.precoding import precoder_named
-from gnuradio.mpe.studies.report import make_report
+from gnuradio.mpe.studies.report.page import make_report
 from gnuradio.mpe.studies.snapshots import shuffled_snapshots
-from gnuradio.mpe.studies.trials import Point, _drawn, run_batch, summarise
+from gnuradio.mpe.studies.sweep.trials import Point, _drawn, run_batch, summarise
 from support import brute_force, gaussian
 
 BAND = {"users": 3, "snr": 6, "selector": "all", "precoder": "mpe", "workers": 1, "delay_spread": 200e-9}

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.mpe.studies.link_study import run_link
+from gnuradio.mpe.studies.link.api import run_link
 from support import gr_mpe_json
 
 SHORT = {"frames": 4, "payload_bytes": 128}

@@ -2,19 +2,19 @@ import dataclasses
 
 import numpy as np
 import pytest
-from gnuradio.mpe.selection.cases import Case
+from gnuradio.mpe.selection.schemes import Scheme
 from gnuradio.mpe.stations.ends import LinkSettings
-from gnuradio.mpe.studies.link import LinkScenario, run_case
+from gnuradio.mpe.studies.link.lockstep import LinkScenario, run_scheme
 from support import gaussian, gr_mpe, gr_mpe_json
 
-BEST = Case("phase-aware", "mpe")
+BEST = Scheme("phase-aware", "mpe")
 SHORT = ["link", "--selector", "phase-aware", "--frames", 4]
 
 
 def test_prediction_keeps_the_gain_of_a_moving_room_and_says_why_its_absence_loses_it():
     scenario = LinkScenario(LinkSettings(2, 4e6), 8, 60, 60, feedback_frames=4, impairments={"doppler": 10.0})
-    predicting = run_case(scenario, BEST, 20.0)
-    newest = run_case(dataclasses.replace(scenario, predict=False, frames=20), BEST, 20.0)
+    predicting = run_scheme(scenario, BEST, 20.0)
+    newest = run_scheme(dataclasses.replace(scenario, predict=False, frames=20), BEST, 20.0)
     still = 4 * 8 * 8 * 120 / 9808  # four users' good packets, in every frame
     assert predicting["throughput"] > 0.75 * still > newest["throughput"]
     assert "the channel moves" in newest["cause"]

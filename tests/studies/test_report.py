@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.files.record_tables import read_record
-from gnuradio.mpe.files.records import RecordWriter
-from gnuradio.mpe.studies.link_study import run_link
-from gnuradio.mpe.studies.report import make_report
-from gnuradio.mpe.studies.report_series import experiments, series
+from gnuradio.mpe.io.record_tables import read_record
+from gnuradio.mpe.io.records import RecordWriter
+from gnuradio.mpe.studies.link.api import run_link
+from gnuradio.mpe.studies.report.page import make_report
+from gnuradio.mpe.studies.report.series import experiments, series
 from support import ROOT, gaussian, gr_mpe
 
 RELEASED = ROOT / "tests/released/samples/record.jsonl"

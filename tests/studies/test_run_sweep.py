@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from gnuradio.mpe import _sources as sources
 from gnuradio.mpe.channels.fading import complex_normal
-from gnuradio.mpe.files.checkpoints import Checkpoint
-from gnuradio.mpe.studies.quantiser import quantise
-from gnuradio.mpe.studies.sweep_study import run_sweep
-from gnuradio.mpe.studies.trials import Point, combined, run_batch, summarise, user_rows
+from gnuradio.mpe.io.checkpoints import Checkpoint
+from gnuradio.mpe.studies.sweep.api import run_sweep
+from gnuradio.mpe.studies.sweep.quantiser import quantise
+from gnuradio.mpe.studies.sweep.trials import Point, combined, run_batch, summarise, user_rows
 from support import ROOT, gr_mpe_json
 
 PINV = "import numpy as np\n\n\ndef pinv(H, noise):\n    return np.linalg.pinv(H)\n"
@@ -65,7 +65,12 @@ def test_the_source_hash_follows_the_solver_and_not_the_blocks(tmp_path, monkeyp
     package = shutil.copytree(ROOT / "python/mpe", tmp_path / "mpe", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(sources, "_PACKAGE", package)
     seen = [sources.source_digest()]
-    for name in ("blocks/receiver.py", "precoding/descent.py", "precoding/max_margin.py", "studies/quantiser.py"):
+    for name in (
+        "blocks/receiver.py",
+        "precoding/solver/descent.py",
+        "precoding/baselines/max_margin.py",
+        "studies/sweep/quantiser.py",
+    ):
         (package / name).write_text((package / name).read_text() + "EDITED = True\n")
         seen.append(sources.source_digest())
     assert seen[0] == seen[1]

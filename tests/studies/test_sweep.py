@@ -2,7 +2,7 @@ import signal
 
 import numpy as np
 import pytest
-from gnuradio.mpe.studies.trials import Point, run_batch, summarise
+from gnuradio.mpe.studies.sweep.trials import Point, run_batch, summarise
 from support import gr_mpe, gr_mpe_json, started, wait_for
 
 STUDY = ["sweep", "--antennas", "2", "--users", "4,6", "--snr", "-2:10:6", "--draws", "300", "--symbols", "20"]

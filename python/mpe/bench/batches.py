@@ -78,9 +78,9 @@ def _band(count: float, error: float) -> Iterator[Result]:
         return found
 
     own, cold = mean_error(ours()), mean_error(loop())
-    case = "(4, 8), with an estimate error" if error else "(4, 8)"
-    yield _speedup(f"band over 48 cold calls, {case}", ours, loop, len(flat), 3)
-    yield Result(f"band's error over theirs, {case}", own / cold, f"{own:.3g} and {cold:.3g}", at_most=1.05)
+    scheme = "(4, 8), with an estimate error" if error else "(4, 8)"
+    yield _speedup(f"band over 48 cold calls, {scheme}", ours, loop, len(flat), 3)
+    yield Result(f"band's error over theirs, {scheme}", own / cold, f"{own:.3g} and {cold:.3g}", at_most=1.05)
 
 
 def measure(effort: float) -> Iterator[Result]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import ByteArray, RealArray
 from ..phy.coding import interleaver
-from ..phy.coding.codes import CODES, rehearse
+from ..phy.coding.codes import CODES, warm_up
 from .measuring import Result, seconds
 
 from gnuradio import blocks, fec, gr  # isort: skip
@@ -33,7 +33,7 @@ def _ours(soft: RealArray) -> tuple[float, bytes]:
 
 def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
-    rehearse()
+    warm_up()
     rng, count = np.random.default_rng(0), math.ceil(500 * effort)
     data = [rng.bytes(_BITS // 8) for _ in range(count)]
     sent = np.frombuffer(b"".join(CODES["1/2"].encode(block, _PAYLOAD_BYTES) for block in data), np.uint8)

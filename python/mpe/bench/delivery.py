@@ -10,10 +10,10 @@ import numpy as np
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
 from ..blocks.receiver import receiver
-from ..blocks.simulated_radio import simulated_radio
 from ..blocks.stream_input import stream_input
 from ..blocks.stream_output import stream_output
 from ..blocks.transmitter import transmitter
+from ..radios.simulated.simulated_radio import simulated_radio
 from ..stations.flowgraph import Flowgraph, wait_until
 from .measuring import Result
 from .peak_memory import peak_megabytes

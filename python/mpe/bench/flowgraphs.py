@@ -13,10 +13,10 @@ from ..blocks.receiver import receiver
 from ..blocks.transmitter import transmitter
 from ..channels.fading import complex_normal
 from ..mac import packets
-from ..mac.messages import Plan
 from ..phy.coding.codes import CODES
 from ..phy.header import Header
 from ..phy.waveforms import make_waveform
+from ..planning.messages import Plan
 from ..precoding import ml_taps, precode
 from ..stations.flowgraph import Flowgraph
 from .measuring import Result, rayleigh, seconds

@@ -51,13 +51,13 @@ def _stock_receiver(bench: Bench, size: int) -> None:
 
 def _races(size: int, buffers: str, effort: float) -> Iterator[Result]:
     frame: dict[str, Any] = {"waveform": "ofdm", "payload_bytes": size}
-    case = f"{size} bytes, {buffers}"
+    scheme = f"{size} bytes, {buffers}"
     for M in (2, 4):
         ours = functools.partial(our_transmitter, M=M, **frame)
         senders = ours, lambda bench: bench.drain([_stock_source(bench, size)])
-        yield race_graphs(f"each of {M} antennas over ofdm_tx, {case}", senders, 10e6 * effort)
+        yield race_graphs(f"each of {M} antennas over ofdm_tx, {scheme}", senders, 10e6 * effort)
     receivers = functools.partial(our_receiver, **frame), functools.partial(_stock_receiver, size=size)
-    yield race_graphs(f"receiver over ofdm_rx, {case}", receivers, 5e6 * effort, target=2)
+    yield race_graphs(f"receiver over ofdm_rx, {scheme}", receivers, 5e6 * effort, target=2)
 
 
 def measure(effort: float) -> Iterator[Result]:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files.records import RecordWriter
-from ..studies.report import make_report
+from ..io.records import RecordWriter
+from ..studies.report.page import make_report
 from .measuring import Result, race, rayleigh
 from .peak_memory import peak_megabytes
 
 _USERS, _FRAME_SECONDS = 4, 0.02
 _REPORT = (
-    "import pathlib, sys; from gnuradio.mpe.studies.report import make_report; "
+    "import pathlib, sys; from gnuradio.mpe.studies.report.page import make_report; "
     "make_report([pathlib.Path(sys.argv[1])], '')"
 )
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import load_channels
+from ..io.channels import load_channels
 from ..precoding import precode
 from ..selection import select_users
 from .measuring import Result, race, rayleigh

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import ComplexArray
 from ..precoding import precode
 from ..precoding.problem import complex_form
-from ..precoding.starts import cold_start
+from ..precoding.solver.starts import cold_start
 from . import scipy_baseline
 from .measuring import Result, race, rayleigh
 

@@ -10,12 +10,12 @@ from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_MAGNITUDE, MAX_MESSAGE_USERS, MAX_SNR_DB, MAX_SUBCARRIERS, MAX_USERS_SERVED
 from ..channels.band import subcarriers_of
-from ..mac.messages import UNKNOWN, Channels, Clock, Plan
-from ..mac.rates import CODE_CHOICES
-from ..mac.retransmission import Acknowledgement
-from ..mac.streams import STATES, Progress
+from ..mac.arq.selective_repeat import Acknowledgement
+from ..mac.transfer.protocol import STATES, Progress
 from ..phy.coding.codes import CODES
 from ..phy.header import MAX_USER, are_streams
+from ..planning.messages import UNKNOWN, Clock, Csi, Plan
+from ..planning.rates import CODE_CHOICES
 from ..precoding.problem import whiten
 from ._pmt import Fields, Pmt, decode, dictionary, items, look_up, pdu, split_pdu, symbol
 
@@ -137,13 +137,13 @@ def channels_version(H: ComplexArray) -> int:
     return BAND_VERSION if H.ndim == 3 else VERSION
 
 
-def encode_channels(channels: Channels, ack: bytes | None = None) -> Pmt:
+def encode_channels(channels: Csi, ack: bytes | None = None) -> Pmt:
     """Return a message for the ports `estimate`, `channels` and `truth`."""
     H = channels.H
     return pdu({"version": channels_version(H), "shape": H.shape, **channels._asdict(), "H": None, "ack": ack}, H)
 
 
-def decode_channels(message: Pmt) -> Channels:
+def decode_channels(message: Pmt) -> Csi:
     """Return a checked channels message, which may be for a band."""
     fields, users, H = _channel_rows(message, band=True)
     count, sequence = len(users), np.array(fields.get("sequence", UNKNOWN), ndmin=1)
@@ -153,7 +153,7 @@ def decode_channels(message: Pmt) -> Channels:
     if streams is not None:
         _checks.integer("each of streams", streams.max(initial=1), 1, 2)
     served = _whole_numbers("served", fields["served"], count, 0) if "served" in fields.raw else None
-    return Channels(
+    return Csi(
         users,
         H,
         *_quality(fields, H),

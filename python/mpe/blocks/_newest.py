@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .. import _checks
-from ..mac.messages import Channels
+from ..planning.messages import Csi
 from ._messages import decode_channels
 from ._pmt import Pmt
 from ._runtime.block import Block
@@ -13,7 +13,7 @@ from ._runtime.block import Block
 ByUser = Mapping[int, float] | Sequence[float] | None
 
 
-class NewestChannels(Block):
+class NewestCsi(Block):
     """Runs `_compute` on the newest channels alone, and again on the same ones when a setting changes.
 
     Attributes:
@@ -23,11 +23,11 @@ class NewestChannels(Block):
     def __init__(self, output: str) -> None:
         super().__init__(publishes=(output,))
         self.skipped = 0
-        self._channels: Channels | None = None
+        self._channels: Csi | None = None
         self._fresh = self._changed = False
         self._listen("channels", self._on_channels)
 
-    def _compute(self, channels: Channels) -> None:
+    def _compute(self, channels: Csi) -> None:
         raise NotImplementedError
 
     def _on_channels(self, message: Pmt) -> None:

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from .._limits import MAX_MESSAGE_ITEMS
-from ..mac.streams import RECORD_BYTES, STATES, Sink, Source, StreamReceiver, StreamSender
+from ..mac.transfer.protocol import RECORD_BYTES, STATES, Sink, Source, StreamReceiver, StreamSender
 from ._messages import decode_packet, decode_progress, encode_progress, is_progress
 from ._pmt import Pmt, pdu
 from ._runtime.block import Block

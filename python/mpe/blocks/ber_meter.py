@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ByteArray
-from ..mac.tally import Tally
+from ..monitor.error_counter import ErrorCounter
 from ._messages import BER_TAG
 from ._pmt import Pmt, decode, dictionary
 from ._runtime.block import Block
@@ -47,14 +47,14 @@ class ber_meter(Block):
     def reset(self) -> None:
         """Start counting again, and say so at once: a user that is not served has no bits to prompt a message."""
         with self._lock:
-            self._tally = Tally(self._frame_bits)
+            self._counter = ErrorCounter(self._frame_bits)
         if self._running:
             self._publish("stats", dictionary(self.stats()))
 
     def stats(self) -> dict[str, float]:
         """Return what a `stats` message would hold now."""
         with self._lock:
-            totals = self._tally.summary()
+            totals = self._counter.summary()
         good_bits = (totals["frames"] - totals["frame_errors"]) * self._frame_bits
         return {"user": self._user, **totals, "good_bits": good_bits}
 
@@ -70,8 +70,8 @@ class ber_meter(Block):
         for tag in tags:
             self._guarded("a tag", self._on_prediction, tag.value)
         with self._lock:
-            self._tally.add(input_items[1][:count], input_items[0][:count], self._predicted)
-            due = self._tally.bits % self._interval < count
+            self._counter.add(input_items[1][:count], input_items[0][:count], self._predicted)
+            due = self._counter.bits % self._interval < count
         if due:
             self._publish("stats", dictionary(self.stats()))
         self.consume_each(count)

@@ -9,8 +9,8 @@ from .. import _checks
 from .._limits import MAX_ANTENNAS
 from ..channels import prediction
 from ..channels.tracking import NewestReport, Tracker
-from ..mac.messages import strays
-from ..mac.roster import Roster
+from ..planning.csi_table import CsiTable
+from ..planning.messages import strays
 from ._messages import decode_channels, decode_clock, encode_channels, is_progress
 from ._pmt import Pmt
 from ._runtime.block import Block
@@ -34,7 +34,7 @@ class channel_collector(Block):
 
     def __init__(self, antennas: int = 2, *, max_age: float = 0.5, predict: bool = False) -> None:
         super().__init__(publishes=("channels",))
-        self._roster = Roster(_checks.integer("antennas", antennas, 1, MAX_ANTENNAS))
+        self._table = CsiTable(_checks.integer("antennas", antennas, 1, MAX_ANTENNAS))
         self._due, self._not_before = False, 0.0
         self.set_max_age(max_age)
         self.set_predict(predict)
@@ -43,54 +43,54 @@ class channel_collector(Block):
 
     def set_max_age(self, max_age: float) -> None:
         """Change how long an estimate lasts."""
-        self._roster.max_age = _checks.number("max_age", max_age, 0)
+        self._table.max_age = _checks.number("max_age", max_age, 0)
         self._wake()
 
     def set_predict(self, predict: bool) -> None:
         """Turn prediction on or off."""
         if predict:
-            prediction.rehearse()
+            prediction.warm_up()
         self._tracker: Callable[[], Tracker] = prediction.Predictor if predict else NewestReport
         self._wake()
 
     def stats(self) -> dict[str, float]:
         """Return counts of the reports, and how the users that are being heard are faring. See docs/blocks.md."""
-        return self._roster.summary()
+        return self._table.summary()
 
     @property
     def stale(self) -> int:
         """The number of estimates ignored for being late, repeated or from another epoch."""
-        return self._roster.counts["stale"]
+        return self._table.counts["stale"]
 
     def _on_clock(self, message: Pmt) -> None:
         clock = decode_clock(message)
-        due = time.monotonic() + self._roster.tick(clock)
+        due = time.monotonic() + self._table.tick(clock)
         self._not_before, self._due = 0.0 if self._due else due, True
 
     def _on_estimate(self, message: Pmt) -> None:
         if is_progress(message):
             return
-        estimate, expired = decode_channels(message), self._roster.counts["expired"]
-        self._roster.use(self._tracker)
-        kept = self._roster.add(estimate, time.monotonic())
-        if note := strays(estimate, self._roster.possible(estimate)):
+        estimate, expired = decode_channels(message), self._table.counts["expired"]
+        self._table.use(self._tracker)
+        kept = self._table.add(estimate, time.monotonic())
+        if note := strays(estimate, self._table.possible(estimate)):
             self._drop("part of an estimate", note)
-        if self._roster.counts["expired"] > expired:
+        if self._table.counts["expired"] > expired:
             self._warn(
-                f"a report came {self._roster.report_age:.2f} s after its sounding, past max_age. Samples wait in a "
+                f"a report came {self._table.report_age:.2f} s after its sounding, past max_age. Samples wait in a "
                 "queue: give the transmitter its radio's clock, or raise the sample rate or max_age."
             )
-        self._due |= kept and self._roster.clock is None
+        self._due |= kept and self._table.clock is None
 
     def _settle(self) -> None:
-        roster, max_age, now = self._roster, self._roster.max_age, time.monotonic()
-        roster.use(self._tracker)
-        if roster.expire(now) and roster.clock is None:
+        table, max_age, now = self._table, self._table.max_age, time.monotonic()
+        table.use(self._tracker)
+        if table.expire(now) and table.clock is None:
             self._due = True
-        if max_age and roster.clock is None and len(roster):
+        if max_age and table.clock is None and len(table):
             self._wake_in(min(max_age / 4, 0.25))
-        if self._due and now < self._not_before and not roster.complete():
+        if self._due and now < self._not_before and not table.complete():
             self._wake_in(self._not_before - now)
         elif self._due:
             self._due = False
-            self._publish("channels", encode_channels(roster.offer(now)))
+            self._publish("channels", encode_channels(table.offer(now)))

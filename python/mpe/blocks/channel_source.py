@@ -13,8 +13,8 @@ from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS
 from ..channels.fading import BlockFading, noisy_estimate, unit_power
-from ..files import load_channels
-from ..mac.messages import Channels
+from ..io.channels import load_channels
+from ..planning.messages import Csi
 from ._messages import encode_channels
 from ._pmt import Pmt
 from ._runtime.block import Block
@@ -114,7 +114,7 @@ class channel_source(Block):
         else:
             H = self._stored[self._sequence % len(self._stored)]
         error, each = self._error, np.ones(len(H), int)
-        truth = Channels(self._users, H, self._noise, 0.0 * each, self._sequence * each)
+        truth = Csi(self._users, H, self._noise, 0.0 * each, self._sequence * each)
         self._publish("truth", encode_channels(truth))
         estimate = truth._replace(H=noisy_estimate(H, error, self._rng), estimate_error=error * each)
         self._publish("estimate", encode_channels(estimate))

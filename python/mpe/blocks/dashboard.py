@@ -11,7 +11,7 @@ from typing import Any, cast
 from PyQt5 import QtCore, QtWidgets, sip
 
 from .. import _checks
-from ..mac.scoreboard import Scoreboard, Stage
+from ..monitor.scoreboard import Scoreboard, Stage
 from ._messages import decode_plan, decode_report
 from ._pmt import symbol
 from ._runtime.block import Block

@@ -9,7 +9,7 @@ import pmt
 
 from .. import _checks
 from .._limits import MAX_MESSAGE_ITEMS
-from ..mac.messages import Channels, Plan
+from ..planning.messages import Csi, Plan
 from . import _messages
 from ._pmt import Fields, Pmt, dictionary, pdu, split_pdu
 
@@ -52,7 +52,7 @@ def make_message(**fields: Any) -> Pmt:
     known = (
         Plan._fields
         if "U" in fields
-        else (*Channels._fields, "user", "ack")
+        else (*Csi._fields, "user", "ack")
         if "H" in fields
         else ("user", "sequence", "stream")
     )

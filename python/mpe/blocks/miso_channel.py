@@ -12,12 +12,12 @@ from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
 from ..channels.fading import propagate
-from ..mac.messages import UNKNOWN
 from ..phy.samples import finite
+from ..planning.messages import UNKNOWN
 from ._messages import PLAN_TAG, decode_channel_matrix, tagged_sequence
-from ._patience import Patience
 from ._pmt import Pmt
 from ._runtime.block import Block
+from ._runtime.bounded_wait import BoundedWait
 
 _HISTORY = 1024  # channels kept for plans that are still on their way
 
@@ -59,7 +59,7 @@ class miso_channel(Block):
         super().__init__([np.complex64] * self._shape[1], [np.complex64] * self._shape[0])
         self._rng = np.random.default_rng(_checks.integer("seed", seed))
         self._history: dict[int, ComplexArray] = {}
-        self._patience = Patience()
+        self._patience = BoundedWait()
         self._has_plans = False  # whether the stream's plans say which channel they are for
         self.bad_samples = 0
         finite(np.zeros(1, np.complex64))  # compiles now

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import ByteArray, ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_BACKLOG, MAX_STREAMS
-from ..mac.messages import Plan, strays
+from ..planning.messages import Plan, strays
 from ..precoding.symbols import Modulator
 from ._messages import PLAN_TAG, decode_plan, encode_plan
 from ._pmt import Pmt, dictionary

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _checks
-from ..mac.messages import Channels
-from ..mac.planning import Designer, rehearse
+from ..planning.messages import Csi
+from ..planning.planner import Designer, warm_up
 from ..precoding import precoder_named
 from ._messages import encode_plan
-from ._newest import ByUser, NewestChannels, checked_by_user
+from ._newest import ByUser, NewestCsi, checked_by_user
 
 
-class precoder_design(NewestChannels):
+class precoder_design(NewestCsi):
     """Designs a precoder for the users that it is given, and publishes it as a plan.
 
     Ports: `channels` in; `plan` out. It has no streams, so a slow solve never stalls samples.
@@ -34,7 +34,7 @@ class precoder_design(NewestChannels):
         self.set_power(power)
         self.set_peak(peak)
         self.set_weights(weights)
-        rehearse()
+        warm_up()
 
     def set_method(self, method: str | Callable[..., Any]) -> None:
         """Change the precoder. Like every setter here, it publishes a new plan at once."""
@@ -56,7 +56,7 @@ class precoder_design(NewestChannels):
         self._designer.weights = checked_by_user("weights", weights)
         self._redo()
 
-    def _compute(self, channels: Channels) -> None:
+    def _compute(self, channels: Csi) -> None:
         if self._designer.peak and channels.H.ndim == 3 and not self._warned_of_peak:
             self._warned_of_peak = True
             self._warn("peak does not apply to a band. The transmitter's own peak sets the back-off.")

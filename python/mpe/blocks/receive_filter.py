@@ -10,13 +10,13 @@ from gnuradio import gr
 
 from .. import _checks
 from .._limits import MAX_BACKLOG
-from ..mac.messages import Plan
 from ..phy.samples import finite
+from ..planning.messages import Plan
 from ..precoding.symbols import detect
 from ._messages import BER_TAG, PLAN_TAG, decode_plan, serves, tagged_sequence
-from ._patience import Patience
 from ._pmt import Pmt, encode
 from ._runtime.block import Block
+from ._runtime.bounded_wait import BoundedWait
 
 TAP_SOURCES = ("tags", "message")
 Share = tuple[list[complex], float] | None  # a user's taps and mean predicted BER, or None if it is not served
@@ -45,7 +45,7 @@ class receive_filter(Block):
         self._user = _checks.integer("user", user)
         self._from_tags = _checks.choice("tap_source", tap_source, TAP_SOURCES) == "tags"
         self._shares: dict[int | None, Share] = {}
-        self._patience = Patience()
+        self._patience = BoundedWait()
         self._stream_is_tagged = False
         self._announced: Share = None
         self.bad_samples = 0

@@ -10,12 +10,12 @@ import pmt
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_SAMPLE_RATE
-from ..mac.listener import Listener
 from ..mac.packets import STREAM_INDEX
+from ..mac.rx.listener import Listener
 from ..phy.coding import codes
 from ..phy.header import MAX_USER
 from ..phy.waveform import Head, Payload
-from ..phy.waveforms import make_waveform, rehearse
+from ..phy.waveforms import make_waveform, warm_up
 from ._messages import encode_channels
 from ._pmt import dictionary, float_pdu, pdu, symbol
 from ._runtime.block import Block
@@ -65,8 +65,8 @@ class receiver(Block):
         self._heard: set[str] = set()
         self._timed = False
         self.set_tap(tap)
-        rehearse(waveform)
-        codes.rehearse()
+        warm_up(waveform)
+        codes.warm_up()
 
     def set_tap(self, tap: str) -> None:
         """Change which tap is used."""

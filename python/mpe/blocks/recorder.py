@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
-from ..files.records import RecordWriter, compact
+from ..io.records import RecordWriter, compact
 from ._messages import decode_channels, decode_plan, decode_report, is_progress
 from ._pmt import Pmt
 from ._runtime.block import Block

@@ -9,7 +9,7 @@ from gnuradio import gr
 
 from .. import _checks
 from .._arrays import ByteArray
-from ..mac.byte_queue import ByteQueue
+from ..mac.transfer.byte_queue import ByteQueue
 from ..phy.header import MAX_USER
 from ._runtime.block import Block
 from ._runtime.lifetime import Hierarchy

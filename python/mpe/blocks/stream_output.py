@@ -7,8 +7,8 @@ from gnuradio import gr
 
 from .. import _checks
 from .._arrays import ByteArray
-from ..mac.byte_queue import ByteQueue
-from ..mac.streams import STATES
+from ..mac.transfer.byte_queue import ByteQueue
+from ..mac.transfer.protocol import STATES
 from ..phy.header import MAX_USER
 from ._streams import StreamEnd
 

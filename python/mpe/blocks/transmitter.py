@@ -12,15 +12,15 @@ from gnuradio import gr
 from .. import _checks
 from .._arrays import ComplexArray
 from .._limits import MAX_BACKLOG, MAX_SAMPLE_RATE
-from ..mac import planning
-from ..mac.ending import Ending
-from ..mac.messages import strays
-from ..mac.radio_clock import RadioClock
-from ..mac.sender import Sender
+from ..mac.tx.ending import Ending
+from ..mac.tx.radio_clock import RadioClock
+from ..mac.tx.sender import Sender
 from ..phy.coding import codes
 from ..phy.header import MAX_USER
 from ..phy.waveform import DEFAULT_PEAK
-from ..phy.waveforms import make_waveform, rehearse
+from ..phy.waveforms import make_waveform, warm_up
+from ..planning import planner
+from ..planning.messages import strays
 from ._messages import (
     LENGTH_TAG,
     TX_TIME_TAG,
@@ -133,9 +133,9 @@ class transmitter(Block):
         self._listen("feedback", self._on_feedback)
         self._ending = Ending()
         self._outlive_senders(self._ending.on_sender_gone)
-        rehearse(waveform, receiving=False)
-        planning.rehearse(band=layout.fft_size is not None)
-        codes.rehearse()
+        warm_up(waveform, receiving=False)
+        planner.warm_up(band=layout.fft_size is not None)
+        codes.warm_up()
 
     def set_test_pattern(self, test_pattern: bool) -> None:
         """Switch between the test pattern and packets. Queued packets wait meanwhile."""

@@ -6,17 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _checks
-from ..mac.messages import Channels
-from ..mac.planning import Selector, rehearse
-from ..mac.rates import CODE_CHOICES
+from ..planning.messages import Csi
+from ..planning.planner import Selector, warm_up
+from ..planning.rates import CODE_CHOICES
 from ..precoding import MODULATIONS, precoder_named
 from ..selection import selector_named
-from ..selection.cases import Case
+from ..selection.schemes import Scheme
 from ._messages import encode_channels
-from ._newest import ByUser, NewestChannels, checked_by_user
+from ._newest import ByUser, NewestCsi, checked_by_user
 
 
-class user_selector(NewestChannels):
+class user_selector(NewestCsi):
     """Passes on the channels of the users to serve together.
 
     Ports: `channels` in and out.
@@ -49,7 +49,7 @@ class user_selector(NewestChannels):
     ) -> None:
         super().__init__("channels")
         self._selector = Selector()
-        self._checked: Case | None = None
+        self._checked: Scheme | None = None
         self.set_method(method)
         self.set_power(power)
         self.set_frame_bits(frame_bits)
@@ -59,7 +59,7 @@ class user_selector(NewestChannels):
         self.set_code(code)
         self.set_precoder(precoder)
         self.set_modulation(modulation)
-        rehearse()
+        warm_up()
 
     def set_method(self, method: str | Callable[..., Any]) -> None:
         """Change the selector. Like every setter here, it selects again at once."""
@@ -106,10 +106,10 @@ class user_selector(NewestChannels):
         self._selector.modulation = _checks.choice("modulation", modulation, MODULATIONS)
         self._redo()
 
-    def _compute(self, channels: Channels) -> None:
+    def _compute(self, channels: Csi) -> None:
         selector = self._selector
-        case = Case(selector.method, selector.precoder, selector.modulation)
-        if case != self._checked and (warning := case.warning()):
+        scheme = Scheme(selector.method, selector.precoder, selector.modulation)
+        if scheme != self._checked and (warning := scheme.warning()):
             self._warn(warning)
-        self._checked = case
+        self._checked = scheme
         self._publish("channels", encode_channels(self._selector.select(channels)))

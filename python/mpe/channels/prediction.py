@@ -230,7 +230,7 @@ def _checked(track: ArrayLike, times: ArrayLike) -> tuple[ComplexArray, RealArra
     return track, times
 
 
-def rehearse() -> None:
+def warm_up() -> None:
     """Compile every kernel, so that the first reports are not kept waiting."""
     predictor = Predictor()
     for time in range(16):

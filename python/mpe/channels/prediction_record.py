@@ -13,7 +13,7 @@ _CAUTION = 1.3  # true over expected error, before any is scored: the model was 
 _LEAST_SHARE = 0.2  # a smaller one is mostly chance
 
 
-class Tally:
+class ErrorCounter:
     """What the scores at one band of horizons say.
 
     Attributes:
@@ -45,12 +45,12 @@ class Record:
 
     def __init__(self) -> None:
         self._waiting: deque[tuple[float, Fit]] = deque(maxlen=4)
-        self._tallies: dict[int, Tally] = {}
+        self._tallies: dict[int, ErrorCounter] = {}
 
-    def tally(self, intervals: float) -> Tally:
+    def tally(self, intervals: float) -> ErrorCounter:
         """Return the tally for a horizon of about so many report intervals: 1, 4, 16, 64, or 256 and more."""
         band = round(math.log(min(max(intervals, 1), 256), 4))
-        return self._tallies.get(band) or self._tallies.setdefault(band, Tally())
+        return self._tallies.get(band) or self._tallies.setdefault(band, ErrorCounter())
 
     def keep(self, time: float, fit: Fit, horizon: float) -> None:
         """Take the fit made at a time, unless the one before is too recent to be worth another score."""

@@ -1,6 +1,9 @@
 """Following one user's channel through its reports."""
 
+import math
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from .._arrays import ComplexArray
 
@@ -35,3 +38,11 @@ class NewestReport:
 
     def at(self, time: float, span: float = 0.0) -> tuple[ComplexArray, float]:
         return self._report.channel, self._report.estimate_error
+
+
+def channel_change_db(before: Report, after: Report) -> float:
+    """Return the share of a channel that is new since an earlier report, apart from gain, phase and noise."""
+    old, new = (float(np.vdot(report.channel, report.channel).real) or math.nan for report in (before, after))
+    turned = 1 - abs(np.vdot(before.channel, after.channel)) ** 2 / old / new
+    noise = (len(after.channel) - 1) * (before.estimate_error / old + after.estimate_error / new)
+    return 10 * math.log10(max(float(turned) - 2 * noise, 1e-6))

@@ -9,10 +9,10 @@ import numpy as np
 from .._arrays import ComplexArray, IntArray
 from .._checks import shown
 from ..channels.emptiness import FAINT_DB
-from ..files import load_channels
-from ..files.choice import CHOOSABLE
-from ..files.options import Options
-from ..files.text_files import LAYOUTS
+from ..io.channels import load_channels
+from ..io.channels.choice import CHOOSABLE
+from ..io.channels.options import Options
+from ..io.channels.text.reader import LAYOUTS
 from ..studies.snapshots import shuffled_snapshots
 from ._options import add_switch, add_value, argument, say, whole
 

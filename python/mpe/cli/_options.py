@@ -9,14 +9,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import _checks
-from ..files.records import plain
+from ..io.records import plain
 from ..precoding import MODULATIONS, PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
-from ..selection.cases import Case, pairings
+from ..selection.schemes import Scheme, pairings
 
 _MOST_VALUES = 10_000
 _OWN = "or your own as file.py:function or module:function"
-CASE_COLUMNS = {
+SCHEME_COLUMNS = {
     "selector": ("selector", "s"),
     "precoder": ("precoder", "s"),
     "modulation": ("modulation", "s"),
@@ -113,14 +113,14 @@ def add_comparison(parser: argparse.ArgumentParser, snrs: list[float]) -> None:
     add_switch(parser, "--json", "print the results as JSON")
 
 
-def add_case(parser: argparse.ArgumentParser) -> None:
+def add_scheme(parser: argparse.ArgumentParser) -> None:
     """Add the flags of a command that runs one case."""
     add_value(parser, "--selector", selector, "phase-aware", f"one of: {', '.join(SELECTORS)}, {_OWN}")
     add_value(parser, "--precoder", precoder, "mpe", f"one of: {', '.join(PRECODERS)}, {_OWN}")
     add_value(parser, "--modulation", str, "bpsk", "auto gives each user one stream or two", choices=MODULATIONS)
 
 
-def chosen_cases(options: argparse.Namespace, defaults: Sequence[Case]) -> list[Case]:
+def chosen_schemes(options: argparse.Namespace, defaults: Sequence[Scheme]) -> list[Scheme]:
     """Return the cases that the flags ask for."""
     return pairings(options.selector, options.precoder, options.modulation, defaults)
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from .. import _interrupts
 from .._limits import FFT_SIZES, MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
-from ..mac.rates import CODE_CHOICES
 from ..phy.waveforms import WAVEFORMS, foreign_sizes
+from ..planning.rates import CODE_CHOICES
 from . import _options as opt
 from ._device_options import add_device_options
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ..channels.queue_depths import MAX_QUEUE_DEPTH, QUEUE_DEPTHS
-from ..studies import link_impairments
+from ..studies.link import impairments as link_impairments
 from . import _options as opt
 
 NAMES = (*link_impairments.IMPAIRMENTS, "doppler", "feedback_loss", "snr", "seed", "air")  # of no meaning on air

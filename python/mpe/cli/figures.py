@@ -3,7 +3,7 @@
 import argparse
 
 from ..studies.figures import make_figures
-from ..studies.runner.workers import open_workers
+from ..studies.sweep.workers import open_workers
 from ..studies.tables import format_table
 from . import _options as opt
 from .sweep import add_worker_options

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .._gnuradio import require_gnuradio
-from ..studies.link_study import run_link
+from ..studies.link.api import run_link
 from ..studies.tables import Row, format_table
 from . import _options as opt
 from . import _simulation_options as simulation
@@ -15,7 +15,7 @@ from ._radio_options import add_link_settings, add_scheduling_options, given_set
 
 _FOR_QPSK = ("modulation", "streams")
 _COLUMNS = {
-    **opt.CASE_COLUMNS,
+    **opt.SCHEME_COLUMNS,
     "streams": ("streams", ".2f"),
     "doppler": ("Doppler Hz", "g"),
     "ber": ("BER", ".2e"),
@@ -56,12 +56,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
     """Plot goodput against Doppler if that varies, with a curve for each case and SNR. Otherwise plot against SNR."""
-    from ..studies.plots import Panel, case_name, save_plot
+    from ..studies.plots import Panel, save_plot, scheme_name
 
     by_doppler, by_snr = (len({row[key] for row in rows}) > 1 for key in ("doppler", "snr_db"))
 
     def name(row: Row) -> str:
-        return f"{case_name(row)}, {row['snr_db']:g} dB" if by_doppler and by_snr else case_name(row)
+        return f"{scheme_name(row)}, {row['snr_db']:g} dB" if by_doppler and by_snr else scheme_name(row)
 
     save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))
 
@@ -105,7 +105,7 @@ def run(options: argparse.Namespace) -> None:
         if len(rows) < planned:
             opt.say(f"Only {len(rows)} of {planned} runs were finished.")
         for row in (row for row in rows if row["cause"]):
-            case = f"{row['selector']} + {row['precoder']}" + f", {row['modulation']}" * (row["modulation"] != "bpsk")
-            opt.say(f"{case}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}")
+            scheme = f"{row['selector']} + {row['precoder']}" + f", {row['modulation']}" * (row["modulation"] != "bpsk")
+            opt.say(f"{scheme}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}")
     if options.plot:
         _plot(options.plot, f"Goodput: {rows[0]['antennas']} antennas, {rows[0]['users']} offered", rows)

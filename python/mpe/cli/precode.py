@@ -10,12 +10,12 @@ from .. import _checks
 from .._arrays import ComplexArray, IntArray
 from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
-from ..files import designs
-from ..mac.band_design import design_band
+from ..io import designs
+from ..planning.band_design import design_band
 from ..precoding import Precoding, peak_amplitude, precode
 from ..precoding.modulation import by_stream
 from ..selection import select_users, throughput
-from ..selection.cases import Case
+from ..selection.schemes import Scheme
 from ..studies.snapshots import known_part, refuse_peak, warn_of_empty
 from ..studies.tables import format_table
 from . import _options as opt
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(
         parser, "--snapshot", opt.whole(0), None, "which to use, from 0 (default: the first that is not empty)"
     )
-    opt.add_case(parser)
+    opt.add_scheme(parser)
     opt.add_value(parser, "--power", opt.positive, 1.0, "the limit on sum |U|^2; on a band, on its mean")
     opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude")
     opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
@@ -78,20 +78,20 @@ def run(options: argparse.Namespace) -> None:
         refuse_peak(options.peak)
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()
     noise = options.noise or _checks.noise_at(options.snr) * options.power * rms**2
-    case = Case(options.selector, options.precoder, options.modulation)
-    if case.warning():
-        opt.say(f"gr-mpe: warning: {case.warning()}")
-    cap = case.max_users(M, K, options.max_users)
+    scheme = Scheme(options.selector, options.precoder, options.modulation)
+    if scheme.warning():
+        opt.say(f"gr-mpe: warning: {scheme.warning()}")
+    cap = scheme.max_users(M, K, options.max_users)
     power = min(options.power, M * (options.peak or np.inf) ** 2)
     users = select_users(
         H, options.selector, noise, power=power, frame_bits=options.frame_bits, max_users=cap,
-        estimate_error=options.estimate_error, precoder=case.precoder, modulation=case.modulation,
+        estimate_error=options.estimate_error, precoder=scheme.precoder, modulation=scheme.modulation,
     )  # fmt: skip
     if not len(users):
-        raise ValueError(f"the selector {case.selector} chose nobody.")
-    users = np.sort(users).repeat(2 if case.modulation == "qpsk" else 1)  # one for each stream
+        raise ValueError(f"the selector {scheme.selector} chose nobody.")
+    users = np.sort(users).repeat(2 if scheme.modulation == "qpsk" else 1)  # one for each stream
     shared: dict[str, Any] = {
-        "power": options.power, "estimate_error": options.estimate_error, "modulation": by_stream(case.modulation),
+        "power": options.power, "estimate_error": options.estimate_error, "modulation": by_stream(scheme.modulation),
     }  # fmt: skip
     if is_band:
         design = design_band(H[:, users], noise, options.precoder, "none", options.frame_bits, **shared)
@@ -99,7 +99,7 @@ def run(options: argparse.Namespace) -> None:
     else:
         saved = design = precode(H[users], noise, options.precoder, peak=options.peak, **shared)
     users = users if options.keep_users is None else options.keep_users[users]  # as the file numbers them
-    fields = designs.design_fields(users, saved, noise, str(case.selector), str(case.precoder))
+    fields = designs.design_fields(users, saved, noise, str(scheme.selector), str(scheme.precoder))
     if options.output:
         designs.save_design(options.output, fields)
         opt.say(f"Saved the design as {options.output}")

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from ..studies.report import make_report
+    from ..studies.report.page import make_report
 
     page = options.output or options.records[0].with_suffix(".html")
     if page.suffix.lower() not in (".html", ".htm"):

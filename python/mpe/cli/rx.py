@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._gnuradio import require_gnuradio
-from ..files.transfers import FileSink
-from ..mac import diagnosis
-from ..mac.streams import STATES
+from ..io.transfers import FileSink
+from ..mac.transfer.protocol import STATES
+from ..monitor import diagnosis
 from ..phy.header import MAX_USER
 from ..radios.radio import Radio
 from . import _options as opt
@@ -23,7 +23,7 @@ from ._device_options import make_radio
 from ._recording import settings_for_record
 
 if TYPE_CHECKING:
-    from ..blocks._file_writer import file_writer
+    from ..stations.file_writer import file_writer
 
 _DESERTED_SECONDS = 60.0  # without frames, after which a receiver whose file is whole waits no longer
 
@@ -88,7 +88,7 @@ def _radio(options: argparse.Namespace) -> tuple[Radio, dict[str, Any]]:
             opt.say(f"The capture has {recording.gaps:,} gap(s). Each counts as an overflow, and may cost a frame.")
         return recording, dict(recording.settings)
     if options.simulate:
-        from ..radios.simulated import Simulated
+        from ..radios.simulated.radio import Simulated
 
         return Simulated(options.air), {}
     return make_radio(options, transmits=False), {}

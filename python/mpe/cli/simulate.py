@@ -8,14 +8,19 @@ from tqdm import tqdm
 
 from .._gnuradio import require_gnuradio
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
-from ..selection.cases import Case
+from ..selection.schemes import Scheme
 from ..studies.tables import format_table
 from . import _options as opt
 from ._file_options import add_file_options, shuffled_channels
 
-_CASES = (Case("greedy", "wl-mmse"), Case("greedy", "zf", "qpsk"), Case("gus", "mpe"), Case("phase-aware", "mpe"))
+_SCHEMES = (
+    Scheme("greedy", "wl-mmse"),
+    Scheme("greedy", "zf", "qpsk"),
+    Scheme("gus", "mpe"),
+    Scheme("phase-aware", "mpe"),
+)
 _COLUMNS = {
-    **opt.CASE_COLUMNS,
+    **opt.SCHEME_COLUMNS,
     "throughput": ("throughput", ".2f"),
     "ber": ("measured BER", ".2e"),
     "predicted_ber": ("predicted BER", ".2e"),
@@ -54,8 +59,8 @@ def _report(options: argparse.Namespace, title: str, rows: list[dict[str, Any]])
 
 def run(options: argparse.Namespace) -> None:
     require_gnuradio()
+    from ..studies.demo.simulate import Scenario, simulate
     from ..studies.plots import Panel, save_plot
-    from ..studies.simulate import Scenario, simulate
 
     users, antennas, channels = options.users or 50, options.antennas or 2, None
     if options.channels:
@@ -71,19 +76,19 @@ def run(options: argparse.Namespace) -> None:
         options.estimate_error,
         channels,
     )
-    cases = opt.chosen_cases(options, _CASES)
-    runs = [(case, snr) for snr in options.snr for case in cases]
-    for case, _ in runs:
-        case.max_users(antennas, users)
+    schemes = opt.chosen_schemes(options, _SCHEMES)
+    runs = [(scheme, snr) for snr in options.snr for scheme in schemes]
+    for scheme, _ in runs:
+        scheme.max_users(antennas, users)
 
     title = f"{antennas} antennas, {users} users offered"
     rows: list[dict[str, Any]] = []
     try:
         with tqdm(total=len(runs) * options.frames, unit="draw", leave=False, mininterval=0.5) as bar:
-            for case, snr in runs:
-                bar.set_description(f"{case.selector} + {case.precoder} at {snr:g} dB", refresh=False)
+            for scheme, snr in runs:
+                bar.set_description(f"{scheme.selector} + {scheme.precoder} at {snr:g} dB", refresh=False)
                 rows.append(
-                    simulate(scenario, case, snr, lambda done: bar.update(len(rows) * options.frames + done - bar.n))
+                    simulate(scenario, scheme, snr, lambda done: bar.update(len(rows) * options.frames + done - bar.n))
                 )
     finally:
         if rows:

@@ -5,9 +5,9 @@ import inspect
 from pathlib import Path
 
 from .._limits import FFT_SIZES, MAX_ANTENNAS, MAX_SAMPLE_RATE, MAX_USERS_OFFERED
-from ..mac.rates import CODE_CHOICES
-from ..studies.quantiser import MAX_FEEDBACK_BITS
-from ..studies.sweep_study import run_sweep
+from ..planning.rates import CODE_CHOICES
+from ..studies.sweep.api import run_sweep
+from ..studies.sweep.quantiser import MAX_FEEDBACK_BITS
 from ..studies.tables import format_table
 from . import _options as opt
 from ._file_options import add_file_options, read_channels
@@ -15,7 +15,7 @@ from ._file_options import add_file_options, read_channels
 _COLUMNS = {
     "antennas": ("M", "d"),
     "users": ("offered", "d"),
-    **opt.CASE_COLUMNS,
+    **opt.SCHEME_COLUMNS,
     "streams": ("streams", ".2f"),
     "predicted_ber": ("predicted BER", ".2e"),
     "predicted_ber_low": ("95% from", ".2e"),

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._gnuradio import require_gnuradio
-from ..files.transfers import FileSource
+from ..io.transfers import FileSource
 from ..mac.packets import OVERHEAD, piece_bytes
 from ..phy.header import MAX_USER
 from ..radios.radio import Radio
-from ..selection.cases import Case
+from ..selection.schemes import Scheme
 from . import _options as opt
 from . import _radio_options as radio_opt
 from . import _simulation_options as simulation
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     opt.add_value(parser, "--patience", opt.positive, 60.0, "give up on a file that has not moved for so many seconds")
     opt.add_switch(parser, "--no-retransmit", "send files once, as plain packets, with no check that they arrive")
-    opt.add_case(parser)
+    opt.add_scheme(parser)
     radio_opt.add_scheduling_options(parser)
     opt.add_switch(parser, "--continuous", "stream without a break, instead of in timed bursts")
     opt.add_value(
@@ -62,7 +62,7 @@ def _describe(status: dict[str, Any]) -> str:
 
 
 def _simulated(options: argparse.Namespace, symbol_rate: float, level: float) -> Radio:
-    from ..radios.simulated import Simulated
+    from ..radios.simulated.radio import Simulated
 
     values = simulation.impairments(options, symbol_rate)
     opt.say(f"Simulating {options.snr:g} dB, {options.doppler:g} Hz of Doppler, {simulation.describe(values)}")
@@ -82,10 +82,10 @@ def _check(options: argparse.Namespace) -> None:
 
 def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
     """Open the radio, and connect the transmitting end to it and to the feedback."""
-    from ..blocks._lossy_path import lossy_path
-    from ..radios.simulated import Simulated
+    from ..radios.simulated.radio import Simulated
     from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
     from ..stations.feedback import feedback_in
+    from ..stations.lossy_path import lossy_path
 
     settings, burst = LinkSettings(**radio_opt.given_settings(options)), not options.continuous
     if options.simulate:
@@ -98,7 +98,7 @@ def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
     code, retransmit = options.code or ("auto" if files else "none"), files and not options.no_retransmit
     in_pieces, size = retransmit or code != "none", settings.payload_bytes
     end = TransmitEnd(
-        graph, settings, Case(options.selector, options.precoder, options.modulation),
+        graph, settings, Scheme(options.selector, options.precoder, options.modulation),
         8 * (piece_bytes(size) + OVERHEAD if in_pieces else size) if files else PATTERN_PACKET_BITS,
         fair=options.fair or retransmit, code=code, predict=not options.no_predict, record=options.record,
         test_pattern=not files, burst=burst, clock=radio.time, retransmit=retransmit,

@@ -38,7 +38,7 @@ def make_waveform(
 
 
 @functools.cache
-def rehearse(name: str = "single-carrier", receiving: bool = True) -> None:
+def warm_up(name: str = "single-carrier", receiving: bool = True) -> None:
     """Send and receive one small frame, so that every kernel is compiled before samples flow."""
     waveform = make_waveform(1, 128, waveform=name)
     frame = waveform.assembler().assemble(Header(0, 0, 0, (0,), (0.0,), True), np.ones((1, 1), complex), [bytes(128)])

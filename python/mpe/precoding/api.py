@@ -15,9 +15,9 @@ from .._arrays import ComplexArray, IntArray, RealArray
 from .._limits import MAX_USERS_SERVED
 from . import batches
 from .dense import energy
+from .error.probability import assess
 from .methods import Method, check_capacity, method_for, precoder_named
 from .modulation import MODULATIONS, axes, first_of_pairs
-from .probability import assess
 from .problem import Precoding, Problem, Solution, ml_taps, whiten
 
 

@@ -11,10 +11,10 @@ from .. import _checks
 from .._arrays import ComplexArray
 from . import stacks
 from .api import precode
-from .band_search import solve_band
 from .batches import checked, checked_starts
 from .problem import Precoding
-from .solver import USES_ML_TAPS
+from .solver.band_search import solve_band
+from .solver.search import USES_ML_TAPS
 
 
 def _without(dead: np.ndarray, H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> Precoding:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled
-from . import solver, stacks
+from . import stacks
+from .error.probability import assess
 from .methods import check_capacity
-from .probability import assess
 from .problem import Precoding, Problem, ml_taps
+from .solver import search as solver
 from .stacks import Stack
 from .threads import share
 

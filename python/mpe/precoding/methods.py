@@ -10,8 +10,9 @@ import numpy as np
 from .. import _checks
 from .._limits import MAX_USERS_SERVED
 from .._plugins import Plugin, resolve
-from . import linear, solver
+from .baselines import linear
 from .problem import Problem, Solution, ml_taps
+from .solver import search as solver
 
 
 class Method(NamedTuple):
@@ -35,9 +36,9 @@ def _on_demand(module: str, function: str) -> Callable[[Problem], Solution]:
 METHODS = {
     "mpe": Method(solver.mpe, "free"),
     "mpe-ml": Method(solver.mpe_ml, "free"),
-    "mpe-alternating": Method(_on_demand(".alternating", "mpe_alternating"), "axes", max_users=8),
-    "mpe-ml-alternating": Method(_on_demand(".alternating", "mpe_ml_alternating"), "axes", max_users=8),
-    "max-margin": Method(_on_demand(".max_margin", "max_margin"), "axes", max_users=32),
+    "mpe-alternating": Method(_on_demand(".baselines.alternating", "mpe_alternating"), "axes", max_users=8),
+    "mpe-ml-alternating": Method(_on_demand(".baselines.alternating", "mpe_ml_alternating"), "axes", max_users=8),
+    "max-margin": Method(_on_demand(".baselines.max_margin", "max_margin"), "axes", max_users=32),
     "mrt": Method(linear.mrt, "beam"),
     "zf": Method(linear.zf, "beam", users_per_antenna=1),
     "mmse": Method(linear.mmse, "beam"),

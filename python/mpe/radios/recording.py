@@ -4,8 +4,8 @@ from pathlib import Path
 
 from .. import _checks
 from .._limits import MAX_SAMPLE_RATE
-from ..blocks._playback import playback
-from ..files.captures import Capture
+from ..io.captures import Capture
+from .playback import playback
 from .radio import Abilities, Radio, Source
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
-from ..precoding.packing import enter, entry_cost, leave, power_cost, safe_loading
+from ..precoding.solver.packing import enter, entry_cost, leave, power_cost, safe_loading
 from .merit import delivered_bits
 from .offer import Offer
 from .sus import sus

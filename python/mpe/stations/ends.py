@@ -4,23 +4,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..blocks._file_writer import file_writer
 from ..blocks._runtime.block import Block
-from ..blocks._sample_writer import sample_writer
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
 from ..blocks.receiver import receiver
 from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
-from ..files.transfers import FileSink
-from ..mac.diagnosis import why_failing, why_unserved
+from ..io.transfers import FileSink
 from ..mac.packets import OVERHEAD, PATTERN_BYTES
+from ..monitor.diagnosis import why_failing, why_unserved
 from ..phy.waveform import Waveform
 from ..phy.waveforms import make_waveform
 from ..radios.radio import Sink
-from ..selection.cases import Case
+from ..selection.schemes import Scheme
+from .file_writer import file_writer
 from .flowgraph import Flowgraph
+from .sample_writer import sample_writer
 
 PATTERN_PACKET_BITS = 8 * (PATTERN_BYTES + OVERHEAD)
 
@@ -56,27 +56,27 @@ class TransmitEnd:
     """Collector, selector, design and transmitter. The caller brings the estimates and the clock to the collector."""
 
     def __init__(
-        self, graph: Flowgraph, settings: LinkSettings, case: Case, frame_bits: int, *, fair: bool = False,
+        self, graph: Flowgraph, settings: LinkSettings, scheme: Scheme, frame_bits: int, *, fair: bool = False,
         code: str = "none", predict: bool = True, feedback_delay: float = 0.0, record: Path | None = None,
         **options: Any,
     ) -> None:  # fmt: skip
         M, self._is_band = settings.antennas, settings.layout.fft_size is not None
         self._graph, self._retransmits = graph, options.get("retransmit", False)
-        cap = case.max_users(M, limit=settings.layout.slots // (2 if case.modulation == "qpsk" else 1))
+        cap = scheme.max_users(M, limit=settings.layout.slots // (2 if scheme.modulation == "qpsk" else 1))
         self.transmitter = transmitter(**vars(settings), **options)
         max_age = max(0.5, 10 * settings.frame_seconds) + feedback_delay
         self.collector = channel_collector(M, max_age=max_age, predict=predict)
         self.transmitter.set_max_delay(2 * max_age)
         self.selector = user_selector(
-            case.selector,
+            scheme.selector,
             frame_bits=frame_bits,
             max_users=cap,
             fair=fair,
             code=code,
-            precoder=case.precoder,
-            modulation=case.modulation,
+            precoder=scheme.precoder,
+            modulation=scheme.modulation,
         )
-        self.design = precoder_design(case.precoder)
+        self.design = precoder_design(scheme.precoder)
         graph.chain("channels", self.collector, self.selector, self.design)
         graph.chain("plan", self.design, self.transmitter)
         self.recorder = recorder(record) if record else None
@@ -146,7 +146,7 @@ class ReceiveEnd:
 
     def save_samples(self, path: Path, frequency: float | None = None) -> None:
         """Keep the samples as SigMF."""
-        from ..files.captures import start_capture
+        from ..io.captures import start_capture
 
         data = start_capture(path, {**vars(self._settings), "user": self._user}, frequency)
         self.samples = sample_writer(data)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..blocks._streams import stream_pump
-from ..files.transfers import FileSource
-from ..mac.streams import STATES
+from ..io.transfers import FileSource
+from ..mac.transfer.protocol import STATES
 from .ends import TransmitEnd
 
 _FAREWELL_SECONDS = 2.0  # for the receivers to hear that they may stop

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..blocks.transmitter import transmitter
-from ..files.transfers import FileSource
+from ..io.transfers import FileSource
 from .transfers import fraction
 
 _TRAILING_FRAMES = 50  # after the last packet, so that it has left every buffer before the radio stops

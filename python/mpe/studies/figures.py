@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .plots import Panel, save_plot
-from .runner.workers import Workers
-from .sweep import sweep
+from .sweep.batches import sweep
+from .sweep.trials import NO_PRECODER, Point
+from .sweep.workers import Workers
 from .tables import Row, write_csv
-from .trials import NO_PRECODER, Point
 
 _FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "mpe-ml", "mpe")
 _ITERATIVE = ("mpe-ml-alternating", "mpe-alternating", "mpe-ml", "mpe")
@@ -39,8 +39,8 @@ def _studies(quick: bool, seed: int) -> dict[str, dict[Point, int]]:
             for selector in ("sus", "gus", "phase-aware") for M in (2, 4, 6) for users in offered
         },
         "selected": {
-            Point(2, 50, snr, *case, frame_bits=bits, symbols=500 * (bits == 100), seed=seed): 30 if quick else 1000
-            for bits in (100, 500) for case in _SELECTED for snr in snrs
+            Point(2, 50, snr, *scheme, frame_bits=bits, symbols=500 * (bits == 100), seed=seed): 30 if quick else 1000
+            for bits in (100, 500) for scheme in _SELECTED for snr in snrs
         },
     }  # fmt: skip
 

@@ -31,7 +31,7 @@ _COLOURS = colormaps["tab10"](np.arange(10))
 _LOWEST_BER = 1e-7
 
 
-def case_name(row: Row) -> str:
+def scheme_name(row: Row) -> str:
     """Name a curve for its selector and precoder, and its modulation if that is not BPSK."""
     name = row["precoder"] if row["selector"] == "all" else f"{row['selector']} + {row['precoder']}"
     return name + {"qpsk": ", QPSK", "auto": ", auto"}.get(row.get("modulation", ""), "")
@@ -44,7 +44,7 @@ class Panel(NamedTuple):
     rows: Sequence[Row]
     y: str
     x: str = "snr_db"
-    name: Callable[[Row], str] = case_name
+    name: Callable[[Row], str] = scheme_name
 
 
 def _scale_x(axes: Axes, panel: Panel) -> None:

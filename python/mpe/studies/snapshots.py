@@ -12,7 +12,7 @@ from .._arrays import ComplexArray
 from .._limits import MAX_SUBCARRIERS
 from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
-from ..files import load_channels
+from ..io.channels import load_channels
 
 _LEAVE_OUT = "Leave them out with --skip-empty (skip_empty=True in load_channels)."
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import RealArray
 from .punctured import Punctured
 
-__all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "rehearse"]
+__all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "warm_up"]
 
 
 class Code(Protocol):
@@ -60,7 +60,7 @@ CODES: dict[str, Code] = {
 BY_PLACE = tuple(CODES.values())  # headers and plans name a code by its place
 
 
-def rehearse() -> None:
+def warm_up() -> None:
     """Compile every kernel now, so that the first frame does not wait for it."""
     for code in CODES.values():
         code.encode(bytes(code.capacity(128)), 128)

@@ -1,0 +1,1 @@
+"""MATLAB's MAT files, and Octave's text files."""

@@ -1,0 +1,1 @@
+"""The receiving end: reports and packets from what a user hears."""

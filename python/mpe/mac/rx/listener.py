@@ -1,0 +1,138 @@
+"""The receiving end: what one user makes of the frames that it hears."""
+
+import functools
+import math
+import random
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import ByteArray, RealArray
+from ...channels.tracking import Report, channel_change_db
+from ...phy.coding.codes import BY_PLACE
+from ...phy.header import Header
+from ...phy.waveform import Head, Payload
+from ...planning.messages import Csi
+from .. import packets
+from ..arq.selective_repeat import ReliableInbox
+from .delivery import Delivery
+
+_COUNTERS = (
+    "frames", "frames_missed", "bad_headers", "frames_served", "bits", "errors", "packets", "packet_errors",
+    "overflows", "good_bits",
+)  # fmt: skip
+
+
+@functools.cache
+def _pattern_on_air(place: int, payload_bytes: int) -> ByteArray:
+    code = BY_PLACE[place]
+    return np.frombuffer(code.encode(packets.pattern(code.capacity(payload_bytes)), payload_bytes), np.uint8)
+
+
+class Listener:
+    """Turns what a waveform's receiver yields into reports, packets, counts and measurements in physical units."""
+
+    def __init__(self, user: int, sample_rate: float) -> None:
+        self._user, self._rate = user, sample_rate
+        self.counts = dict.fromkeys(_COUNTERS, 0)
+        self._measured: dict[str, Any] = {}
+        self._header: Header | None = None
+        self._delivery, self.inbox = Delivery(), ReliableInbox(random.Random())
+        self._soundings: deque[Report] = deque(maxlen=2)
+        self._outcome: dict[str, Any] = {}  # of the frame before, for the next report
+        self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
+
+    def on_head(self, head: Head) -> Csi:
+        """Note a frame, and return the report for the transmitter."""
+        last, fields = self._header, head.fields
+        self._header = fields
+        step = (fields.sequence - last.sequence) % 2**32 if last else 1
+        if not 0 < step < 2**31:
+            self._delivery.restart()
+        elif last is not None and last.epoch != fields.epoch:
+            self._delivery.new_epoch()
+        else:
+            self.counts["frames_missed"] += step - 1
+        self.counts["frames"] += 1
+        power, band = np.vdot(head.channel, head.channel).real / head.channel.size, head.band
+        frequency = head.frequency if self._payload_frequency is None else self._payload_frequency
+        self._payload_frequency = None
+        self._measured = {
+            "sequence": fields.sequence,
+            "snr_db": 10 * math.log10(power / head.noise),
+            "frequency_offset": frequency * self._rate,
+            "clock_offset_ppm": 1e6 * head.clock_offset,
+            "antenna_delays": head.delays / self._rate,
+        }
+        if band:
+            self._measured["delay_spread"] = band.delay_spread / self._rate
+            self._measured["late_echoes_db"] = 10 * math.log10(band.beyond_taps + 1e-6)
+            self._measured["noisy_subcarriers"] = band.noisy_subcarriers
+        self._soundings.append(Report(0.0, head.channel.ravel(), head.noise, head.estimate_error))
+        outcome, self._outcome = self._outcome, {}
+        return Csi(
+            np.array([self._user]), (band.taps if band else head.channel)[..., None, :], np.array([head.noise]),
+            np.array([head.estimate_error]), np.array([fields.sequence]), fields.epoch,
+            fft_size=band and band.fft_size, **outcome,
+        )  # fmt: skip
+
+    def acknowledgement(self) -> bytes | None:
+        """Return what to add to the latest frame's report, if the transmitter asks for that."""
+        return self.inbox.acknowledgement().pack() if self._header and self._header.acknowledged else None
+
+    def on_payload(self, payload: Payload) -> list[packets.Packet]:
+        """Note this user's part of the latest frame, and return the packets to deliver."""
+        fields = self._header
+        assert fields is not None
+        self.counts["frames_served"] += payload.slot == fields.users.index(self._user)
+        self._payload_frequency = payload.frequency
+        place = fields.codes[payload.slot] if fields.codes else 0
+        data = BY_PLACE[place].decode(payload.soft)
+        if fields.test_pattern:
+            self._check_pattern(fields, place, payload.soft, data)
+            return []
+        if fields.acknowledged:
+            found = packets.extract(data, True, self.inbox.session)
+            whole = self.inbox.take(found)
+            found = found if self.inbox.session else []  # before it joins, every piece fails
+        else:
+            found = packets.extract(data, pieces := fields.codes is not None)
+            whole = self._delivery.take(found, pieces)
+        self._note_outcome(
+            fields, len(whole), found.count(None), len(found), max((p.size for p in found if p), default=0)
+        )
+        self.counts["good_bits"] += 8 * sum(len(packet.data) for packet in whole)
+        return whole
+
+    def _check_pattern(self, fields: Header, place: int, soft: RealArray, data: bytes) -> None:
+        """Count the bits that are wrong before decoding, and the packets that are wrong after it."""
+        wrong = np.packbits(soft > 0) ^ _pattern_on_air(place, len(soft) // 8)
+        self.counts["bits"] += len(soft)
+        self.counts["errors"] += int.from_bytes(wrong.tobytes(), "big").bit_count()
+        sent, (count, length) = packets.pattern(len(data)), packets.pattern_shape(len(data))
+        size = length + packets.OVERHEAD
+        good = sum(data[start : start + size] == sent[start : start + size] for start in range(0, count * size, size))
+        self.counts["good_bits"] += 8 * good * length
+        self._note_outcome(fields, good, count - good, count, size)
+
+    def _note_outcome(self, fields: Header, delivered: int, failed: int, sent: int, size: int) -> None:
+        self.counts["packets"] += delivered
+        self.counts["packet_errors"] += failed
+        if sent:
+            self._outcome = {"served": np.array([fields.sequence]), "packet_error_rate": np.array([failed / sent])}
+            self._outcome["frame_bits"] = 8 * size or None
+
+    def summary(self) -> dict[str, Any]:
+        """Return the latest measurements and all the counts. `ber` is of the test pattern."""
+        soundings = list(self._soundings)
+        return {
+            "user": self._user,
+            **self._measured,
+            **({"channel_change_db": channel_change_db(soundings[0], soundings[-1])} if soundings else {}),
+            "ber": self.counts["errors"] / (self.counts["bits"] or math.nan),
+            **self.counts,
+            "packets_missed": self._delivery.missed,
+            "restarts": self._delivery.restarts,
+            "rivals": self.inbox.rivals,
+        }

@@ -1,0 +1,1 @@
+"""The transmitting end: which frame goes out, with what, and when."""

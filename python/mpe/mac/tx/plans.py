@@ -1,0 +1,60 @@
+"""The plan in force on air, and its expiry."""
+
+import numpy as np
+
+from ...channels.band import subcarriers_of
+from ...phy.header import MAX_USER
+from ...phy.waveform import Assembler, Waveform
+from ...planning.air_times import AirTimes
+from ...planning.messages import Plan
+from ...precoding import ml_taps
+
+_NEGLIGIBLE = 0.005  # of the noise
+
+
+def _check_band(subcarriers: int, fft_size: int | None) -> None:
+    if fft_size is None:
+        raise ValueError('the plan is for a band of subcarriers, but the frame has one carrier. Set waveform="ofdm".')
+    if subcarriers != (carried := len(subcarriers_of(fft_size).data)):
+        raise ValueError(
+            f"the plan is for {subcarriers} subcarriers, but a frame with {fft_size} has data on {carried}."
+        )
+
+
+class PlanOnAir:
+    """A plan that fits the frame, as the header states it. The constructor raises a ValueError for any other.
+
+    Attributes:
+        plan: With its prediction corrected for any back-off and clipping.
+        clipping_rate: The expected share of samples that are cut, on a waveform that cuts any.
+        tap_offsets: Radians from each user's ML tap.
+    """
+
+    def __init__(self, plan: Plan, waveform: Waveform, assembler: Assembler) -> None:
+        self.plan = plan = plan.fitted(waveform.antennas, MAX_USER + 1)
+        self.tap_offsets: tuple[float, ...] = ()
+        self.clipping_rate: float | None = None
+        if plan.U.ndim == 3:
+            _check_band(len(plan.U), waveform.fft_size)
+        if len(plan.users) > waveform.slots:
+            raise ValueError(
+                f"a frame carries {waveform.slots} streams, but the plan has {len(plan.users)}. Select fewer."
+            )
+        if not len(plan.users):
+            return
+        if plan.H is None or plan.noise is None:
+            raise ValueError("a plan needs H on air, since each tap is sent as an offset from the user's ML tap.")
+        offsets = np.angle(plan.taps / ml_taps(plan.H, plan.U)) if plan.U.ndim == 2 else np.zeros(len(plan.users))
+        self.tap_offsets = tuple(offsets.tolist())
+        scale, distortion = assembler.back_off(plan.U), np.zeros(len(plan.users))
+        if clipping := assembler.clipping(plan.U):
+            heard = np.square(np.abs(plan.H)).reshape(-1, *plan.H.shape[-2:]).mean(axis=0)
+            self.clipping_rate, distortion = clipping.rate, heard @ clipping.distortion
+        if scale < 1 or np.any(distortion > _NEGLIGIBLE * plan.noise):
+            self.plan = plan.predicted(scale, distortion)
+
+    def age(self, sequence: int, air_times: AirTimes) -> float | None:
+        """Return the seconds from the plan's oldest sounding to a frame, or None if the plan names no sounding."""
+        if self.plan.sequence is None or self.plan.epoch is None:
+            return None
+        return air_times.of(sequence) - air_times.of(sequence - (sequence - self.plan.sequence) % 2**32)

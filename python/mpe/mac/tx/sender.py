@@ -1,0 +1,163 @@
+"""The transmitting end: which frame goes out next, and when."""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import ComplexArray
+from ...phy.coding.codes import BY_PLACE
+from ...phy.header import Header
+from ...phy.waveform import DEFAULT_PEAK, Waveform
+from ...planning.air_times import AirTimes
+from ...planning.messages import Plan
+from .. import packets
+from ..arq.selective_repeat import Acknowledgement
+from .epochs import Epochs
+from .plans import PlanOnAir
+from .queues import PacketQueues
+from .timetable import Timetable
+
+
+class Frame(NamedTuple):
+    """One frame, ready for the radio."""
+
+    samples: ComplexArray  # (antennas, samples)
+    time: int  # on the radio's clock, in samples
+    status: dict[str, Any]
+
+
+class Sender:
+    """Turns plans and packets into frames. Without a plan, a frame only sounds the channel.
+
+    Args:
+        gap: The seconds between timed bursts, or None for a continuous stream.
+
+    Attributes:
+        test_pattern: Whether users get the test pattern instead of their packets.
+        max_delay: Seconds after its sounding at which a plan is withdrawn.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        sample_rate: float,
+        *,
+        gap: float | None = None,
+        start_time: float = 0.0,
+        peak: float = DEFAULT_PEAK,
+        queue_packets: int = 256,
+        retransmit: bool = False,
+        seed: int | None = None,
+    ) -> None:
+        self._waveform, self._assembler = waveform, waveform.assembler(peak)
+        self.level = self._assembler.level
+        self.queues = PacketQueues(queue_packets, waveform.payload_bytes, retransmit)
+        self._version_2 = retransmit  # or from the first plan with codes or QPSK on, since a packet may be half sent
+        self.test_pattern, self.max_delay = False, 1.0
+        period = waveform.samples + waveform.grid * math.ceil((gap or 0) * sample_rate / waveform.grid)
+        self._rate, self._timed, self._frame_seconds = sample_rate, gap is not None, period / sample_rate
+        self.timetable = Timetable(period, waveform.grid, sample_rate, self._timed)
+        self.timetable.begin(start_time * sample_rate)
+        self._epochs, self._retuned, self.sequence = Epochs(seed), False, 0
+        self._held: PlanOnAir | None = None
+        self._coming: deque[PlanOnAir] = deque(maxlen=16)
+        self._air_times, self._expired, self._plans_late = AirTimes(), 0, 0
+
+    def retune(self) -> None:
+        """Begin a new epoch with the next frame. Any thread may call it."""
+        self._retuned = True
+
+    def take_plan(self, plan: Plan) -> Plan:
+        """Use a plan from the frame that it is for, or the next, unless it is from before a retune.
+
+        Return it as it would be sent.
+        """
+        held = PlanOnAir(plan, self._waveform, self._assembler)
+        if plan.epoch in (None, self._epochs.current):
+            self._coming.append(held)
+        return held.plan
+
+    def acknowledge(self, user: int, epoch: int, sequence: int, acknowledgement: Acknowledgement) -> None:
+        """Take what a user had received before a frame. One of another epoch, or of a frame to come, is ignored."""
+        back = (self.sequence - 1 - sequence) % 2**32
+        if epoch == self._epochs.current and back < min(self.sequence, 2**31):
+            self.queues.acknowledge(user, self.sequence - 1 - back, acknowledgement)
+
+    def on_clock_set(self, now: float) -> None:
+        """Note that the radio's clock has been started or set, and now shows these seconds."""
+        self.timetable.restart(now * self._rate)
+        if self.sequence:
+            self.retune()
+
+    def on_underflow(self, seconds: float | None) -> None:
+        """Note that the radio ran dry, at a time if its report gave one."""
+        self.timetable.on_underflow(None if seconds is None else seconds * self._rate)
+        if not (self._timed or self.timetable.paced):
+            self.retune()  # nothing tells how long the gap lasted, so no estimate's age is known
+
+    def wait(self, now: float) -> float:
+        """Return the seconds that are still to pass before the next frame is to be assembled."""
+        return self.timetable.wait(now * self._rate) / self._rate
+
+    def next_frame(self, now: float | None = None) -> Frame:
+        """Assemble the next frame. `now` is the radio's time, if that is known."""
+        time = self.timetable.next_frame(None if now is None else now * self._rate)
+        self._air_times.note(self.sequence, time / self._rate, self._frame_seconds)
+        if self._retuned or (self.sequence and not self.sequence % 2**32):  # numbers compare only within an epoch
+            self._retuned, self._held = False, None
+            self._coming.clear()
+            self._epochs.renew()
+        self._take_up_plans(time / self._rate)
+        age = self._held.age(self.sequence, self._air_times) if self._held else None
+        if age is not None and age > self.max_delay:
+            self._held, age, self._expired = None, None, self._expired + 1
+        held, pattern = self._held, self.test_pattern
+        plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
+        users, offsets = tuple(plan.users.tolist()), held.tap_offsets if held else ()
+        self._version_2 |= plan.codes is not None or len(set(users)) < len(users)
+        codes = (0,) * len(users) if plan.codes is None else tuple(plan.codes.tolist())
+        fields = Header(
+            self._epochs.current, self.sequence % 2**32, plan.plan_id, users, offsets, pattern,
+            codes if self._version_2 else None, self.queues.retransmit,
+        )  # fmt: skip
+        payloads = [self._payload(user, code, pattern) for user, code in zip(users, codes)]
+        samples = self._assembler.assemble(fields, plan.U, payloads)
+        status = {
+            "epoch": fields.epoch,
+            "sequence": fields.sequence,
+            "frame_seconds": self._frame_seconds,
+            "waiting": None if pattern else np.array(self.queues.waiting(), np.int64),
+            "plan_id": plan.plan_id if held else None,
+            "users": plan.users,
+            "error_probability": plan.error_probability,
+            "packet_error_rate": plan.packet_error_rate,
+            "codes": plan.codes,
+            "clipping_rate": held and held.clipping_rate,
+            "delay": age,
+            "air_time": time / self._rate,
+            "lead": None if now is None else self.timetable.lead / self._rate,
+            "plans_late": None if now is None else self._plans_late,
+            "put_off": self.timetable.put_off,
+            "frame_bits": plan.frame_bits,
+            "plans_expired": self._expired,
+        }
+        self.sequence += 1
+        return Frame(samples, time, status)
+
+    def _take_up_plans(self, air_time: float) -> None:
+        """Put in force the newest plan that is not for a later frame than the one at this time."""
+        for index, coming in reversed(list(enumerate(self._coming))):
+            meant_for = air_time if coming.plan.air_time is None else coming.plan.air_time
+            if meant_for < air_time + self._frame_seconds or not self.timetable.paced:
+                self._held, self._plans_late = coming, self._plans_late + (meant_for < air_time)
+                for _ in range(index + 1):
+                    self._coming.popleft()
+                return
+
+    def _payload(self, user: int, place: int, pattern: bool) -> bytes:
+        payload_bytes, code = self._waveform.payload_bytes, BY_PLACE[place]
+        size = code.capacity(payload_bytes)
+        data = packets.pattern(size) if pattern else self.queues.payload(user, size, self.sequence, self._version_2)
+        return code.encode(data, payload_bytes)

@@ -1,0 +1,1 @@
+"""Counters, and the likely cause when they look wrong."""

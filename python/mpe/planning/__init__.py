@@ -1,0 +1,1 @@
+"""Reports in, plans out: track the channels, select the users, design, and choose the rates."""

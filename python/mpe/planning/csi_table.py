@@ -1,0 +1,199 @@
+"""Who is being heard: each user's channel, from reports that come late, twice, out of order or not at all."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import ComplexArray
+from .._limits import MAX_MESSAGE_ITEMS, MAX_MESSAGE_USERS
+from ..channels.band import tap_space
+from ..channels.tracking import NewestReport, Report, Tracker, channel_change_db
+from ..phy.header import MAX_USER
+from .air_times import AirTimes
+from .lead import PlanningLead
+from .messages import Clock, Csi
+from .outer_loop import OuterLoop
+
+_CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
+
+
+class _Form(NamedTuple):
+    """How reports state a channel: flat, by subcarrier or as taps. A tracker sees one vector, whichever it is."""
+
+    leading: tuple[int, ...] = ()  # the size of H's axis of subcarriers or taps
+    fft_size: int | None = None
+
+    def __str__(self) -> str:
+        if self.fft_size:
+            return f"{self.leading[0]} taps for an FFT of {self.fft_size}"
+        return f"{self.leading[0]} subcarriers" if self.leading else "a flat channel"
+
+    def vector(self, channel: ComplexArray) -> ComplexArray:
+        return (tap_space(self.fft_size, len(channel)).coordinates(channel) if self.fft_size else channel).ravel()
+
+    def matrix(self, vectors: list[ComplexArray], antennas: int) -> ComplexArray:
+        """Return H, flat or by subcarrier, given a vector for each user."""
+        if not (self.leading and vectors):
+            return np.array(vectors, complex).reshape(-1, antennas)
+        H = np.stack([vector.reshape(-1, antennas) for vector in vectors], axis=1)
+        return tap_space(self.fft_size, self.leading[0]).from_coordinates(H) if self.fft_size else H
+
+
+@dataclass
+class _User:
+    tracker: Tracker
+    newest: Report
+    previous: Report
+    sequence: int  # negative if the receiver does not count
+    epoch: int | None
+
+    def at(self, time: float, span: float) -> tuple[ComplexArray, float]:
+        if self.previous is self.newest:  # one report says nothing of motion, and most rooms are nearly still
+            return self.newest.channel, self.newest.estimate_error
+        return self.tracker.at(max(time, self.newest.time), span)
+
+
+class CsiTable:
+    """Keeps a tracker for every user that is still reporting.
+
+    On its own it goes by the time that it is given. Once it has a transmitter's status, it goes by
+    that transmitter's time on air and its epoch.
+
+    Attributes:
+        clock: The latest status.
+        max_age: Seconds after which a silent user leaves, or 0 for never.
+        counts: Of `reports`, of the `stale` ones (repeated, overtaken or of another epoch), and of
+            those that had `expired` when they came.
+        report_age: The seconds that the latest report took to come.
+    """
+
+    def __init__(self, antennas: int, max_age: float = 0.0) -> None:
+        self._antennas, self.max_age = antennas, max_age
+        self._make_tracker: Callable[[], Tracker] = NewestReport
+        self._users: dict[int, _User] = {}
+        self._form = _Form()
+        self._air_times, self._outer_loop = AirTimes(), OuterLoop()
+        self._lead, self._ahead = PlanningLead(), 1
+        self.clock: Clock | None = None
+        self.counts, self.report_age = {"reports": 0, "stale": 0, "expired": 0}, math.nan
+
+    def __len__(self) -> int:
+        return len(self._users)
+
+    def use(self, make_tracker: Callable[[], Tracker]) -> None:
+        """Follow every user with this kind of tracker, from its newest report on."""
+        if make_tracker is not self._make_tracker:
+            self._make_tracker = make_tracker
+            for user in self._users.values():
+                user.tracker = make_tracker()
+                user.tracker.add(user.newest)
+
+    def tick(self, clock: Clock) -> float:
+        """Take a transmitter's status. Return the seconds for which the next offer may wait for more reports."""
+        if self.clock is None or clock.epoch != self.clock.epoch:
+            self._users, self._air_times, self._outer_loop = {}, AirTimes(), OuterLoop()
+        time = clock.sequence * clock.frame_seconds if clock.air_time is None else clock.air_time
+        self._air_times.note(clock.sequence, time, clock.frame_seconds)
+        self._outer_loop.on_frame(clock)
+        self.clock, (self._ahead, wait) = clock, self._lead.next_plan(clock) if self._predicts() else (1, 0.0)
+        return wait
+
+    def _predicts(self) -> bool:
+        return self._make_tracker is not NewestReport
+
+    def complete(self) -> bool:
+        """Whether everyone has reported on the frame before the latest, which is the newest to have gone out."""
+        return self.clock is None or all(user.sequence >= self.clock.sequence - 1 for user in self._users.values())
+
+    def _now(self, wall_time: float) -> float:
+        return wall_time if self.clock is None else self._air_times.of(self.clock.sequence)
+
+    def possible(self, estimate: Csi) -> Csi:
+        """Return the reports of those users that can exist: on air, a header must be able to name them."""
+        if self.clock is None or estimate.users.max(initial=0) <= MAX_USER:
+            return estimate
+        return estimate.take(estimate.users <= MAX_USER)
+
+    def add(self, estimate: Csi, wall_time: float) -> bool:
+        """Take some users' reports, and return whether any was kept. Raise a ValueError if they cannot be used."""
+        self._check(estimate := self.possible(estimate))
+        self.counts["reports"] += len(estimate.users)
+        return any([self._add(estimate, row, self._now(wall_time)) for row in range(len(estimate.users))])  # noqa: C419
+
+    def _add(self, estimate: Csi, row: int, now: float) -> bool:
+        user, sequence, clock = int(estimate.users[row]), int(estimate.sequence[row]), self.clock
+        held, time = self._users.get(user), now
+        held = held if held and held.epoch == estimate.epoch else None
+        stale = held is not None and 0 <= sequence <= held.sequence
+        if clock is not None and estimate.epoch is not None:
+            stale |= estimate.epoch != clock.epoch or sequence > clock.sequence + _CLOCK_SLACK
+            time = self._air_times.of(sequence)
+        if stale:
+            self.counts["stale"] += 1
+            return False
+        self.report_age = now - time
+        if 0 < self.max_age < self.report_age:
+            self.counts["expired"] += 1
+            return False
+        channel = self._form.vector(estimate.H[..., row, :])
+        report = Report(time, channel, float(estimate.noise[row]), float(estimate.estimate_error[row]))
+        tracker = held.tracker if held else self._make_tracker()
+        tracker.add(report)
+        self._users[user] = _User(tracker, report, held.newest if held else report, sequence, estimate.epoch)
+        if estimate.served is not None and estimate.packet_error_rate is not None:
+            outcome = int(estimate.served[row]), float(estimate.packet_error_rate[row]), estimate.frame_bits
+            self._outer_loop.on_outcome(user, *outcome)
+        return True
+
+    def _check(self, estimate: Csi) -> None:
+        form, antennas = _Form(estimate.H.shape[:-2], estimate.fft_size), estimate.H.shape[-1]
+        if antennas != self._antennas:
+            raise ValueError(f"the estimate is for {antennas} antennas, but this block has {self._antennas}.")
+        if form != self._form and self._users:
+            raise ValueError(f"the estimate has {form}, but the other users' have {self._form}. Check their waveforms.")
+        entries = antennas * (form.fft_size or math.prod(form.leading))
+        most = min(MAX_MESSAGE_USERS, MAX_MESSAGE_ITEMS // entries)  # or the offer would not fit a message
+        if len(self) + sum(user not in self._users for user in estimate.users.tolist()) > most:
+            raise ValueError(f"the estimate's users would pass the limit of {most:,}.")
+        self._form = form
+
+    def expire(self, wall_time: float) -> bool:
+        """Forget the users that have been silent for too long. Return whether there were any."""
+        count, oldest = len(self), self._now(wall_time) - (self.max_age or math.inf)
+        self._users = {user: held for user, held in self._users.items() if held.newest.time >= oldest}
+        return len(self) < count
+
+    def offer(self, wall_time: float) -> Csi:
+        """Return the channels of the users that can be served: on air, for the next frame that can be planned."""
+        users, clock, time, span = sorted(self._users), self.clock, self._now(wall_time), 0.0
+        if clock is not None:
+            time, span = time + (self._ahead + 0.5) * clock.frame_seconds, clock.frame_seconds
+            users = users if clock.waiting is None else sorted(set(users) & set(clock.waiting.tolist()))
+        held = [self._users[user] for user in users]
+        outlook = [user.at(time, span) for user in held]
+        noise, errors = [user.newest.noise for user in held], [error for _, error in outlook]
+        predicts = clock is not None and self._predicts()
+        return Csi(
+            np.array(users, np.int64),
+            self._form.matrix([channel for channel, _ in outlook], self._antennas),
+            np.array(noise, float),
+            np.array(list(map(self._outer_loop.corrected, users, errors, noise)) if predicts else errors, float),
+            np.array([user.sequence for user in held], np.int64),
+            None if clock is None else clock.epoch,
+            air_time=time if predicts else None,
+        )
+
+    def summary(self) -> dict[str, float]:
+        """Return the counts, and how the users that are being heard are faring."""
+        changes = [channel_change_db(user.previous, user.newest) for user in list(self._users.values())]
+        return {
+            **self.counts,
+            "users_heard": len(changes),
+            "report_age": self.report_age,
+            "max_age": self.max_age,
+            "channel_change_db": float(np.median(changes)) if changes else math.nan,
+            **dict(zip(("packet_error_rate", "predicted_packet_error_rate"), self._outer_loop.rates())),
+        }

@@ -1,0 +1,1 @@
+"""The precoders that `mpe` is compared with."""

@@ -1,0 +1,1 @@
+"""The error probability of a given precoder."""

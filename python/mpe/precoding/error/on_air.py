@@ -1,0 +1,86 @@
+"""Error rates on air, where the channel is not quite the one that the precoder was designed for.
+
+Two things set this apart from `error_probability` with an estimate error. A receiver takes its
+phase from its own precoded pilots, so error that turns a user's own gain does no harm. And the
+error holds still for a packet, so wrong bits come in bunches, and most packets escape them.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ..._arrays import ComplexArray, RealArray
+from ..._jit import compiled
+from ..problem import ml_taps
+from .contour import saddle_point_estimate
+
+_POOL = 1 << 14
+_DEGREES_PER_ANTENNA = 2.5
+
+
+@functools.cache
+def _deviations(antennas: int) -> ComplexArray:
+    """Return a fixed pool of rows of unit variance, in opposite pairs so that short runs have no mean.
+
+    They follow Student's t, not Gauss: a tracker only estimates its error, and is now and then far off.
+    """
+    rng, degrees = np.random.default_rng(0), _DEGREES_PER_ANTENNA * max(antennas, 2)
+    half = rng.standard_normal((_POOL // 2, 1, antennas, 2)).view(complex)[..., 0]
+    half *= np.sqrt((degrees / 2 - 1) / rng.chisquare(degrees, (_POOL // 2, 1, 1)))
+    return np.concatenate([half, -half], axis=1).reshape(_POOL, antennas)
+
+
+@compiled
+def _rates(
+    channel: ComplexArray, spreads: RealArray, U: ComplexArray, offsets: ComplexArray, deviations: ComplexArray
+) -> RealArray:
+    K, M = channel.shape
+    rates, designed, gains = np.empty((K, len(deviations))), np.empty(K, np.complex128), np.empty(K, np.complex128)
+    others, scratch = np.empty(K), np.empty(K)
+    strays = np.zeros((len(deviations), K), np.complex128)
+    for draw in range(len(deviations)):
+        for m in range(M):
+            for k in range(K):
+                strays[draw, k] += deviations[draw, m] * U[m, k]
+    for j in range(K):
+        designed[:] = 0
+        for m in range(M):
+            for k in range(K):
+                designed[k] += channel[j, m] * U[m, k]
+        for draw in range(len(deviations)):
+            for k in range(K):
+                gains[k] = designed[k] + spreads[j] * strays[draw, k]
+            size = math.sqrt(gains[j].real ** 2 + gains[j].imag ** 2)
+            tap = offsets[j] * gains[j].conjugate() * (1 / size) if size else offsets[j]
+            for k in range(K):
+                others[k] = 0.0 if k == j else abs((tap * gains[k]).real)
+            rates[j, draw] = saddle_point_estimate(size * offsets[j].real, others, scratch)
+    return rates
+
+
+def error_rate_draws(
+    H: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray, draws: int, seed: int = 0
+) -> RealArray:
+    """Return (K, draws) bit error rates, each on a channel drawn around H, at a noise variance of 1.
+
+    `errors` is the variance of each entry of (true channel - H), for each user. Successive seeds
+    take successive draws, so a mean over many plans reaches the tails that one plan's draws miss.
+    """
+    first = seed % (_POOL // draws) * draws
+    deviations = _deviations(H.shape[1])[first : first + draws]
+    kept = np.maximum(1 - errors / (np.mean(np.abs(H) ** 2, axis=1) + 1e-300), 0)  # error adds no power
+    return _rates(
+        H * np.sqrt(2 * kept)[:, None], np.sqrt(2 * errors), np.ascontiguousarray(U), taps / ml_taps(H, U), deviations
+    )
+
+
+def shared_beam(H: ComplexArray, errors: RealArray) -> ComplexArray:
+    """Return a unit-power precoder that puts two users on one beam, a quarter turn apart.
+
+    Each then has the other on its imaginary axis whatever the channel, so no error can spoil it.
+    """
+    rows = H / np.sqrt(np.sum(np.abs(H) ** 2, axis=1) + H.shape[1] * errors + 1e-300)[:, None]
+    beam = np.linalg.svd(rows)[2][0].conj()
+    amplitudes = (np.abs(H @ beam) ** 2 + errors + 1e-100) ** -0.25
+    return np.outer(beam, amplitudes * [1, 1j]) / np.linalg.norm(amplitudes)

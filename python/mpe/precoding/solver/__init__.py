@@ -1,0 +1,1 @@
+"""The search for the precoder and the taps of least error probability."""

@@ -1,0 +1,1 @@
+"""The demo: the symbol-level blocks beside theory."""

@@ -1,0 +1,1 @@
+"""The whole link over the simulated radio."""

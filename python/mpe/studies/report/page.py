@@ -1,0 +1,102 @@
+"""A report on records: one self-contained web page, and its plots as a PDF."""
+
+import base64
+import html
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.backends.backend_pdf import PdfPages
+
+from ... import __version__
+from ...io.record_tables import Run, read_record
+from .plots import draw
+from .series import experiments, series
+
+_HEAD = """<!DOCTYPE html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
+h1, h2, p, dd, dt { overflow-wrap: anywhere } h2 { border-top: 1px solid #ccc; padding-top: 1rem } img { width: 100% }
+dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(11rem, 1fr)); gap: .5rem 1rem }
+dt { color: #666; font-size: 85% } dd { margin: 0 } summary { cursor: pointer; font-weight: 600 }
+</style>
+"""
+_NOTES = (
+    "Errors and packets are counted in the frames that receivers decoded, and BER only on the test pattern. "
+    "Every frame counts, also those that only sound the channel or let predictions settle. "
+    "A channel's change is the share of its power that "
+    "no multiple of its earlier self explains; for estimates, it includes their noise."
+)
+
+
+def _text(value: Any) -> str:
+    """Return any value as one printable line."""
+    if isinstance(value, float):
+        value = "unknown" if math.isnan(value) else f"{value:.12g}"
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
+
+
+def _escaped(value: Any) -> str:
+    return html.escape(_text(value))
+
+
+def _listing(values: Mapping[str, Any]) -> str:
+    items = (f"<div><dt>{_escaped(name)}</dt><dd>{_escaped(value)}</dd></div>" for name, value in values.items())
+    return f"<dl>{''.join(items)}</dl>"
+
+
+def _figure(value: float) -> str:
+    return "unknown" if math.isnan(value) else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def _heading(number: int, settings: Mapping[str, Any]) -> str:
+    methods = " + ".join(_text(settings[name]) for name in ("selector", "precoder") if name in settings)
+    forms = {"modulation": "{}", "snr": "{} dB", "doppler": "{} Hz", "user": "user {}"}
+    parts = [methods, *(form.format(_text(settings[k])) for k, form in forms.items() if settings.get(k) is not None)]
+    return f"{number}. {', '.join(filter(None, parts)) or 'Run'}"
+
+
+def _settings(runs: Sequence[Run]) -> str:
+    first = runs[0]
+    shared = {name: value for name, value in first.settings.items() if name != "draw" and value is not None}
+    if not shared:
+        listing = "<p>The record does not state its settings.</p>"
+    else:
+        listing = _listing(shared | {"draws": len(runs), "gr-mpe": first.version})
+    receivers = (
+        f"<details><summary>Settings of receiver {_escaped(each.get('user'))}</summary>{_listing(each)}</details>"
+        for run in runs
+        for each in run.receiver_settings
+    )
+    return f"<details open><summary>Settings</summary>{listing}</details>{''.join(receivers)}"
+
+
+def make_report(records: Sequence[Path], title: str) -> tuple[bytes, bytes]:
+    """Return the page and the PDF, with a section for each experiment in the records."""
+    if not (groups := experiments(read_record(*records))):
+        raise ValueError("the records hold no messages. Check that the recorder's ports are connected.")
+    sources = ", ".join(path.name for path in records)
+    page = [_HEAD, f"<title>{_escaped(title)}</title><h1>{_escaped(title)}</h1>"]
+    page.append(f"<p>Made by gr-mpe {__version__} from {_escaped(sources)}. {_NOTES}</p>")
+    with PdfPages(pdf := io.BytesIO(), metadata={"Title": _text(title), "CreationDate": None}) as pages:
+        for number, runs in enumerate(groups, 1):
+            heading, data = _heading(number, runs[0].settings), series(runs)
+            figure = draw(heading, data)
+            pages.savefig(figure)
+            figure.set_layout_engine("none")
+            figure.texts[0].set_visible(False)  # the page has the title as text
+            figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+            page += [
+                f"<h2>{_escaped(heading)}</h2>",
+                _listing({name: _figure(value) for name, value in data.totals.items()}),
+                '<img alt="Plots of bit error rate, users served, goodput, SNR, delay and channel ageing" '
+                f'src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">',
+                _settings(runs),
+            ]
+    return "\n".join([*page, "</html>\n"]).encode(), pdf.getvalue()

@@ -1,0 +1,181 @@
+"""What a report shows of one experiment, reduced to a fixed number of points however long it ran."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import IntArray, RealArray
+from ...io.record_tables import Run, Table
+from ...mac.packets import pattern_shape
+from ...phy.coding.codes import CODES
+
+_MOST_BINS, _LAGS = 120, 14
+_COUNTED = ("bits", "errors", "packets", "packet_errors", "frames", "frames_served")
+
+
+class Series(NamedTuple):
+    """An experiment's curves, with a value for each bin of time, and NaN where nothing is known."""
+
+    edges: RealArray  # (bins + 1,) seconds
+    on_air: bool  # whether those are the radio's seconds, and not the computer's
+    measured_ber: RealArray
+    predicted_ber: RealArray
+    users: IntArray
+    served: RealArray  # (users, bins): the mean number of streams in a frame
+    goodput: RealArray
+    goodput_unit: str
+    delay: RealArray
+    snr_db: RealArray  # (users, bins)
+    ageing: dict[str, tuple[RealArray, RealArray]]  # for each source: lags in seconds, and the change in dB
+    totals: dict[str, float]
+
+
+def experiments(runs: Sequence[Run]) -> list[list[Run]]:
+    """Group the runs that are successive draws of one case."""
+    groups: list[list[Run]] = []
+    before: tuple[str, Any] = ("", None)
+    for run in runs:
+        shared, draw = json.dumps({**run.settings, "draw": None}), run.settings.get("draw")
+        if isinstance(draw, int) and before == (shared, draw - 1):
+            groups[-1].append(run)
+        else:
+            groups.append([run])
+        before = shared, draw
+    return groups
+
+
+def _ratio(top: Any, bottom: Any) -> Any:
+    return top / np.where(np.asarray(bottom) > 0, bottom, np.nan)
+
+
+def _increments(receptions: Table) -> Table:
+    """Turn each user's running counts into what each row added."""
+    added = {name: np.maximum(receptions[name], 0) for name in _COUNTED}
+    for user in np.unique(receptions["user"]):
+        rows = receptions["user"] == user
+        for counts in added.values():
+            steps = np.diff(counts[rows], prepend=0)
+            counts[rows] = np.where(steps < 0, counts[rows], steps)  # the counts were restarted
+    return added
+
+
+def _packet_bits(run: Run) -> RealArray:
+    """Return the data bits in a packet of each reception. Only the test pattern's are known."""
+    size, streams, heard = run.settings.get("payload_bytes"), run.streams, run.receptions
+    if not isinstance(size, int) or not 128 <= size <= 16384:
+        return np.full(len(heard["user"]), np.nan)
+    bits = {place: 8 * pattern_shape(code.capacity(size))[1] for place, code in enumerate(CODES.values())}
+    pattern = set(run.frames["sequence"][run.frames["test_pattern"] == 1].tolist())
+    sent = zip(streams["sequence"].tolist(), streams["user"].tolist(), streams["code"].tolist())
+    known = {(frame, user): bits.get(max(code, 0), math.nan) for frame, user, code in sent if frame in pattern}
+    return np.array([known.get(key, math.nan) for key in zip(heard["sequence"].tolist(), heard["user"].tolist())])
+
+
+def _ageing(tables: Sequence[Table], clock: str) -> tuple[RealArray, RealArray]:
+    """Return lags, and the mean share of a channel's power that no multiple of its earlier self explains, in dB.
+
+    Each subcarrier of a band has a multiple of its own, since a receiver's timing turns each by another angle.
+    """
+    tracks = []
+    for table in tables:
+        usable = np.isfinite(table[clock]) & np.isfinite(table["H"]).all(axis=tuple(range(1, table["H"].ndim)))
+        for user in np.unique(table["user"]):
+            rows = np.flatnonzero(usable & (table["user"] == user))
+            if len(rows) > 1:
+                times, first = np.unique(table[clock][rows], return_index=True)
+                tracks.append((times, table["H"][rows[first]]))
+    longest = min(max((len(times) - 1 for times, _ in tracks), default=0), 200)
+    points = []
+    for step in np.unique(np.geomspace(1, longest, _LAGS).round().astype(int)) if longest else ():
+        lag = pairs = missed = power = 0.0
+        for times, H in tracks:
+            old, new = H[:-step], H[step:]
+            old_power, new_power = (np.sum(np.abs(part) ** 2, axis=-1) for part in (old, new))
+            explained = np.abs(np.sum(old.conj() * new, axis=-1)) ** 2 / np.maximum(old_power, 1e-300)
+            missed, power = missed + np.sum(new_power - explained), power + np.sum(new_power)
+            lag, pairs = lag + np.sum(times[step:] - times[:-step]), pairs + len(new)
+        if power > 0:
+            points.append((lag / pairs, 10 * math.log10(max(missed / power, 1e-6))))
+    lags, change = np.array(points).reshape(-1, 2).T
+    return lags, change
+
+
+def _end_to_end(runs: Sequence[Run], clock: str) -> tuple[Table, Table, Table, float]:
+    """Return the frames, streams and receptions of all runs on one time axis, `at`, and that axis's length."""
+    parts: list[list[Table]] = [[], [], []]
+    length = 0.0
+    for run in runs:
+        heard = {**run.receptions, **_increments(run.receptions), "packet_bits": _packet_bits(run)}
+        times = np.concatenate([run.frames[clock], heard[clock]])
+        if not (times := times[np.isfinite(times)]).size:
+            times = np.zeros(1)
+        for part, table in zip(parts, (run.frames, run.streams, heard)):
+            timed = np.isfinite(table[clock])
+            part.append({name: column[timed] for name, column in table.items()})
+            part[-1]["at"] = table[clock][timed] - times.min() + length
+        length += np.ptp(times) + np.nanmax(run.frames["frame_seconds"][-1:], initial=0)
+    frames, streams, heard = ({name: np.concatenate([t[name] for t in part]) for name in part[0]} for part in parts)
+    return frames, streams, heard, float(length) or 1.0
+
+
+def series(runs: Sequence[Run]) -> Series:
+    """Return the curves of some runs, laid end to end."""
+    on_air = all(np.isfinite(run.frames["air_time"]).any() for run in runs)
+    clock = "air_time" if on_air else "time"
+    frames, streams, heard, length = _end_to_end(runs, clock)
+    users = np.union1d(streams["user"], heard["user"])
+    count = len(frames["at"]) or len(heard["at"]) // max(len(users), 1)
+    bins = max(math.ceil(count / max(math.ceil(count / _MOST_BINS), 1 if on_air else 4)), 1)
+
+    def total(table: Table, weights: Any = 1.0, rows: Any = True) -> RealArray:
+        places = np.minimum((table["at"] / length * bins + 1e-6).astype(int), bins - 1)
+        return np.bincount(places, np.where(rows, weights, 0) * np.ones(len(places)), bins).astype(float)
+
+    def mean(table: Table, name: str, rows: Any = True) -> RealArray:
+        rows = rows & np.isfinite(table[name])
+        return _ratio(total(table, table[name], rows), total(table, 1, rows))
+
+    def overall(values: RealArray) -> float:
+        return float(_ratio(np.nansum(values), np.isfinite(values).sum()))
+
+    if sent := len(frames["at"]):
+        served = [_ratio(total(streams, 1, streams["user"] == user), total(frames)) for user in users]
+    else:
+        own = [heard["user"] == user for user in users]
+        served = [_ratio(*(total(heard, heard[name], rows) for name in ("frames_served", "frames"))) for rows in own]
+    good = heard["packets"] > 0
+    known = np.isfinite(heard["packet_bits"])
+    in_bits = bool(known.any() and known[good].all())
+    delivered = total(heard, heard["packets"] * (heard["packet_bits"] if in_bits else 1), good)
+    delivered *= 1 if len(heard["at"]) else np.nan
+    unit = "bits/s" if in_bits else "packets/s"
+    seconds = total(frames, frames["frame_seconds"]) if on_air and _is_unbroken(frames, length) else length / bins
+    totals = {
+        "Seconds": length,
+        "Frames sent": sent or math.nan,
+        "Users served in a frame": len(set(zip(streams["at"].tolist(), streams["user"].tolist()))) / (sent or math.nan),
+        "Bits checked": heard["bits"].sum(),
+        "Measured BER": float(_ratio(heard["errors"].sum(), heard["bits"].sum())),
+        "Predicted BER": overall(streams["error_probability"]),
+        "Good packets": heard["packets"].sum(),
+        "Bad packets": heard["packet_errors"].sum(),
+        f"Goodput, {unit}": delivered.sum() / length,
+        "Mean delay, ms": 1e3 * overall(frames["delay"]),
+    }
+    sources = {"true channel": [run.truth for run in runs], "receivers' estimates": [run.estimates for run in runs]}
+    if not any(len(table["user"]) for tables in sources.values() for table in tables):
+        sources = {"collector's output": [run.channels for run in runs]}
+    return Series(
+        np.linspace(0, length, bins + 1), on_air, _ratio(total(heard, heard["errors"]), total(heard, heard["bits"])),
+        mean(streams, "error_probability"), users, np.reshape(served, (-1, bins)), _ratio(delivered, seconds), unit,
+        mean(frames, "delay"), np.reshape([mean(heard, "snr_db", heard["user"] == u) for u in users], (-1, bins)),
+        {name: curve for name, tables in sources.items() if (curve := _ageing(tables, clock))[0].size}, totals,
+    )  # fmt: skip
+
+
+def _is_unbroken(frames: Table, length: float) -> bool:
+    """Whether frames fill the time. A bin is then as long as its frames, so that rounding makes no ripple."""
+    return bool(np.sum(frames["frame_seconds"]) > 0.99 * length)

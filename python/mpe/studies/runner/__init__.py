@@ -1,1 +1,0 @@
-"""Running jobs side by side: on this computer, or on a Dask cluster."""

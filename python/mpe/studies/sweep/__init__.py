@@ -1,0 +1,1 @@
+"""Monte Carlo studies on arrays, and their workers."""

@@ -1,0 +1,262 @@
+"""The work of a sweep: a batch of channel draws at one point, reduced to sums. It needs no GNU Radio."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import _checks
+from ..._arrays import ComplexArray, IntArray, RealArray
+from ..._plugins import Plugin
+from ...channels.band import data_frequencies, delay_responses
+from ...channels.fading import complex_normal, noisy_estimate
+from ...channels.multipath import exponential_profile
+from ...phy.coding.codes import CODES
+from ...planning.band_design import band_rates, design_band
+from ...planning.messages import Csi
+from ...planning.planner import Selector
+from ...planning.rates import choose_codes, packet_error_rates
+from ...precoding import Precoding, error_probability, peak_amplitude, precode
+from ...precoding.modulation import by_stream
+from ...selection import select_users
+from ...selection.schemes import Scheme
+from ..snapshots import known_part
+from .quantiser import quantise
+
+NO_PRECODER = "none"  # only count the users selected
+_ONE, _USERS, _EXPECTED, _THROUGHPUT, _ITERATIONS, _MEASURED, _FAILURES, _STREAMS = range(8)
+_Z = 1.96
+_ALL_LISTED = 1000
+_OF_A_BAND = ("subcarriers", "delay_spread", "sample_rate")
+
+
+class Point(NamedTuple):
+    """All that a row of results depends on, but the number of draws."""
+
+    antennas: int
+    users: int
+    snr_db: float
+    selector: str | Plugin
+    precoder: str | Plugin
+    frame_bits: int = 100
+    symbols: int = 0  # of Monte Carlo for each draw
+    estimate_error: float = 0.0
+    peak: float | None = None
+    naive: bool = False  # design with no regard for the estimate error and the peak limit
+    seed: int = 0
+    code: str = "none"
+    modulation: str = "bpsk"
+    path_loss: float = 0.0  # dB, from the first user to the last
+    fair: bool = False
+    feedback_bits: int | None = None  # for each entry of a channel
+    subcarriers: int | None = None  # of a band: the FFT's size, or as many as a file has
+    delay_spread: float | None = None  # of a band that is drawn
+    sample_rate: float | None = None
+
+    @property
+    def scheme(self) -> Scheme:
+        """The way in which the users are served."""
+        return Scheme(self.selector, self.precoder, self.modulation)
+
+    def settings(self) -> dict[str, Any]:
+        """Return the fields, with the user's own methods by name. Those of a band stand only where they apply."""
+        fields = {name: value for name, value in self._asdict().items() if value or name not in _OF_A_BAND}
+        return {name: value.name if isinstance(value, Plugin) else value for name, value in fields.items()}
+
+    def losses_db(self) -> RealArray:
+        """Return each user's path loss."""
+        return np.linspace(0, self.path_loss, self.users)
+
+
+class Totals(NamedTuple):
+    """What some draws add up to."""
+
+    sums: RealArray  # of every product of two measurements
+    users: RealArray  # a row for each user ever served: its number, draws served, streams, expected errors and bits
+
+
+def _by_user(rows: RealArray) -> RealArray:
+    users, places = np.unique(rows[:, 0], return_inverse=True)
+    return np.column_stack([users, *(np.bincount(places, column, len(users)) for column in rows.T[1:])])
+
+
+def combined(batches: list[Totals]) -> Totals:
+    """Add batches up, in their order."""
+    sums, users = zip(*batches)
+    return Totals(np.sum(sums, axis=0), _by_user(np.concatenate(users)))
+
+
+def _drawn(point: Point, rng: np.random.Generator) -> ComplexArray:
+    """Return Rayleigh fading: flat, or on the data subcarriers through paths with an exponential profile."""
+    if not (point.subcarriers and point.delay_spread and point.sample_rate):
+        return complex_normal(rng, point.users, point.antennas)
+    delays, powers = exponential_profile(point.delay_spread * point.sample_rate)
+    responses = delay_responses(data_frequencies(point.subcarriers), delays) * np.sqrt(powers)
+    return np.einsum("np,pkm->nkm", responses, complex_normal(rng, len(delays), point.users, point.antennas))
+
+
+def _reported(point: Point, truth: ComplexArray, rng: np.random.Generator) -> tuple[ComplexArray, float]:
+    """Return what the transmitter learns of channels of unit power, and the variance of its error."""
+    error = point.estimate_error
+    H = noisy_estimate(truth, error, rng) if error else truth
+    H, rounding = quantise(H, point.feedback_bits, 1 - error) if point.feedback_bits else (H, 0.0)
+    return H, error + rounding
+
+
+def _design(point: Point, H: ComplexArray, noise: float, errors: RealArray, seed: int) -> Precoding:
+    if H.ndim == 3:
+        each = 1 + (point.modulation == "qpsk")
+        return design_band(
+            H.repeat(each, axis=1), noise, point.precoder, point.code, point.frame_bits,
+            estimate_error=errors.repeat(each) * (not point.naive), modulation=by_stream(point.modulation),
+        )  # fmt: skip
+    if point.naive:
+        design = precode(H, noise, point.precoder, seed=seed, modulation=point.modulation)
+        if point.peak:
+            design.U *= point.peak / max(peak_amplitude(design.U), point.peak)
+        return design
+    return precode(
+        H, noise, point.precoder, estimate_error=errors, peak=point.peak, seed=seed, modulation=point.modulation
+    )
+
+
+def _separable(point: Point, H: ComplexArray, noise: float, chosen: IntArray) -> IntArray:
+    """Drop the last users while the precoder refuses them. Coarse feedback makes channels look dependent."""
+    while point.precoder in ("zf", "wl-zf") and len(set(chosen.tolist())) > 1:
+        try:
+            precode(H[..., chosen, :], noise, point.precoder, modulation=point.modulation)
+            break
+        except ValueError:
+            chosen = chosen[chosen != chosen[-1]]
+    return chosen
+
+
+class _Scheduler:
+    """Chooses the users of one draw after another."""
+
+    def __init__(self, point: Point, noise: float) -> None:
+        designs = point.precoder != NO_PRECODER
+        self._point, self._noise, self._precoder = point, noise, point.precoder if designs else "mpe"
+        self._cap = point.scheme.max_users(point.antennas, point.users) if designs else None
+        self._selector = Selector(
+            point.selector, frame_bits=point.frame_bits, max_users=self._cap or 0, fair=point.fair, code=point.code,
+            precoder=self._precoder, modulation=point.modulation,
+        )  # fmt: skip
+
+    def rows(self, H: ComplexArray, errors: RealArray) -> IntArray:
+        """Return the rows to design for. Under `auto`, a user with two streams stands twice."""
+        point, each = self._point, np.ones(len(errors), int)
+        errors = errors * (not point.naive)
+        if point.code == "none" and not point.fair and H.ndim == 2:
+            return select_users(
+                H, point.selector, self._noise, frame_bits=point.frame_bits, max_users=self._cap,
+                estimate_error=errors, precoder=self._precoder, modulation=point.modulation,
+            )  # fmt: skip
+        chosen = self._selector.select(Csi(np.arange(len(each)), H, self._noise * each, errors, each))
+        repeats = point.modulation == "auto" and chosen.streams is not None
+        return np.repeat(chosen.users, chosen.streams) if repeats else chosen.users  # type: ignore[arg-type]
+
+
+def _measured_errors(H: ComplexArray, design: Precoding, noise: float, symbols: int, rng: np.random.Generator) -> float:
+    """Return the sum of the users' error rates over random symbols and noise. A band's subcarriers share them."""
+    each = math.ceil(symbols / math.prod(H.shape[:-2]))
+    sent = 2.0 * rng.integers(2, size=(*H.shape[:-1], each)) - 1
+    gains = (design.taps[..., None] * H @ design.U).real
+    received = gains @ sent + math.sqrt(noise / 2) * rng.standard_normal(sent.shape)
+    return np.count_nonzero(received * sent <= 0) / (sent.size // H.shape[-2])
+
+
+def _delivered(point: Point, believed: RealArray, ber: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+    """Return each stream's mean BER, good bits per symbol and share of bad packets. Its code follows `believed`."""
+    mean = ber.reshape(-1, ber.shape[-1]).mean(axis=0)
+    if point.code == "none":
+        good: RealArray = (1 - mean) ** point.frame_bits
+        return mean, good, 1.0 - good
+    believed, ber = (band_rates(rates) if rates.ndim == 2 else rates[:, None] for rates in (believed, ber))
+    codes = choose_codes(believed, point.code, point.frame_bits)[0]
+    failures = packet_error_rates(ber, codes, point.frame_bits)
+    return mean, np.array([code.rate for code in CODES.values()])[codes] * (1 - failures), failures
+
+
+def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals:
+    """Run some of a point's draws.
+
+    A draw's channel depends on the seed, the size and the draw's number alone. So all methods and
+    SNRs meet the same channels, however the work is divided.
+    """
+    noise, rows = _checks.noise_at(point.snr_db), np.zeros((len(draws), _STREAMS + 1))
+    scheduler, gains, served = _Scheduler(point, noise), 10 ** (-point.losses_db() / 20), [np.empty((0, 5))]
+    for index, (draw, row) in enumerate(zip(draws, rows)):
+        rng = np.random.default_rng([point.seed, point.antennas, point.users, draw])
+        truth = _drawn(point, rng) if stored is None else known_part(stored[index])
+        H, error = _reported(point, truth, rng)
+        truth, H, errors = truth * gains[:, None], H * gains[:, None], error * gains**2
+        chosen = scheduler.rows(H, errors)
+        chosen = _separable(point, H, noise, chosen) if point.feedback_bits else chosen
+        streams = np.repeat(chosen, 1 + (point.modulation == "qpsk"))  # the user of each
+        is_first = np.diff(streams, prepend=-1) != 0
+        row[_ONE], row[_USERS], row[_STREAMS] = 1, is_first.sum(), len(streams)
+        ber = good = np.zeros(len(streams))
+        if point.precoder != NO_PRECODER and len(streams):
+            design = _design(point, H[..., chosen, :], noise, errors[chosen], draw)
+            ber = believed = design.error_probability
+            if point.naive:
+                ber = believed = error_probability(
+                    H[..., streams, :], design.U, design.taps, noise, estimate_error=errors[streams]
+                )
+            if point.feedback_bits:  # rounding is not Gaussian, so the design's own figure is only a guide
+                ber = error_probability(truth[..., streams, :], design.U, design.taps, noise)
+            ber, good, failures = _delivered(point, believed, ber)
+            row[_EXPECTED], row[_ITERATIONS] = ber.sum(), np.mean(design.iterations)
+            row[_THROUGHPUT], row[_FAILURES] = good.sum(), failures.sum()
+            if point.symbols:
+                row[_MEASURED] = _measured_errors(truth[..., streams, :], design, noise, point.symbols, rng)
+        served.append(np.column_stack([streams, is_first, np.ones(len(streams)), ber, good]))
+    return Totals(np.einsum("ni,nj->ij", rows, rows), _by_user(np.concatenate(served)))
+
+
+def _ratio(name: str, sums: RealArray, top: int, bottom: int) -> dict[str, float]:
+    """Return a ratio of two totals and its 95% bounds: the delta method, on a log scale since tails are heavy."""
+    draws, divisor = sums[_ONE, _ONE], sums[_ONE, bottom] or math.nan
+    value = sums[_ONE, top] / divisor
+    scatter = max(sums[top, top] - 2 * value * sums[top, bottom] + value**2 * sums[bottom, bottom], 0)
+    error = math.sqrt(scatter * draws / (draws - 1)) / divisor if draws > 1 else math.nan
+    factor = math.exp(_Z * error / value) if value else 1.0
+    return {name: float(value), f"{name}_low": float(value / factor), f"{name}_high": float(value * factor)}
+
+
+def _fairness(point: Point, totals: Totals) -> dict[str, float]:
+    """Return Jain's index of the users' throughputs, and the share of draws in which the least served one is served."""
+    _, served, _, _, bits = totals.users.T
+    bits = bits / (bits.max(initial=0) or 1)  # or the squares of hopeless users' bits would underflow
+    return {
+        "fairness": float(bits.sum() ** 2 / (point.users * bits @ bits or math.nan)),
+        "weakest_share": float(served.min() / totals.sums[_ONE, _ONE]) if len(served) == point.users else 0.0,
+    }
+
+
+def summarise(point: Point, totals: Totals) -> dict[str, float]:
+    """Return a point's results from the total of its batches."""
+    sums = totals.sums
+    results = {"draws": round(sums[_ONE, _ONE]), **_ratio("users_served", sums, _USERS, _ONE)}
+    if point.precoder != NO_PRECODER:
+        results |= _ratio("predicted_ber", sums, _EXPECTED, _STREAMS)
+        results |= _ratio("ber", sums, _MEASURED, _STREAMS) if point.symbols else {}
+        results |= _ratio("throughput", sums, _THROUGHPUT, _ONE) | _ratio("iterations", sums, _ITERATIONS, _ONE)
+        results |= _ratio("packet_error_rate", sums, _FAILURES, _STREAMS) if point.code != "none" else {}
+        results |= _ratio("streams", sums, _STREAMS, _ONE) | _fairness(point, totals)
+    return results
+
+
+def user_rows(point: Point, totals: Totals) -> Iterator[dict[str, Any]]:
+    """Yield each user's results. Past 1,000 users offered, those never served are left out."""
+    settings, draws, losses = point.settings(), round(totals.sums[_ONE, _ONE]), point.losses_db()
+    known = {round(user): rest for user, *rest in totals.users.tolist()}
+    for user in range(point.users) if point.users <= _ALL_LISTED else known:
+        served, streams, expected, bits = known.get(user, (0, 0, 0, 0))
+        yield {
+            **settings, "draws": draws, "user": user, "user_snr_db": point.snr_db - float(losses[user]),
+            "share": served / draws, "streams": streams / draws,
+            "predicted_ber": expected / streams if streams else math.nan, "throughput": bits / draws,
+        }  # fmt: skip
