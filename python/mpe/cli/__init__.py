@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 
 from .. import __version__, _interrupts
 from .._writing import Output
+from ._wording import in_flags, use_flags_of
 
 COMMANDS = {
     "simulate": "run the demo: the blocks in a flowgraph, measured against theory",
@@ -43,6 +44,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
         if name == command:
             module = importlib.import_module("." + name.replace("-", "_"), __name__)
             module.add_arguments(subparser)
+            use_flags_of(subparser)
             subparser.set_defaults(run=module.run)
     return parser
 
@@ -75,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # BLAS threads fight the scheduler's, and a sweep's workers
     _interrupts.install()
-    warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {message}\n"
+    warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {in_flags(str(message))}\n"
     try:
         options = _parsed(arguments)
         with _results_alone_on_stdout():
@@ -89,6 +91,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 141
     except (ValueError, ImportError, OSError) as error:
-        cause = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
-        print(f"gr-mpe: {cause}", file=sys.stderr)
+        cause = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else None
+        print(f"gr-mpe: {cause or in_flags(str(error))}", file=sys.stderr)
         return 1

@@ -13,6 +13,7 @@ from ..io.records import plain
 from ..precoding import MODULATIONS, PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
 from ..selection.schemes import Scheme, pairings
+from ._wording import in_flags
 
 _MOST_VALUES = 10_000
 _OWN = "or your own as file.py:function or module:function"
@@ -127,7 +128,7 @@ def chosen_schemes(options: argparse.Namespace, defaults: Sequence[Scheme]) -> l
 
 def say(text: str) -> None:
     """Tell the user something that is not a result."""
-    print(text, file=sys.stderr, flush=True)
+    print(in_flags(text), file=sys.stderr, flush=True)
 
 
 def print_json(value: Any) -> None:
