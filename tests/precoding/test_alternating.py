@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from convex import lower_bound
 from gnuradio import mpe
-from gnuradio.mpe.precoding.api import make_problem
 from gnuradio.mpe.precoding.baselines import alternating
+from gnuradio.mpe.precoding.single import make_problem
 from support import all_symbols, brute_force, gaussian
 
 

@@ -1,14 +1,15 @@
 """Precoder design and the exact error probability, on plain arrays."""
 
-from .api import error_probability, precode
+from ..streams import MODULATIONS
+from .api import error_probability, precode, precode_streams
 from .methods import PRECODERS, capacity, check_capacity, precoder_named
-from .modulation import MODULATIONS
 from .peak import peak_amplitude
-from .problem import Precoding, ml_taps
+from .problem import CannotServe, Precoding, ml_taps
 
 __all__ = [
     "MODULATIONS",
     "PRECODERS",
+    "CannotServe",
     "Precoding",
     "capacity",
     "check_capacity",
@@ -16,5 +17,6 @@ __all__ = [
     "ml_taps",
     "peak_amplitude",
     "precode",
+    "precode_streams",
     "precoder_named",
 ]

@@ -2,87 +2,45 @@
 
 from __future__ import annotations
 
-import functools
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._arrays import ComplexArray, IntArray, RealArray
+from .._arrays import RealArray
 from .._limits import MAX_USERS_SERVED
-from . import batches
-from .dense import energy
+from .._plugins import Plugin
+from ..streams import MODULATIONS, Stream
+from .batches import error_probability_batch, precode_batch
 from .error.probability import assess
-from .methods import Method, check_capacity, method_for, precoder_named
-from .modulation import MODULATIONS, axes, first_of_pairs
-from .problem import Precoding, Problem, Solution, ml_taps, whiten
+from .methods import check_streams, precoder_named
+from .problem import Precoding, whiten
+from .single import precode_matrix, relative_errors
+from .stacks import Stack
+from .stream_arrays import axes_of_equal_rows, checked_streams, evenly, from_axes
 
 
-def _relative_errors(estimate_error: ArrayLike, noise: RealArray, power: float) -> RealArray:
-    if isinstance(estimate_error, float) and estimate_error == 0:
-        return np.zeros(len(noise))
-    variances = _checks.per_user("estimate_error", estimate_error, len(noise), zero_ok=True)
-    whiten(np.sqrt(variances + 0j)[:, None], noise, power)  # holds the error to the same limit as the channel
-    return variances / noise
+def _repeated(name: str, value: ArrayLike, H: np.ndarray, each: int) -> RealArray:
+    """Check an argument that has a number for each user, and repeat that for each of the user's streams."""
+    if H.ndim == 2:
+        return _checks.per_user(name, value, len(H), zero_ok=name != "noise").repeat(each)
+    return Stack.of(H).per_user(name, value).reshape(H.shape[:-1]).repeat(each, axis=-1)
 
 
-def _checked_start(start: Precoding | ArrayLike, H: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    U = _checks.shaped("start", start.U if isinstance(start, Precoding) else start, H.shape[::-1])
-    if not 0 < energy(U) < math.inf:
-        raise ValueError("start must have a finite power above 0. Leave it out for a cold start.")
-    taps = _checks.shaped("start.taps", start.taps, (len(H),)) if isinstance(start, Precoding) else ml_taps(H, U)
-    if not energy(taps) < math.inf:
-        raise ValueError("start must have finite taps. Leave it out for a cold start.")
-    return U, taps
-
-
-def make_problem(
-    H: ComplexArray,
-    noise: ArrayLike,
-    power: float = 1.0,
-    weights: ArrayLike | None = None,
-    start: Precoding | ArrayLike | None = None,
-    estimate_error: ArrayLike = 0.0,
-    peak: float | None = None,
-    seed: int = 0,
-) -> Problem:
-    """Check the arguments of `precode` against a checked channel matrix."""
-    K, M = H.shape
-    noises = _checks.per_user("noise", noise, K)
-    limit = 0.0 if peak is None else _checks.positive("peak", peak)
-    implied = M * limit**2  # no precoder under the peak limit has more power than this
-    power = implied if limit and power == math.inf else _checks.positive("power", power)
-    power = min(power, implied or power)
-    priorities = _checks.per_user("weights", 1.0 if weights is None else weights, K, zero_ok=True)
-    if weights is not None:
-        if not priorities.any():
-            raise ValueError("weights must have at least one entry above 0.")
-        priorities /= priorities.max()
-    return Problem(
-        H, noises, power, priorities, limit,
-        None if start is None else _checked_start(start, H),
-        _checks.integer("seed", seed),
-        whiten(H, noises, power),
-        _relative_errors(estimate_error, noises, power),
-    )  # fmt: skip
-
-
-def _solve_streams(method: Method, problem: Problem, firsts: IntArray) -> Solution:
-    """Solve a problem that has a row for each stream, given the row of each user's first."""
-    if method.qpsk == "free":
-        return method.solve(problem)
-    streams = np.diff(firsts, append=len(problem.H))
-    turns = axes(streams)
-    if method.qpsk == "beam":
-        U, taps, iterations = method.solve(problem.take(firsts))
-        return problem.fill_limits(U.repeat(streams, axis=1) * turns), taps.repeat(streams) / turns, iterations
-    start = problem.start and (problem.start[0], problem.start[1] * turns)
-    turned = problem._replace(H=problem.H / turns[:, None], channel=problem.channel / turns[:, None], start=start)
-    U, taps, iterations = method.solve(turned)
-    return U, taps / turns, iterations
+def _pairing_equal_rows(
+    H: np.ndarray, noise: ArrayLike, method: str | Plugin, bits: int, keywords: dict[str, Any]
+) -> Precoding:
+    """Precode channels in which two equal adjacent rows are one user. The matrices of a batch may pair differently."""
+    K = H.shape[-2]
+    patterns = axes_of_equal_rows(H).reshape(-1, K).tolist()
+    streams = [from_axes(tuple(axes), (bits,) * K) for axes in patterns]
+    if H.ndim == 2:
+        return precode_matrix(H, noise, method, streams[0], keywords)
+    if any(axes != patterns[0] for axes in patterns):
+        return precode_batch(H, noise, method, streams, **keywords)
+    return precode_batch(H, noise, method, streams[0] if streams else evenly(K, 1, bits), **keywords)
 
 
 def precode(
@@ -118,31 +76,57 @@ def precode(
         modulation: "qpsk" gives each user two adjacent streams, and the result an entry for each. With
             "auto", H has a row for each stream, and two equal adjacent rows are one QPSK user.
     """
-    method, H = precoder_named(method), _checks.numeric("H", H)
-    if modulation != "bpsk":
-        _checks.choice("modulation", modulation, MODULATIONS)
+    method = precoder_named(method)
+    H = _checks.numeric("H", H)
+    axes, bits = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)]
+    each = min(axes)
     if H.ndim > 2:
-        single = functools.partial(precode, method=method, modulation=modulation)
-        name = method if isinstance(method, str) and modulation == "bpsk" else None
-        return batches.precode_batch(
-            H, noise, name, single=single, power=power, weights=weights, start=start, estimate_error=estimate_error,
-            peak=peak, seed=seed,
-        )  # fmt: skip
-    H, entry = _checks.channel_matrix(H, MAX_USERS_SERVED // (2 if modulation == "qpsk" else 1)), method_for(method)
-    if modulation == "bpsk":
-        check_capacity(method, *H.shape)
-        problem = make_problem(H, noise, power, weights, start, estimate_error, peak, seed)
-        U, taps, iterations = entry.solve(problem)
+        users = Stack.of(H).K
     else:
-        problem = make_problem(H, noise, power, weights, None, estimate_error, peak, seed)
-        firsts = first_of_pairs(H) if modulation == "auto" else np.arange(0, 2 * len(H), 2)
-        problem = problem if modulation == "auto" else problem.take(np.arange(len(H)).repeat(2))
-        problem = problem._replace(start=None if start is None else _checked_start(start, problem.H))
-        check_capacity(method, len(firsts) if entry.qpsk == "beam" else len(problem.H), H.shape[1])
-        U, taps, iterations = _solve_streams(entry, problem, firsts)
-    U = np.ascontiguousarray(U)
-    probabilities, floor = assess(problem.channel, U, taps, problem.errors)
-    return Precoding(U, taps, probabilities, iterations, floor)
+        H = _checks.channel_matrix(H, MAX_USERS_SERVED // each)
+        users = len(H)
+    keywords: dict[str, Any] = {
+        "power": power,
+        "weights": weights,
+        "start": start,
+        "estimate_error": estimate_error,
+        "peak": peak,
+        "seed": seed,
+    }
+    if len(axes) > 1:
+        return _pairing_equal_rows(H, noise, method, bits, keywords)
+    if each > 1:
+        noise = _repeated("noise", noise, H, each)
+        keywords["estimate_error"] = _repeated("estimate_error", estimate_error, H, each)
+        if weights is not None:
+            keywords["weights"] = _repeated("weights", weights, H, each)
+        H = H.repeat(each, axis=-2)
+    if H.ndim > 2:
+        return precode_batch(H, noise, method, evenly(users, each, bits), **keywords)
+    return precode_matrix(H, noise, method, evenly(users, each, bits), keywords)
+
+
+def precode_streams(
+    H: ArrayLike, noise: ArrayLike, method: str | Callable[..., Any], streams: Sequence[Stream], **keywords: Any
+) -> Precoding:
+    """Design a precoder for a list of streams. Raise `CannotServe` if the method cannot take or separate them.
+
+    Args:
+        H: (K, M) or a batch of such, with a row for each stream. A user with two streams has its row twice.
+        noise: The noise variance, one number or one per stream.
+        method: As for `precode`.
+        streams: One for each row, the same throughout a batch.
+        **keywords: `precode`'s power, weights, start, estimate_error, peak and seed, with an entry for each stream.
+    """
+    method = precoder_named(method)
+    H = _checks.numeric("H", H)
+    if H.ndim < 2 or 0 in H.shape[-2:]:
+        raise ValueError(f"H must have a row per stream and a column per antenna, but has shape {H.shape}.")
+    arrays = checked_streams(streams, H.shape[-2])
+    check_streams(method, arrays, H.shape[-1])
+    if H.ndim > 2:
+        return precode_batch(H, noise, method, arrays, **keywords)
+    return precode_matrix(_checks.channel_matrix(H, MAX_USERS_SERVED), noise, method, arrays, keywords)
 
 
 def error_probability(
@@ -154,13 +138,16 @@ def error_probability(
     the result is the mean over the unknown error. That is exact up to 16 users, and past them
     it treats the error as Gaussian noise of its mean power. All may have the same leading axes.
     """
-    if (H := _checks.numeric("H", H)).ndim > 2:
-        return batches.error_probability_batch(H, U, taps, noise, estimate_error)
+    H = _checks.numeric("H", H)
+    if H.ndim > 2:
+        return error_probability_batch(H, U, taps, noise, estimate_error)
     H = _checks.channel_matrix(H, MAX_USERS_SERVED)
     U = _checks.complex_array("U", U, H.shape[::-1])
     taps = _checks.complex_array("taps", taps, (len(H),))
     if not taps.all():
         raise ValueError(f"taps must not be 0, but taps[{np.argmin(np.abs(taps))}] is. A unit tap such as 1 will do.")
-    noises, power = _checks.per_user("noise", noise, len(H)), float(np.vdot(U, U).real)
+    noises = _checks.per_user("noise", noise, len(H))
+    power = float(np.vdot(U, U).real)
     channel = whiten(H, noises, power)
-    return assess(channel, U, np.exp(1j * np.angle(taps)), _relative_errors(estimate_error, noises, power))[0]
+    errors = relative_errors(estimate_error, noises, power)
+    return assess(channel, U, np.exp(1j * np.angle(taps)), errors)[0]

@@ -1,7 +1,7 @@
 """One plan for every subcarrier of an OFDM band."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import ComplexArray
+from ..streams import MODULATIONS, Stream, streams_of
 from . import stacks
-from .api import precode
-from .batches import checked, checked_starts
-from .problem import Precoding
+from .api import precode, precode_streams
+from .problem import CannotServe, Precoding
 from .solver.band_search import solve_band
 from .solver.search import USES_ML_TAPS
+from .stream_arrays import checked_streams
 
 
 def _without(dead: np.ndarray, H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> Precoding:
@@ -22,7 +23,9 @@ def _without(dead: np.ndarray, H: np.ndarray, design: Callable[[ComplexArray], P
     if dead.all() or not dead.any():
         return design(H)
     found: Any = design(np.where(dead[:, None, None], H[np.argmin(dead)], H))
-    found.U[dead], found.error_probability[dead], found.error_floor[dead] = 0, 0.5, True
+    found.U[dead] = 0
+    found.error_probability[dead] = 0.5
+    found.error_floor[dead] = True
     return found
 
 
@@ -30,11 +33,12 @@ def _around_gaps(H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> 
     """Leave silent the subcarriers that nobody hears, and a few singular ones if the method refuses them."""
     try:
         return _without(~H.any(axis=(1, 2)), H, design)
-    except ValueError:
+    except CannotServe:
         if not (H.size and np.isfinite(H).all()):
             raise
         ranks = np.linalg.matrix_rank(H) + np.linalg.matrix_rank(np.concatenate([H.real, H.imag], axis=-1))
-        if not (singular := ranks < np.median(ranks)).any():
+        singular = ranks < np.median(ranks)
+        if not singular.any():
             raise
     return _without(singular, H, design)
 
@@ -48,6 +52,7 @@ def precode_band(
     weights: ArrayLike | None = None,
     estimate_error: ArrayLike = 0.0,
     start: Precoding | ArrayLike | None = None,
+    streams: Sequence[Stream] | None = None,
     modulation: str = "bpsk",
 ) -> Precoding:
     """Precode (subcarriers, streams, M), in order of frequency. Arguments and result are those of a batch.
@@ -64,29 +69,41 @@ def precode_band(
         weights: Priorities in the mean error probability.
         estimate_error: The variance of each entry of (true channel - H).
         start: The last plan for the same users, used on the subcarriers where it is the better start.
-        modulation: "bpsk", or "auto" if equal adjacent rows are a QPSK user.
+        streams: One for each row. By default each row is a user with one stream.
+        modulation: With no `streams`: "bpsk", or "auto" if equal adjacent rows are a QPSK user.
     """
     array = _checks.numeric("H", H)
     if array.ndim != 3:
         raise ValueError(f"H must be (subcarriers, users, antennas), but has shape {array.shape}. Try H[None].")
-    _checks.choice("modulation", modulation, ("bpsk", "auto"))
+    axes = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)].axes
+    compares_rows = streams is None and len(axes) > 1
+    if streams is None:
+        streams = streams_of(range(array.shape[1]))
     if not (isinstance(method, str) and method in USES_ML_TAPS and array.size):
-        each = functools.partial(
-            precode, noise=noise, method=method, power=power, weights=weights, estimate_error=estimate_error,
-            start=start, modulation=modulation,
-        )  # fmt: skip
-        return _around_gaps(array, each)
+        keywords: dict[str, Any] = {
+            "power": power,
+            "weights": weights,
+            "estimate_error": estimate_error,
+            "start": start,
+        }
+        if compares_rows:
+            return _around_gaps(array, lambda band: precode(band, noise, method, modulation=modulation, **keywords))
+        return _around_gaps(
+            array, functools.partial(precode_streams, noise=noise, method=method, streams=streams, **keywords)
+        )
+    checked_streams(streams, array.shape[1])
     stack, band = stacks.flattened(array)
     power = _checks.positive("power", power)
-    noises, variances = stack.per_user("noise", noise), stack.per_user("estimate_error", estimate_error)
+    noises = stack.per_user("noise", noise)
+    variances = stack.per_user("estimate_error", estimate_error)
     priorities = stack.per_user("weights", 1.0 if weights is None else weights)
-    U, taps = (np.empty((stack.size, 0, 0), complex), None) if start is None else stack.starts(start, stack.K)
+    U, taps = stack.starts(start)
     U[~U.any(axis=(1, 2))] = 1  # a dead subcarrier's last plan is all zeros, and any start will do for it
 
     def check(part: slice) -> tuple[Any, ...]:
         channels, errors = stacks.whitened(band[part], noises[part], variances[part], power)
-        starts = checked_starts(band[part], U[part], None if taps is None else taps[part])
+        starts = stacks.checked_starts(band[part], U[part], None if taps is None else taps[part])
         return channels, power, stacks.priorities(priorities[part]), errors, USES_ML_TAPS[method], *starts
 
-    fields: tuple[Any, ...] = solve_band(*checked(stack, check))
+    fields: tuple[Any, ...] = solve_band(*stacks.checked(stack, check))
     return Precoding(*fields)

@@ -1,5 +1,6 @@
 """The table of precoders, which feeds Python, the command line and GRC's menus."""
 
+import enum
 import functools
 import importlib
 from collections.abc import Callable
@@ -9,23 +10,42 @@ import numpy as np
 
 from .. import _checks
 from .._limits import MAX_USERS_SERVED
-from .._plugins import Plugin, resolve
+from .._plugins import Plugin, PluginError, resolve
+from ..streams import MODULATIONS
 from .baselines import linear
-from .problem import Problem, Solution, ml_taps
-from .solver import search as solver
+from .problem import CannotServe, Problem, Solution, ml_taps
+from .solver import search
+from .stream_arrays import StreamArrays
+
+
+class Pairing(enum.Enum):
+    """How a method serves a user that has two streams."""
+
+    ONE_BEAM = enum.auto()  # on the two axes of a beam that it designs for the user as a whole
+    FIXED_AXES = enum.auto()  # with a beam each, and taps that start a quarter turn apart
+    FREE = enum.auto()  # as if each stream were a user
 
 
 class Method(NamedTuple):
-    """One precoder, and the users that it can take.
-
-    `qpsk` says how it serves a user's two streams: on the two axes of one "beam", which it designs for
-    the user as a whole; on "axes" that are fixed a quarter turn apart, with a beam each; or "free".
-    """
+    """One precoder, and the users that it can take."""
 
     solve: Callable[[Problem], Solution]
-    qpsk: str
+    pairing: Pairing
+    seconds: Callable[[int, int], float] | None = None  # rough cost of K by M, if `solve` takes a stack of problems
     max_users: int = MAX_USERS_SERVED
     users_per_antenna: int = MAX_USERS_SERVED
+
+
+class SingularInPlugin(CannotServe, PluginError):
+    """A user's precoder met a singular matrix, as zero forcing does on dependent channels."""
+
+
+def _search_seconds(K: int, M: int) -> float:
+    return 2e-7 * K**3 + 1e-7 * K * M**2 + 2e-6
+
+
+def _formula_seconds(K: int, M: int) -> float:
+    return 1e-8 * K * M * min(K, M) + 2e-6
 
 
 def _on_demand(module: str, function: str) -> Callable[[Problem], Solution]:
@@ -33,18 +53,19 @@ def _on_demand(module: str, function: str) -> Callable[[Problem], Solution]:
     return lambda problem: getattr(importlib.import_module(module, __package__), function)(problem)
 
 
+_ALTERNATING = ".baselines.alternating"
 METHODS = {
-    "mpe": Method(solver.mpe, "free"),
-    "mpe-ml": Method(solver.mpe_ml, "free"),
-    "mpe-alternating": Method(_on_demand(".baselines.alternating", "mpe_alternating"), "axes", max_users=8),
-    "mpe-ml-alternating": Method(_on_demand(".baselines.alternating", "mpe_ml_alternating"), "axes", max_users=8),
-    "max-margin": Method(_on_demand(".baselines.max_margin", "max_margin"), "axes", max_users=32),
-    "mrt": Method(linear.mrt, "beam"),
-    "zf": Method(linear.zf, "beam", users_per_antenna=1),
-    "mmse": Method(linear.mmse, "beam"),
-    "mslnr": Method(linear.mslnr, "beam"),
-    "wl-zf": Method(linear.wl_zf, "axes", users_per_antenna=2),
-    "wl-mmse": Method(linear.wl_mmse, "axes"),
+    "mpe": Method(search.mpe, Pairing.FREE, _search_seconds),
+    "mpe-ml": Method(search.mpe_ml, Pairing.FREE, _search_seconds),
+    "mpe-alternating": Method(_on_demand(_ALTERNATING, "mpe_alternating"), Pairing.FIXED_AXES, max_users=8),
+    "mpe-ml-alternating": Method(_on_demand(_ALTERNATING, "mpe_ml_alternating"), Pairing.FIXED_AXES, max_users=8),
+    "max-margin": Method(_on_demand(".baselines.max_margin", "max_margin"), Pairing.FIXED_AXES, max_users=32),
+    "mrt": Method(linear.mrt, Pairing.ONE_BEAM, _formula_seconds),
+    "zf": Method(linear.zf, Pairing.ONE_BEAM, _formula_seconds, users_per_antenna=1),
+    "mmse": Method(linear.mmse, Pairing.ONE_BEAM, _formula_seconds),
+    "mslnr": Method(linear.mslnr, Pairing.ONE_BEAM, _formula_seconds),
+    "wl-zf": Method(linear.wl_zf, Pairing.FIXED_AXES, _formula_seconds, users_per_antenna=2),
+    "wl-mmse": Method(linear.wl_mmse, Pairing.FIXED_AXES, _formula_seconds),
 }
 PRECODERS = tuple(METHODS)
 
@@ -54,10 +75,19 @@ def precoder_named(method: Any) -> str | Plugin:
     return resolve("precoder", method, METHODS)
 
 
+def _is_singular(error: BaseException | None) -> bool:
+    return error is not None and (isinstance(error, np.linalg.LinAlgError) or _is_singular(error.__cause__))
+
+
 def _own_solution(plugin: Plugin, problem: Problem) -> Solution:
     """Call a user's precoder, check its result, and scale that to the limits."""
     noise = problem.mean_noise() / problem.power
-    result = plugin(problem.H.copy(), float(noise[0]) if (noise == noise[0]).all() else noise)
+    try:
+        result = plugin(problem.H.copy(), float(noise[0]) if (noise == noise[0]).all() else noise)
+    except PluginError as error:
+        if _is_singular(error):
+            raise SingularInPlugin(str(error)) from error.__cause__
+        raise
     U, taps = result if isinstance(result, tuple) and len(result) == 2 else (result, None)
     try:
         U = problem.fill_limits(_checks.complex_array("U", U, problem.H.shape[::-1]))
@@ -71,27 +101,59 @@ def _own_solution(plugin: Plugin, problem: Problem) -> Solution:
 
 def method_for(method: str | Plugin) -> Method:
     """Return the table's entry for a checked precoder, or one like it for a user's own."""
-    return METHODS[method] if isinstance(method, str) else Method(functools.partial(_own_solution, method), "beam")
+    if isinstance(method, str):
+        return METHODS[method]
+    return Method(functools.partial(_own_solution, method), Pairing.ONE_BEAM)
+
+
+def solve_streams(method: Method, problem: Problem, streams: StreamArrays) -> Solution:
+    """Solve a problem, or a stack of them, in which some users may have two streams."""
+    if method.pairing is Pairing.FREE or len(streams.firsts) == len(streams.owners):
+        return method.solve(problem)
+    turns = streams.turns
+    if method.pairing is Pairing.ONE_BEAM:
+        U, taps, iterations = method.solve(problem.take(streams.firsts))
+        U = problem.fill_limits(U.take(streams.owners, axis=-1) * turns)
+        return U, taps.take(streams.owners, axis=-1) / turns, iterations
+    turned = problem._replace(
+        H=problem.H / turns[:, None],
+        channel=problem.channel / turns[:, None],
+        start=problem.start and (problem.start[0], problem.start[1] * turns),
+    )
+    U, taps, iterations = method.solve(turned)
+    return U, taps / turns, iterations
 
 
 def capacity(method: Any, antennas: int, modulation: str = "bpsk") -> int:
-    """Return the most users that a precoder accepts."""
+    """Return the most users that a precoder accepts, if each has the fewest streams that the modulation allows."""
     entry = method_for(precoder_named(method))
     most = min(entry.max_users, entry.users_per_antenna * antennas)
-    return min(most, MAX_USERS_SERVED // 2 if entry.qpsk == "beam" else most // 2) if modulation == "qpsk" else most
+    each = min(MODULATIONS[modulation].axes)
+    if entry.pairing is Pairing.ONE_BEAM:
+        return min(most, MAX_USERS_SERVED // each)
+    return most // each
 
 
 def check_capacity(method: Any, users: int, antennas: int) -> None:
-    """Raise a ValueError if the precoder is unknown or cannot take this many users."""
-    if users <= capacity(method, antennas):
-        return
+    """Raise `CannotServe` if the precoder cannot take this many users, or a ValueError if it is unknown."""
     entry = method_for(precoder_named(method))
     if users > entry.max_users:
         cure = "Select users first." if users > MAX_USERS_SERVED else 'Use "mpe", or select fewer users.'
-        raise ValueError(f"{method} takes at most {entry.max_users} users, but got {users}. {cure}")
-    rule, cure = (
-        ("as many users as antennas", f'Use "mpe" or "wl-zf", which serve up to {2 * antennas}.')
-        if entry.users_per_antenna == 1
-        else ("twice as many users as antennas", 'Select fewer users, or use "mpe" for a best effort.')
-    )
-    raise ValueError(f"{method} needs at most {rule}, but got {users} users and {antennas} antennas. {cure}")
+        raise CannotServe(f"{method} takes at most {entry.max_users} users, but got {users}. {cure}")
+    if users <= entry.users_per_antenna * antennas:
+        return
+    if entry.users_per_antenna == 1:
+        rule = "as many users as antennas"
+        cure = f'Use "mpe" or "wl-zf", which serve up to {2 * antennas}.'
+    else:
+        rule = "twice as many users as antennas"
+        cure = 'Select fewer users, or use "mpe" for a best effort.'
+    raise CannotServe(f"{method} needs at most {rule}, but got {users} users and {antennas} antennas. {cure}")
+
+
+def check_streams(method: str | Plugin, streams: StreamArrays, antennas: int) -> None:
+    """Raise `CannotServe` if the precoder cannot take this many streams."""
+    count = len(streams.owners)
+    if method_for(method).pairing is Pairing.ONE_BEAM and count <= MAX_USERS_SERVED:
+        count = len(streams.firsts)
+    check_capacity(method, count, antennas)

@@ -14,12 +14,17 @@ from .._jit import compiled
 _DIRECTIONS = 48
 
 
+def peak_amplitudes(U: ComplexArray) -> RealArray:
+    """Return the `peak_amplitude` of each precoder of (..., M, K)."""
+    upward = np.where(np.angle(U) < 0, -U, U)
+    edges = np.take_along_axis(upward, np.argsort(np.angle(upward), axis=-1), axis=-1)
+    corners = edges.sum(axis=-1, keepdims=True) - 2 * np.cumsum(edges, axis=-1)
+    return np.abs(corners).max(axis=(-2, -1), initial=0.0)
+
+
 def peak_amplitude(U: ComplexArray) -> float:
     """Return the largest |x_m| over all antennas and BPSK vectors s, for x = U s."""
-    upward = np.where(np.angle(U) < 0, -U, U)
-    edges = np.take_along_axis(upward, np.argsort(np.angle(upward), axis=1), axis=1)
-    corners = edges.sum(axis=1, keepdims=True) - 2 * np.cumsum(edges, axis=1)
-    return float(np.abs(corners).max(initial=0.0))
+    return float(peak_amplitudes(U))
 
 
 @compiled

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import brief
 from .._limits import MAX_SNR_DB
-from .peak import peak_amplitude
+from .peak import peak_amplitudes
+
+
+class CannotServe(ValueError):
+    """The arguments are sound, but the method cannot take or separate these users. Another set may do."""
 
 
 @dataclass(slots=True, eq=False)
@@ -31,7 +35,10 @@ class Precoding:
 
 
 class Problem(NamedTuple):
-    """The checked arguments of `precode`, and the channel in whitened units."""
+    """The checked arguments of `precode`, and the channel in whitened units.
+
+    It has a row for each stream. In a stack of problems, every array but `bits` has one more axis in front.
+    """
 
     H: ComplexArray
     noise: RealArray
@@ -42,29 +49,68 @@ class Problem(NamedTuple):
     seed: int
     channel: ComplexArray  # H sqrt(2 / noise)
     errors: RealArray  # estimate error / noise
+    bits: IntArray  # in a symbol of each stream
 
     def fill_limits(self, U: ComplexArray) -> ComplexArray:
-        """Scale U until it meets the first of its limits."""
-        U = U / (np.abs(U).max() or 1.0)
-        size = math.sqrt(np.vdot(U, U).real / self.power)
-        return U / (max(size, peak_amplitude(U) / self.peak if self.peak else 0.0) or 1.0)
+        """Scale each U until it meets the first of its limits."""
+        U = np.array(U, np.complex128, order="C")
+        _scale_to_power(U.reshape(-1, U.shape[-2] * U.shape[-1]), self.power)
+        if self.peak:
+            U /= np.maximum(peak_amplitudes(U) / self.peak, 1.0)[..., None, None]
+        return U
 
-    def take(self, rows: np.ndarray) -> Problem:
+    def take(self, rows: IntArray) -> Problem:
         """Return the problem for some of its rows, with no start."""
-        by_row = {name: getattr(self, name)[rows] for name in ("H", "noise", "weights", "channel", "errors")}
-        return self._replace(**by_row, start=None)
+        return self._replace(
+            H=self.H.take(rows, axis=-2),
+            noise=self.noise.take(rows, axis=-1),
+            weights=self.weights.take(rows, axis=-1),
+            start=None,
+            channel=self.channel.take(rows, axis=-2),
+            errors=self.errors.take(rows, axis=-1),
+            bits=self.bits[rows],
+        )
+
+    def part(self, items: int | slice) -> Problem:
+        """Return one problem of a stack, or a shorter stack."""
+        return self._replace(
+            H=self.H[items],
+            noise=self.noise[items],
+            weights=self.weights[items],
+            start=self.start and (self.start[0][items], self.start[1][items]),
+            channel=self.channel[items],
+            errors=self.errors[items],
+        )
 
     def mean_noise(self) -> RealArray:
         """Return each user's noise variance with the mean effect of its estimate error."""
         return self.noise * (1 + self.errors * self.power)
 
 
-Solution = tuple[ComplexArray, ComplexArray, int]  # U, taps, iterations
+Solution = tuple[ComplexArray, ComplexArray, Any]  # U, taps, and the iterations: a number, or a stack's array
+
+
+@brief
+def _scale_to_power(rows: ComplexArray, power: float) -> None:
+    """Scale each row that is not zero to a sum |x|^2 of `power`, with no overflow or underflow on the way."""
+    for row in rows:
+        largest = 0.0
+        for x in row:
+            largest = max(largest, abs(x.real), abs(x.imag))
+        if not largest:
+            continue
+        total = 0.0
+        for i in range(len(row)):
+            row[i] = complex(row[i].real / largest, row[i].imag / largest)
+            total += row[i].real ** 2 + row[i].imag ** 2
+        for i in range(len(row)):
+            row[i] *= math.sqrt(power / total)
 
 
 @brief
 def _whitened(H: ComplexArray, noise: RealArray) -> tuple[ComplexArray, float]:
-    channel, strongest = np.empty_like(H), 0.0
+    channel = np.empty_like(H)
+    strongest = 0.0
     for j in range(H.shape[0]):
         scale = math.sqrt(2.0) / math.sqrt(noise[j])
         for m in range(H.shape[1]):
@@ -90,12 +136,13 @@ def ml_taps(H: ComplexArray, U: ComplexArray) -> ComplexArray:
 
 def real_form(H: ComplexArray) -> RealArray:
     """Return the (K, 2M) real matrix that maps (Re x, Im x) to Re(H x)."""
-    return np.hstack([H.real, -H.imag])
+    return np.concatenate([H.real, -H.imag], axis=-1)
 
 
 def complex_form(V: RealArray) -> ComplexArray:
     """Return the (M, K) precoder whose real and imaginary parts are stacked in V."""
-    return V[: len(V) // 2] + 1j * V[len(V) // 2 :]
+    M = V.shape[-2] // 2
+    return V[..., :M, :] + 1j * V[..., M:, :]
 
 
 def sign_patterns(K: int) -> RealArray:

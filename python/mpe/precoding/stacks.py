@@ -2,8 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,9 @@ from .. import _checks
 from .._arrays import ComplexArray, RealArray
 from .._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_USERS_SERVED
 from .._plugins import PluginError
-from .problem import Precoding, whiten
+from .problem import CannotServe, Precoding, ml_taps, whiten
+
+Checked = TypeVar("Checked")
 
 
 class Stack(NamedTuple):
@@ -21,6 +23,20 @@ class Stack(NamedTuple):
     axes: tuple[int, ...]
     K: int
     M: int
+
+    @classmethod
+    def of(cls, H: np.ndarray) -> "Stack":
+        """Check a batch's shape."""
+        K, M = H.shape[-2:]
+        if not (0 < K <= MAX_USERS_SERVED and 0 < M <= MAX_ANTENNAS):
+            raise ValueError(
+                f"H must end in an axis of 1 to {MAX_USERS_SERVED} users and one of 1 to {MAX_ANTENNAS} antennas, "
+                f"but has shape {H.shape}. Put the batch's axes first."
+            )
+        if H.size > MAX_BATCH_ENTRIES:
+            raise ValueError(f"H has {H.size:,} entries, past the limit of {MAX_BATCH_ENTRIES:,}. Pass it in parts.")
+        _checks.within_memory(H, 80, 120)
+        return cls(H.shape[:-2], K, M)
 
     @property
     def size(self) -> int:
@@ -37,7 +53,7 @@ class Stack(NamedTuple):
         try:
             yield
         except ValueError as error:
-            kind = PluginError if isinstance(error, PluginError) else ValueError
+            kind = type(error) if isinstance(error, (CannotServe, PluginError)) else ValueError
             raise kind(f"at {self.where(item)}: {error}") from error
 
     def spread(self, name: str, value: ArrayLike, shape: tuple[int, ...], dtype: type = complex) -> np.ndarray:
@@ -48,7 +64,7 @@ class Stack(NamedTuple):
         with contextlib.suppress(ValueError):
             if dtype is float or array.shape[-len(shape) :] == shape:
                 result: np.ndarray = np.empty((*self.axes, *shape), dtype)
-                result[...] = np.broadcast_to(array, result.shape)
+                result[...] = np.broadcast_to(array, result.shape) if array.ndim else array
                 return result.reshape(self.size, *shape)
         hint = f" For one number to a matrix, pass {name}[..., None]." if array.shape == self.axes else ""
         raise ValueError(
@@ -60,24 +76,18 @@ class Stack(NamedTuple):
         """Broadcast real numbers against (..., K), and return them as (size, K)."""
         return self.spread(name, value, (self.K,), float)
 
-    def starts(self, start: Precoding | ArrayLike, streams: int) -> tuple[ComplexArray, ComplexArray | None]:
-        """Return a start's U for every matrix, and its taps if it has any."""
+    def starts(self, start: Precoding | ArrayLike | None) -> tuple[ComplexArray, ComplexArray | None]:
+        """Return a start's U for every matrix, which is empty for no start, and its taps if it has any."""
+        if start is None:
+            return np.empty((self.size, 0, 0), complex), None
         if isinstance(start, Precoding):
-            return self.spread("start", start.U, (self.M, streams)), self.spread("start.taps", start.taps, (streams,))
-        return self.spread("start", start, (self.M, streams)), None
+            return self.spread("start", start.U, (self.M, self.K)), self.spread("start.taps", start.taps, (self.K,))
+        return self.spread("start", start, (self.M, self.K)), None
 
 
 def flattened(H: np.ndarray) -> tuple[Stack, ComplexArray]:
     """Check a batch's shape, and return it with a complex (size, K, M) copy."""
-    stack = Stack(H.shape[:-2], *H.shape[-2:])
-    if not (0 < stack.K <= MAX_USERS_SERVED and 0 < stack.M <= MAX_ANTENNAS):
-        raise ValueError(
-            f"H must end in an axis of 1 to {MAX_USERS_SERVED} users and one of 1 to {MAX_ANTENNAS} antennas, "
-            f"but has shape {H.shape}. Put the batch's axes first."
-        )
-    if H.size > MAX_BATCH_ENTRIES:
-        raise ValueError(f"H has {H.size:,} entries, past the limit of {MAX_BATCH_ENTRIES:,}. Pass it in parts.")
-    _checks.within_memory(H, 80, 120)
+    stack = Stack.of(H)
     return stack, H.astype(np.complex128, order="C").reshape(stack.size, stack.K, stack.M)
 
 
@@ -111,3 +121,38 @@ def priorities(weights: RealArray) -> RealArray:
     if not (weights.min() >= 0 and 0 < largest.min() <= largest.max() < math.inf):
         raise ValueError("weights must be finite and at least 0, with an entry above 0 for every matrix.")
     return weights / largest
+
+
+def checked_starts(H: ComplexArray, U: ComplexArray, taps: ComplexArray | None) -> tuple[ComplexArray, ComplexArray]:
+    """Check a flat batch of starts, and give ML taps to one that has none. An empty U is no start."""
+    if not U.size:
+        return U, np.empty((len(U), 0), complex)
+    power = energies(U)
+    if not (0 < power.min() <= power.max() < math.inf and (taps is None or energies(taps).max() < math.inf)):
+        raise ValueError("start must have finite taps and a finite power above 0. Leave it out for a cold start.")
+    return U, ml_taps(H, U) if taps is None else taps
+
+
+def checked(stack: Stack, check: Callable[[slice], Checked], explain: Callable[[int], Any] | None = None) -> Checked:
+    """Return `check` of the whole batch. If that fails, find the first bad matrix by halving, and name it.
+
+    `explain` may raise a more exact error for that matrix.
+    """
+    try:
+        return check(slice(None))
+    except ValueError as error:
+        failure = error
+    first = 0
+    stop = stack.size
+    while stop - first > 1:
+        middle = (first + stop) // 2
+        try:
+            check(slice(first, middle))
+            first = middle
+        except ValueError:
+            stop = middle
+    with stack.naming(first):
+        if explain:
+            explain(first)
+        check(slice(first, stop))
+    raise failure

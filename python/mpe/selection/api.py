@@ -13,8 +13,9 @@ from .. import _checks
 from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_USERS_OFFERED
 from .._plugins import Plugin, resolve
-from ..precoding import MODULATIONS, capacity, precoder_named
+from ..precoding import capacity, precoder_named
 from ..precoding.problem import whiten
+from ..streams import AXES, MODULATIONS
 from .everyone import everyone
 from .greedy import greedy, grow
 from .gus import gus
@@ -23,8 +24,12 @@ from .phase_aware import phase_aware
 from .sus import sus
 
 _METHODS: dict[str, Callable[[Offer], IntArray]] = {
-    "gus": gus, "sus": sus, "phase-aware": phase_aware, "all": everyone, "greedy": greedy,
-}  # fmt: skip
+    "gus": gus,
+    "sus": sus,
+    "phase-aware": phase_aware,
+    "all": everyone,
+    "greedy": greedy,
+}
 _PROPOSING_SUBCARRIERS = 8
 SELECTORS = tuple(_METHODS)
 BY_GOODPUT = ("phase-aware", "greedy")  # the others go by the channels alone
@@ -68,17 +73,19 @@ def select_users(
     method = selector_named(method)
     H = _checks.band_or_matrix(H, MAX_USERS_OFFERED)
     power = _checks.positive("power", power)
+    axes = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)].axes
     if noise is None:
         if method in BY_GOODPUT:
             raise ValueError(f"{method} needs noise=, since the best number of users depends on the SNR.")
-        if modulation == "auto":
-            raise ValueError('modulation="auto" needs noise=, since the best number of streams depends on the SNR.')
+        if len(axes) > 1:
+            raise ValueError(
+                f'modulation="{modulation}" needs noise=, since the best number of streams depends on the SNR.'
+            )
         H /= np.abs(H).max() or 1.0
         noise = power
-    _checks.choice("modulation", modulation, MODULATIONS)
     usable, offer = make_offer(H, noise, power, frame_bits, max_users, priorities, estimate_error)
     streams = usable[choose(method, offer, precoder_named(precoder), modulation)]
-    return streams[::2] if modulation == "qpsk" else streams
+    return streams[:: min(axes)]
 
 
 def make_offer(
@@ -107,7 +114,8 @@ def make_offer(
 
 def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:
     """Call a user's selector on the rows that are on offer, at a noise variance of 1, and check its result."""
-    result, count = plugin(offer.channel * 0.5**0.5, 1.0), len(offer.channel)
+    result = plugin(offer.channel * 0.5**0.5, 1.0)
+    count = len(offer.channel)
     try:
         rows = _checks.numeric("its result", result)
         if rows.ndim != 1 or (rows.size and (rows.dtype.kind not in "iu" or not 0 <= rows.min() <= rows.max() < count)):
@@ -126,23 +134,28 @@ def _best_of_subcarriers(pick: Callable[[Offer], IntArray], offer: Offer) -> Int
     distinct = list({frozenset(users.tolist()): users for users in choices if len(users)}.values())
     if len(distinct) < 2:
         return (distinct or choices)[0]
-    return max(distinct, key=lambda users: offer.worth(users.repeat(2 if offer.modulation == "qpsk" else 1)))
+    return max(distinct, key=lambda users: offer.worth(users.repeat(min(offer.axes))))
 
 
 def choose(method: str | Plugin, offer: Offer, precoder: str | Plugin = "mpe", modulation: str = "bpsk") -> IntArray:
     """Return the streams that a selector takes, as rows of the offer."""
     if not len(offer.channel):
         return np.empty(0, np.intp)
-    M, cap = offer.channel.shape[1], offer.max_users
-    cap = cap if precoder == "mpe" else min(cap, capacity(precoder, M, modulation))
-    cap = min(cap, M) if modulation == "qpsk" and method == "gus" else cap
-    offer = offer._replace(
-        max_users=cap, precoder="mpe" if method == "phase-aware" else precoder, modulation=modulation
-    )
+    antennas = offer.channel.shape[1]
+    axes = MODULATIONS[modulation].axes
+    fewest = min(axes)
+    cap = offer.max_users
+    if precoder != "mpe":
+        cap = min(cap, capacity(precoder, antennas, modulation))
+    if method == "gus":
+        cap = min(cap, AXES * antennas // fewest)
+    if method == "phase-aware":
+        precoder = "mpe"
+    offer = offer._replace(max_users=cap, precoder=precoder, modulation=modulation)
     if method in BY_GOODPUT:  # phase-aware packs real streams one by one, so it cannot keep them in pairs
-        return greedy(offer) if modulation == "qpsk" else _METHODS[str(method)](offer)
+        return greedy(offer) if fewest > 1 else _METHODS[str(method)](offer)
     pick = _METHODS[method] if isinstance(method, str) else functools.partial(_own_choice, method)
     users = pick(offer) if len(offer.band) == 1 or method == "all" else _best_of_subcarriers(pick, offer)
-    if modulation == "auto" and len(users):
+    if len(axes) > 1 and len(users):
         return grow(offer, np.sort(users), users, (1,))
-    return users.repeat(2) if modulation == "qpsk" else users
+    return users.repeat(fewest)

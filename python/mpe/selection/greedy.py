@@ -15,7 +15,7 @@ def grow(offer: Offer, streams: IntArray, candidates: IntArray, steps: tuple[int
         counts, best = np.bincount(streams, minlength=len(offer.channel)), None
         has_room = np.count_nonzero(counts) < offer.max_users
         for step in steps:
-            limit = 1 if offer.modulation == "bpsk" else 2
+            limit = max(offer.axes)
             for user in candidates.tolist() if len(streams) + step <= most else ():
                 if counts[user] + step <= limit and (counts[user] or has_room):
                     trial = np.sort(np.append(streams, [user] * step))
@@ -30,5 +30,4 @@ def greedy(offer: Offer) -> IntArray:
     """Add the user that raises the throughput most, until none does. Of equals, the strongest is taken."""
     candidates = shortlist(offer)
     candidates = candidates[np.argsort(-(offer.priorities * offer.strengths)[candidates], kind="stable")]
-    steps = {"bpsk": (1,), "qpsk": (2,), "auto": (1, 2)}[offer.modulation]
-    return grow(offer, np.empty(0, np.intp), candidates, steps)
+    return grow(offer, np.empty(0, np.intp), candidates, offer.axes)

@@ -6,19 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
-from .._plugins import Plugin, PluginError
-from ..precoding import precode
+from .._plugins import Plugin
+from ..precoding import CannotServe, precode_streams
 from ..precoding.band import precode_band
-from ..precoding.modulation import by_stream
+from ..streams import MODULATIONS, streams_of
+
+_NOISE = 2.0  # of a whitened channel: 1 on the real axis
 
 
 def strengths_of(band: ComplexArray) -> RealArray:
     """Return each user's squared norm, as a mean over the subcarriers."""
     return (np.einsum("nkm,nkm->k", band.real, band.real) + np.einsum("nkm,nkm->k", band.imag, band.imag)) / len(band)
-
-
-def _is_singular(error: BaseException | None) -> bool:
-    return error is not None and (isinstance(error, np.linalg.LinAlgError) or _is_singular(error.__cause__))
 
 
 class Offer(NamedTuple):
@@ -35,12 +33,22 @@ class Offer(NamedTuple):
     precoder: str | Plugin = "mpe"
     modulation: str = "bpsk"
     goodput: Callable[[IntArray], RealArray] | None = None  # of each stream, if not its error-free frames on `band`
-    rate: float = 1.0  # the most goodput that a stream can have
+    rate: float = 1.0  # the most goodput that a stream can have, for each bit of its symbols
 
     @property
     def channel(self) -> ComplexArray:
         """(users, M): a flat channel, or the middle of a band."""
         return self.band[len(self.band) // 2]
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The numbers of streams that a served user may have."""
+        return MODULATIONS[self.modulation].axes
+
+    @property
+    def bits(self) -> int:
+        """The bits in a symbol of each stream."""
+        return MODULATIONS[self.modulation].bits
 
     def spaced(self, count: int) -> ComplexArray:
         """Return up to so many of the subcarriers, evenly spread."""
@@ -53,14 +61,14 @@ class Offer(NamedTuple):
 
     def ceiling(self, streams: IntArray) -> float:
         """Return the most that some streams could be worth."""
-        return self.rate * float(self.priorities[streams].sum())
+        return self.rate * self.bits * float(self.priorities[streams].sum())
 
     def errors(self, streams: IntArray) -> RealArray:
         """Return the error probability of each of some streams, as a mean over the band."""
-        modulation = by_stream(self.modulation)
+        listed = streams_of(streams.tolist(), self.bits)
         if len(self.band) == 1:
-            return precode(self.band[0, streams], 2.0, self.precoder, modulation=modulation).error_probability
-        return precode_band(self.band[:, streams], 2.0, self.precoder, modulation=modulation).error_probability.mean(0)
+            return precode_streams(self.band[0, streams], _NOISE, self.precoder, listed).error_probability
+        return precode_band(self.band[:, streams], _NOISE, self.precoder, streams=listed).error_probability.mean(axis=0)
 
     def worth(self, streams: IntArray) -> float:
         """Return the weighted goodput of some streams, or -1 if the precoder cannot serve them together."""
@@ -68,13 +76,9 @@ class Offer(NamedTuple):
             if self.goodput is not None:
                 return float(self.priorities[streams] @ self.goodput(streams))
             errors = self.errors(streams)
-        except PluginError as error:
-            if _is_singular(error):  # a user's zero forcing, say
-                return -1.0
-            raise
-        except ValueError:  # such as zero forcing on dependent channels
+        except CannotServe:
             return -1.0
-        return float(self.priorities[streams] @ (1 - errors) ** self.frame_bits)
+        return self.bits * float(self.priorities[streams] @ (1 - errors) ** self.frame_bits)
 
     def twice(self) -> "Offer":
         """Return the offer with two rows for each user, as if each stream were a BPSK user of its own."""

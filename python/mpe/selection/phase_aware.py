@@ -17,7 +17,6 @@ import numpy as np
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
 from ..precoding.solver.packing import enter, entry_cost, leave, power_cost, safe_loading
-from .merit import delivered_bits
 from .offer import Offer
 from .sus import sus
 
@@ -166,7 +165,7 @@ def _best_for_a_band(offer: Offer, proposals: list[_Proposal]) -> IntArray:
 
 def phase_aware(offer: Offer) -> IntArray:
     """Pick the streams that maximise the priority-weighted goodput under `mpe`: one to a user, or with "auto" two."""
-    if offer.modulation == "auto":
+    if max(offer.axes) > 1:
         doubled = _nested_sets(offer.twice()._replace(max_users=2 * offer.max_users), True)
         sets = [np.sort(proposal.streams // 2) for proposal in doubled]
         return _best_of_all_sizes(offer, [rows for rows in sets if len(set(rows.tolist())) <= offer.max_users])[0]
@@ -175,17 +174,12 @@ def phase_aware(offer: Offer) -> IntArray:
     sets, merits, _ = map(list, zip(*_nested_sets(offer, offer.goodput is not None)))
     if offer.goodput is not None:
         return _best_of_all_sizes(offer, sets)[0]
-    priorities = offer.priorities
-
-    def exact(index: int) -> float:
-        return delivered_bits(offer.errors(sets[index]), offer.frame_bits, priorities[sets[index]])
-
     best = guess = int(np.argmax(merits))
-    highest = exact(guess)
+    highest = offer.worth(sets[guess])
     for step in (1, -1):
         index = guess + step
-        while 0 <= index < len(sets) and priorities[sets[index]].sum() > highest:
-            value = exact(index)
+        while 0 <= index < len(sets) and offer.ceiling(sets[index]) > highest:
+            value = offer.worth(sets[index])
             if value > highest:
                 best, highest = index, value
             elif abs(index - best) > 1:

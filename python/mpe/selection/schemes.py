@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from .. import _checks
 from .._plugins import Plugin
-from ..precoding import MODULATIONS, PRECODERS, capacity, check_capacity, precoder_named
+from ..precoding import PRECODERS, CannotServe, capacity, check_capacity, precoder_named
+from ..streams import MODULATIONS
 from .api import SELECTORS, selector_named
 
 
@@ -25,7 +26,7 @@ class Scheme(NamedTuple):
 
     def warning(self) -> str:
         """Return a sentence on a selector that picks more users than the precoder can separate, or an empty one."""
-        packs_tightly = self.selector in ("phase-aware", "gus") and self.modulation != "qpsk"
+        packs_tightly = self.selector in ("phase-aware", "gus") and 1 in MODULATIONS[self.modulation].axes
         if packs_tightly and isinstance(self.precoder, Plugin):
             return (
                 f"{self.selector} picks up to twice as many users as antennas, to suit mpe. "
@@ -45,9 +46,11 @@ class Scheme(NamedTuple):
         """
         most = capacity(self.precoder, antennas, self.modulation)
         if self.selector == "all":
-            check_capacity(self.precoder, users := min(offered, limit or offered), antennas)
+            users = min(offered, limit or offered)
+            check_capacity(self.precoder, users, antennas)
             if users > most:
-                raise ValueError(f"{self.precoder} takes {most} QPSK users here, but got {users}. Select fewer.")
+                name = self.modulation.upper()
+                raise CannotServe(f"{self.precoder} takes {most} {name} users here, but got {users}. Select fewer.")
         return min(most, limit or most)
 
 
@@ -68,7 +71,8 @@ def pairings(selectors: Any, precoders: Any, modulations: Any, defaults: Sequenc
     """Return every pairing of some lists of methods, or the defaults for none. Warn of those that do not suit."""
     pairs = [scheme[:2] for scheme in defaults]
     if selectors or precoders:
-        selectors, precoders = selectors or [defaults[-1].selector], precoders or [defaults[-1].precoder]
+        selectors = selectors or [defaults[-1].selector]
+        precoders = precoders or [defaults[-1].precoder]
         pairs = list(
             itertools.product(
                 _distinct(map(selector_named, selectors), SELECTORS),

@@ -1,34 +1,45 @@
-"""The closed-form baselines. Each scales its precoder as a whole to meet the limits."""
+"""The closed-form baselines, for one problem or a stack. Each scales its precoder as a whole to meet the limits."""
 
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
-from ..problem import Problem, Solution, complex_form, ml_taps, real_form
+from ..problem import CannotServe, Problem, Solution, complex_form, ml_taps, real_form
+
+
+def _adjoint(A: np.ndarray) -> np.ndarray:
+    return A.conj().swapaxes(-2, -1)
+
+
+def _svd(A: np.ndarray) -> tuple[np.ndarray, RealArray, np.ndarray]:
+    """Return L, s and R with A = L diag(s) R^H. The values s come as a row, with 0 for those that are only rounding."""
+    left, values, right = np.linalg.svd(A, full_matrices=False)
+    values[values < 1e-14 * values[..., :1]] = 0
+    return left, values[..., None, :], _adjoint(right)
 
 
 def _regularised_inverse(A: np.ndarray, loading: RealArray) -> np.ndarray:
     """Return A^H inverse(A A^H + diag(loading)), through an SVD so that any rank and scale are safe."""
     scale = 1 / np.sqrt(loading)
-    left, values, right = np.linalg.svd(A * scale[:, None], full_matrices=False)
-    values[values < 1e-14 * values[0]] = 0
-    return (right.conj().T * (values / (values**2 + 1))) @ left.conj().T * scale
+    left, values, right = _svd(A * scale[..., None])
+    return (right * (values / (values**2 + 1))) @ _adjoint(left) * scale[..., None, :]
 
 
 def _exact_inverse(A: np.ndarray, name: str, cure: str) -> np.ndarray:
     """Return the right inverse of A, or explain why there is none."""
-    norms = np.linalg.norm(A, axis=1)
-    rows = A / np.where(norms > 0, norms, 1)[:, None]
-    rank = np.linalg.matrix_rank(rows, tol=1e-10)
-    if rank < len(A):
-        raise ValueError(
-            f"{name} needs independent channels, but these {len(A)} users span only {rank} dimension(s): "
+    users = A.shape[-2]
+    norms = np.linalg.norm(A, axis=-1)
+    left, values, right = _svd(A / np.where(norms > 0, norms, 1)[..., None])
+    rank = (values > 1e-10).sum(axis=-1).min()
+    if rank < users:
+        raise CannotServe(
+            f"{name} needs independent channels, but these {users} users span only {rank} dimension(s): "
             f'a channel is zero, repeated or a mix of others. Drop that user, or use "{cure}" or "mpe".'
         )
-    return np.linalg.pinv(rows) / norms
+    return (right / values) @ _adjoint(left) / norms[..., None, :]
 
 
 def _loading(problem: Problem) -> RealArray:
-    return len(problem.H) * problem.mean_noise() / problem.power
+    return problem.H.shape[-2] * problem.mean_noise() / problem.power
 
 
 def _with_ml_taps(problem: Problem, U: ComplexArray) -> Solution:
@@ -37,12 +48,12 @@ def _with_ml_taps(problem: Problem, U: ComplexArray) -> Solution:
 
 
 def _on_real_axis(problem: Problem, V: RealArray) -> Solution:
-    return problem.fill_limits(complex_form(V)), np.ones(len(problem.H), complex), 0
+    return problem.fill_limits(complex_form(V)), np.ones(problem.H.shape[:-1], complex), 0
 
 
 def mrt(problem: Problem) -> Solution:
     """Maximum ratio transmission: U = H^H."""
-    return _with_ml_taps(problem, problem.H.conj().T)
+    return _with_ml_taps(problem, _adjoint(problem.H))
 
 
 def zf(problem: Problem) -> Solution:
@@ -57,11 +68,10 @@ def mmse(problem: Problem) -> Solution:
 
 def mslnr(problem: Problem) -> Solution:
     """Give each user equal power, on the beam with the best ratio of signal to leakage plus noise."""
-    left, values, right = np.linalg.svd(problem.H, full_matrices=False)
-    values[values < 1e-14 * values[0]] = 0
-    U = right.conj().T @ (left.conj() * values / (values**2 + _loading(problem)[:, None])).T
-    U[:, ~problem.H.any(axis=1)] = 0
-    norms = np.linalg.norm(U, axis=0)
+    left, values, right = _svd(problem.H)
+    U = right @ _adjoint(left * values / (values**2 + _loading(problem)[..., None]))
+    U = np.where(problem.H.any(axis=-1)[..., None, :], U, 0)
+    norms = np.linalg.norm(U, axis=-2, keepdims=True)
     return _with_ml_taps(problem, U / np.where(norms > 0, norms, 1))
 
 

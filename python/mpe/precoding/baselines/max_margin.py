@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
-from ..problem import Problem, Solution, complex_form, real_form, sign_patterns
+from ..problem import CannotServe, Problem, Solution, complex_form, real_form, sign_patterns
 from ..solver.search import mpe
 
 MAX_USERS_UNDER_PEAK = 10  # the peak limit is one cone for each antenna and symbol vector
@@ -55,7 +55,7 @@ def max_margin(problem: Problem) -> Solution:
     """Maximise the least margin, in noise deviations. Where none is positive, fall back on `mpe`."""
     K, M = problem.H.shape
     if problem.peak and K > MAX_USERS_UNDER_PEAK:
-        raise ValueError(f'max-margin with peak= takes at most {MAX_USERS_UNDER_PEAK} users, but got {K}. Use "mpe".')
+        raise CannotServe(f'max-margin with peak= takes at most {MAX_USERS_UNDER_PEAK} users, but got {K}. Use "mpe".')
     channel = problem.H * np.sqrt(2 / problem.mean_noise())[:, None]
 
     def margin(solution: Solution) -> float:

@@ -20,6 +20,12 @@ _REPORTING_NATS, _SEARCHING_NATS = 32.0, 15.0
 _REPORTING_NODES, _SEARCHING_NODES = 1 << 16, 1 << 8
 
 
+def check_bits(bits: tuple[int, ...]) -> None:
+    """Refuse streams whose symbols have a number of bits for which this file has no formula."""
+    if set(bits) - {1}:
+        raise ValueError(f"bits must be 1 for every stream, but got {list(bits)}. Give a user two streams for 2 bits.")
+
+
 @compiled
 def _integrated_with_noise(
     gains: RealArray, user: int, variance: float, reporting: bool | np.bool_, gradient: RealArray

@@ -6,7 +6,7 @@ import operator
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import compiled, in_place
 from ..baselines import linear
 from ..dense import assign_scaled, energy
@@ -122,6 +122,29 @@ def store(U: ComplexArray, taps: ComplexArray, kept_U: ComplexArray, kept_taps: 
             kept_U[m, k] = U[m, k]
 
 
+@compiled
+def _solve_each(
+    channels: ComplexArray,
+    power: float,
+    weights: RealArray,
+    errors: RealArray,
+    peak: float,
+    ml_taps: bool,
+    start_U: ComplexArray,
+    start_taps: ComplexArray,
+    U: ComplexArray,
+    taps: ComplexArray,
+    steps: IntArray,
+    doubtful: np.ndarray,
+) -> None:
+    """Fill in the last four arguments with what `solve` gives for each channel."""
+    for n in range(len(channels)):
+        found_U, found_taps, steps[n], doubtful[n] = solve(
+            channels[n], power, weights[n], errors[n], peak, ml_taps, start_U[n], start_taps[n]
+        )
+        store(found_U, found_taps, U[n], taps[n])
+
+
 def _descend_from(problem: Problem, ml_taps: bool, start: tuple[ComplexArray, ComplexArray]) -> tuple[Solution, bool]:
     U, taps, steps, doubtful = solve(
         problem.channel, problem.power, problem.weights, problem.errors, problem.peak, ml_taps, *start
@@ -152,8 +175,39 @@ def reconsider(problem: Problem, ml_taps: bool, solution: Solution) -> Solution:
     return min((own_error, solution), (error(refined), refined), (rival_error, rival), key=_BY_ERROR)[1]
 
 
+def _mpe_stack(stack: Problem, ml_taps: bool) -> Solution:
+    count, K, M = stack.H.shape
+    start_U, start_taps = stack.start or (np.empty((count, 0, 0), complex), np.empty((count, 0), complex))
+    U = np.empty((count, M, K), complex)
+    taps = np.empty((count, K), complex)
+    steps = np.empty(count, np.int64)
+    doubtful = np.empty(count, bool)
+    _solve_each(
+        stack.channel,
+        stack.power,
+        stack.weights,
+        stack.errors,
+        stack.peak,
+        ml_taps,
+        start_U,
+        start_taps,
+        U,
+        taps,
+        steps,
+        doubtful,
+    )
+    if stack.peak:
+        U = stack.fill_limits(U)
+    if not stack.start:
+        for n in np.flatnonzero(doubtful).tolist():
+            U[n], taps[n], steps[n] = reconsider(stack.part(n), ml_taps, (U[n], taps[n], steps[n]))
+    return U, taps, steps
+
+
 def mpe(problem: Problem, ml_taps: bool = False) -> Solution:
-    """Minimise the weighted error probability over the precoder and the taps."""
+    """Minimise the weighted error probability over the precoder and the taps, of one problem or a stack."""
+    if problem.H.ndim == 3:
+        return _mpe_stack(problem, ml_taps)
     solution, doubtful = _descend_from(problem, ml_taps, problem.start or _NO_START)
     return reconsider(problem, ml_taps, solution) if doubtful and not problem.start else solution
 

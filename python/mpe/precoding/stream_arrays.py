@@ -1,0 +1,67 @@
+"""A list of streams, as the arrays that the precoders index with."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._arrays import ComplexArray, IntArray
+from ..streams import AXES, Stream
+from .error.probability import check_bits
+
+
+class StreamArrays(NamedTuple):
+    """What a precoder needs to know of K streams. The arrays are shared between calls, so nothing may change them."""
+
+    firsts: IntArray  # (users,), the row of each user's first stream
+    owners: IntArray  # (K,), each stream's user, as an index of `firsts`
+    turns: ComplexArray  # (K,), 1 for a stream in phase and i for one in quadrature
+    bits: IntArray  # (K,), in a symbol
+
+
+@functools.lru_cache(maxsize=1024)
+def from_axes(axes: tuple[int, ...], bits: tuple[int, ...]) -> StreamArrays:
+    """Return the arrays of streams that lie on these axes. Each 0 begins another user."""
+    check_bits(bits)
+    is_first = np.array(axes) == 0
+    return StreamArrays(
+        firsts=np.flatnonzero(is_first),
+        owners=np.cumsum(is_first) - 1,
+        turns=np.where(is_first, 1, 1j),
+        bits=np.array(bits, np.int64),
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def evenly(users: int, each: int = 1, bits: int = 1) -> StreamArrays:
+    """Return the arrays for users that all have the same number of streams."""
+    return from_axes(tuple(range(each)) * users, (bits,) * (each * users))
+
+
+def checked_streams(streams: Sequence[Stream], rows: int) -> StreamArrays:
+    """Check that there is a stream for each row of H and that a user's are adjacent, and return their arrays."""
+    if len(streams) != rows:
+        raise ValueError(
+            f"streams must have an entry for each of H's {rows} rows, but has {len(streams)}. "
+            "Repeat the row of a user that has two streams."
+        )
+    for row, stream in enumerate(streams):
+        if not isinstance(stream, Stream):
+            raise ValueError(f"streams must hold Stream objects, but got {_checks.shown(stream)}. Try streams_of.")
+        follows_its_user = row > 0 and streams[row - 1][:2] == (stream.user, stream.axis - 1)
+        if not (stream.axis == 0 or (follows_its_user and stream.axis < AXES)):
+            raise ValueError(
+                f"streams must give a user axis 0 and then, at most, axis 1 in the next row, but row {row} is {stream}."
+            )
+    return from_axes(tuple(stream.axis for stream in streams), tuple(stream.bits for stream in streams))
+
+
+def axes_of_equal_rows(H: np.ndarray) -> IntArray:
+    """Return each row's axis, (..., K), if two equal adjacent rows of H are one user's two streams."""
+    is_repeat = (H[..., 1:, :] == H[..., :-1, :]).all(axis=-1)
+    axes = np.zeros(H.shape[:-1], np.int64)
+    for row in range(1, H.shape[-2]):
+        axes[..., row] = is_repeat[..., row - 1] & (axes[..., row - 1] == 0)
+    return axes
