@@ -252,7 +252,7 @@ def test_the_extensions_page_defines_every_field_that_is_written_with_its_defaul
     settings = {"user": 0, **vars(LinkSettings(waveform="ofdm"))}
     start_capture(tmp_path / "a", settings)
     written = json.loads((tmp_path / "a.sigmf-meta").read_text())["global"]
-    page = (ROOT / "docs/mpe.sigmf-ext.md").read_text()
+    page = (ROOT / "docs/reference/mpe.sigmf-ext.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \| false \| \w+ \| [\d.]+ \| `?(.*?)`? \|", page, re.MULTILINE)
     defaults = {key: value for key, value in written.items() if key.startswith("mpe:")}
     assert {f"mpe:{name}": json.loads(value) for name, value in rows} == defaults | {"mpe:waveform": "single-carrier"}

@@ -26,7 +26,7 @@ def fields_for(K, sequence=0):
 
 
 def by_the_specification(M, B, N, P, U, payloads):
-    """docs/ofdm-frame.md, one cell at a time."""
+    """docs/reference/ofdm-frame.md, one cell at a time."""
 
     def random(label, count):
         return list(hashlib.shake_128(f"gr-mpe/1 {label}".encode()).digest(count))
