@@ -4,15 +4,13 @@ import contextlib
 import errno
 import io
 import os
-import re
+import shutil
 import stat
 import sys
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
-
-_MOST_LINKS = 40
 
 
 @contextlib.contextmanager
@@ -63,18 +61,26 @@ class Output(io.FileIO):
 
 def _descriptor(path: Path) -> int | None:
     """Return the open descriptor that a name such as /dev/stdout leads to. A file behind it must not be replaced."""
-    for _ in range(_MOST_LINKS):
-        name = f"{os.path.realpath(path.parent)}/{path.name}"
-        if match := re.fullmatch(rf"(?:/dev|/proc/{os.getpid()})/fd/(\d+)", name):
-            if match[1] == "1":  # the commands keep their standard output under another number
-                with contextlib.suppress(AttributeError, io.UnsupportedOperation):
-                    sys.stdout.flush()
-                    return sys.stdout.fileno()
-            return int(match[1])
-        if not path.is_symlink():
-            break
-        path = path.parent / path.readlink()
-    return None
+    folder = os.path.realpath(path.parent)
+    if folder not in ("/dev/fd", f"/proc/{os.getpid()}/fd"):
+        return _descriptor(path.parent / path.readlink()) if path.is_symlink() else None
+    if path.name == "1":  # the commands keep their standard output under another number
+        with contextlib.suppress(AttributeError, io.UnsupportedOperation):
+            sys.stdout.flush()
+            return sys.stdout.fileno()
+    return int(path.name)
+
+
+def _stream(path: Path) -> Path | int | None:
+    """Return what to open if the path is a device, a pipe or a descriptor, and None if it is a file."""
+    try:
+        is_file = stat.S_ISREG(path.stat().st_mode)  # which also refuses a loop of links
+    except FileNotFoundError:
+        return None
+    descriptor = _descriptor(path)
+    if descriptor is not None:
+        return os.dup(descriptor)
+    return None if is_file else path
 
 
 def _overwrite(path: Path, content: bytes) -> None:
@@ -93,36 +99,32 @@ def _overwrite(path: Path, content: bytes) -> None:
         file.sync()
 
 
-def _write_draft(path: Path, draft: Path, content: bytes) -> bool:
-    """Write a draft with the permissions of the file at `path`. Return False if that file can only be overwritten."""
-    earlier = path.stat() if path.exists() else None
-    if earlier and not os.access(path, os.W_OK):
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-    try:
-        file = Output(draft, "x")
-    except OSError as error:
-        if earlier and error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):  # the folder is not ours to change
-            return False
-        raise
-    with file:
-        if earlier:
-            for owner in (-1, earlier.st_gid), (earlier.st_uid, -1):
-                with contextlib.suppress(AttributeError, OSError):  # only root can give a file away
-                    os.chown(draft, *owner)
-            with contextlib.suppress(OSError):  # FAT has no permissions
-                draft.chmod(stat.S_IMODE(earlier.st_mode))
+def _write_draft(draft: Path, target: Path, content: bytes) -> None:
+    """Write a draft with the owner and the permissions of its target, as far as they can be given."""
+    with Output(draft, "x") as file:
+        with contextlib.suppress(AttributeError, OSError):  # only root can give a file away, so the group goes first
+            os.chown(draft, -1, target.stat().st_gid)
+            os.chown(draft, target.stat().st_uid, -1)
+        with contextlib.suppress(OSError):  # there is no earlier file, or as on FAT no permissions
+            shutil.copymode(target, draft)
         file.write_all(content)
         file.sync()
-    return True
 
 
-def _put_in_place(draft: Path, path: Path, content: bytes) -> None:
+def _discard(draft: Path) -> None:
+    with contextlib.suppress(OSError):
+        draft.unlink()
+
+
+@contextlib.contextmanager
+def _or_overwrite(target: Path, content: bytes) -> Iterator[None]:
+    """Fall back on writing in place if the folder is not ours to change, or the file is mounted there."""
     try:
-        draft.replace(path)
+        yield
     except OSError as error:
-        if error.errno not in (errno.EBUSY, errno.EPERM):  # it is mounted there, or is another's in a shared folder
+        if error.errno not in (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY) or not target.exists():
             raise
-        _overwrite(path, content)
+        _overwrite(target, content)
 
 
 def write_together(contents: Mapping[Path, bytes]) -> None:
@@ -130,33 +132,26 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
 
     A symbolic link is followed, and an earlier file's permissions are kept. A device or a pipe is written to directly.
     """
-    drafts: dict[Path, tuple[Path, Path]] = {}
-    try:
+    written = []
+    with contextlib.ExitStack() as drafts:
         for path, content in contents.items():
             with naming(path):
-                if (descriptor := _descriptor(path)) is not None or _is_special(path):
-                    with Output(path if descriptor is None else os.dup(descriptor), "w") as file:
+                stream = _stream(path)
+                if stream is not None:
+                    with Output(stream, "w") as file:
                         file.write_all(content)
                     continue
-                target = Path(os.path.realpath(path))
-                drafts[path] = (draft := target.with_name(f".gr-mpe-{uuid.uuid4().hex}.tmp")), target
-                if not _write_draft(target, draft, content):
-                    del drafts[path]
-                    _overwrite(target, content)
-        for path, (draft, target) in drafts.items():
-            with naming(path):
-                _put_in_place(draft, target, contents[path])
-    finally:
-        for draft, _ in drafts.values():
-            with contextlib.suppress(OSError):
-                draft.unlink()
-
-
-def _is_special(path: Path) -> bool:
-    try:
-        return not stat.S_ISREG(path.stat().st_mode)
-    except FileNotFoundError:
-        return False
+                target = path.resolve()
+                if target.exists() and not os.access(target, os.W_OK):
+                    raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+                with _or_overwrite(target, content):
+                    draft = target.with_name(f".gr-mpe-{uuid.uuid4().hex}.tmp")
+                    drafts.callback(_discard, draft)
+                    _write_draft(draft, target, content)
+                    written.append((path, draft, target))
+        for path, draft, target in written:
+            with naming(path), _or_overwrite(target, contents[path]):
+                draft.replace(target)
 
 
 def write_whole(path: Path, content: bytes) -> None:
