@@ -11,6 +11,8 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from . import _sources
 from ._checks import shown
 
@@ -27,9 +29,13 @@ def _summary(error: BaseException) -> str:
 
 @functools.lru_cache(maxsize=32)
 def _run_file(path: Path, source: bytes, neighbours: tuple[tuple[Path, bytes], ...]) -> types.ModuleType:
-    """Run a file as a module. As for a script, its imports find its own neighbours, whatever was loaded before."""
+    """Run a file as a module. As for a script, its imports find its own neighbours, whatever was loaded before.
+
+    `runpy` takes only a path, and a worker on another computer has only the source.
+    """
     module = types.ModuleType("_mpe_method_" + _sources.digest([bytes(path), source]))
-    module.__file__, folder = str(path), str(path.parent)
+    module.__file__ = str(path)
+    folder = str(path.parent)
     sys.modules[module.__name__] = module  # as dataclasses and pickle expect
     names = {file.relative_to(folder).parts[0].removesuffix(".py") for file, _ in neighbours}
     hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in names}
@@ -44,26 +50,27 @@ def _run_file(path: Path, source: bytes, neighbours: tuple[tuple[Path, bytes], .
     return module
 
 
-def _module_of(file: str, source: bytes) -> types.ModuleType:
-    path = Path(file)
-    near = _sources.reached(_sources.imported_files(path, source, [path.parent]), [path.parent])
-    return _run_file(path, source, tuple(sorted(item for item in near.items() if item[0].is_relative_to(path.parent))))
+def _module_of(path: Path, source: bytes) -> types.ModuleType:
+    folders = [path.parent]
+    reached = _sources.reached(_sources.imported_files(path, source, folders), folders)
+    neighbours = sorted(item for item in reached.items() if item[0].is_relative_to(path.parent))
+    return _run_file(path, source, tuple(neighbours))
 
 
-def _file_of(item: Any) -> Path | None:
-    module = item if inspect.ismodule(item) else sys.modules.get(getattr(item, "__module__", None) or "")
-    file = getattr(module, "__file__", None)
-    return Path(file) if file and Path(file).is_file() else None
+def _files_of(*items: Any) -> list[Path]:
+    """Return the files that some modules, functions or classes come from."""
+    names = (getattr(inspect.getmodule(item), "__file__", None) for item in items)
+    return [Path(name) for name in names if name and Path(name).is_file()]
 
 
 def _code_of(function: Any) -> list[bytes]:
     """Return the file of a function and all that it imports, other installed packages aside."""
     function = getattr(function, "func", function)  # of a functools.partial
-    own = [file for file in [_file_of(function)] if file]
-    near = filter(None, map(_file_of, getattr(function, "__globals__", {}).values()))  # a notebook has no file
-    folders = [*(file.parent for file in own), *(Path(folder).resolve() for folder in sys.path)]
-    files, folders = ([path for path in paths if not _sources.is_installed(path)] for paths in (near, folders))
-    return list(_sources.reached([*own, *files], folders).values())
+    own = _files_of(function)
+    used = _files_of(*getattr(function, "__globals__", {}).values())  # a notebook has no file
+    folders = [file.parent for file in own] + [Path(folder).resolve() for folder in sys.path]
+    files = own + _sources.not_installed(used)
+    return list(_sources.reached(files, _sources.not_installed(folders)).values())
 
 
 class Plugin:
@@ -73,8 +80,10 @@ class Plugin:
         name: As the user gave it, for tables and errors.
     """
 
-    def __init__(self, kind: str, name: str, function: Any = None, source: tuple[str, bytes] | None = None) -> None:
-        self.kind, self.name, self._source = kind, name, source
+    def __init__(self, kind: str, name: str, function: Any = None, source: tuple[Path, bytes] | None = None) -> None:
+        self.kind = kind
+        self.name = name
+        self._source = source
         self._given = function is not None
         self._function: Callable[..., Any] = function if self._given else self._load()
 
@@ -84,7 +93,8 @@ class Plugin:
             module = _module_of(*self._source) if self._source else importlib.import_module(home)
         except (Exception, SystemExit) as error:
             raise self.refusal(f"could not be loaded: {_summary(error)}") from error
-        if not callable(function := getattr(module, attribute, None)):
+        function = getattr(module, attribute, None)
+        if not callable(function):
             raise self.refusal(f"was not found: {home} has no function named {attribute}.")
         return function
 
@@ -106,8 +116,6 @@ class Plugin:
         return self.name
 
     def _pickled(self) -> bytes | None:
-        import cloudpickle
-
         return cloudpickle.dumps(self._function) if self._given else None
 
     @functools.cached_property
@@ -123,10 +131,9 @@ class Plugin:
         return _unpickled, (self.kind, self.name, self._pickled(), self._source)
 
 
-def _unpickled(kind: str, name: str, pickled: bytes | None, source: tuple[str, bytes] | None) -> Plugin:
-    import cloudpickle
-
-    return Plugin(kind, name, pickled and cloudpickle.loads(pickled), source)
+def _unpickled(kind: str, name: str, pickled: bytes | None, source: tuple[Path, bytes] | None) -> Plugin:
+    function = cloudpickle.loads(pickled) if pickled else None
+    return Plugin(kind, name, function, source)
 
 
 def resolve(kind: str, method: Any, known: Collection[str]) -> str | Plugin:
@@ -144,6 +151,6 @@ def resolve(kind: str, method: Any, known: Collection[str]) -> str | Plugin:
         return Plugin(kind, method)
     path = Path(home).expanduser().resolve()
     try:
-        return Plugin(kind, method, source=(str(path), path.read_bytes()))
+        return Plugin(kind, method, source=(path, path.read_bytes()))
     except OSError as error:
         raise PluginError(f"the {kind} {method} could not be loaded: {path}: {error.strerror}.") from None

@@ -1,7 +1,9 @@
 """Hashes of source files with all that they import, so that a stored result cannot outlive its code."""
 
 import ast
+import functools
 import hashlib
+import itertools
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,25 +13,36 @@ _PACKAGE = Path(__file__).parent
 _PARSING = threading.Lock()  # Python 3.11 raises a SystemError if two threads parse at once, as Dask's may
 
 
-def is_installed(path: Path) -> bool:
-    """Whether a path belongs to the interpreter or its packages."""
-    return "site-packages" in path.parts or any(map(path.is_relative_to, (sys.prefix, sys.base_prefix)))
+def not_installed(paths: Iterable[Path]) -> list[Path]:
+    """Return the paths that belong neither to the interpreter nor to its packages."""
+    return [
+        path
+        for path in paths
+        if not (
+            "site-packages" in path.parts or path.is_relative_to(sys.prefix) or path.is_relative_to(sys.base_prefix)
+        )
+    ]
+
+
+@functools.lru_cache(maxsize=512)
+def _imports(source: bytes) -> list[tuple[int, str]]:
+    """Return each imported name, after its number of leading dots. `modulefinder` fails on a namespace package."""
+    with _PARSING:
+        tree = ast.parse(source)
+    found = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found += [(0, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            found += [(node.level, f"{node.module or ''}.{alias.name}".lstrip(".")) for alias in node.names]
+    return found
 
 
 def imported_files(path: Path, source: bytes, folders: Sequence[Path]) -> Iterator[Path]:
     """Yield the files that a module's imports name: relative ones, and absolute ones that lie in `folders`."""
-    with _PARSING:
-        tree = ast.parse(source)
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            homes, names = folders, [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            homes = [path.parents[node.level - 1]] if node.level else folders
-            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
-        else:
-            continue
-        for parts in (name.strip(".").split(".") for name in names):
-            for target in (home.joinpath(*parts[:depth]) for home in homes for depth in range(len(parts) + 1)):
+    for level, name in _imports(source):
+        for home in [path.parents[level - 1]] if level else folders:
+            for target in itertools.accumulate(name.split("."), Path.joinpath, initial=home):
                 if target != _PACKAGE and target not in folders:  # our table of public names leads everywhere
                     yield from filter(Path.is_file, (target.with_suffix(".py"), target / "__init__.py"))
 
@@ -39,7 +52,8 @@ def reached(paths: Iterable[Path], folders: Sequence[Path] = ()) -> dict[Path, b
     sources: dict[Path, bytes] = {}
     waiting = list(paths)
     while waiting:
-        if (path := waiting.pop()) not in sources:
+        path = waiting.pop()
+        if path not in sources:
             sources[path] = path.read_bytes()
             waiting += imported_files(path, sources[path], folders) if path.suffix == ".py" else ()
     return sources
