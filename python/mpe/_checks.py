@@ -49,7 +49,11 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     real = _real(value)
     if low <= real <= high and math.isfinite(real):
         return real
-    span = f" from {low:g} to {high:g}" if high < math.inf else f" of at least {low:g}" if low > -math.inf else ""
+    span = ""
+    if high < math.inf:
+        span = f" from {low:g} to {high:g}"
+    elif low > -math.inf:
+        span = f" of at least {low:g}"
     raise ValueError(f"{name} must be a finite number{span}, but got {shown(value)}.")
 
 
@@ -98,7 +102,7 @@ def numeric(name: str, value: ArrayLike, *, bools: bool = False) -> np.ndarray:
         array = np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be an array of numbers, but its rows differ in length.") from None
-    if array.dtype.kind not in "iufc" + "b" * bools:
+    if array.dtype.kind not in ("biufc" if bools else "iufc"):
         raise ValueError(f"{name} must be an array of numbers, but got {shown(value)}.")
     return array
 

@@ -110,9 +110,9 @@ def huge_sparse_file(path):
 
 
 REFUSALS = {
-    "two.npz": (lambda p: np.savez(p, a=H, b=H), r"'a' \(4, 3, 2\), 'b' \(4, 3, 2\).*variable="),
+    "two.npz": (lambda p: np.savez(p, a=H, b=H), r"'a' \(4, 3, 2\), 'b' \(4, 3, 2\).*`variable`"),
     "parts last.npy": (lambda p: np.save(p, np.stack([H[0].real, H[0].imag], -1)), 'axes="uac"'),
-    "snapshots last.npy": (lambda p: np.save(p, np.ones((4, 2, 500), complex)), "500 antennas.*axes="),
+    "snapshots last.npy": (lambda p: np.save(p, np.ones((4, 2, 500), complex)), "500 antennas.*`axes`"),
     "vector.npy": (lambda p: np.save(p, H.ravel()), "shape="),
     "sink.dat": (lambda p: H.astype("<c8").tofile(p), "shape="),
     "ragged.mat": (lambda p: scipy.io.savemat(p, {"H": cell_array([H[0], H[0, :2]])}), "differ in shape"),

@@ -136,10 +136,10 @@ def test_precode_numbers_the_users_as_the_file_does(capture):
 def test_every_axis_that_may_hold_the_two_parts_is_named(rng, tmp_path):
     H = gaussian(rng, 5, 4, 2)
     np.save(tmp_path / "a.npy", np.stack([H.real, H.imag]))
-    with pytest.raises(ValueError, match='"csua" if it is axis 0, axes="suac" if it is axis 3'):
+    with pytest.raises(ValueError, match='"csua"` if it is axis 0, `axes="suac"` if it is axis 3'):
         mpe.load_channels(tmp_path / "a.npy")
     np.save(tmp_path / "b.npy", np.ones((5, 2, 4, 3)))
-    with pytest.warns(UserWarning, match='"scua" if it is axis 1'):
+    with pytest.warns(UserWarning, match='"scua"` if it is axis 1'):
         mpe.load_channels(tmp_path / "b.npy")
 
 
@@ -147,5 +147,5 @@ def test_options_that_would_misread_a_container_are_named(rng, tmp_path):
     np.savez(path := tmp_path / "a.npz", mag=np.ones((3, 4)), phase=np.ones((3, 4)))
     with pytest.raises(ValueError, match="polar"):
         mpe.load_channels(path, variable="mag,phase")
-    with pytest.warns(UserWarning, match="layout and dtype were ignored"):
+    with pytest.warns(UserWarning, match="`layout` and `dtype` were ignored"):
         mpe.load_channels(path, variable="mag", layout="pairs")

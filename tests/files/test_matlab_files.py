@@ -89,6 +89,31 @@ def test_version_4_is_known_by_its_contents(value, tmp_path):
     np.testing.assert_array_equal(read(path), value.toarray() if scipy.sparse.issparse(value) else value)
 
 
+def test_of_version_4s_matrices_of_one_name_the_last_counts(tmp_path):
+    with (path := tmp_path / "a.mat").open("wb") as file:
+        scipy.io.savemat(file, {"H": H, "fc": 1.0}, format="4")
+        scipy.io.savemat(file, {"H": 2 * H[:3]}, format="4")
+    np.testing.assert_array_equal(read(path), 2 * H[:3])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("version", ["4", "5"])
+def test_any_one_wrong_byte_gives_channels_or_a_value_error(version, tmp_path, monkeypatch):
+    monkeypatch.setattr(_limits, "MAX_FILE_BYTES", 1 << 20)
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"H": H[:1], "S": scipy.sparse.csc_matrix(H[:1])}, format=version)
+    whole = path.read_bytes()
+    refused = 0
+    for at in range(len(whole)):
+        path.write_bytes(whole[:at] + b"\xfd" + whole[at + 1 :])
+        try:
+            read(path, "H")
+            read(path, "S")
+        except ValueError:
+            refused += 1
+    assert 0 < refused < len(whole)
+
+
 def test_a_big_endian_file_with_packed_elements_and_shrunk_parts_is_read(tmp_path):
     body = struct.pack(">8I", 6, 8, 0x806, 0, 5, 8, 2, 2) + b"\0\1\0\1H\0\0\0" + b"\0\4\0\2\1\2\3\xff"
     body += struct.pack(">II4h", 3, 8, -300, 0, 1, 2)
@@ -205,6 +230,7 @@ def test_cells_past_the_limit_are_refused_unread_and_do_not_block_another_array(
     assert peak_bytes(lambda: np.testing.assert_array_equal(read(path), H)) < 1 << 20
 
 
+@pytest.mark.filterwarnings("ignore:.*the axes that Octave shows")
 @pytest.mark.parametrize("write", [mat, mat7, mat73, octave_hdf5])
 def test_loading_takes_little_more_than_twice_the_result(write, tmp_path):
     block = np.ones((1 << 14, 4, 4), complex)

@@ -114,13 +114,13 @@ def test_every_text_form_gives_the_same_matrix(name, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message", "options", "expected"),
     [
-        (PAIRS, "layout=", {"layout": "pairs"}, [H]),
-        (HALVES, "layout=", {"layout": "halves"}, [H]),
-        (labelled(PAIRS, 1, 2, 3), "layout=", {"layout": "pairs", "index": True}, [H]),
-        ("4,3\n2,1\n", "layout=", {"layout": "complex"}, [[[4, 3], [2, 1]]]),
+        (PAIRS, "`layout`", {"layout": "pairs"}, [H]),
+        (HALVES, "`layout`", {"layout": "halves"}, [H]),
+        (labelled(PAIRS, 1, 2, 3), "`layout`", {"layout": "pairs", "index": True}, [H]),
+        ("4,3\n2,1\n", "`layout`", {"layout": "complex"}, [[[4, 3], [2, 1]]]),
         ("1,234+2j\t1j\n", "decimal=", {"decimal": ","}, [[[1.234 + 2j, 1j]]]),
         ("1,234+2j\t1j\n", "decimal=", {"decimal": "."}, [[[1234 + 2j, 1j]]]),
-        ("3\n" + PLAIN, "line 1 has 1 cell.*skip_rows=", {"skip_rows": 1}, [H]),
+        ("3\n" + PLAIN, "line 1 has 1 cell.*`skip_rows`", {"skip_rows": 1}, [H]),
         ("0.7,1j\n0.2,2j\n", "column 1 has no imaginary.*layout=", {"layout": "complex"}, [[[0.7, 1j], [0.2, 2j]]]),
         ("user,a,b\n" + labelled(2 * PLAIN, *"012012"), "several rows", {"shape": (3, 2)}, [H, H]),
     ],

@@ -23,7 +23,7 @@ class SampleType(NamedTuple):
     @property
     def size(self) -> int:
         """The bytes of one sample."""
-        return self.part.itemsize * (1 + self.is_complex)
+        return 2 * self.part.itemsize if self.is_complex else self.part.itemsize
 
 
 def radio_type(name: str) -> SampleType | None:
@@ -32,13 +32,16 @@ def radio_type(name: str) -> SampleType | None:
     found = _RADIO_NAME.fullmatch(_OTHER_SPELLINGS.get(name[:2], name[:2]) + name[2:])
     if not found:
         return None
-    order, kind, bits = ">" if found[2] == "be" else "<", found[1][1], int(found[1][2:])
+    order = ">" if found[2] == "be" else "<"
+    kind = found[1][1]
+    bits = int(found[1][2:])
     return SampleType(np.dtype(f"{order}{kind}{bits // 8}"), name[0] != "r")
 
 
 def sample_type(name: Any) -> SampleType:
     """Check the option `dtype`."""
-    if isinstance(name, str) and (found := radio_type(name)):
+    found = radio_type(name) if isinstance(name, str) else None
+    if found:
         return found
     if not isinstance(name, str) or re.fullmatch(r"[<>=]?(?:[cfiu]\d+|[a-z]{3,}\d*)", name):
         with contextlib.suppress(TypeError, ValueError):

@@ -35,8 +35,8 @@ def chosen(H: ComplexArray, wanted: Mapping[str, Places]) -> ComplexArray:
     """Return the wanted snapshots, subcarriers, users and antennas, in the order given."""
     if H.ndim == 3 and wanted["subcarriers"] is not None:
         raise ValueError(
-            'to choose subcarriers, mark their axis with f, as in axes="sfua" (--axes). That keeps a band. '
-            "Add flat=True (--flat) to make each subcarrier a snapshot."
+            'to choose subcarriers, mark their axis with f, as in `axes="sfua"`. That keeps a band. '
+            "Add `flat=True` to make each subcarrier a snapshot."
         )
     if all(places is None for places in wanted.values()):
         return H
@@ -61,7 +61,8 @@ def without_nan(H: ComplexArray, name: str) -> ComplexArray:
     if not finite.any():
         *_, user, antenna = np.argwhere(~np.isfinite(H))[0]
         raise ValueError(f"every snapshot holds NaN or infinity, first at user {user}, antenna {antenna} (from 0).")
-    if H.ndim == 4 and (gaps := (~sound[finite]).any(axis=0).sum()):
+    gaps = (~sound[finite]).any(axis=0).sum()
+    if H.ndim == 4 and gaps:
         H[~sound] = 0
         warnings.warn(
             f"Set {gaps:,} of {H.shape[1]:,} subcarriers of {name} to zero where they hold NaN or infinity.",

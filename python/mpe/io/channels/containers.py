@@ -73,15 +73,16 @@ def read_container(lister: Lister, path: Path, options: Options) -> Found:
         raise ValueError(f"it is damaged or cut short ({type(error).__name__}: {error}).") from error
     is_real_table = lister is octave_text_variables and array.ndim == 2 and not np.iscomplexobj(array)
     if is_real_table and options.layout not in (None, "complex"):
-        np.savetxt(table := io.BytesIO(), array, "%.17g")
+        table = io.BytesIO()
+        np.savetxt(table, array, "%.17g")
         return read_text(table.getvalue(), dataclasses.replace(options, decimal=".", skip_rows=0, header=False))
     if options.layout not in (None, "complex") or options.dtype:
-        _warn(f"{path.name} states its own type, so layout and dtype were ignored. An axis of re and im is c in axes.")
-    if (
-        is_from_matlab
-        and _is_plain_hdf5(path)
-        and re.search("a.*u", options.axes or "")
-        and "/" not in (options.variable or "")
-    ):
-        _warn(f"{path.name} has the axes that Octave shows. If axes={options.axes!r} was to reverse them, drop it.")
+        _warn(
+            f"{path.name} states its own type, so `layout` and `dtype` were ignored. "
+            "An axis of re and im is c in `axes`."
+        )
+    is_reversed = re.search("a.*u", options.axes or "") is not None
+    is_by_path = "/" in (options.variable or "")
+    if is_from_matlab and is_reversed and not is_by_path and _is_plain_hdf5(path):
+        _warn(f"{path.name} has the axes that Octave shows. If `axes={options.axes!r}` was to reverse them, drop it.")
     return Found(array, options.axes, is_from_matlab)

@@ -44,7 +44,8 @@ def _is_touchstone(head: bytes) -> bool:
         return True
     if not line.startswith(b"#"):
         return False
-    rest, found = line[1:] + b" ", set()
+    rest = line[1:] + b" "
+    found = set()
     for name, pattern in _OPTION_WORDS.items():
         rest, count = re.subn(rb"(?<![^ ])(?:" + pattern + rb") ", b"", rest, count=1)
         if count and (name != "kind" or b"S" in line[1:].split()):  # "# H" is more likely a comment on a matrix

@@ -35,9 +35,11 @@ def _size_limit(path: Path, head: bytes) -> int:
 
 def _read_record(path: Path, axes: str | None) -> Found:
     array = records.replay(path, band="f" in (axes or ""))
-    if array.ndim == 4 and (axes := str(axes).rjust(4, "s")) != "sfua":
-        raise ValueError('a record knows its own axes. Give axes="sfua" to keep its subcarriers (--axes).')
-    return Found(array, axes or "sua")
+    if array.ndim < 4:
+        return Found(array, axes or "sua")
+    if str(axes).rjust(4, "s") != "sfua":
+        raise ValueError('a record knows its own axes. Give `axes="sfua"` to keep its subcarriers.')
+    return Found(array, "sfua")
 
 
 def read_array(path: Path, options: Options) -> Found:
@@ -50,16 +52,21 @@ def read_array(path: Path, options: Options) -> Found:
             head = file.read(_HEAD_BYTES)
     if not head.startswith((b"\x93NUMPY", b"MATLAB", b"\x89HDF")) and is_sigmf(path):  # which may search the folder
         return Found(read_sigmf(path, options), options.axes)
-    size, suffix = path.stat().st_size, path.suffix.lower()
+    size = path.stat().st_size
+    suffix = path.suffix.lower()
     if not head:
         raise ValueError("it is empty." if path.is_file() else "it is not a regular file.")
     if is_gzip(head):
         with gunzipped(path, _size_limit) as unpacked:
             return read_array(unpacked, options)
-    lister, is_text, is_record = lister_for(head), _is_text(path, head), records.is_record(head)
-    if not lister and (foreign := foreign_format(path, head)):
+    lister = lister_for(head)
+    is_text = _is_text(path, head)
+    is_record = records.is_record(head)
+    foreign = None if lister else foreign_format(path, head)
+    if foreign:
         raise ValueError(f"it is {foreign}")
-    if size > (limit := MAX_FILE_BYTES if lister else largest_array()):  # a container may hold much besides
+    limit = MAX_FILE_BYTES if lister else largest_array()  # a container may hold much besides
+    if size > limit:
         raise ValueError(f"its {size / 2**30:.1f} GiB are past the limit of {limit / 2**30:.2g} GiB. Split it.")
     if is_text and not is_record and size > MAX_TEXT_BYTES:
         raise ValueError(f"its {size >> 20:,} MiB are past the limit of {MAX_TEXT_BYTES >> 20} MiB for text. Use .npy.")
@@ -73,6 +80,6 @@ def read_array(path: Path, options: Options) -> Found:
         return Found(read_raw(path, options), options.axes)
     if options.dtype is not None:
         if head.isascii() or head.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")):
-            raise ValueError("it is text, and dtype is for raw files. Leave dtype out.")
+            raise ValueError("it is text, and `dtype` is for raw files. Leave `dtype` out.")
         return Found(read_raw(path, options), options.axes)
     return read_text(path.read_bytes(), options)

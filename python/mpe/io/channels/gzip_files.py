@@ -34,7 +34,8 @@ def _unpack(source: Path, target: Path, limit_for: Callable[[Path, bytes], int])
 
 def _companions(path: Path) -> set[str]:
     """Return the names of the files that can belong with this one: a detached header, or SigMF's other half."""
-    name, stem = path.name, path.stem
+    name = path.name
+    stem = path.stem
     if name.endswith(META):
         return {stem + DATA}
     meta = metadata_beside(path)
@@ -49,7 +50,10 @@ def gunzipped(path: Path, limit_for: Callable[[Path, bytes], int]) -> Iterator[P
         try:
             _unpack(path, Path(folder, name), limit_for)
             for other in _companions(path.with_name(name)):
-                if source := next(filter(Path.is_file, (path.with_name(other), path.with_name(f"{other}.gz"))), None):
+                source = path.with_name(other)
+                if not source.is_file():
+                    source = path.with_name(f"{other}.gz")
+                if source.is_file():
                     _unpack(source, Path(folder, other), limit_for)
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"its gzip stream is damaged or cut short ({error}).") from None

@@ -14,8 +14,10 @@ from .variables import Variables, numeric, unusable
 
 def _describe(name: str, opener: Callable[[], IO[bytes]]) -> Variables:
     with opener() as file:
-        short = np.lib.format.read_magic(file) == (1, 0)
-        shape, _, dtype = (np.lib.format.read_array_header_1_0 if short else np.lib.format.read_array_header_2_0)(file)
+        if np.lib.format.read_magic(file) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     if dtype.hasobject:
         reason = (
             f"{name} holds pickled Python objects, which are never loaded. Save a plain array, such as np.stack(H)."

@@ -12,7 +12,8 @@ from ..._checks import shown
 from ..._limits import largest_array
 from .text.names import POLAR, words
 
-_REAL_NAMES, _IMAGINARY_NAMES = ("real", "re", "r"), ("imaginary", "imag", "im", "i")
+_REAL_NAMES = ("real", "re", "r")
+_IMAGINARY_NAMES = ("imaginary", "imag", "im", "i")
 
 
 class Variable(NamedTuple):
@@ -30,7 +31,8 @@ Variables = dict[str, Variable]
 
 def check_size(shape: Sequence[int]) -> None:
     """Refuse an array that would pass the size limit as complex128."""
-    if 16 * math.prod(shape) > (limit := largest_array()):
+    limit = largest_array()
+    if 16 * math.prod(shape) > limit:
         raise ValueError(
             f"an array of shape {tuple(shape)} takes {16 * math.prod(shape) / 2**30:,.1f} GiB, "
             f"past the limit of {limit / 2**30:.2g} GiB. Save fewer snapshots to a file."
@@ -40,7 +42,8 @@ def check_size(shape: Sequence[int]) -> None:
 def _part_names(dtype: np.dtype) -> tuple[str, str] | None:
     """Return the real and the imaginary field of a compound type."""
     fields = {name.lower(): name for name in dtype.names or ()}
-    real, imaginary = ([fields[name] for name in names if name in fields] for names in (_REAL_NAMES, _IMAGINARY_NAMES))
+    real = [fields[name] for name in _REAL_NAMES if name in fields]
+    imaginary = [fields[name] for name in _IMAGINARY_NAMES if name in fields]
     return (real[0], imaginary[0]) if real and imaginary else None
 
 
@@ -76,7 +79,8 @@ def unusable(reason: str) -> Variable:
 
 
 def _pair(variables: Variables, real_name: str, imaginary_name: str) -> Variable:
-    real, imaginary = variables[real_name], variables[imaginary_name]
+    real = variables[real_name]
+    imaginary = variables[imaginary_name]
     if real.shape != imaginary.shape or real.is_complex or imaginary.is_complex:
         return unusable(
             f"{real_name} {real.shape} and {imaginary_name} {imaginary.shape} are not two real arrays of one shape, "
@@ -114,9 +118,9 @@ def _listing(variables: Variables) -> str:
 
 def _rank(variable: Variable) -> tuple[int, ...]:
     """Order the candidates: arrays before scalars, complex before real, and matrices before vectors."""
-    shape, long_axes = variable.shape, sum(size != 1 for size in variable.shape)
+    long_axes = sum(size != 1 for size in variable.shape)
     return (
-        min(len(shape), 2) if long_axes else 0,
+        min(len(variable.shape), 2) if long_axes else 0,
         variable.is_complex,
         variable.kind != "logical",
         long_axes >= 2,
@@ -141,7 +145,7 @@ def choose(variables: Variables, wanted: str | None) -> np.ndarray:
         best = {name: candidates[name] for name, rank in ranks.items() if rank == top}
         if len(best) > 1 and any(variable.kind != "object" for variable in best.values()):
             raise ValueError(
-                f"several arrays could be the channels: {_listing(best)}. Choose with variable= (--variable); "
+                f"several arrays could be the channels: {_listing(best)}. Choose with `variable`; "
                 'name real and imaginary parts as "RE,IM".'
             )
         variable = next(iter(best.values()))

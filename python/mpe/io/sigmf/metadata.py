@@ -44,7 +44,8 @@ class Metadata:
     """
 
     def __init__(self, file: IO[bytes]) -> None:
-        if len(text := file.read(MAX_TEXT_BYTES + 1)) > MAX_TEXT_BYTES:
+        text = file.read(MAX_TEXT_BYTES + 1)
+        if len(text) > MAX_TEXT_BYTES:
             raise ValueError(f"its metadata is past the limit of {MAX_TEXT_BYTES >> 20} MiB.")
         try:
             top = json.loads(text)
@@ -69,9 +70,11 @@ class Metadata:
         if "core:datatype" not in self.fields:
             raise ValueError("the key 'core:datatype' is missing.")
         datatype = self.fields["core:datatype"]
-        if not (sample := radio_type(str(datatype))):
+        sample = radio_type(str(datatype))
+        if not sample:
             raise ValueError(f"its core:datatype {shown(datatype)} is none of SigMF's, such as cf32_le or ci16_be.")
-        if not (channels := _whole(self.fields, "core:num_channels", 1)):
+        channels = _whole(self.fields, "core:num_channels", 1)
+        if not channels:
             raise ValueError("core:num_channels must be at least 1.")
         return sample, channels
 
@@ -92,20 +95,25 @@ class Metadata:
     def segments(self, size: int) -> list[Segment]:
         """Return the captures that have samples in a dataset of `size` bytes. Part of a sample at its end is left."""
         sample, channels = self.sample()
-        width, end = sample.size * channels, size - _whole(self.fields, "core:trailing_bytes")
+        width = sample.size * channels
+        end = size - _whole(self.fields, "core:trailing_bytes")
         if any("core:sample_start" not in entry for entry in self._captures[1:]):
             raise ValueError("the key 'core:sample_start' is missing from a capture.")
         captures = sorted(self._captures, key=lambda entry: _whole(entry, "core:sample_start"))
         starts = [_whole(entry, "core:sample_start") for entry in captures]
-        if starts[0] >= (offset := _whole(self.fields, "core:offset")):  # or else they count from the file's start
+        offset = _whole(self.fields, "core:offset")
+        if starts[0] >= offset:  # or else they count from the file's start
             starts = [start - offset for start in starts]
         if starts[0]:
-            starts, captures = [0, *starts], [{}, *captures]
-        segments, skipped = [], 0
+            starts = [0, *starts]
+            captures = [{}, *captures]
+        segments = []
+        skipped = 0
         for fields, start, stop in zip(captures, starts, [*starts[1:], size], strict=True):
             skipped += _whole(fields, "core:header_bytes")
             first_byte = skipped + start * width
-            if (samples := min(stop - start, (end - first_byte) // width)) > 0:
+            samples = min(stop - start, (end - first_byte) // width)
+            if samples > 0:
                 segments.append(Segment(first_byte, start, samples, fields))
         if first_byte > end and segments:
             warnings.warn(f"A capture starts at sample {start:,}, so the dataset is cut short.", stacklevel=2)
@@ -113,10 +121,14 @@ class Metadata:
 
     def gaps(self, segments: list[Segment]) -> list[int]:
         """Return the samples that do not follow on from the one before: some were lost, or the radio was retuned."""
-        gaps, before, frequency, stamped = [], None, None, None
+        gaps = []
+        before = None
+        frequency = None
+        stamped = None  # the last segment with a time, if no gap has come since
         for segment in segments:
             fields = segment.fields
-            tuned, has_time = fields.get("core:frequency"), fields.get("core:datetime") is not None
+            tuned = fields.get("core:frequency")
+            has_time = fields.get("core:datetime") is not None
             is_gap = None not in (frequency, tuned) and tuned != frequency
             if before and before.fields:
                 is_gap |= _samples_lost(before.fields) != _samples_lost(fields)
@@ -125,8 +137,12 @@ class Metadata:
                     is_gap |= not _is_on_time(stamped, segment, self.fields.get("core:sample_rate"))
             if is_gap:
                 gaps.append(segment.first_sample)
-            before, frequency = segment, frequency if tuned is None else tuned
-            stamped = segment if has_time else None if is_gap else stamped
+                stamped = None
+            if has_time:
+                stamped = segment
+            if tuned is not None:
+                frequency = tuned
+            before = segment
         return gaps
 
 
@@ -137,20 +153,24 @@ def _samples_lost(fields: Fields) -> int:
 
 def _time(segment: Segment) -> tuple[Fraction, int] | None:
     """Return a capture's Unix time exactly, and its number of decimals."""
-    if not (match := _DATETIME.fullmatch(str(segment.fields["core:datetime"]))):
+    match = _DATETIME.fullmatch(str(segment.fields["core:datetime"]))
+    if not match:
         return None
     try:
-        seconds, decimals = calendar.timegm(tuple(map(int, match.groups()[:6]))), match[7] or ""
+        seconds = calendar.timegm(tuple(map(int, match.groups()[:6])))
     except ValueError:
         return None
+    decimals = match[7] or ""
     return seconds + Fraction(int(decimals or 0), 10 ** len(decimals)), len(decimals)
 
 
 def _is_on_time(earlier: Segment, later: Segment, rate: Any) -> bool:
     """Return whether two captures' times differ by the samples between them, as far as their digits can tell."""
-    first, second = _time(earlier), _time(later)
+    first = _time(earlier)
+    second = _time(later)
     if not (first and second and type(rate) in (int, float) and 0 < rate < math.inf):
         return bool(earlier.fields["core:datetime"] == later.fields["core:datetime"])
-    period, last_digit = 1 / Fraction(rate), Fraction(1, 10 ** max(first[1], second[1]))
+    period = 1 / Fraction(rate)
+    last_digit = Fraction(1, 10 ** max(first[1], second[1]))
     late = second[0] - first[0] - (later.first_sample - earlier.first_sample) * period
     return abs(late) < max(min(last_digit, Fraction(1, 2)), period / 2)

@@ -113,7 +113,9 @@ def is_sigmf(path: Path) -> bool:
     """Return whether a path names SigMF metadata, an archive, a recording in one, or data with metadata beside it."""
     if path.name.endswith((META, _COLLECTION)) or any(map(_is_archive, (path, *path.parents))):
         return True
-    return metadata_beside(path) is not None if path.is_file() else not path.exists() and Path(f"{path}{META}").exists()
+    if path.is_file():
+        return metadata_beside(path) is not None
+    return not path.exists() and Path(f"{path}{META}").exists()
 
 
 def _choose(archive: Path, names: tuple[str, ...], wanted: str | None) -> str:
@@ -121,11 +123,11 @@ def _choose(archive: Path, names: tuple[str, ...], wanted: str | None) -> str:
     bases = sorted(name.removesuffix(META) for name in names if name.endswith(META) and "/._" not in f"/{name}")
     if not bases:
         raise ValueError(f"the archive holds no {META} file.")
-    chosen = [base for base in bases if base == wanted] or [
-        base for base in bases if wanted in (None, *posixpath.split(base))
-    ]
+    chosen = [base for base in bases if base == wanted]
+    if not chosen:
+        chosen = [base for base in bases if wanted in (None, *posixpath.split(base))]
     if len(chosen) != 1:
-        listed = ", ".join(bases[:10]) + ", ..." * (len(bases) > 10)
+        listed = ", ".join(bases if len(bases) <= 10 else [*bases[:10], "..."])
         raise ValueError(f"the archive holds {len(bases)} recording(s): {listed}. Name one, as {archive / bases[0]}")
     return chosen[0] + META
 
@@ -133,10 +135,12 @@ def _choose(archive: Path, names: tuple[str, ...], wanted: str | None) -> str:
 def _locate(home: Path, files: Shelf, meta: str, data: str | None = None) -> Location:
     with files.open(meta) as file:
         metadata = Metadata(file)
-    usual, named = meta.removesuffix(META) + DATA, metadata.dataset()
+    usual = meta.removesuffix(META) + DATA
+    named = metadata.dataset()
     named = named and posixpath.join(posixpath.dirname(meta), named)
     for name in [data] if data else [named, usual]:
-        if name and (size := files.size(name)) is not None:
+        size = files.size(name) if name else None
+        if name and size is not None:
             if named and name != named:
                 warnings.warn(f"{meta} names the dataset {named}, which is not there. Reading {name}.", stacklevel=2)
             return Location(home, metadata, name, size)
@@ -147,7 +151,8 @@ def _locate(home: Path, files: Shelf, meta: str, data: str | None = None) -> Loc
 
 def locate(path: Path) -> Location:
     """Find a recording from either of its files, their common name, an archive, or ARCHIVE/NAME."""
-    if archive := next(filter(_is_archive, (path, *path.parents)), None):
+    archive = next(filter(_is_archive, (path, *path.parents)), None)
+    if archive:
         wanted = None if archive == path else base_name(path.relative_to(archive))
         with shelf(archive) as files:
             return _locate(archive, files, _choose(archive, files.names, wanted))

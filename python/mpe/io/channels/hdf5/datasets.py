@@ -32,7 +32,8 @@ def array(name: str, dataset: h5py.Dataset, column_major: bool, kind: str = "den
     if dataset.external or dataset.is_virtual:
         reason = f"{name} keeps its data in other files, which are not opened. Save it as a plain dataset."
         return {"": unusable(reason)}
-    file, reference = dataset.file, dataset.ref  # an open dataset takes too much memory to keep one for each cell
+    file = dataset.file
+    reference = dataset.ref  # an open dataset takes too much memory to keep one for each cell
 
     def read() -> np.ndarray:
         stored = np.asarray(file[reference][()])

@@ -5,10 +5,9 @@ import math
 import h5py
 import numpy as np
 
-from ..matlab import octave_values
-from ..matlab import values as matlab_values
+from ..matlab import octave_values, values
 from ..variables import Variables, unusable
-from . import datasets as hdf5_datasets
+from . import datasets
 from .datasets import contents, members, numbers, text
 
 
@@ -34,14 +33,14 @@ def _cells(name: str, group: h5py.Group) -> Variables:
     keys = sorted((key for key in members(group) if key != "dims"), key=lambda key: (len(key), key))
     if len(keys) != math.prod(shape):
         raise ValueError(f"it is damaged: {name} has {len(keys):,} cells for its shape {shape}.")
-    return matlab_values.cell_array(name, shape, (value(name, group[key]) for key in keys))
+    return values.cell_array(name, shape, (value(name, group[key]) for key in keys))
 
 
 def _sparse(group: h5py.Group, kind: str) -> Variables:
-    return matlab_values.sparse(
+    return values.sparse(
         (int(numbers(group["nr"])[0]), int(numbers(group["nc"])[0])),
         "complex" in kind,
-        lambda: matlab_values.by_columns(*(numbers(group[part]) for part in ("ridx", "cidx", "data"))),
+        lambda: values.by_columns(*(numbers(group[part]) for part in ("ridx", "cidx", "data"))),
         "logical" if "bool" in kind else "sparse",
     )
 
@@ -49,25 +48,26 @@ def _sparse(group: h5py.Group, kind: str) -> Variables:
 def value(name: str, group: h5py.HLObject) -> Variables:
     """Describe one value."""
     if not _is_value(group):
-        return hdf5_datasets.array(name, group, False) if isinstance(group, h5py.Dataset) else {}
-    kind, item = text(contents(group["type"])[()]), group["value"]
+        return datasets.array(name, group, False) if isinstance(group, h5py.Dataset) else {}
+    kind = text(contents(group["type"])[()])
+    item = group["value"]
     if "OCTAVE_EMPTY_MATRIX" in group.attrs or "OCTAVE_EMPTY_MATRIX" in item.attrs or kind.endswith("string"):
         return {}
     if kind == "cell":
         return _cells(name, item)
     if kind in ("struct", "scalar struct", "class"):
         fields = item["value"] if kind == "class" else item
-        return matlab_values.struct((field, value(f"{name}.{field}", fields[field])) for field in members(fields))
+        return values.struct((field, value(f"{name}.{field}", fields[field])) for field in members(fields))
     if kind.startswith("sparse"):
         return _sparse(item, kind)
     if not isinstance(item, h5py.Dataset):
-        return matlab_values.opaque(name, kind)
+        return values.opaque(name, kind)
     if kind.endswith("range"):
         stored = contents(item)
         return octave_values.number_range(*(float(stored[part]) for part in ("base", "limit", "increment")))
     if item.size and not item.id.get_storage_size():
         return {"": unusable(f"Octave failed to write the values of {name}. Save it again with save -v7.")}
-    found = hdf5_datasets.array(name, item, True, "logical" if "bool" in kind else "dense")
+    found = datasets.array(name, item, True, "logical" if "bool" in kind else "dense")
     if found and not item.shape:
         scalar = found[""]
         return {"": scalar._replace(shape=(1, 1), read=lambda: np.reshape(scalar.read(), (1, 1)))}

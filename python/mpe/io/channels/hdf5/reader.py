@@ -8,10 +8,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..matlab import values as matlab_values
+from ..matlab import values
 from ..variables import Variables, needed
-from . import datasets as hdf5_datasets
-from . import octave as octave_hdf5
+from . import datasets, octave
 from .datasets import members, numbers, text
 
 _OLD_STYLE_OBJECT = 2  # which is stored as a struct
@@ -21,7 +20,8 @@ class _Walker:
     """Describes values. Each is visited once, however many references lead to it, and a loop of them holds nothing."""
 
     def __init__(self, file: h5py.File, is_matlab: bool) -> None:
-        self._file, self._is_matlab = file, is_matlab
+        self._file = file
+        self._is_matlab = is_matlab
         self._seen: dict[int, Variables] = {}
 
     def value(self, name: str, item: h5py.HLObject) -> Variables:
@@ -39,29 +39,29 @@ class _Walker:
         if class_name == "function_handle" or (
             attributes.get("MATLAB_object_decode", _OLD_STYLE_OBJECT) != _OLD_STYLE_OBJECT
         ):
-            return matlab_values.opaque(name, class_name)
+            return values.opaque(name, class_name)
         if "MATLAB_sparse" in attributes:
             return _sparse(item, "logical" if class_name == "logical" else "sparse")
         if isinstance(item, h5py.Group):  # a struct, or a struct array with references in each field
-            return matlab_values.struct((field, self.value(f"{name}.{field}", item[field])) for field in members(item))
+            return values.struct((field, self.value(f"{name}.{field}", item[field])) for field in members(item))
         if not isinstance(item, h5py.Dataset) or not item.size:
             return {}
         column_major = self._is_matlab or bool(class_name)
         if h5py.check_ref_dtype(item.dtype) is None:
-            return hdf5_datasets.array(name, item, column_major, "logical" if class_name == "logical" else "dense")
-        references = hdf5_datasets.contents(item)
+            return datasets.array(name, item, column_major, "logical" if class_name == "logical" else "dense")
+        references = datasets.contents(item)
         references = references.T if column_major else references
         cells = (self.value(name, self._file[reference]) if reference else {} for reference in references.T.flat)
-        return matlab_values.cell_array(name, references.shape, cells)
+        return values.cell_array(name, references.shape, cells)
 
 
 def _sparse(group: h5py.Group, kind: str) -> Variables:
-    def entries() -> matlab_values.Entries:
-        rows, values = (numbers(group[part]) if part in group else np.zeros(0) for part in ("ir", "data"))
-        return matlab_values.by_columns(rows, numbers(group["jc"]), values)
+    def entries() -> values.Entries:
+        rows, stored = (numbers(group[part]) if part in group else np.zeros(0) for part in ("ir", "data"))
+        return values.by_columns(rows, numbers(group["jc"]), stored)
 
     shape = int(group.attrs["MATLAB_sparse"]), int(group["jc"].size) - 1
-    return matlab_values.sparse(shape, "data" in group and bool(group["data"].dtype.names), entries, kind)
+    return values.sparse(shape, "data" in group and bool(group["data"].dtype.names), entries, kind)
 
 
 def _is_matlab(file: h5py.File) -> bool:
@@ -72,7 +72,7 @@ def _is_matlab(file: h5py.File) -> bool:
 def is_column_major(path: Path) -> bool:
     """Whether MATLAB or Octave wrote this HDF5 file."""
     with h5py.File(path, "r") as file:
-        return _is_matlab(file) or octave_hdf5.is_octave(file)
+        return _is_matlab(file) or octave.is_octave(file)
 
 
 @contextlib.contextmanager
@@ -81,13 +81,13 @@ def hdf5_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
     with h5py.File(path, "r") as file:
         is_matlab = _is_matlab(file)
         walker = _Walker(file, is_matlab)
-        values = {}
+        found = {}
 
         def visit(name: str, item: h5py.HLObject) -> None:
             if isinstance(item, h5py.Dataset) and not name.startswith("#"):
-                values[name] = walker.value(name, item)
+                found[name] = walker.value(name, item)
 
-        is_octave = not is_matlab and octave_hdf5.is_octave(file)
+        is_octave = not is_matlab and octave.is_octave(file)
         if is_octave and "/value" in (wanted or ""):
             is_octave = False
             warnings.warn(
@@ -96,9 +96,9 @@ def hdf5_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
                 stacklevel=1,
             )
         if is_matlab or is_octave:
-            describe = walker.value if is_matlab else octave_hdf5.value
+            describe = walker.value if is_matlab else octave.value
             names = needed([name for name in members(file) if not name.startswith("#")], wanted)
-            values = {name: describe(name, file[name]) for name in names}
+            found = {name: describe(name, file[name]) for name in names}
         else:
             file.visititems(visit)
-        yield matlab_values.named(values.items())
+        yield values.named(found.items())

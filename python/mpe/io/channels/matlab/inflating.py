@@ -23,9 +23,11 @@ class MatlabStream:
         self._rewind(Extent(0, 0, False))
 
     def _rewind(self, extent: Extent) -> None:
-        self._extent, self._next_in_file = extent, extent.start
+        self._extent = extent
+        self._next_in_file = extent.start
         self._inflater = zlib.decompressobj()
-        self._buffer, self._buffer_start = b"", 0
+        self._buffer = b""
+        self._buffer_start = 0
 
     def _inflate(self) -> bytes:
         """Return the next piece, which is empty only at the end."""
@@ -35,7 +37,8 @@ class MatlabStream:
                 self._file.seek(self._next_in_file)
                 packed = self._file.read(min(_PIECE, self._extent.end - self._next_in_file))
                 self._next_in_file += len(packed)
-            if (piece := self._inflater.decompress(packed, _PIECE)) or not packed:
+            piece = self._inflater.decompress(packed, _PIECE)
+            if piece or not packed:
                 return piece
         return b""
 
@@ -51,7 +54,8 @@ class MatlabStream:
             self._length = length or self._length
             while self._buffer_start + len(self._buffer) < position + count and (piece := self._inflate()):
                 passed = min(position - self._buffer_start, len(self._buffer))
-                self._buffer, self._buffer_start = self._buffer[passed:] + piece, self._buffer_start + passed
+                self._buffer = self._buffer[passed:] + piece
+                self._buffer_start += passed
             data = self._buffer[position - self._buffer_start : position - self._buffer_start + count]
         if len(data) < count:
             raise EOFError("a variable ends early")

@@ -12,8 +12,7 @@ import numpy as np
 
 from ...._checks import shown
 from ..variables import Variable, Variables
-from . import octave_values
-from . import values as matlab_values
+from . import octave_values, values
 
 _START = re.compile(
     rb"^[#%] name: \S+\r?\n[#%] type: (?:[\w ]*(?:scalar|bool|handle|function|object|lazy_index)\r?\n|"
@@ -50,7 +49,8 @@ class _Parser:
 
     def _until(self, pattern: re.Pattern[bytes]) -> tuple[int, int]:
         """Step to the next match, and return the span passed over."""
-        start, found = self._position, pattern.search(self._data, self._position)
+        start = self._position
+        found = pattern.search(self._data, self._position)
         self._position = found.start() if found else len(self._data)
         return start, self._position
 
@@ -78,7 +78,8 @@ class _Parser:
         return self._size(self._word(key))
 
     def _line(self) -> str:
-        start, end = self._position, self._data.find(b"\n", self._position)
+        start = self._position
+        end = self._data.find(b"\n", start)
         self._position = len(self._data) if end < 0 else end + 1
         return self._data[start : self._position].decode("latin-1")
 
@@ -94,18 +95,20 @@ class _Parser:
     def _numbers(self, name: str, span: tuple[int, int], count: int, pairs: int = 0) -> np.ndarray:
         """Parse `count` real numbers, among which are `pairs` complex ones written as (re,im)."""
         start, end = span
-        result, filled = np.empty(min(count, end - start)), 0
+        result = np.empty(min(count, end - start))
+        filled = 0
         while start < end:
             space = _SPACE.search(self._data, min(start + _CHUNK, end), end)
             stop = space.start() if space else end
             words = _MISSING.sub(b"NaN", self._data[start:stop]).translate(_PUNCTUATION).split()
             try:
-                values = [float(word) for word in words]
+                numbers = [float(word) for word in words]
             except ValueError as error:
                 raise self._damage(f"{name} holds {str(error).partition(': b')[2][:40]}", start) from None
-            if filled + len(values) <= len(result):
-                result[filled : filled + len(values)] = values
-            filled, start = filled + len(values), stop
+            if filled + len(numbers) <= len(result):
+                result[filled : filled + len(numbers)] = numbers
+            filled += len(numbers)
+            start = stop
         if filled != count or any(self._data.count(mark, *span) != pairs for mark in (b"(", b",", b")")):
             raise self._damage(f"{name} does not hold the {count - pairs:,} numbers that it states", span[0])
         if end == len(self._data) and self._data[-1:].isdigit():
@@ -114,11 +117,11 @@ class _Parser:
 
     def _values(self, name: str, kind: str, span: tuple[int, int], count: int) -> np.ndarray:
         pairs = count if "complex" in kind else 0
-        values = self._numbers(name, span, count + pairs, pairs)
+        numbers = self._numbers(name, span, count + pairs, pairs)
         if kind.startswith("float"):
             with np.errstate(over="ignore"):
-                values[:] = values.astype(np.float32)
-        return values.view(complex) if pairs else values
+                numbers[:] = numbers.astype(np.float32)
+        return numbers.view(complex) if pairs else numbers
 
     def _dense(self, name: str, kind: str, span: tuple[int, int], shape: tuple[int, ...], by_rows: bool) -> np.ndarray:
         return self._values(name, kind, span, math.prod(shape)).reshape(shape, order="C" if by_rows else "F")
@@ -127,29 +130,35 @@ class _Parser:
         count = self._count("nnz") if "sparse" in kind else 0
         by_rows = not self._has("ndims")
         shape = self._shape() if kind.endswith("matrix") else (1, 1)
-        span, is_complex = self._until(_NEXT_KEY), "complex" in kind
+        span = self._until(_NEXT_KEY)
+        is_complex = "complex" in kind
         rank = "logical" if "bool" in kind else "sparse" if "sparse" in kind else "dense"
         if "sparse" not in kind and "diagonal" not in kind:
             read = functools.partial(self._dense, name, kind, span, shape, by_rows)
             return {"": Variable(shape, is_complex, read, rank)} if all(shape) else {}
 
-        def entries() -> matlab_values.Entries:
+        def entries() -> values.Entries:
             if "diagonal" in kind:
                 diagonal = self._values(name, kind, span, min(shape))
                 return np.arange(len(diagonal)), np.arange(len(diagonal)), diagonal
-            table = self._numbers(name, span, count * (3 + is_complex), count * is_complex).reshape(-1, 3 + is_complex)
-            return table[:, 0] - 1, table[:, 1] - 1, table[:, 2:].copy().view(complex if is_complex else float)[:, 0]
+            width = 4 if is_complex else 3
+            table = self._numbers(name, span, count * width, count if is_complex else 0).reshape(-1, width)
+            stored = table[:, 2:].copy().view(complex if is_complex else float)
+            return table[:, 0] - 1, table[:, 1] - 1, stored[:, 0]
 
-        return matlab_values.sparse(shape, is_complex, entries, rank)
+        return values.sparse(shape, is_complex, entries, rank)
 
     def _permutation(self, name: str) -> Variables:
-        size, by_columns, span = self._count("size"), self._word("orient") == "c", self._until(_NEXT_KEY)
+        size = self._count("size")
+        by_columns = self._word("orient") == "c"
+        span = self._until(_NEXT_KEY)
 
-        def entries() -> matlab_values.Entries:
-            given, counted = self._numbers(name, span, size) - 1, np.arange(size)
+        def entries() -> values.Entries:
+            given = self._numbers(name, span, size) - 1
+            counted = np.arange(size)
             return (given, counted, np.ones(size)) if by_columns else (counted, given, np.ones(size))
 
-        return matlab_values.sparse((size, size), False, entries, "dense")
+        return values.sparse((size, size), False, entries, "dense")
 
     def _skip_string(self) -> None:
         """Step over characters by their count, since they may look like anything."""
@@ -163,7 +172,7 @@ class _Parser:
 
     def _cells(self, name: str) -> Variables:
         shape = self._shape()
-        return matlab_values.cell_array(name, shape, (self._variable(name)[1] for _ in range(math.prod(shape))))
+        return values.cell_array(name, shape, (self._variable(name)[1] for _ in range(math.prod(shape))))
 
     def _fields(self, name: str) -> Variables:
         """Describe a struct. In a struct array, each field is a cell array of its shape."""
@@ -171,7 +180,7 @@ class _Parser:
             self._word("classname")
         if self._has("ndims"):
             self._shape()
-        return matlab_values.struct(self._variable(name) for _ in range(self._count("length")))
+        return values.struct(self._variable(name) for _ in range(self._count("length")))
 
     def _skip_function(self, name: str) -> None:
         for key in ("octaveroot", "path", "subtype"):
@@ -205,11 +214,12 @@ class _Parser:
             self._skip_function(name)
         else:
             self._until(_NEXT_NAME)
-        return matlab_values.opaque(name, kind)
+        return values.opaque(name, kind)
 
     def _variable(self, parent: str = "") -> tuple[str, Variables]:
         self._skip_comments()
-        name, kind = self._word("name"), self._word("type").removeprefix("global ")
+        name = self._word("name")
+        kind = self._word("type").removeprefix("global ")
         whole_name = parent if name == "<cell-element>" else f"{parent}.{name}".lstrip(".")
         return name, self._value(whole_name, kind)
 
@@ -223,4 +233,4 @@ class _Parser:
 @contextlib.contextmanager
 def octave_text_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
     """List the numeric arrays. Of variables that `save -append` gave one name, the last counts, as in Octave."""
-    yield matlab_values.named(dict(_Parser(path.read_bytes()).variables()).items())
+    yield values.named(dict(_Parser(path.read_bytes()).variables()).items())

@@ -37,7 +37,7 @@ def _unreadable(reason: str, may_hold_channels: bool) -> Variable:
 def opaque(name: str, class_name: str) -> Variables:
     """Describe an object, whose contents only its own program can read."""
     way = f"table2array({name})" if class_name.endswith("table") else "a plain numeric array"
-    reason = f"{name} is a {class_name} object, which is not read. Save {way}, or choose an array with variable=."
+    reason = f"{name} is a {class_name} object, which is not read. Save {way}, or choose an array with `variable`."
     return {"": _unreadable(reason, class_name not in _NEVER_NUMBERS)}
 
 
@@ -69,18 +69,21 @@ def _stacked(name: str, shape: tuple[int, ...], cells: list[Variable]) -> Variab
 
     Axes of length 1 mean nothing in MATLAB, so a cell array of vectors is one matrix with a user in each cell.
     """
-    if objects := [cell for cell in cells if cell.kind == "object"]:
+    objects = [cell for cell in cells if cell.kind == "object"]
+    if objects:
         return objects[0]
     if len(cells) < math.prod(shape):
         reason = f"some cells of {name} are empty or hold no numbers. Save cells that all hold an array of one shape."
         return _unreadable(reason, any(math.prod(cell.shape) != 1 for cell in cells))
     if len(cells) == 1:
         return cells[0]
-    shapes, is_complex = sorted({cell.shape for cell in cells}), any(cell.is_complex for cell in cells)
+    shapes = sorted({cell.shape for cell in cells})
+    is_complex = any(cell.is_complex for cell in cells)
     if len(shapes) > 1:
         reason = f"the cells of {name} differ in shape, {shapes[0]} and {shapes[-1]}. Save cells of one shape."
         return unusable(reason)._replace(is_complex=is_complex)
-    outer, inner = tuple(size for size in shape if size != 1), shapes[0]
+    outer = tuple(size for size in shape if size != 1)
+    inner = shapes[0]
     if sum(size > 1 for size in inner) < 2:
         inner = tuple(size for size in inner if size != 1)
 
@@ -96,13 +99,16 @@ def _stacked(name: str, shape: tuple[int, ...], cells: list[Variable]) -> Variab
 def cell_array(name: str, shape: tuple[int, ...], cells: Iterable[Variables]) -> Variables:
     """Describe a cell array or a struct array, given its elements in column-major order."""
     columns: dict[str, list[Variable]] = {}
-    pieces, most = 0, _FEW_CELLS
+    pieces = 0
+    most = _FEW_CELLS
     for cell in cells:
         pieces += sum(variable.pieces for variable in cell.values()) or 1
-        if pieces > most and pieces > (most := largest_array() // _BYTES_PER_CELL):
+        if pieces > most:  # asking the system for its memory costs more than a cell
+            most = largest_array() // _BYTES_PER_CELL
+        if pieces > most:
             raise ValueError(
                 f"{name} is past the limit of {most:,} cells and fields. Join them into one array with cat, "
-                "or choose another with variable= (--variable)."
+                "or choose another with `variable`."
             )
         for end, variable in cell.items():
             columns.setdefault(end, []).append(variable)

@@ -1,6 +1,7 @@
 """MATLAB files of versions 5 to 7, as in "MAT-File Format" by MathWorks.
 
-SciPy's reader loads a whole variable before it tells what is inside. This one lists sizes first, and reads one array.
+SciPy's reader can crash the process on a damaged file, and loads a whole struct or cell array before it tells what is
+inside. This one lists sizes first, and reads one array.
 """
 
 import collections
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..variables import Variable, Variables, needed
-from . import values as matlab_values
+from . import values
 from .inflating import Extent, MatlabStream
 
 _HEADER_BYTES = 128
@@ -43,7 +44,9 @@ class _Parser:
     """Walks the elements of one variable."""
 
     def __init__(self, stream: MatlabStream, extent: Extent, order: str) -> None:
-        self._stream, self._extent, self._order = stream, extent, order
+        self._stream = stream
+        self._extent = extent
+        self._order = order
         self._position = 0
 
     def _element(self) -> _Element:
@@ -75,36 +78,40 @@ class _Parser:
             if part.size != count * dtype.itemsize:
                 raise EOFError("an array's size does not match its shape")
             for first in range(0, count, _CHUNK):
-                start, size = part.start + first * dtype.itemsize, min(_CHUNK, count - first) * dtype.itemsize
+                start = part.start + first * dtype.itemsize
+                size = min(_CHUNK, count - first) * dtype.itemsize
                 data = self._stream.read(self._extent, start, size, self._position)
                 target[first : first + _CHUNK] = np.frombuffer(data, dtype)
         return result.reshape(shape, order="F")
 
     def _sparse(self, shape: tuple[int, ...], flags: int) -> Variables:
-        rows, starts, *values = (self._element() for _ in range(4 if flags & _COMPLEX else 3))
+        rows, starts, *numbers = (self._element() for _ in range(4 if flags & _COMPLEX else 3))
+        is_logical = bool(flags & _LOGICAL)
 
         def stored(*parts: _Element) -> np.ndarray:
             count = min(parts[0].size // int(_TYPES[parts[0].type][1]), math.prod(shape) + 1)  # the rest is spare room
             return self._numbers([part._replace(size=count * int(_TYPES[part.type][1])) for part in parts], (count,))
 
-        def entries() -> matlab_values.Entries:
-            places = stored(rows).astype(np.int32), stored(starts)
-            return matlab_values.by_columns(*places, np.ones(len(places[0])) if flags & _LOGICAL else stored(*values))
+        def entries() -> values.Entries:
+            places = stored(rows).astype(np.int32)
+            return values.by_columns(places, stored(starts), np.ones(len(places)) if is_logical else stored(*numbers))
 
-        return matlab_values.sparse(shape, len(values) == 2, entries, "logical" if flags & _LOGICAL else "sparse")
+        return values.sparse(shape, len(numbers) == 2, entries, "logical" if is_logical else "sparse")
 
     def _structs(self, name: str, shape: tuple[int, ...]) -> Variables:
-        (width,), names = self._integers(), self._label()
-        fields, seen = [], collections.Counter[str]()
+        (width,) = self._integers()
+        names = self._label()
+        fields = []
+        seen = collections.Counter[str]()
         for start in range(0, len(names), width or 1):
             field = names[start : start + width].partition(b"\0")[0].decode("latin-1")
             fields.append(f"_{seen[field]}_{field}" if seen[field] else field)  # a repeated name, as SciPy gives it
             seen[field] += 1
         elements = (
-            matlab_values.struct((field, self.value(f"{name}.{field}")) for field in fields)
+            values.struct((field, self.value(f"{name}.{field}")) for field in fields)
             for _ in range(math.prod(shape) if fields else 0)
         )
-        return matlab_values.cell_array(name, shape, elements)
+        return values.cell_array(name, shape, elements)
 
     def _header(self) -> tuple[int, tuple[int, ...], str]:
         flags = self._integers()[0]
@@ -125,7 +132,8 @@ class _Parser:
             raise EOFError(f"{name} is not an array")
         if not matrix.size:
             return {}
-        end, self._position = self._position, matrix.start
+        end = self._position
+        self._position = matrix.start
         flags, shape, _ = self._header()
         kind = flags & 0xFF
         if kind in _NUMERIC:
@@ -139,7 +147,7 @@ class _Parser:
         if kind == _SPARSE:
             return self._sparse(shape, flags)
         if kind == _CELL:
-            return matlab_values.cell_array(name, shape, (self.value(name) for _ in range(math.prod(shape))))
+            return values.cell_array(name, shape, (self.value(name) for _ in range(math.prod(shape))))
         if kind == _CHAR:
             self._element()
             return {}
@@ -152,7 +160,7 @@ class _Parser:
             self._element()
             class_name = self._label().decode("latin-1")
         self._position = end
-        return matlab_values.opaque(name, class_name)
+        return values.opaque(name, class_name)
 
 
 @contextlib.contextmanager
@@ -161,16 +169,20 @@ def matlab_variables(path: Path, wanted: str | None) -> Iterator[Variables]:
     size = path.stat().st_size
     with path.open("rb") as file:
         order = "<" if file.read(_HEADER_BYTES).endswith(b"IM") else ">"
-        stream, parsers, start = MatlabStream(file), {}, _HEADER_BYTES
+        stream = MatlabStream(file)
+        parsers = {}
+        start = _HEADER_BYTES
         while start < size:
             file.seek(start)
             kind, length = struct.unpack(order + "II", file.read(8))
             end = start + 8 + length
             if kind not in (_MATRIX, _COMPRESSED) or not length or end > size:
                 raise EOFError(f"no whole variable starts at byte {start:,}")
-            parser = _Parser(stream, Extent(start + 8 * (kind == _COMPRESSED), end, kind == _COMPRESSED), order)
-            if name := parser.name():
+            extent = Extent(start + 8, end, True) if kind == _COMPRESSED else Extent(start, end, False)
+            parser = _Parser(stream, extent, order)
+            name = parser.name()
+            if name:
                 parsers[name] = parser
             start = end
-        yield matlab_values.named((name, parsers[name].value(name)) for name in needed(parsers, wanted))
+        yield values.named((name, parsers[name].value(name)) for name in needed(parsers, wanted))
         stream.finish()

@@ -38,7 +38,8 @@ def can_be_complex64(data: bytes, order: str = "<") -> bool:
     """Whether bytes that start on a sample can be complex64 channels."""
     data = data[: len(data) // 8 * 8]
     words = np.frombuffer(data, order + "u4").reshape(-1, 2)
-    exponents, is_negative = (words >> 23 & 0xFF).astype(int), words >> 31 == 1
+    exponents = (words >> 23 & 0xFF).astype(int)
+    is_negative = words >> 31 == 1
     counted = (words << 1 != 0) & ((exponents < 255) | (words << 10 != 0))  # not 0, infinity or the usual NaN
     if not counted.any():
         return True
@@ -49,15 +50,18 @@ def can_be_complex64(data: bytes, order: str = "<") -> bool:
     if min((counted & (exponents < 27)).sum(), (counted & (exponents > 227)).sum()) > many:
         return False  # numbers at both ends of the range
     # Small integers read as subnormal numbers that are all positive, and as NaN with the sign set.
-    subnormal, odd_nan = counted & (exponents == 0), counted & (exponents == 255) & is_negative
-    odd = subnormal.sum() * (not is_negative[subnormal].any()) + odd_nan.sum()
+    subnormal = counted & (exponents == 0)
+    odd = (counted & (exponents == 255) & is_negative).sum()
+    if not is_negative[subnormal].any():
+        odd += subnormal.sum()
     return odd <= many and not (order == "<" and _holds_doubles(data))
 
 
 def _information(data: bytes, dtype: str) -> float:
     """Return the share of their bits that Gaussian numbers of this spread would need. The right type needs fewest."""
-    values, bits = _as(data, dtype), 8 * np.dtype(dtype).itemsize
-    centred = values - ("u" in dtype) * 2.0 ** (bits - 1)
+    values = _as(data, dtype)
+    bits = 8 * np.dtype(dtype).itemsize
+    centred = values - 2.0 ** (bits - 1) if "u" in dtype else values
     return float(np.log2(1 + np.sqrt(2 * np.pi * np.e * np.mean(centred**2)))) / bits if values.size else 1
 
 

@@ -20,7 +20,8 @@ def detached_type(path: Path) -> str | None:
         return None
     with header.open("rb") as file:
         head = file.read(_HEADER_BYTES)
-    kind, is_real = re.search(rb"\x04type\x03\0\0\0([\0-\x06])", head), re.search(rb"\x04cplx([\0\x01])", head)
+    kind = re.search(rb"\x04type\x03\0\0\0([\0-\x06])", head)
+    is_real = re.search(rb"\x04cplx([\0\x01])", head)
     if not (is_meta_header(head) and kind and is_real):
         return None
     return "cr"[ord(is_real[1])] + _TYPES[ord(kind[1])]

@@ -14,8 +14,9 @@ from .guess import can_be_complex64, likely_type
 from .meta_sink import detached_type
 
 _COMPLEX64 = SampleType(np.dtype("<f4"), True)
-_GIVE_SHAPE = "give shape=(users, antennas) (--shape)"
-_PROBES, _PROBE_BYTES = 64, 4096
+_GIVE_SHAPE = "give `shape=(users, antennas)`"
+_PROBES = 64
+_PROBE_BYTES = 4096
 _CHUNK = 1 << 16
 
 
@@ -32,23 +33,26 @@ def _probe(path: Path, size: int) -> bytes:
 
 
 def _check_complex64(path: Path, size: int, has_shape: bool) -> None:
-    if can_be_complex64(data := _probe(path, size)):
+    data = _probe(path, size)
+    if can_be_complex64(data):
         return
     likely = likely_type(data)
     advice = (
-        f'If it is raw samples, they look like {likely}: give dtype="{likely}" (--dtype)'
+        f'If it is raw samples, they look like {likely}: give `dtype="{likely}"`'
         if likely
-        else "If it is raw samples, give their type with dtype= (--dtype), such as ci16_le or cu8"
+        else "If it is raw samples, give their type with `dtype`, such as ci16_le or cu8"
     )
+    if not has_shape:
+        advice += " and `shape=(users, antennas)`"
     raise ValueError(
-        f"it is no known format, and its values are not plausible as complex64. {advice}"
-        f"{'' if has_shape else ' and shape=(users, antennas) (--shape)'}. Naming complex64 skips this check."
+        f"it is no known format, and its values are not plausible as complex64. {advice}. "
+        "Naming complex64 skips this check."
     )
 
 
 def _samples(path: Path, sample: SampleType, count: int, is_centred: bool) -> np.ndarray:
     check_size((count,))
-    parts = np.empty(count * (1 + sample.is_complex))
+    parts = np.empty(2 * count if sample.is_complex else count)
     with path.open("rb") as file, np.errstate(invalid="ignore"):
         for first in range(0, len(parts), _CHUNK):
             piece = parts[first : first + _CHUNK]
@@ -60,7 +64,8 @@ def _samples(path: Path, sample: SampleType, count: int, is_centred: bool) -> np
 
 def read_raw(path: Path, options: Options) -> np.ndarray:
     """Read samples of the type that `dtype`, a detached header or the suffix names, or else of complex64."""
-    size, is_given = path.stat().st_size, options.dtype is not None
+    size = path.stat().st_size
+    is_given = options.dtype is not None
     name = options.dtype if is_given else detached_type(path) or path.suffix[1:]
     sample = sample_type(name) if is_given else radio_type(str(name)) or _COMPLEX64
     if sample == _COMPLEX64 and not is_given:
@@ -71,13 +76,14 @@ def read_raw(path: Path, options: Options) -> np.ndarray:
     if size % sample.size:
         raise ValueError(
             f"its {size:,} bytes are not a whole number of {sample.size}-byte {name} samples. "
-            "It is cut short, or needs another dtype= (--dtype)."
+            "It is cut short, or needs another `dtype`."
         )
     is_radio_name = radio_type(str(name)) is not None
     if not (sample.is_complex or "c" in (options.axes or "") or (is_given and is_radio_name)):
-        paired = f"c{sample.part.kind}{8 * sample.part.itemsize}" + "_be" * (sample.part.byteorder == ">")
+        order = "_be" if sample.part.byteorder == ">" else ""
+        paired = f"c{sample.part.kind}{8 * sample.part.itemsize}{order}"
         warnings.warn(
-            f'Read {path.name} as real numbers. If they are I and Q in turn, give dtype="{paired}" (--dtype).',
+            f'Read {path.name} as real numbers. If they are I and Q in turn, give `dtype="{paired}"`.',
             stacklevel=2,
         )
     return _samples(path, sample, size // sample.size, is_radio_name)
@@ -87,15 +93,17 @@ def read_sigmf(path: Path, options: Options) -> np.ndarray:
     """Read a recording's samples in the order stored, as its metadata describes them."""
     capture = Capture(path, any_kind=True)
     if options.dtype is not None and sample_type(options.dtype) != capture.sample:
-        raise ValueError(f"its SigMF metadata says {capture.datatype}, not {shown(options.dtype)}. Leave dtype out.")
+        raise ValueError(f"its SigMF metadata says {capture.datatype}, not {shown(options.dtype)}. Leave `dtype` out.")
     if options.shape is None:
         raise ValueError(f"it is a SigMF recording, which has no axes. If its samples are channels, {_GIVE_SHAPE}.")
     check_size((capture.count,))
-    samples, filled = np.empty(capture.count, complex if capture.sample.is_complex else float), 0
+    samples = np.empty(capture.count, complex if capture.sample.is_complex else float)
+    filled = 0
     for chunk in capture.chunks(raw=True):
         samples[filled : filled + len(chunk)] = chunk
         filled += len(chunk)
     block = abs(int(np.prod(options.shape)))
-    if torn := [gap for gap in capture.gaps if gap % block]:
+    torn = [gap for gap in capture.gaps if gap % block]
+    if torn:
         warnings.warn(f"{path.name} has a gap at sample {torn[0]:,}, inside a block of {options.shape}.", stacklevel=2)
     return samples

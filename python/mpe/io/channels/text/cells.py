@@ -6,13 +6,14 @@ import csv
 import re
 import sys
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from .numbers import spelling
 
 SAMPLE = 600  # rows that decide the delimiter and the width
+_LONG_LINE = 1 << 20  # characters, past which the cells are taken one at a time
 _REMARK = re.compile(" [#%!] ")
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"(?!#([,;\t|]|N/A|[A-Z/0]+[!?]))\s*([#%!]|//)")  # but not a spreadsheet's "#" or "#REF!"
@@ -48,8 +49,8 @@ def decoded(data: bytes) -> str:
     text = unicodedata.normalize("NFKC", text.translate(_LOOKALIKES))
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise ValueError(
-            "it is neither text nor a known binary format. If it is raw samples, give shape=(users, antennas) "
-            "(--shape) and their dtype= (--dtype)."
+            "it is neither text nor a known binary format. If it is raw samples, give `shape=(users, antennas)` "
+            "and their `dtype`."
         )
     return _without_brackets(text.replace("\r\n", "\n").replace("\r", "\n"))
 
@@ -57,7 +58,8 @@ def decoded(data: bytes) -> str:
 def _without_brackets(text: str) -> str:
     """Rewrite a matrix literal, from MATLAB or as NumPy prints it, with a row on each line."""
     end = text.rfind("]")
-    if end < 0 or not (start := _ASSIGNMENT.search(text)) or end < start.end():
+    start = _ASSIGNMENT.search(text) if end >= 0 else None
+    if not start or end < start.end():
         return text
     body = text[start.end() : end]
     if re.match(r"\[\s*\[", body):
@@ -72,8 +74,11 @@ def _split(line: str, delimiter: str) -> list[str]:
     line = _CPP_PAIR.sub(r"\1+\2j", line) if "(" in line else line
     if delimiter == " ":
         line = _INNER_SPACE.sub("", " ".join(line.split()))
-    lazily = (cell[0] for cell in re.finditer(f"(?<![^{delimiter}])[^{delimiter}]*", line)) if line[1 << 20 :] else None
-    cells = lazily or line.split(delimiter)
+    cells: Iterable[str]
+    if len(line) > _LONG_LINE:
+        cells = (cell[0] for cell in re.finditer(f"(?<![^{delimiter}])[^{delimiter}]*", line))
+    else:
+        cells = line.split(delimiter)
     if '"' in line:
         with contextlib.suppress(csv.Error):  # left as they are, the quotes make these cells text
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

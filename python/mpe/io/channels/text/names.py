@@ -46,7 +46,8 @@ def parts(names: Sequence[str]) -> list[tuple[str, str]] | None:
 
 def paired(names: list[str], named: list[tuple[str, str]]) -> tuple[list[int], list[int]]:
     """Return the places of the real parts among the names, and of the imaginary part of each."""
-    real, imaginary = ([i for i, (part, _) in enumerate(named) if part == wanted] for wanted in ("re", "im"))
+    real = [i for i, (part, _) in enumerate(named) if part == "re"]
+    imaginary = [i for i, (part, _) in enumerate(named) if part == "im"]
     if sorted(named[i][1] for i in real) != sorted(named[i][1] for i in imaginary):
         raise ValueError(f"the real and imaginary columns do not pair up: {shown(names)}. Mend the header.")
     by_rest = {named[i][1]: i for i in imaginary}

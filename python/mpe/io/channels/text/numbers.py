@@ -59,7 +59,7 @@ def decimal_mark(cells: Iterable[str], usual: str | None) -> str:
     if undecided is None or "," not in undecided:
         return "."
     if usual is None:
-        raise ValueError(f'{shown(undecided)} has a decimal or a thousands comma. Give decimal="," or "." (--decimal).')
+        raise ValueError(f'{shown(undecided)} has a decimal or a thousands comma. Give `decimal=","` or ".".')
     return usual
 
 

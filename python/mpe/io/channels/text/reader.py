@@ -20,7 +20,8 @@ _PREVIEW = 1 << 18  # characters
 def _new_labels(rows: Iterator[Row], columns: list[int]) -> Iterator[Row]:
     seen = set()
     for row in rows if columns else ():
-        if not row.is_comment and (label := "".join(row.cells[columns[0] :][:1])) not in seen:
+        label = "".join(row.cells[columns[0] : columns[0] + 1])
+        if not row.is_comment and label not in seen:
             seen.add(label)
             yield row
 
@@ -41,10 +42,10 @@ def _check_size(text: str, options: Options) -> None:
     if antennas > MAX_ANTENNAS:
         raise ValueError(
             f"its {antennas:,} columns are past the limit of {MAX_ANTENNAS} antennas. If they are users, give "
-            'axes="au" (--axes). If a row holds a whole matrix, give shape=(users, antennas) (--shape).'
+            '`axes="au"`. If a row holds a whole matrix, give `shape=(users, antennas)`.'
         )
     if any(islice(users, MAX_USERS_OFFERED + SAMPLE, None)):
-        raise ValueError(f"it is past the limit of {MAX_USERS_OFFERED:,} users. For snapshots, give shape= (--shape).")
+        raise ValueError(f"it is past the limit of {MAX_USERS_OFFERED:,} users. For snapshots, give `shape`.")
 
 
 def _empty_row(text: str, table: Table) -> int:
@@ -65,9 +66,12 @@ def read_text(data: bytes, options: Options) -> Found:
     except ValueError as error:  # an assumption may be the cause
         raise ValueError(" ".join([str(error), *table.doubts.values()])) from None
     if array.ndim == 2 and not options.shape and re.search(rb"\[\s*\[\s*\[", data):
-        table.doubts["blocks"] = "Its brackets are three deep, but it was read as one matrix. Give shape= (--shape)."
-    if array.ndim == 2 and (line := _empty_row(text, table)):
+        table.doubts["blocks"] = "Its brackets are three deep, but it was read as one matrix. Give `shape`."
+    line = _empty_row(text, table) if array.ndim == 2 else 0
+    if line:
         table.doubts["empty"] = f"Line {line} has only empty cells, and was left out. Remove it, or fill it with NaN."
     for doubt in table.doubts.values():
         warnings.warn(doubt, stacklevel=4)
-    return Found(array, (options.axes or "ua").rjust(3, "s") if array.ndim == 3 and not options.shape else options.axes)
+    if array.ndim == 3 and not options.shape:
+        return Found(array, (options.axes or "ua").rjust(3, "s"))
+    return Found(array, options.axes)

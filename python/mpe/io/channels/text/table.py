@@ -15,7 +15,7 @@ from .names import are_known, key
 from .numbers import COMPLEX, GARBLED, WHOLE, decimal_mark, parse, spelling
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
-_SKIP = "pass over title lines with skip_rows= (--skip-rows)"
+_SKIP = "pass over title lines with `skip_rows`"
 
 
 def _count_numbers(cells: list[str]) -> int:
@@ -27,7 +27,8 @@ class Table:
 
     def __init__(self, text: str, options: Options) -> None:
         self.doubts: dict[str, str] = {}
-        self._text, self._options = text, options
+        self._text = text
+        self._options = options
         self.delimiter = best_delimiter(text, options.decimal, options.skip_rows)
         sample = islice((row.cells for row in self._rows() if not row.is_comment), SAMPLE)
         shapes = Counter((len(cells), count) for cells in sample if (count := _count_numbers(cells)))
@@ -39,7 +40,9 @@ class Table:
             self.doubts["space"] = 'Cells like "1 -2j" were read as one number. If they are two, part them with commas.'
         marked = (cell for row in self._data() for cell in row.cells if "." in cell or "," in cell)
         mark = options.decimal or decimal_mark(marked, "," if self.delimiter == ";" else None)
-        lines, kinds, parts = array("i"), array("B"), array("d")
+        lines = array("i")
+        kinds = array("B")
+        parts = array("d")
         self.words: dict[str, int] = {}  # in `values`, a cell that is no number has its place here
         for row in self._data():
             lines.append(row.line)
@@ -49,9 +52,11 @@ class Table:
                 parts.fromlist([real if kind >= WHOLE else self.words.setdefault(cell, len(self.words)), imaginary])
         if not lines:
             raise ValueError("it has a header and no rows.")
-        self.lines, self.kinds = np.asarray(lines), np.asarray(kinds).reshape(len(lines), -1)
+        self.lines = np.asarray(lines)
+        self.kinds = np.asarray(kinds).reshape(len(lines), -1)
         self.values = np.asarray(parts).view(complex).reshape(len(lines), -1)
-        self.lowest, self.highest = self.kinds.min(axis=0), self.kinds.max(axis=0)
+        self.lowest = self.kinds.min(axis=0)
+        self.highest = self.kinds.max(axis=0)
         self.is_whole = (self.lowest == WHOLE) & (self.highest == WHOLE)
 
     def names_of(self, columns: np.ndarray) -> list[str]:
@@ -65,18 +70,20 @@ class Table:
         """Tell a title, header or note from a row of data, which must never be dropped for having a bad cell."""
         if "*" in row.cells or "..." in row.cells or re.fullmatch(r"[\d.]+e[+-]\d+ *\*", row.cells[0]):
             raise ValueError(f"line {row.line} has the scale factor or the dots of a printed matrix. Save the matrix.")
-        count, first = _count_numbers(row.cells), next(cell for cell in row.cells if cell)
+        count = _count_numbers(row.cells)
+        first = next(cell for cell in row.cells if cell)
         if len(row.cells) < self._width:
             return not (spelling(first) or re.match(r"[-+(]?[\d.]+[^ ]*$", first)) and count < max(self._numbers - 1, 2)
         is_garbled = self._width == 1 and re.match(r"[-+(]?[\d.]", first)
-        return 2 * count < self._numbers + (len(row.cells) > self._width) and not is_garbled
+        least = self._numbers + 1 if len(row.cells) > self._width else self._numbers
+        return 2 * count < least and not is_garbled
 
     def _leave_out(self, row: Row) -> None:
         fits = len(row.cells) == self._width and any(parse(cell)[0] >= GARBLED for cell in row.cells)
         if not row.is_comment and (fits or re.search(r"\d[ij]\b", " ".join(row.cells))):
             self.doubts["text"] = (
                 f"Line {row.line} has numbers, but was not read as data. Mend it if it is data. If not, start it "
-                f"with #, {_SKIP}, or give header=True (--header) if it names the columns."
+                f"with #, {_SKIP}, or give `header=True` if it names the columns."
             )
 
     def _numbers_columns(self, above: Row, top: Row, below: Row) -> bool:
@@ -88,24 +95,28 @@ class Table:
         if self._options.header is False or not cells or len(top.cells) > self._width or not (counts or stands_out):
             return False
         if self._options.header and any(map(key, above.cells)):
-            raise ValueError(f"line {above.line} or {top.line} may be the header. Leave header= out, or {_SKIP}.")
+            raise ValueError(f"line {above.line} or {top.line} may be the header. Leave `header` out, or {_SKIP}.")
         if self._options.header or (counts and start and spelling(below.cells[0])):
             return True
         is_header = counts and not all(cell.lstrip("-").isdigit() for cell in below.cells[1:] or below.cells)
         is_header &= not are_known(above.cells)
         self.doubts["header"] = (
             f"Line {top.line} may be data or number the columns, and was {'left out' if is_header else 'kept'}. "
-            "Give header=False (--no-header) if it is data, or header=True (--header) if not."
+            "Give `header=False` if it is data, or `header=True` if not."
         )
         return is_header
 
     def _data(self) -> Iterator[Row]:
         """Yield the rows of data, having set `names`, and `title` to their row if they may be a mere title."""
-        rows, said, header, above = self._rows(), self._options.header, Row(0, [], False), None
+        rows = self._rows()
+        said = self._options.header
+        header = Row(0, [], False)
+        above = None
         for top in rows:
             if not (top.is_comment or self._is_text(top)):
                 break
-            above, spare = top, len(top.cells) - self._width
+            above = top
+            spare = len(top.cells) - self._width
             fits = spare == 0 or (spare == -1 and len(top.cells) > 1)
             if fits and (are_known(top.cells) or not are_known(header.cells)):
                 header = top
@@ -121,8 +132,9 @@ class Table:
         if (data[1:] and is_open and self._numbers_columns(header, *data)) or (said and not above):
             header = data.pop(0)
         if said and not header.cells:
-            raise ValueError(f"nothing above line {top.line} names each column. Leave header= out, or {_SKIP}.")
-        width, note = max(self._width, len(header.cells)), None
+            raise ValueError(f"nothing above line {top.line} names each column. Leave `header` out, or {_SKIP}.")
+        width = max(self._width, len(header.cells))
+        note = None
         self.names = {} if said is False else dict(enumerate(header.cells, width - len(header.cells)))
         is_loose = header.is_comment or self.delimiter == " " or len(header.cells) < width
         self.title = header if is_loose and not said and header is not top else None
