@@ -8,7 +8,7 @@ parameters:
   label: Method
   dtype: string
   default: mpe
-  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse]
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint]
 - id: power
   label: Power
   dtype: real
@@ -36,7 +36,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ method in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse') or ':' in method }
+- ${ method in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint') or ':' in method }
 - ${ power > 0 }
 - ${ peak >= 0 }
 - ${ weights is None or min([1, *(weights.values() if isinstance(weights, dict) else weights)]) >= 0 }
@@ -68,8 +68,9 @@ documentation: |-
 
   Parameters:
       Method: mpe minimises the exact error probability over the precoder and the taps; mpe-ml leaves
-          each user its ML tap. The alternating methods are the paper's own, and slow. zf takes at
-          most M users and wl-zf 2M. For your own, type /path/file.py:function or module:function. Can
+          each user its ML tap. The alternating methods are the paper's own, and slow. wl-mmse-joint
+          is the strongest baseline: widely linear MMSE with the taps that minimise its sum MSE. zf takes
+          at most M users and wl-zf 2M. For your own, type /path/file.py:function or module:function. Can
           change while running.
       Power: The limit on the sum of |U|^2. Can change while running.
       Peak amplitude: The limit on each antenna's amplitude, or 0 for none. Can change while running.

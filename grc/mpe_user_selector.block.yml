@@ -13,7 +13,7 @@ parameters:
   label: Precoder
   dtype: string
   default: mpe
-  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse]
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint]
   hide: part
 - id: modulation
   label: Modulation

@@ -1,5 +1,6 @@
 import multiprocessing
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -35,7 +36,14 @@ def enumerated(H, U, taps, noise, error=0.0):
         ("mpe", 3, {"peak": 0.6, "power": np.inf}),
         ("zf", 2, {}),
         ("zf", 2, {"modulation": "qpsk"}),
+        ("zf", 2, {"modulation": "qpsk", "peak": 0.6}),
+        ("mrt", 3, {}),
+        ("mmse", 3, {"power": 2}),
+        ("mslnr", 3, {}),
+        ("wl-zf", 2, {"modulation": "qpsk"}),
         ("wl-mmse", 4, {}),
+        ("wl-mmse-joint", 5, {"peak": 0.6}),
+        ("wl-mmse-joint", 2, {"modulation": "qpsk"}),
         (lambda H, noise: np.linalg.pinv(H), 2, {}),
     ],
 )
@@ -71,8 +79,59 @@ def test_threads_share_a_long_run_and_a_short_one_stays_with_the_caller(monkeypa
     assert seen == [(0, 10, threading.current_thread())]
 
 
+def test_the_earliest_chunks_error_is_raised_though_a_later_one_comes_first(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    later_failed = threading.Event()
+
+    def work(first, stop):
+        if first == 0:
+            assert later_failed.wait(60)
+        elif first == 2:  # on the thread that has finished chunk 1
+            later_failed.set()
+        raise ValueError(f"chunk {first}")
+
+    with pytest.raises(ValueError, match="chunk 0"):
+        threads.share(work, 3, 1.0)
+
+
+def test_ctrl_c_drops_the_chunks_that_have_not_begun(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    ending, begun, shutdown = threading.Event(), [], threads.ThreadPoolExecutor.shutdown
+
+    def watched(pool, **keywords):
+        shutdown(pool, wait=False, **keywords)
+        ending.set()
+        shutdown(pool)
+
+    def work(first, stop):
+        begun.append(first)
+        if first == 0:
+            raise KeyboardInterrupt
+        ending.wait(60)
+
+    monkeypatch.setattr(threads.ThreadPoolExecutor, "shutdown", watched)
+    with pytest.raises(KeyboardInterrupt):
+        threads.share(work, 100, 1.0)
+    assert len(begun) <= 3
+
+
+def share_four_chunks():
+    done = []
+    threads.share(lambda first, stop: done.append(first), 4, 1.0)
+    return sorted(done)
+
+
+def test_two_threads_and_a_forked_child_may_each_share_work(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    with ThreadPoolExecutor(2) as callers:
+        runs = [callers.submit(share_four_chunks) for _ in range(8)]
+    assert [run.result() for run in runs] == [[0, 1, 2, 3]] * 8
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(share_four_chunks).get(60) == [0, 1, 2, 3]
+
+
 def test_a_worker_process_keeps_to_one_thread():
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
+    with multiprocessing.get_context("fork").Pool(1) as pool:
         assert pool.apply(threads.thread_count) == 1
 
 

@@ -15,7 +15,7 @@ def test_zero_forcing_has_the_textbooks_error_rate(method, rng):
     np.testing.assert_allclose(found, np.full(6, ndtr(-np.sqrt(symbol_snr))))
 
 
-@pytest.mark.parametrize("method", ["mrt", "mmse", "mslnr", "wl-mmse", "mpe", "mpe-ml", "max-margin"])
+@pytest.mark.parametrize("method", ["mrt", "mmse", "mslnr", "wl-mmse", "wl-mmse-joint", "mpe", "mpe-ml", "max-margin"])
 def test_error_rates_match_monte_carlo(method, rng):
     H, noise, count = gaussian(rng, 2, 2), 0.3, 200_000
     design, bits = mpe.precode(H, noise, method, modulation="qpsk"), rng.choice([-1, 1], (4, count))

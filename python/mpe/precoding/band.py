@@ -1,5 +1,6 @@
 """One plan for every subcarrier of an OFDM band."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -43,6 +44,14 @@ def _around_gaps(H: np.ndarray, design: Callable[[ComplexArray], Precoding]) -> 
     return _without(singular, H, design)
 
 
+def _revived(start: Precoding | ArrayLike) -> Precoding | ArrayLike:
+    """Fill the zeros that a last plan has on its dead subcarriers, where any start will do."""
+    U = _checks.numeric("start", start.U if isinstance(start, Precoding) else start)
+    if U.ndim >= 2:
+        U = np.where(U.any(axis=(-2, -1), keepdims=True), U, 1)
+    return dataclasses.replace(start, U=U) if isinstance(start, Precoding) else U
+
+
 def precode_band(
     H: ArrayLike,
     noise: ArrayLike,
@@ -77,6 +86,8 @@ def precode_band(
         raise ValueError(f"H must be (subcarriers, users, antennas), but has shape {array.shape}. Try H[None].")
     axes = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)].axes
     compares_rows = streams is None and len(axes) > 1
+    if start is not None:
+        start = _revived(start)
     if streams is None:
         streams = streams_of(range(array.shape[1]))
     if not (isinstance(method, str) and method in USES_ML_TAPS and array.size):
@@ -98,7 +109,6 @@ def precode_band(
     variances = stack.per_user("estimate_error", estimate_error)
     priorities = stack.per_user("weights", 1.0 if weights is None else weights)
     U, taps = stack.starts(start)
-    U[~U.any(axis=(1, 2))] = 1  # a dead subcarrier's last plan is all zeros, and any start will do for it
 
     def check(part: slice) -> tuple[Any, ...]:
         channels, errors = stacks.whitened(band[part], noises[part], variances[part], power)

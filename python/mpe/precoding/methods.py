@@ -12,7 +12,7 @@ from .. import _checks
 from .._limits import MAX_USERS_SERVED
 from .._plugins import Plugin, PluginError, resolve
 from ..streams import MODULATIONS
-from .baselines import linear
+from .baselines import joint, linear
 from .problem import CannotServe, Problem, Solution, ml_taps
 from .solver import search
 from .stream_arrays import StreamArrays
@@ -66,6 +66,7 @@ METHODS = {
     "mslnr": Method(linear.mslnr, Pairing.ONE_BEAM, _formula_seconds),
     "wl-zf": Method(linear.wl_zf, Pairing.FIXED_AXES, _formula_seconds, users_per_antenna=2),
     "wl-mmse": Method(linear.wl_mmse, Pairing.FIXED_AXES, _formula_seconds),
+    "wl-mmse-joint": Method(joint.wl_mmse_joint, Pairing.FREE, _search_seconds),
 }
 PRECODERS = tuple(METHODS)
 

@@ -123,6 +123,40 @@ def safe_loading(H: ComplexArray, loading: float) -> float:
 
 
 @in_place
+def _angle_of_strongest(row: ComplexArray) -> float:
+    strongest = 0j
+    for entry in row:
+        if entry.real**2 + entry.imag**2 > strongest.real**2 + strongest.imag**2:
+            strongest = entry
+    return math.atan2(strongest.imag, strongest.real)
+
+
+@in_place
+def pack_attempt(
+    rows: ComplexArray,
+    inverse: RealArray,
+    work: RealArray,
+    channel: ComplexArray,
+    loading: float,
+    attempt: int,
+    taps: ComplexArray,
+) -> None:
+    """Pack all users afresh, and fill in their taps.
+
+    Attempt 0 packs them greedily. Later attempts begin from fixed, well-spread phases,
+    measured from each user's strongest entry so that a user's own phase changes nothing.
+    """
+    rows[:] = 0
+    inverse[:] = 0.0
+    for j in range(len(channel)):
+        taps[j] = entry_cost(rows, inverse, work, channel, j, loading)[1]
+        if attempt or not j:
+            angle = math.pi * attempt * math.sqrt(2.5 + 3 * j + 0.37 * j * j) - _angle_of_strongest(channel[j])
+            taps[j] = complex(math.cos(angle), math.sin(angle))
+        enter(rows, inverse, work, channel, j, loading, j, taps[j])
+
+
+@in_place
 def settle(
     rows: ComplexArray, inverse: RealArray, work: RealArray, channel: ComplexArray, loading: float,
     taps: ComplexArray, least_gain: float,
