@@ -3,24 +3,35 @@
 import numpy as np
 
 from .._arrays import IntArray
+from ..streams import AXES
 from .offer import Offer
 from .phase_aware import shortlist
 
 
+def _extensions(offer: Offer, streams: IntArray, candidates: IntArray, step: int) -> IntArray:
+    """Return a sorted set of streams for each candidate that can take `step` more."""
+    counts = np.bincount(streams, minlength=len(offer.channel))
+    allowed = counts + step <= max(offer.axes)
+    if np.count_nonzero(counts) >= offer.max_users:
+        allowed &= counts > 0
+    users = candidates[allowed[candidates]]
+    sets = np.empty((len(users), len(streams) + step), np.intp)
+    sets[:, : len(streams)] = streams
+    sets[:, len(streams) :] = users[:, None]
+    return np.sort(sets, axis=1)
+
+
 def grow(offer: Offer, streams: IntArray, candidates: IntArray, steps: tuple[int, ...]) -> IntArray:
     """Give candidates so many more streams at a time, for as long as the weighted goodput rises."""
-    most = 2 * offer.channel.shape[1]
+    most = AXES * offer.channel.shape[1]
     highest = offer.worth(streams) if len(streams) else -1.0
     while True:
-        counts, best = np.bincount(streams, minlength=len(offer.channel)), None
-        has_room = np.count_nonzero(counts) < offer.max_users
+        best = None
         for step in steps:
-            limit = max(offer.axes)
-            for user in candidates.tolist() if len(streams) + step <= most else ():
-                if counts[user] + step <= limit and (counts[user] or has_room):
-                    trial = np.sort(np.append(streams, [user] * step))
-                    if offer.ceiling(trial) > highest and (worth := offer.worth(trial)) > highest:
-                        best, highest = trial, worth
+            if len(streams) + step <= most:
+                found = offer.best_above(highest, _extensions(offer, streams, candidates, step))
+                if found is not None:
+                    best, highest = found
         if best is None:
             return streams
         streams = best

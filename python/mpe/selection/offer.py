@@ -1,5 +1,6 @@
 """What every selector is given."""
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,9 +10,12 @@ from .._arrays import ComplexArray, IntArray, RealArray
 from .._plugins import Plugin
 from ..precoding import CannotServe, precode_streams
 from ..precoding.band import precode_band
+from ..precoding.methods import method_for
+from ..precoding.solver.search import USES_ML_TAPS
 from ..streams import MODULATIONS, streams_of
 
 _NOISE = 2.0  # of a whitened channel: 1 on the real axis
+_BATCH_SECONDS = 5e-3  # of work in one call. Between calls, sets that cannot win are dropped.
 
 
 def strengths_of(band: ComplexArray) -> RealArray:
@@ -63,6 +67,10 @@ class Offer(NamedTuple):
         """Return the most that some streams could be worth."""
         return self.rate * self.bits * float(self.priorities[streams].sum())
 
+    def _delivered(self, sets: IntArray, errors: RealArray) -> RealArray:
+        """Return the weighted bits in error-free frames, for a set of streams or for each of many."""
+        return self.bits * (self.priorities[sets] * (1 - errors) ** self.frame_bits).sum(axis=-1)
+
     def errors(self, streams: IntArray) -> RealArray:
         """Return the error probability of each of some streams, as a mean over the band."""
         listed = streams_of(streams.tolist(), self.bits)
@@ -75,10 +83,52 @@ class Offer(NamedTuple):
         try:
             if self.goodput is not None:
                 return float(self.priorities[streams] @ self.goodput(streams))
-            errors = self.errors(streams)
+            return float(self._delivered(streams, self.errors(streams)))
         except CannotServe:
             return -1.0
-        return self.bits * float(self.priorities[streams] @ (1 - errors) ** self.frame_bits)
+
+    def _batch_size(self, streams: int) -> int:
+        """Return how many sets of so many streams to judge in one call."""
+        seconds = method_for(self.precoder).seconds
+        has_band_solver = len(self.band) > 1 and self.precoder in USES_ML_TAPS
+        if self.goodput is not None or seconds is None or has_band_solver:
+            return 1
+        return max(1, int(_BATCH_SECONDS / (len(self.band) * seconds(streams, self.band.shape[2]))))
+
+    def _worths_alike(self, sets: IntArray) -> RealArray:
+        """Return the `worth` of sets whose QPSK users stand in the same places, from one batch if all can be served."""
+        if len(sets) > 1:
+            with contextlib.suppress(CannotServe):
+                listed = streams_of(sets[0].tolist(), self.bits)
+                design = precode_streams(self.band[:, sets], _NOISE, self.precoder, listed)
+                return self._delivered(sets, design.error_probability.mean(axis=0))
+        return np.array([self.worth(streams) for streams in sets])
+
+    def _worths(self, sets: IntArray) -> RealArray:
+        is_second = sets[:, 1:] == sets[:, :-1]
+        worths = np.empty(len(sets))
+        left = np.ones(len(sets), bool)
+        while left.any():
+            alike = (is_second == is_second[left.argmax()]).all(axis=1)
+            worths[alike] = self._worths_alike(sets[alike])
+            left &= ~alike
+        return worths
+
+    def best_above(self, least: float, sets: IntArray) -> tuple[IntArray, float] | None:
+        """Return the first of (sets, streams) with the highest `worth`, and that worth, if it is above `least`."""
+        size = self._batch_size(sets.shape[1])
+        ceilings = self.rate * self.bits * self.priorities[sets].sum(axis=1)
+        waiting = np.flatnonzero(ceilings > least)
+        found = None
+        while len(waiting):
+            worths = self._worths(sets[waiting[:size]])
+            best = int(worths.argmax())
+            if worths[best] > least:
+                least = float(worths[best])
+                found = sets[waiting[best]], least
+            waiting = waiting[size:]
+            waiting = waiting[ceilings[waiting] > least]
+        return found
 
     def twice(self) -> "Offer":
         """Return the offer with two rows for each user, as if each stream were a BPSK user of its own."""
