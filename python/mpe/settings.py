@@ -5,7 +5,7 @@ Each field states its default, its range and its help once. Flags, keywords, rec
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from ._fields import POSITIVE, SWITCH, UNCHECKED, Rule, Settings, one_of, real, 
 from ._limits import FFT_SIZES, MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
 from .streams import MODULATIONS
 
-Method = str | Callable[..., Any]  # a built-in one's name, a function, "module:function" or "file.py:function"
+Method = Any  # a built-in one's name, a function, "module:function" or "file.py:function"
 ByUser = Mapping[int, float] | Sequence[float] | None
 
 # Samples for each channel, beyond GNU Radio's own buffer. Read from UHD's source, not measured.

@@ -267,7 +267,7 @@ def test_a_flood_is_shed_down_to_its_newest_messages():
 
 def test_a_flood_that_comes_while_a_batch_is_read_is_shed_before_the_batch_ends(monkeypatch):
     graph, collector, port, waiting = gr.top_block(), mpe.channel_collector(2), pmt.intern("estimate"), []
-    message, add = pdu([1, 1j], user=0, noise=0.1), collector._roster.add
+    message, add = pdu([1, 1j], user=0, noise=0.1), collector._table.add
 
     def flooded(*arguments):
         """Ten more come for each message that is read, however fast this computer is."""
@@ -275,7 +275,7 @@ def test_a_flood_that_comes_while_a_batch_is_read_is_shed_before_the_batch_ends(
         post(collector, "estimate", *[message] * 10 * (len(waiting) < 3000))
         return add(*arguments)
 
-    monkeypatch.setattr(collector._roster, "add", flooded)
+    monkeypatch.setattr(collector._table, "add", flooded)
     Tap(graph, collector, "channels")
     post(collector, "estimate", *[message] * 4000)
     with running(graph):

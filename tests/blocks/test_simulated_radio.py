@@ -5,8 +5,8 @@ import pmt
 import pytest
 from flowgraphs import running, tag
 from gnuradio import blocks, gr, mpe
-from gnuradio.mpe.channels.queue_depths import QUEUE_DEPTHS
 from gnuradio.mpe.radios.simulated import kernels, timeline
+from gnuradio.mpe.settings import QUEUE_DEPTHS
 from scipy import special, stats
 
 CLEAN = {

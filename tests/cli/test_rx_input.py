@@ -5,8 +5,9 @@ import tarfile
 
 import pytest
 from gnuradio import blocks, gr, mpe
+from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.radios.recording import Recording
-from gnuradio.mpe.stations.ends import LinkSettings
+from gnuradio.mpe.settings import LinkSettings
 from support import gr_mpe, gr_mpe_json
 
 
@@ -46,7 +47,7 @@ def test_an_archive_with_header_bytes_decodes_without_error(capture, tmp_path):
 
 def test_a_gap_costs_the_frame_that_it_cuts_and_no_bit_errors(capture, tmp_path):
     metadata, data, bits = capture
-    cut, lost = LinkSettings(payload_bytes=256).layout.samples * 38 // 10, 101
+    cut, lost = make_waveform(LinkSettings(payload_bytes=256)).samples * 38 // 10, 101
     captures = [{"core:sample_start": 0}, {"core:sample_start": cut, "core:global_index": cut + lost}]
     data = data[: 8 * cut] + data[8 * (cut + lost) :]
     stats = gr_mpe_json("rx", "--input", save(tmp_path, metadata, data, captures))

@@ -5,19 +5,22 @@ from gnuradio.mpe.mac.arq.selective_repeat import Acknowledgement
 from gnuradio.mpe.mac.rx.listener import Listener
 from gnuradio.mpe.mac.tx.epochs import Epochs
 from gnuradio.mpe.mac.tx.sender import Sender
+from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.phy.waveform import Head
 from gnuradio.mpe.phy.waveforms import make_waveform
-from gnuradio.mpe.planning.messages import Plan
+from gnuradio.mpe.planning.plan import Plan
+from gnuradio.mpe.settings import LinkSettings
+from gnuradio.mpe.streams import streams_of
 from support import gaussian
 
-WAVEFORM = make_waveform(2, 256)
+WAVEFORM = make_waveform(LinkSettings(2, payload_bytes=256))
 H = np.exp(1j * np.outer([0, 1.5, 3], [0, 1]))
 
 
 def plan_after(frame, users=(0, 1, 2)):
     design, status = mpe.precode(H, 0.01), frame.status
     fields = {"sequence": status["sequence"], "epoch": status["epoch"], "H": H, "noise": np.full(3, 0.01)}
-    return Plan(1, np.array(users), design.U, design.taps, design.error_probability, **fields)
+    return Plan(1, streams_of(users), design.U, design.taps, error_probability=design.error_probability, **fields)
 
 
 def payload_peak(frame):
@@ -130,7 +133,9 @@ def test_packets_are_retransmitted_across_the_wrap_of_the_frame_count_whatever_e
         sender.queues.offer(0, data)
     for number in range(40):
         frame = sender.next_frame()
-        sender.take_plan(plan_after(frame)._replace(codes=np.array([number % 3, 0, 0])))
+        first, *others = (plan := plan_after(frame)).streams
+        coded = first._replace(code=list(CODES)[number % 3])
+        sender.take_plan(plan._replace(streams=(coded, *others), names_codes=True))
         samples = np.pad(H[0] @ frame.samples, 2000) * (number % 4 != 3)
         for event in receiver.push((samples + 0.003 * gaussian(rng, len(samples))).astype(np.complex64)):
             if not isinstance(event, Head):
@@ -148,7 +153,7 @@ def test_packets_are_retransmitted_across_the_wrap_of_the_frame_count_whatever_e
 
 def test_a_qpsk_user_gets_two_payloads_on_the_two_axes_of_the_air(rng):
     sender, design = Sender(WAVEFORM, 1e6), mpe.precode(H[:1], 0.01, "mrt", modulation="qpsk")
-    sender.take_plan(Plan(0, np.array([4, 4]), design.U, design.taps, H=H[[0, 0]], noise=np.full(2, 0.01)))
+    sender.take_plan(Plan(0, streams_of([4, 4]), design.U, design.taps, H=H[[0, 0]], noise=np.full(2, 0.01)))
     sent = [rng.bytes(56) for _ in range(8)]
     for data in sent:
         sender.queues.offer(4, data)

@@ -6,7 +6,7 @@ from gnuradio.mpe.mac.tx.radio_clock import RadioClock
 from gnuradio.mpe.mac.tx.timetable import Timetable
 from gnuradio.mpe.planning.air_times import AirTimes
 from gnuradio.mpe.planning.lead import PlanningLead
-from gnuradio.mpe.planning.messages import Clock
+from gnuradio.mpe.planning.status import FrameStatus
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -88,9 +88,9 @@ def test_the_clock_is_read_rarely_follows_drift_and_reports_a_step():
 
 @pytest.mark.parametrize("planning", [0.3, 0.8, 2.5])
 def test_planning_begins_as_late_as_lets_nearly_every_plan_make_its_frame(planning):
-    notice, late, spare = PlanningLead(), 0, []
+    lead, late, spare = PlanningLead(), 0, []
     for frame in range(3000):
-        ahead, wait = notice.next_plan(Clock(0, frame, 1.0, plans_late=late))
+        ahead, wait = lead.next_plan(FrameStatus(0, frame, 1.0, plans_late=late))
         spare.append(ahead - wait - planning)
         late += spare[-1] < 0
     assert late < 0.03 * 3000

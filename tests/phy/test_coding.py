@@ -10,6 +10,7 @@ from gnuradio.mpe.phy.header import Header
 from gnuradio.mpe.phy.single_carrier.detection import detect, weigh_residue
 from gnuradio.mpe.phy.single_carrier.waveform import SingleCarrier
 from gnuradio.mpe.phy.waveform import Payload
+from gnuradio.mpe.settings import LinkSettings
 from scipy.integrate import quad
 from scipy.special import logsumexp, ndtr, ndtri
 from scipy.stats import norm
@@ -220,7 +221,7 @@ def test_soft_values_follow_the_exact_likelihood_ratio(residue):
 
 
 def test_allowing_for_a_growing_residue_saves_packets_and_changes_no_decision(rng):
-    waveform, code, lost = SingleCarrier(2), CODES["1/2"], np.zeros(2)
+    waveform, code, lost = SingleCarrier(LinkSettings(2)), CODES["1/2"], np.zeros(2)
     assembler, receiver, U = waveform.assembler(peak=4), waveform.receiver(0), np.array([[1, 0], [0, 1.5j]])
     for n in range(10):
         data, fields = rng.bytes(512), Header(1, n, 2, (0, 1), (0.0, 0.0), False)

@@ -10,6 +10,7 @@ from gnuradio.mpe.phy.preamble import PREAMBLE
 from gnuradio.mpe.phy.single_carrier import pulse
 from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
 from gnuradio.mpe.phy.single_carrier.frame import FrameFormat
+from gnuradio.mpe.settings import LinkSettings
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import upfirdn
@@ -18,12 +19,12 @@ from support import gaussian
 
 @pytest.mark.parametrize("antennas", [1, 2, 3, 4])
 def test_a_default_frame_spends_at_most_a_fifth_on_overhead(antennas):
-    assert 8 * 1024 / FrameFormat(antennas).symbols >= 0.8
+    assert 8 * 1024 / FrameFormat(LinkSettings(antennas)).symbols >= 0.8
 
 
 @pytest.mark.parametrize("antennas", [2, 3, 8])
 def test_sounding_and_precoded_pilots_are_orthogonal(antennas):
-    layout = FrameFormat(antennas)
+    layout = FrameFormat(LinkSettings(antennas))
     sounding = layout.broadcast[:, PREAMBLE : layout.header_start]
     np.testing.assert_allclose(sounding @ sounding.conj().T, layout.sounding / antennas * np.eye(antennas), atol=1e-3)
     pilots = 2.0 * layout.pilot_bits[:, : layout.pilot_block] - 1
@@ -31,7 +32,10 @@ def test_sounding_and_precoded_pilots_are_orthogonal(antennas):
 
 
 def test_version_1_of_the_frame_does_not_change():
-    layout, fields = FrameFormat(2, 128), header.Header(0x1234, 7, 9, (5, 0), (np.pi / 2, -0.03), True)
+    layout, fields = (
+        FrameFormat(LinkSettings(2, payload_bytes=128)),
+        header.Header(0x1234, 7, 9, (5, 0), (np.pi / 2, -0.03), True),
+    )
     body = bytes.fromhex("11 1234 00000007 0009 0540 00ff ff00 ff00")
     assert header.pack(fields, 4, 128) == body + binascii.crc_hqx(body, 0xFFFF ^ 128).to_bytes(2, "big")
     known = np.round(layout.chips).astype(np.complex64) + 0, layout.pilot_bits, fields.whitening(0, 128)
@@ -56,7 +60,10 @@ def test_shaping_and_matched_filtering_match_scipy(step, rng):
 
 
 def test_no_sample_reaches_full_scale_even_with_a_peaky_precoder(rng):
-    assembler, fields = FrameAssembler(FrameFormat(2)), header.Header(0, 0, 0, (0, 1, 2, 3), (0,) * 4, False)
+    assembler, fields = (
+        FrameAssembler(FrameFormat(LinkSettings(2))),
+        header.Header(0, 0, 0, (0, 1, 2, 3), (0,) * 4, False),
+    )
     peaky = np.array([[2.0, 0.5, 0.25, 0.25], [0, 0, 0, 0]], complex)
     assert (assembler.back_off(peaky / 2.1), assembler.back_off(peaky)) == pytest.approx((1, 0.5))
     assert 0.8 < np.abs(assembler.assemble(fields, peaky, [rng.bytes(1024) for _ in range(4)])).max() < 1

@@ -6,6 +6,7 @@ import scipy.signal
 from gnuradio.mpe.phy.header import Header
 from gnuradio.mpe.phy.single_carrier.waveform import SingleCarrier
 from gnuradio.mpe.phy.waveform import Head, Payload
+from gnuradio.mpe.settings import LinkSettings
 from support import gaussian
 
 QUARTER_TURN = np.array([[1, 1j], [1, 1j]]) / 2  # two users on one beam
@@ -50,7 +51,10 @@ def noise_in(payloads, bits):
 @pytest.mark.parametrize("carrier", [-0.12, 0.049, 0.1])
 @pytest.mark.parametrize(("antennas", "step"), [(1, 16), (2, 2), (3, 5), (4, 2), (4, 16), (8, 2), (8, 4)])
 def test_a_large_carrier_offset_is_found_and_the_antennas_keep_their_order(antennas, step, carrier, rng):
-    waveform, h = SingleCarrier(antennas, 128, step), gaussian(rng, antennas)
+    waveform, h = (
+        SingleCarrier(LinkSettings(antennas, payload_bytes=128, samples_per_symbol=step)),
+        gaussian(rng, antennas),
+    )
     h *= np.sqrt(antennas) / np.linalg.norm(h)  # the beams arrive with a mean power of 1
     x, _, _ = send(rng, waveform, h.conj()[:, None] / antennas, [9, 0, 3, 0])
     heads = hear(waveform.receiver(0), detune(h @ x, carrier) + 0.5 * gaussian(rng, x.shape[1]), Head)
@@ -60,7 +64,7 @@ def test_a_large_carrier_offset_is_found_and_the_antennas_keep_their_order(anten
 
 @pytest.mark.parametrize(("payload_bytes", "ppm"), [(128, 100), (1024, -100), (4096, 30), (16384, 100), (16384, -100)])
 def test_cheap_oscillators_cost_under_half_a_db_from_the_first_frame(payload_bytes, ppm, rng):
-    waveform = SingleCarrier(2, payload_bytes)
+    waveform = SingleCarrier(LinkSettings(2, payload_bytes=payload_bytes))
     x, bits, _ = send(rng, waveform, CROWDED, [5, 0, 701, 2])
     noise = 0.45 * gaussian(rng, x.shape[1])
     payloads = hear(waveform.receiver(0), detune(x[0], -np.sign(ppm) * 0.1, ppm) + noise)
@@ -71,7 +75,7 @@ def test_cheap_oscillators_cost_under_half_a_db_from_the_first_frame(payload_byt
 
 @pytest.mark.parametrize("told", [True, False])
 def test_lost_samples_cost_no_later_frame(told, rng):
-    waveform = SingleCarrier(2, 4096)
+    waveform = SingleCarrier(LinkSettings(2, payload_bytes=4096))
     x, bits, starts = send(rng, waveform, CROWDED, [5, 0, 0, 100, 0, 0])
     samples, receiver = detune(x[0], 0.1, 100) + 0.1 * gaussian(rng, x.shape[1]), waveform.receiver(0)
     payloads = hear(receiver, samples[: starts[3] - 1000])
@@ -82,7 +86,7 @@ def test_lost_samples_cost_no_later_frame(told, rng):
 
 
 def test_a_user_who_is_not_served_learns_the_clock_too(rng):
-    waveform = SingleCarrier(2, 16384)
+    waveform = SingleCarrier(LinkSettings(2, payload_bytes=16384))
     x, _, _ = send(rng, waveform, CROWDED, [5, 0])
     heads = hear(waveform.receiver(9), detune(x[0], 0.0, -90) + 0.3 * gaussian(rng, x.shape[1]), Head)
     assert heads[1].clock_offset == pytest.approx(-90e-6, abs=0.5e-6)
@@ -91,7 +95,7 @@ def test_a_user_who_is_not_served_learns_the_clock_too(rng):
 @pytest.mark.parametrize("in_gaps", [True, False])
 @pytest.mark.parametrize("carrier", [0.0, 1e-5, 1e-4, 1e-3, 0.1])
 def test_carrier_leakage_is_cancelled_beside_the_receivers_own_dc(carrier, in_gaps, rng):
-    waveform = SingleCarrier(2)
+    waveform = SingleCarrier(LinkSettings(2))
     x, bits, starts = send(rng, waveform, CROWDED, [50, 0, 400])
     on = np.full(x.shape[1], in_gaps)
     for start in starts:
@@ -105,12 +109,14 @@ def test_carrier_leakage_is_cancelled_beside_the_receivers_own_dc(carrier, in_ga
 
 def test_leakage_alone_is_no_frame(rng):
     samples = detune(np.ones(200_000), 0.03) + 0.01 * gaussian(rng, 200_000)
-    assert not hear(SingleCarrier(2, 128, 16).receiver(0), samples, object)
+    assert not hear(
+        SingleCarrier(LinkSettings(2, payload_bytes=128, samples_per_symbol=16)).receiver(0), samples, object
+    )
 
 
 @pytest.mark.parametrize("U", [QUARTER_TURN[:, :1], QUARTER_TURN, CROWDED])
 def test_soft_bits_follow_the_power_of_a_fading_gain(U, rng):
-    waveform = SingleCarrier(2)
+    waveform = SingleCarrier(LinkSettings(2))
     x, bits, _ = send(rng, waveform, U, [5])
     time = (np.arange(x.shape[1]) - 5 * waveform.grid) / 1e6
     fade = np.exp(2j * np.pi * 50 * time) + 0.7 * np.exp(-2j * np.pi * 10 * time)
@@ -122,7 +128,7 @@ def test_soft_bits_follow_the_power_of_a_fading_gain(U, rng):
 
 
 def test_the_tap_follows_the_users_own_gain_when_stronger_streams_turn_another_way(rng):
-    waveform = SingleCarrier(2)
+    waveform = SingleCarrier(LinkSettings(2))
     x, bits, _ = send(rng, waveform, np.array([[1, 0], [0, 0.5]]), [5])
     turn = np.exp(2j * np.pi * 25e-6 * np.arange(x.shape[1]))
     (payload,) = hear(waveform.receiver(0), x[0] * turn + 4 * x[1] + 0.05 * gaussian(rng, len(turn)))
@@ -132,7 +138,7 @@ def test_the_tap_follows_the_users_own_gain_when_stronger_streams_turn_another_w
 
 
 def test_one_huge_sample_costs_only_its_own_frame(rng):
-    waveform = SingleCarrier(2, 128)
+    waveform = SingleCarrier(LinkSettings(2, payload_bytes=128))
     x, bits, starts = send(rng, waveform, QUARTER_TURN, [9, 0, 0])
     x[0, starts[0] + 3000] = 1e15
     found = hear(waveform.receiver(0), x[0] + 0.01 * gaussian(rng, x.shape[1]))

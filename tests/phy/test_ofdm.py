@@ -11,6 +11,7 @@ from gnuradio.mpe.phy.waveform import BadHeader, Head, Payload
 from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.precoding import error_probability
 from gnuradio.mpe.precoding.band import precode_band
+from gnuradio.mpe.settings import LinkSettings
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from phy.test_impairments import detune
@@ -18,7 +19,7 @@ from support import ROOT, data_subcarriers, echoes, gaussian, response
 
 
 def ofdm(M=2, B=1024, N=64, P=16):
-    return make_waveform(M, B, waveform="ofdm", subcarriers=N, prefix=P)
+    return make_waveform(LinkSettings(M, payload_bytes=B, waveform="ofdm", subcarriers=N, prefix=P))
 
 
 def fields_for(K, sequence=0):
@@ -213,7 +214,9 @@ def test_a_dead_subcarrier_gives_erasures(rng):
 
 
 @pytest.mark.parametrize(
-    "other", [ofdm(N=128), ofdm(P=15), ofdm(M=4), ofdm(B=992), make_waveform(2)], ids=["N", "P", "M", "B", "waveform"]
+    "other",
+    [ofdm(N=128), ofdm(P=15), ofdm(M=4), ofdm(B=992), make_waveform(LinkSettings(2))],
+    ids=["N", "P", "M", "B", "waveform"],
 )
 def test_ends_that_disagree_count_bad_headers_and_decode_nothing(other, rng):
     frame = other.assembler().assemble(fields_for(1), np.full((other.antennas, 1), 0.5j), [bytes(other.payload_bytes)])

@@ -6,6 +6,7 @@ from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
 from gnuradio.mpe.phy.single_carrier.frame import FrameFormat
 from gnuradio.mpe.phy.single_carrier.reception import FrameReceiver
 from gnuradio.mpe.phy.waveform import Head, Payload
+from gnuradio.mpe.settings import LinkSettings
 from support import gaussian
 
 
@@ -44,7 +45,7 @@ def events(layout, samples, kind, user=0, **options):
 
 @pytest.mark.parametrize("settings", [(1, 128, 2), (2, 1024, 2), (3, 256, 3), (4, 512, 8), (8, 256, 2)])
 def test_every_user_gets_its_own_bytes(settings, rng):
-    burst = Burst(rng, FrameFormat(*settings))
+    burst = Burst(rng, FrameFormat(LinkSettings(settings[0], 1e6, *settings[1:])))
     for user, h in enumerate(burst.H):
         found = events(burst.layout, burst.heard(h), Payload, user)
         assert [bytes_of(payload) for payload in found] == [frame[user] for frame in burst.data]
@@ -54,7 +55,7 @@ def test_every_user_gets_its_own_bytes(settings, rng):
     ("level", "offset", "dc"), [(1e-9, 0.0, 0), (1e6, -0.03125, 0), (1, 0.08, 0), (1e-3, 0.001, 30j)]
 )
 def test_level_carrier_offset_and_dc_do_not_matter(level, offset, dc, rng):
-    burst = Burst(rng, FrameFormat(2))
+    burst = Burst(rng, FrameFormat(LinkSettings(2)))
     found = events(
         burst.layout, np.complex64(level) * (burst.heard(burst.H[0], offset=offset) + np.complex64(dc)), Payload
     )
@@ -64,12 +65,12 @@ def test_level_carrier_offset_and_dc_do_not_matter(level, offset, dc, rng):
 
 @pytest.mark.parametrize("h", [[1, 1, 1, 1], [1, -1, 1, -1], [1, 1j, -1, -1j], [0, 0, 2, 0]])
 def test_the_header_is_decoded_at_0_db_wherever_a_user_stands(h, rng):
-    burst = Burst(rng, FrameFormat(4, 128), frames=30)
+    burst = Burst(rng, FrameFormat(LinkSettings(4, payload_bytes=128)), frames=30)
     assert len(events(burst.layout, burst.heard(np.array(h), noise=1.0), Head, user=99)) >= 29
 
 
 def test_estimates_are_as_good_as_they_claim(rng):
-    burst, h = Burst(rng, FrameFormat(4, 128), frames=80), gaussian(rng, 4)
+    burst, h = Burst(rng, FrameFormat(LinkSettings(4, payload_bytes=128)), frames=80), gaussian(rng, 4)
     heads = events(burst.layout, burst.heard(h, noise=0.1), Head)
     errors = [
         np.sum(np.abs(head.channel * np.exp(-1j * np.angle(np.vdot(h, head.channel))) - h) ** 2) for head in heads
@@ -81,20 +82,20 @@ def test_estimates_are_as_good_as_they_claim(rng):
 
 
 def test_each_antennas_delay_is_measured(rng):
-    burst = Burst(rng, FrameFormat(2))
+    burst = Burst(rng, FrameFormat(LinkSettings(2)))
     head = events(burst.layout, burst.heard(np.array([1, 1j]), delays=[0.3, 0.5]), Head)[0]
     np.testing.assert_allclose(head.delays, [-0.1, 0.1], atol=0.01)
 
 
 def test_the_headers_tap_is_used_unless_the_ml_tap_is_asked_for(rng):
-    burst = Burst(rng, FrameFormat(2), turn=np.pi)
+    burst = Burst(rng, FrameFormat(LinkSettings(2)), turn=np.pi)
     samples, sent = burst.heard(burst.H[0]), burst.data[0][0]
     assert bytes_of(events(burst.layout, samples, Payload)[0]) == bytes(byte ^ 0xFF for byte in sent)
     assert bytes_of(events(burst.layout, samples, Payload, forwarded_tap=False)[0]) == sent
 
 
 def test_how_the_stream_is_cut_changes_nothing(rng):
-    burst = Burst(rng, FrameFormat(2, 256), frames=12)
+    burst = Burst(rng, FrameFormat(LinkSettings(2, payload_bytes=256)), frames=12)
     samples, receiver = burst.heard(burst.H[0], noise=0.5), FrameReceiver(burst.layout, 0)
     pieces = np.split(samples, np.sort(rng.integers(len(samples), size=700)))
     cut_up = [bytes_of(event) for piece in pieces for event in receiver.push(piece) if isinstance(event, Payload)]
@@ -110,11 +111,11 @@ def test_noise_tones_silence_and_nan_yield_nothing(rng):
         np.full(10**5, np.nan),
         np.full(10**5, 3e38),
     ]
-    assert not events(FrameFormat(2), np.concatenate(junk).astype(np.complex64), object)
+    assert not events(FrameFormat(LinkSettings(2)), np.concatenate(junk).astype(np.complex64), object)
 
 
 def test_nan_in_one_frame_costs_no_other(rng):
-    burst = Burst(rng, FrameFormat(2))
+    burst = Burst(rng, FrameFormat(LinkSettings(2)))
     samples = burst.heard(burst.H[0])
     samples[25_000:26_000] = np.nan
     found = [bytes_of(payload) for payload in events(burst.layout, samples, Payload)]

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
-from gnuradio.mpe.planning.messages import Clock, Csi
+from gnuradio.mpe.phy.coding.codes import CODES
+from gnuradio.mpe.planning.csi import Csi
 from gnuradio.mpe.planning.outer_loop import OuterLoop
-from gnuradio.mpe.planning.planner import Designer, Selector
+from gnuradio.mpe.planning.planner import Planner
+from gnuradio.mpe.planning.status import FrameStatus
+from gnuradio.mpe.settings import PlanningSettings
 from scipy.special import ndtr
-from support import all_symbols, gaussian
+from support import all_symbols, brute_force, gaussian
 
 NOISE, BITS = 0.01, 1024
 
@@ -18,11 +21,11 @@ def good_packets(plan, truth):
 
 def serve(error, rng, selector="phase-aware", precoder="mpe", draws=120):
     """Return the means of the users served, their good packets, and those predicted, with 8 users on 2 antennas."""
-    rows, designer = [], Designer(precoder)
+    rows, planner = [], Planner(PlanningSettings(selector, precoder, frame_bits=BITS))
     for _ in range(draws):
         known = np.sqrt(1 - error) * gaussian(rng, 8, 2)
         offered = Csi(np.arange(8), known, np.full(8, NOISE), np.full(8, error), np.zeros(8, int), air_time=1.0)
-        plan = designer.design(Selector(selector, frame_bits=BITS).select(offered))
+        plan = planner.plan(offered)
         truth = known + np.sqrt(error) * gaussian(rng, 8, 2)
         rows.append((len(plan.users), good_packets(plan, truth).sum(), np.sum(1 - plan.packet_error_rate)))
     return np.mean(rows, axis=0)
@@ -42,14 +45,40 @@ def test_more_packets_arrive_than_under_sus_and_zf_with_the_same_knowledge(error
 
 
 def test_the_correction_settles_where_the_prediction_meets_what_arrives(rng):
-    correction, errors = OuterLoop(), []
+    loop, errors = OuterLoop(), []
     for frame in range(3000):
-        errors.append(correction.corrected(5, 0.01, 0.0))
+        errors.append(loop.corrected(5, 0.01, 0.0))
         predicted = np.array([np.exp(-0.08 / errors[-1])])
-        correction.on_frame(Clock(0, frame, 0.01, users=np.array([5]), packet_error_rate=predicted))
+        loop.on_frame(FrameStatus(0, frame, 0.01, users=np.array([5]), packet_error_rate=predicted))
         failed = rng.binomial(8, np.exp(-0.08 / 0.05)) / 8  # the true error is five times that stated
         for _ in range(2):
-            correction.on_outcome(5, frame, failed)
-            correction.on_outcome(6, frame, 1.0)
+            loop.on_outcome(5, frame, failed)
+            loop.on_outcome(6, frame, 1.0)
     assert np.mean(errors[500:]) == pytest.approx(0.05, rel=0.15)
-    assert correction.corrected(6, 0.01, 0.0) == 0.01
+    assert loop.corrected(6, 0.01, 0.0) == 0.01
+
+
+@pytest.mark.parametrize("predicted", [[0.8, 0.0], [0.0, 0.8]])
+def test_the_outer_loop_expects_of_a_qpsk_user_the_mean_of_both_streams(predicted):
+    loop = OuterLoop()
+    loop.on_frame(FrameStatus(0, 0, 0.01, users=np.array([5, 5]), packet_error_rate=np.array(predicted)))
+    loop.on_outcome(5, 0, 0.4)
+    assert loop.rates() == pytest.approx((0.4, 0.4))
+    assert loop.corrected(5, 0.01, 0.0) == pytest.approx(0.01)
+
+
+def test_a_plan_lists_each_stream_with_its_axis_and_the_code_that_suits_it():
+    H = np.array([[3, 0], [0, 0.8]], complex)
+    plan = Planner(PlanningSettings("all", "zf", "qpsk", "auto", 1024)).plan(Csi.of(H, np.array([0.2, 0.2])))
+    assert [stream[:3] for stream in plan.streams] == [(0, 0, 1), (0, 1, 1), (1, 0, 1), (1, 1, 1)]
+    by_code = {name: code.packet_error_rate(plan.error_probability, 1024) for name, code in CODES.items()}
+    best = max(CODES, key=lambda name: CODES[name].rate * (1 - by_code[name][0]))
+    assert {stream.code for stream in plan.streams} == {best} != {"none"}
+    np.testing.assert_allclose(plan.packet_error_rate, by_code[best])
+
+
+def test_past_eight_streams_a_prediction_is_redone_with_the_error_as_noise_and_stays_close(rng):
+    csi = Csi.of(gaussian(rng, 2, 10, 5), 0.03, 0.002)
+    plan = Planner(PlanningSettings("all")).plan(csi)
+    exact = [brute_force(H, 0.9 * U, taps, 0.03, 0.002) for H, U, taps in zip(csi.H, plan.U, plan.taps)]
+    np.testing.assert_allclose(plan.predicted(0.9).error_probability, np.mean(exact, axis=0), rtol=0.1)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from gnuradio import mpe
 from gnuradio.mpe.phy.coding.codes import CODES
+from gnuradio.mpe.phy.waveforms import frame_seconds
 from gnuradio.mpe.selection.schemes import Scheme
-from gnuradio.mpe.stations.ends import LinkSettings
+from gnuradio.mpe.settings import LinkSettings
 from gnuradio.mpe.studies.link.lockstep import LinkScenario, run_scheme
 
 BEST = Scheme("phase-aware", "mpe")
@@ -38,7 +39,7 @@ def test_a_run_is_repeatable_and_its_feedback_delay_is_as_set():
     scenario = LinkScenario(LinkSettings(), 5, frames=4, feedback_frames=3)
     first, again = (run_scheme(scenario, BEST, 8.0) for _ in range(2))
     assert (first["ber"], first["predicted_ber"]) == pytest.approx((again["ber"], again["predicted_ber"]), rel=1e-3)
-    assert first["max_delay"] == pytest.approx(3 * scenario.settings.layout.samples / 1e6)
+    assert first["max_delay"] == pytest.approx(3 * frame_seconds(scenario.settings))
 
 
 @pytest.mark.parametrize(("code", "snr_db"), [("1/2", 2.5), ("3/4", 5.0)])

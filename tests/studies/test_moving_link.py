@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 from gnuradio.mpe.selection.schemes import Scheme
-from gnuradio.mpe.stations.ends import LinkSettings
+from gnuradio.mpe.settings import LinkSettings
 from gnuradio.mpe.studies.link.lockstep import LinkScenario, run_scheme
 from support import gaussian, gr_mpe, gr_mpe_json
 

@@ -41,7 +41,7 @@ def test_a_pinv_from_a_file_gives_zero_forcings_results(where, request, tmp_path
 def test_a_script_needs_no_main_guard_and_is_left_no_files(tmp_path):
     (tmp_path / "study.py").write_text(f"""{PINV}
 import json
-from gnuradio.mpe.studies.sweep_study import run_sweep
+from gnuradio.mpe import run_sweep
 print(json.dumps(run_sweep(precoder=["zf", pinv, lambda H, noise: pinv(H, noise)], workers=1, **{SMALL})))
 """)
     rows = json.loads(subprocess.check_output([sys.executable, "study.py"], cwd=tmp_path, timeout=200))

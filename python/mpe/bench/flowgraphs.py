@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import ComplexArray
-from ..blocks._messages import encode_plan
+from ..blocks._messages.plans import encode_plan
 from ..blocks._pmt import symbol
 from ..blocks.receiver import receiver
 from ..blocks.transmitter import transmitter
@@ -16,9 +16,11 @@ from ..mac import packets
 from ..phy.coding.codes import CODES
 from ..phy.header import Header
 from ..phy.waveforms import make_waveform
-from ..planning.messages import Plan
+from ..planning.plan import Plan
 from ..precoding import ml_taps, precode
+from ..settings import LinkSettings
 from ..stations.flowgraph import Flowgraph
+from ..streams import streams_of
 from .measuring import Result, rayleigh, seconds
 
 from gnuradio import blocks, gr  # isort: skip
@@ -73,7 +75,7 @@ def plan_for(M: int, K: int) -> Plan:
     """Return a plan for a seeded channel."""
     H = rayleigh(1, K, M)[0]
     design = precode(H, NOISE)
-    return Plan(0, np.arange(K), design.U, design.taps, H=H, noise=np.full(K, NOISE))
+    return Plan(0, streams_of(range(K)), design.U, design.taps, H=H, noise=np.full(K, NOISE))
 
 
 def our_transmitter(bench: Bench, M: int = 4, **frame: Any) -> None:
@@ -92,7 +94,7 @@ def with_noise(samples: ComplexArray) -> ComplexArray:
 @functools.cache
 def received(code: str = "none", **frame: Any) -> ComplexArray:
     """Return eight frames for eight users, as user 0 hears them."""
-    layout, plan = make_waveform(4, **frame), plan_for(4, 8)
+    layout, plan = make_waveform(LinkSettings(4, **frame)), plan_for(4, 8)
     H = rayleigh(1, 8, 4)[0]
     assembler = layout.assembler()
     offsets, size = tuple(np.angle(plan.taps / ml_taps(H, plan.U))), layout.payload_bytes
@@ -105,7 +107,7 @@ def received(code: str = "none", **frame: Any) -> ComplexArray:
 
 def our_receiver(bench: Bench, code: str = "none", **frame: Any) -> None:
     """Receive as one of 8 users, served in every frame."""
-    block, frames = bench.add(receiver(0, 4, **frame)), bench.samples // make_waveform(4, **frame).samples
+    block, frames = bench.add(receiver(0, 4, **frame)), bench.samples // make_waveform(LinkSettings(4, **frame)).samples
     bench.graph.connect(bench.play(received(code, **frame)), block)
 
     def did_its_work() -> bool:

@@ -10,13 +10,13 @@ require_gnuradio()
 
 _LINK = """
 import sys
-from gnuradio.mpe.radios.simulated import Simulated
-from gnuradio.mpe.selection.cases import Case
+from gnuradio.mpe.radios.simulated.radio import Simulated
+from gnuradio.mpe.settings import LinkSettings, PlanningSettings
 from gnuradio.mpe.stations.flowgraph import Flowgraph, wait_until
-from gnuradio.mpe.stations.ends import LinkSettings, ReceiveEnd, TransmitEnd
+from gnuradio.mpe.stations.ends import ReceiveEnd, TransmitEnd
 
 graph, settings = Flowgraph(), LinkSettings()
-end = TransmitEnd(graph, settings, Case("phase-aware", "mpe"), 1024, test_pattern=True, burst=True)
+end = TransmitEnd(graph, settings, PlanningSettings(frame_bits=1024), test_pattern=True, burst=True)
 radio = Simulated(users=4)
 end.feed(radio.open_sink(graph, 2, 1e6, burst=True))
 graph.msg_connect(end.transmitter, "status", end.collector, "clock")

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from ..blocks._messages import encode_plan
+from ..blocks._messages.plans import encode_plan
 from ..blocks._pmt import symbol
 from ..blocks.precoder import precoder
 from ..phy.single_carrier.pulse import pulse

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._limits import MAX_MESSAGE_ITEMS
 from ..mac.transfer.protocol import RECORD_BYTES, STATES, Sink, Source, StreamReceiver, StreamSender
-from ._messages import decode_packet, decode_progress, encode_progress, is_progress
+from ._messages.delivery import decode_packet, decode_progress, encode_progress, is_progress
 from ._pmt import Pmt, pdu
 from ._runtime.block import Block
 

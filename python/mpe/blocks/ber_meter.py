@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import ByteArray
 from ..monitor.error_counter import ErrorCounter
-from ._messages import BER_TAG
+from ._messages.plans import BER_TAG
 from ._pmt import Pmt, decode, dictionary
 from ._runtime.block import Block
 

@@ -9,9 +9,11 @@ from .. import _checks
 from .._limits import MAX_ANTENNAS
 from ..channels import prediction
 from ..channels.tracking import NewestReport, Tracker
+from ..planning.csi import strays
 from ..planning.csi_table import CsiTable
-from ..planning.messages import strays
-from ._messages import decode_channels, decode_clock, encode_channels, is_progress
+from ._messages.channels import decode_feedback, encode_channels
+from ._messages.delivery import is_progress
+from ._messages.status import decode_status
 from ._pmt import Pmt
 from ._runtime.block import Block
 
@@ -35,7 +37,8 @@ class channel_collector(Block):
     def __init__(self, antennas: int = 2, *, max_age: float = 0.5, predict: bool = False) -> None:
         super().__init__(publishes=("channels",))
         self._table = CsiTable(_checks.integer("antennas", antennas, 1, MAX_ANTENNAS))
-        self._due, self._not_before = False, 0.0
+        self._due = False
+        self._not_before = 0.0
         self.set_max_age(max_age)
         self.set_predict(predict)
         self._listen("clock", self._on_clock)
@@ -63,31 +66,34 @@ class channel_collector(Block):
         return self._table.counts["stale"]
 
     def _on_clock(self, message: Pmt) -> None:
-        clock = decode_clock(message)
-        due = time.monotonic() + self._table.tick(clock)
-        self._not_before, self._due = 0.0 if self._due else due, True
+        wait = self._table.tick(decode_status(message))
+        self._not_before = 0.0 if self._due else time.monotonic() + wait
+        self._due = True
 
     def _on_estimate(self, message: Pmt) -> None:
         if is_progress(message):
             return
-        estimate, expired = decode_channels(message), self._table.counts["expired"]
+        estimate, outcome = decode_feedback(message)
+        expired = self._table.counts["expired"]
         self._table.use(self._tracker)
-        kept = self._table.add(estimate, time.monotonic())
-        if note := strays(estimate, self._table.possible(estimate)):
+        kept = self._table.add(estimate, time.monotonic(), outcome)
+        if note := strays(estimate.users, estimate.users[self._table.possible(estimate.users)]):
             self._drop("part of an estimate", note)
         if self._table.counts["expired"] > expired:
             self._warn(
                 f"a report came {self._table.report_age:.2f} s after its sounding, past max_age. Samples wait in a "
                 "queue: give the transmitter its radio's clock, or raise the sample rate or max_age."
             )
-        self._due |= kept and self._table.clock is None
+        self._due |= kept and self._table.status is None
 
     def _settle(self) -> None:
-        table, max_age, now = self._table, self._table.max_age, time.monotonic()
+        table = self._table
+        max_age = table.max_age
+        now = time.monotonic()
         table.use(self._tracker)
-        if table.expire(now) and table.clock is None:
+        if table.expire(now) and table.status is None:
             self._due = True
-        if max_age and table.clock is None and len(table):
+        if max_age and table.status is None and len(table):
             self._wake_in(min(max_age / 4, 0.25))
         if self._due and now < self._not_before and not table.complete():
             self._wake_in(self._not_before - now)

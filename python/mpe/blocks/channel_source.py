@@ -14,8 +14,8 @@ from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_MESSAGE_USERS
 from ..channels.fading import BlockFading, noisy_estimate, unit_power
 from ..io.channels import load_channels
-from ..planning.messages import Csi
-from ._messages import encode_channels
+from ..planning.csi import Csi
+from ._messages.channels import encode_channels
 from ._pmt import Pmt
 from ._runtime.block import Block
 

@@ -12,7 +12,8 @@ from PyQt5 import QtCore, QtWidgets, sip
 
 from .. import _checks
 from ..monitor.scoreboard import Scoreboard, Stage
-from ._messages import decode_plan, decode_report
+from ._messages.plans import decode_plan
+from ._messages.status import decode_dictionary
 from ._pmt import symbol
 from ._runtime.block import Block
 from .channel_collector import channel_collector
@@ -95,8 +96,8 @@ class dashboard(Block):
         refresh = QtCore.QTimer(self.widget)  # widgets may only be touched from the GUI's thread
         refresh.timeout.connect(self._show)
         refresh.start(250)
-        self._listen("stats", lambda message: self._note(self._board.on_stats, decode_report(message)))
-        self._listen("status", lambda message: self._note(self._board.on_status, decode_report(message)))
+        self._listen("stats", lambda message: self._note(self._board.on_stats, decode_dictionary(message)))
+        self._listen("status", lambda message: self._note(self._board.on_status, decode_dictionary(message)))
         self._listen("plan", lambda message: self._note(self._board.on_plan, decode_plan(message, band=True).users))
         self._listen("reset", lambda _: self._note(self._board.restart))
 

@@ -9,9 +9,12 @@ import pmt
 
 from .. import _checks
 from .._limits import MAX_MESSAGE_ITEMS
-from ..planning.messages import Csi, Plan
-from . import _messages
+from ._messages import channels, plans
+from ._messages.delivery import decode_packet
+from ._messages.status import decode_dictionary
 from ._pmt import Fields, Pmt, dictionary, pdu, split_pdu
+
+_PACKET_KEYS = ("user", "sequence", "stream")
 
 
 def read_message(message: Pmt) -> dict[str, Any]:
@@ -23,14 +26,14 @@ def read_message(message: Pmt) -> dict[str, Any]:
     if not (isinstance(message, pmt.pmt_base) and pmt.is_pair(message)):
         raise ValueError(f"expected a PMT dictionary or PDU, but got {_checks.shown(message)}.")
     if not pmt.is_uniform_vector(pmt.cdr(message)):
-        return _messages.decode_report(message)
+        return decode_dictionary(message)
     fields, data = split_pdu(message)
     if "taps" in fields.raw:
-        known = _messages.decode_plan(message, band=True)._asdict()
+        known = plans.plan_fields(plans.decode_plan(message, band=True))
     elif "noise" in fields.raw:
-        known = _messages.decode_channels(message)._asdict()
+        known = channels.channel_fields(message)
     elif "shape" in fields.raw:
-        users, H, _ = _messages.decode_channel_matrix(message, band=True)
+        users, H, _ = channels.decode_channel_matrix(message, band=True)
         known = {"users": users, "H": H}
     else:
         known = {"data": data.tobytes() if data.dtype == np.uint8 else data}
@@ -49,38 +52,49 @@ def make_message(**fields: Any) -> Pmt:
     and otherwise a plain dictionary. docs/blocks.md lists the keys. Bad ones raise a ValueError.
     """
     fields = {key: _plain(key, value) for key, value in fields.items() if value is not None}
-    known = (
-        Plan._fields
-        if "U" in fields
-        else (*Csi._fields, "user", "ack")
-        if "H" in fields
-        else ("user", "sequence", "stream")
-    )
-    if fields.keys() & {"U", "H", "data", "noise", "taps"}:
-        for key in fields.keys() - {"data"}:
-            _checks.choice("key", key, known)
     if "U" in fields:
-        U = _matrix("U", fields.pop("U"))
-        defaults = {
-            "version": _messages.plan_version(U, fields.get("users", ())),
-            "plan_id": 0,
-            "users": np.arange(U.shape[-1]),
-        }
-        _messages.decode_plan(message := pdu({**defaults, **fields, "shape": U.shape}, U), band=True)
-    elif "H" in fields:
-        H = _matrix("H", fields.pop("H"))
-        _messages.decode_channels(
-            message := pdu({"version": _messages.channels_version(H), **fields, "shape": H.shape}, H)
-        )
-    elif "data" in fields:
-        data = fields.pop("data")
-        if not isinstance(data, (bytes, np.ndarray)):
-            raise ValueError(f"data must be bytes, but got {_checks.shown(data)}. Encode it first.")
-        message = pdu(fields, data)
-        if not np.iscomplexobj(data):  # complex data is a receiver's symbols
-            _messages.decode_packet(message, MAX_MESSAGE_ITEMS)
-    else:
-        _messages.decode_report(message := dictionary(fields))
+        return _plan(fields)
+    if "H" in fields:
+        return _channels(fields)
+    if fields.keys() & {"data", "noise", "taps"}:
+        _check_keys(fields, _PACKET_KEYS)
+    if "data" in fields:
+        return _packet(fields)
+    message = dictionary(fields)
+    decode_dictionary(message)
+    return message
+
+
+def _check_keys(fields: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in fields.keys() - {"data"}:
+        _checks.choice("key", key, known)
+
+
+def _plan(fields: dict[str, Any]) -> Pmt:
+    _check_keys(fields, plans.KEYS)
+    U = _matrix("U", fields.pop("U"))
+    version = plans.plan_version(U, fields.get("users", ()))
+    defaults = {"version": version, "plan_id": 0, "users": np.arange(U.shape[-1])}
+    message = pdu({**defaults, **fields, "shape": U.shape}, U)
+    plans.decode_plan(message, band=True)
+    return message
+
+
+def _channels(fields: dict[str, Any]) -> Pmt:
+    _check_keys(fields, (*channels.KEYS, "user", "ack"))
+    H = _matrix("H", fields.pop("H"))
+    message = pdu({"version": channels.channels_version(H), **fields, "shape": H.shape}, H)
+    channels.channel_fields(message)
+    return message
+
+
+def _packet(fields: dict[str, Any]) -> Pmt:
+    data = fields.pop("data")
+    if not isinstance(data, (bytes, np.ndarray)):
+        raise ValueError(f"data must be bytes, but got {_checks.shown(data)}. Encode it first.")
+    message = pdu(fields, data)
+    if not np.iscomplexobj(data):  # complex data is a receiver's symbols
+        decode_packet(message, MAX_MESSAGE_ITEMS)
     return message
 
 

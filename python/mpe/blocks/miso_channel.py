@@ -13,8 +13,9 @@ from .._arrays import ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_STREAMS
 from ..channels.fading import propagate
 from ..phy.samples import finite
-from ..planning.messages import UNKNOWN
-from ._messages import PLAN_TAG, decode_channel_matrix, tagged_sequence
+from ..planning.csi import UNKNOWN
+from ._messages.channels import decode_channel_matrix
+from ._messages.plans import PLAN_TAG, tagged_sequence
 from ._pmt import Pmt
 from ._runtime.block import Block
 from ._runtime.bounded_wait import BoundedWait

@@ -9,9 +9,10 @@ import numpy as np
 from .. import _checks
 from .._arrays import ByteArray, ComplexArray
 from .._limits import MAX_ANTENNAS, MAX_BACKLOG, MAX_STREAMS
-from ..planning.messages import Plan, strays
+from ..planning.csi import strays
+from ..planning.plan import Plan
 from ..precoding.symbols import Modulator
-from ._messages import PLAN_TAG, decode_plan, encode_plan
+from ._messages.plans import PLAN_TAG, decode_plan, encode_plan
 from ._pmt import Pmt, dictionary
 from ._runtime.block import Block
 
@@ -57,7 +58,7 @@ class precoder(Block):
     def _on_plan(self, message: Pmt) -> None:
         designed = decode_plan(message)
         plan = designed.fitted(self._antennas, self._users)
-        if note := strays(designed, plan):
+        if note := strays(designed.users, plan.users):
             self._drop("part of a plan", note)
             message = encode_plan(plan)
         if not self._symbols_per_plan:

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _checks
-from ..planning.messages import Csi
-from ..planning.planner import Designer, warm_up
-from ..precoding import precoder_named
-from ._messages import encode_plan
-from ._newest import ByUser, NewestCsi, checked_by_user
+from ..planning.csi import Selection
+from ..settings import ByUser, PlanningSettings
+from ._messages.channels import decode_selection
+from ._messages.plans import encode_plan
+from ._planning import PlanningBlock
 
 
-class precoder_design(NewestCsi):
+class precoder_design(PlanningBlock):
     """Designs a precoder for the users that it is given, and publishes it as a plan.
 
     Ports: `channels` in; `plan` out. It has no streams, so a slow solve never stalls samples.
@@ -26,38 +26,42 @@ class precoder_design(NewestCsi):
     """
 
     def __init__(
-        self, method: str | Callable[..., Any] = "mpe", *, power: float = 1.0, peak: float = 0.0, weights: ByUser = None
+        self,
+        method: str | Callable[..., Any] = PlanningSettings.precoder,
+        *,
+        power: float = PlanningSettings.power,
+        peak: float = 0.0,
+        weights: ByUser = None,
     ) -> None:
-        super().__init__("plan")
-        self._designer, self._warned_of_peak = Designer(), False
+        super().__init__("plan", decode_selection)
+        self._warned_of_peak = False
         self.set_method(method)
         self.set_power(power)
         self.set_peak(peak)
         self.set_weights(weights)
-        warm_up()
 
     def set_method(self, method: str | Callable[..., Any]) -> None:
         """Change the precoder. Like every setter here, it publishes a new plan at once."""
-        self._designer.method = precoder_named(method)
-        self._redo()
+        self._change(precoder=method)
 
     def set_power(self, power: float) -> None:
         """Change the power limit."""
-        self._designer.power = _checks.positive("power", power)
-        self._redo()
+        self._change(power=power)
 
     def set_peak(self, peak: float) -> None:
         """Change the peak limit."""
-        self._designer.peak = _checks.number("peak", peak, 0)
-        self._redo()
+        self._change(peak=_checks.number("peak", peak, 0) or None)
 
     def set_weights(self, weights: ByUser) -> None:
         """Change the weights."""
-        self._designer.weights = checked_by_user("weights", weights)
-        self._redo()
+        self._change(weights=weights)
 
-    def _compute(self, channels: Csi) -> None:
-        if self._designer.peak and channels.H.ndim == 3 and not self._warned_of_peak:
+    def _methods(self) -> str:
+        return f"the precoder {self._planner.settings.precoder}"
+
+    def _compute(self, newest: Selection) -> bool:
+        if self._planner.settings.peak and newest.csi.is_band and not self._warned_of_peak:
             self._warned_of_peak = True
             self._warn("peak does not apply to a band. The transmitter's own peak sets the back-off.")
-        self._publish("plan", encode_plan(self._designer.design(channels)))
+        self._publish("plan", encode_plan(self._planner.design(newest)))
+        return bool(newest.streams)

@@ -11,9 +11,9 @@ from gnuradio import gr
 from .. import _checks
 from .._limits import MAX_BACKLOG
 from ..phy.samples import finite
-from ..planning.messages import Plan
+from ..planning.plan import Plan
 from ..precoding.symbols import detect
-from ._messages import BER_TAG, PLAN_TAG, decode_plan, serves, tagged_sequence
+from ._messages.plans import BER_TAG, PLAN_TAG, decode_plan, serves, tagged_sequence
 from ._pmt import Pmt, encode
 from ._runtime.block import Block
 from ._runtime.bounded_wait import BoundedWait

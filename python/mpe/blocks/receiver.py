@@ -9,14 +9,15 @@ import pmt
 
 from .. import _checks
 from .._arrays import ComplexArray
-from .._limits import MAX_SAMPLE_RATE
+from .._fields import keywords_from
 from ..mac.packets import STREAM_INDEX
 from ..mac.rx.listener import Listener
 from ..phy.coding import codes
 from ..phy.header import MAX_USER
 from ..phy.waveform import Head, Payload
 from ..phy.waveforms import make_waveform, warm_up
-from ._messages import encode_channels
+from ..settings import LinkSettings
+from ._messages.channels import encode_feedback
 from ._pmt import dictionary, float_pdu, pdu, symbol
 from ._runtime.block import Block
 
@@ -37,35 +38,30 @@ class receiver(Block):
         user: This user's id, from 0 to 254.
         antennas: The transmitter's M.
         sample_rate: The radio's true rate.
-        payload_bytes: As at the transmitter.
-        samples_per_symbol: As at the transmitter.
         tap: "forwarded" uses the tap in the header. "ml" uses this user's own ML tap. OFDM forwards
             none, so there "forwarded" is the best tap that the receiver can find.
-        waveform, subcarriers, prefix: As at the transmitter.
+        settings: The frame's, which `__init__` lists, as at the transmitter.
     """
 
+    @keywords_from(LinkSettings)
     def __init__(
         self,
         user: int = 0,
-        antennas: int = 2,
-        sample_rate: float = 1e6,
+        antennas: int = LinkSettings.antennas,
+        sample_rate: float = LinkSettings.sample_rate,
         *,
-        payload_bytes: int = 1024,
-        samples_per_symbol: int = 2,
         tap: str = "forwarded",
-        waveform: str = "single-carrier",
-        subcarriers: int = 64,
-        prefix: int = 16,
+        **settings: Any,
     ) -> None:
         super().__init__([np.complex64], publishes=("packets", "estimate", *_OPTIONAL))
         user = _checks.integer("user", user, 0, MAX_USER)
-        layout = make_waveform(antennas, payload_bytes, samples_per_symbol, waveform, subcarriers, prefix)
-        self._frames = layout.receiver(user)
-        self._listener = Listener(user, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE))
+        link = LinkSettings(antennas, sample_rate, **settings)
+        self._frames = make_waveform(link).receiver(user)
+        self._listener = Listener(user, link.sample_rate)
         self._heard: set[str] = set()
         self._timed = False
         self.set_tap(tap)
-        warm_up(waveform)
+        warm_up(link.waveform)
         codes.warm_up()
 
     def set_tap(self, tap: str) -> None:
@@ -87,7 +83,7 @@ class receiver(Block):
         return super().start()
 
     def _on_head(self, head: Head) -> None:
-        self._publish("estimate", encode_channels(self._listener.on_head(head), self._listener.acknowledgement()))
+        self._publish("estimate", encode_feedback(self._listener.on_head(head), self._listener.acknowledgement()))
         if "response" in self._heard:
             snrs = np.square(np.abs(np.atleast_2d(head.channel))).mean(axis=1) / head.noise
             self._publish("response", float_pdu({"user": self._frames.user}, 10 * np.log10(snrs + 1e-6)))

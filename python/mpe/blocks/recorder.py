@@ -13,15 +13,18 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from ..io.records import RecordWriter, compact
-from ._messages import decode_channels, decode_plan, decode_report, is_progress
+from ._messages.channels import channel_fields
+from ._messages.delivery import is_progress
+from ._messages.plans import decode_plan, plan_fields
+from ._messages.status import decode_dictionary
 from ._pmt import Pmt
 from ._runtime.block import Block
 
 _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
-    "estimate": lambda message: decode_channels(message)._asdict(),
-    "channels": lambda message: decode_channels(message)._asdict(),
-    "plan": lambda message: decode_plan(message, band=True)._asdict(),
-    "stats": decode_report,
+    "estimate": channel_fields,
+    "channels": channel_fields,
+    "plan": lambda message: plan_fields(decode_plan(message, band=True)),
+    "stats": decode_dictionary,
 }
 
 
@@ -79,3 +82,8 @@ class recorder(Block):
     def stop(self) -> bool:
         self._read_ports()  # the scheduler leaves the last messages unread
         return super().stop()
+
+
+def record_failure(block: recorder, cause: str, end: str = "tx") -> None:
+    """Add to a stopped recorder's run a line that says why it failed, and which end says so."""
+    block._guarded("the cause of the failure", block._writer.write, "failure", {"cause": cause, "end": end})

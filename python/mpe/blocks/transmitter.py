@@ -11,7 +11,8 @@ from gnuradio import gr
 
 from .. import _checks
 from .._arrays import ComplexArray
-from .._limits import MAX_BACKLOG, MAX_SAMPLE_RATE
+from .._fields import keywords_from
+from .._limits import MAX_BACKLOG
 from ..mac.tx.ending import Ending
 from ..mac.tx.radio_clock import RadioClock
 from ..mac.tx.sender import Sender
@@ -20,17 +21,11 @@ from ..phy.header import MAX_USER
 from ..phy.waveform import DEFAULT_PEAK
 from ..phy.waveforms import make_waveform, warm_up
 from ..planning import planner
-from ..planning.messages import strays
-from ._messages import (
-    LENGTH_TAG,
-    TX_TIME_TAG,
-    decode_acknowledgement,
-    decode_packet,
-    decode_plan,
-    decode_sink_event,
-    encode_time,
-    is_progress,
-)
+from ..planning.csi import strays
+from ..settings import LinkSettings
+from ._messages.delivery import decode_acknowledgement, decode_packet, is_progress
+from ._messages.plans import decode_plan
+from ._messages.radio import LENGTH_TAG, TX_TIME_TAG, decode_sink_event, encode_time
 from ._pmt import Pmt, dictionary, encode
 from ._runtime.block import Block
 
@@ -45,8 +40,6 @@ class transmitter(Block):
     Args:
         antennas: M.
         sample_rate: The radio's true rate.
-        payload_bytes: For each user in each frame. Receivers must agree.
-        samples_per_symbol: Of the single carrier. Receivers must agree.
         test_pattern: Send the test pattern to every user instead of packets.
         burst: Tag each frame as a timed burst, with `packet_len` and `tx_time`.
         gap: Seconds of silence between bursts.
@@ -62,9 +55,7 @@ class transmitter(Block):
             each frame is assembled just before its time. Without it, frames wait in the radio's queue.
         retransmit: Send each packet until its receiver has it, in order. The receivers' estimates must
             then come to `feedback` too.
-        waveform: "single-carrier" or "ofdm". Receivers must agree, as on the next two.
-        subcarriers: The size of OFDM's FFT. Three quarters of them carry data.
-        prefix: The samples in OFDM's cyclic prefix.
+        settings: The frame's, which `__init__` lists. Receivers must agree on them.
 
     Attributes:
         level: The back-off: the amplitude of a symbol of unit power, after a unit-energy matched filter or FFT.
@@ -72,13 +63,12 @@ class transmitter(Block):
         refused, underflows, lost_on_wire: Counts of full queues and of the sink's reports.
     """
 
+    @keywords_from(LinkSettings)
     def __init__(
         self,
-        antennas: int = 2,
-        sample_rate: float = 1e6,
+        antennas: int = LinkSettings.antennas,
+        sample_rate: float = LinkSettings.sample_rate,
         *,
-        payload_bytes: int = 1024,
-        samples_per_symbol: int = 2,
         test_pattern: bool = False,
         burst: bool = False,
         gap: float = 0.001,
@@ -91,13 +81,12 @@ class transmitter(Block):
         seed: int | None = None,
         clock: Callable[[], float] | None = None,
         retransmit: bool = False,
-        waveform: str = "single-carrier",
-        subcarriers: int = 64,
-        prefix: int = 16,
+        **settings: Any,
     ) -> None:
-        layout = make_waveform(antennas, payload_bytes, samples_per_symbol, waveform, subcarriers, prefix)
+        link = LinkSettings(antennas, sample_rate, **settings)
+        layout = make_waveform(link)
         super().__init__(None, [np.complex64] * layout.antennas, publishes=("status", "refused"))
-        self._rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
+        self._rate = link.sample_rate
         self._burst, self._lockstep, self._tuning = bool(burst), bool(lockstep), tuning
         gap = _checks.number("gap", gap, 0, 10)
         if clock is not None and not callable(clock):
@@ -133,7 +122,7 @@ class transmitter(Block):
         self._listen("feedback", self._on_feedback)
         self._ending = Ending()
         self._outlive_senders(self._ending.on_sender_gone)
-        warm_up(waveform, receiving=False)
+        warm_up(link.waveform, receiving=False)
         planner.warm_up(band=layout.fft_size is not None)
         codes.warm_up()
 
@@ -207,7 +196,7 @@ class transmitter(Block):
 
     def _on_plan(self, message: Pmt) -> None:
         plan = decode_plan(message, band=True)
-        if note := strays(plan, self._sender.take_plan(plan)):
+        if note := strays(plan.users, self._sender.take_plan(plan).users):
             self._drop("part of a plan", note)
         self._awaiting_plan = False
 

@@ -6,17 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _checks
-from ..planning.messages import Csi
-from ..planning.planner import Selector, warm_up
-from ..planning.rates import CODE_CHOICES
-from ..precoding import MODULATIONS, precoder_named
-from ..selection import selector_named
+from ..planning.csi import Csi
 from ..selection.schemes import Scheme
-from ._messages import encode_channels
-from ._newest import ByUser, NewestCsi, checked_by_user
+from ..settings import ByUser, PlanningSettings
+from ._messages.channels import decode_channels, encode_selection
+from ._planning import PlanningBlock
 
 
-class user_selector(NewestCsi):
+class user_selector(PlanningBlock):
     """Passes on the channels of the users to serve together.
 
     Ports: `channels` in and out.
@@ -36,19 +33,18 @@ class user_selector(NewestCsi):
 
     def __init__(
         self,
-        method: str | Callable[..., Any] = "phase-aware",
+        method: str | Callable[..., Any] = PlanningSettings.selector,
         *,
-        power: float = 1.0,
-        frame_bits: int = 100,
+        power: float = PlanningSettings.power,
+        frame_bits: int = PlanningSettings.frame_bits,
         max_users: int = 0,
         priorities: ByUser = None,
-        fair: bool = False,
-        code: str = "none",
-        precoder: str | Callable[..., Any] = "mpe",
-        modulation: str = "bpsk",
+        fair: bool = PlanningSettings.fair,
+        code: str = PlanningSettings.code,
+        precoder: str | Callable[..., Any] = PlanningSettings.precoder,
+        modulation: str = PlanningSettings.modulation,
     ) -> None:
-        super().__init__("channels")
-        self._selector = Selector()
+        super().__init__("channels", decode_channels)
         self._checked: Scheme | None = None
         self.set_method(method)
         self.set_power(power)
@@ -59,57 +55,53 @@ class user_selector(NewestCsi):
         self.set_code(code)
         self.set_precoder(precoder)
         self.set_modulation(modulation)
-        warm_up()
 
     def set_method(self, method: str | Callable[..., Any]) -> None:
         """Change the selector. Like every setter here, it selects again at once."""
-        self._selector.method = selector_named(method)
-        self._redo()
+        self._change(selector=method)
 
     def set_power(self, power: float) -> None:
         """Change the power limit."""
-        self._selector.power = _checks.positive("power", power)
-        self._redo()
+        self._change(power=power)
 
     def set_frame_bits(self, frame_bits: int) -> None:
         """Change the frame length."""
-        self._selector.frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
-        self._redo()
+        self._change(frame_bits=frame_bits)
 
     def set_max_users(self, max_users: int) -> None:
         """Change the cap on users."""
-        self._selector.max_users = _checks.integer("max_users", max_users)
-        self._redo()
+        self._change(max_users=_checks.integer("max_users", max_users) or None)
 
     def set_priorities(self, priorities: ByUser) -> None:
         """Change the priorities."""
-        self._selector.priorities = checked_by_user("priorities", priorities)
-        self._redo()
+        self._change(priorities=priorities)
 
     def set_fair(self, fair: bool) -> None:
         """Turn proportional fairness on or off."""
-        self._selector.fair = bool(fair)
-        self._redo()
+        self._change(fair=fair)
 
     def set_code(self, code: str) -> None:
         """Change the code."""
-        self._selector.code = _checks.choice("code", code, CODE_CHOICES)
-        self._redo()
+        self._change(code=code)
 
     def set_precoder(self, precoder: str | Callable[..., Any]) -> None:
         """Change the precoder that is selected for."""
-        self._selector.precoder = precoder_named(precoder)
-        self._redo()
+        self._change(precoder=precoder)
 
     def set_modulation(self, modulation: str) -> None:
         """Change the modulation."""
-        self._selector.modulation = _checks.choice("modulation", modulation, MODULATIONS)
-        self._redo()
+        self._change(modulation=modulation)
 
-    def _compute(self, channels: Csi) -> None:
-        selector = self._selector
-        scheme = Scheme(selector.method, selector.precoder, selector.modulation)
-        if scheme != self._checked and (warning := scheme.warning()):
-            self._warn(warning)
+    def _methods(self) -> str:
+        settings = self._planner.settings
+        return f"the selector {settings.selector}, choosing for the precoder {settings.precoder},"
+
+    def _compute(self, newest: Csi) -> bool:
+        settings = self._planner.settings
+        scheme = Scheme(settings.selector, settings.precoder, settings.modulation)
+        if scheme != self._checked and scheme.warning():
+            self._warn(scheme.warning())
         self._checked = scheme
-        self._publish("channels", encode_channels(self._selector.select(channels)))
+        selection = self._planner.select(newest)
+        self._publish("channels", encode_selection(selection, with_streams=settings.modulation != "bpsk"))
+        return bool(selection.streams)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from .. import _checks
@@ -59,7 +59,7 @@ positive = argument(lambda text: _checks.positive("it", _float(text)))
 selector, precoder = argument(selector_named), argument(precoder_named)
 
 
-def one_of(name: str, options: Sequence[str]) -> Callable[[str], str]:
+def one_of(name: str, options: Collection[str]) -> Callable[[str], str]:
     """Return a parser for a name from a list."""
     return argument(lambda text: _checks.choice(name, text, options))
 

@@ -9,40 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from .. import _interrupts
-from .._limits import FFT_SIZES, MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
-from ..phy.waveforms import WAVEFORMS, foreign_sizes
 from ..planning.rates import CODE_CHOICES
 from . import _options as opt
+from . import _settings
 from ._device_options import add_device_options
-
-_SETTINGS = ("antennas", "sample_rate", "payload_bytes", "samples_per_symbol", "waveform", "subcarriers", "prefix")
 
 
 def add_link_settings(parser: argparse.ArgumentParser) -> None:
     """Add the flags that both ends must agree on."""
-    group = parser.add_argument_group("the same at both ends")
-    opt.add_value(group, "--antennas", opt.whole(1, MAX_ANTENNAS_ON_AIR), None, "the transmitter's M (default: 2)")
-    opt.add_value(group, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), None, "samples a second (default: 1e6)")
-    opt.add_value(group, "--payload-bytes", opt.whole(128, 16384), None, "for each user in a frame (default: 1024)")
-    opt.add_value(group, "--samples-per-symbol", opt.whole(2, 16), None, "of the single carrier (default: 2)")
-    opt.add_value(
-        group, "--waveform", str, None, "ofdm copes with echoes (default: single-carrier)", choices=tuple(WAVEFORMS)
-    )
-    opt.add_value(
-        group, "--subcarriers", opt.whole(*FFT_SIZES), None, "OFDM's FFT size, a multiple of 32 (default: 64)"
-    )
-    opt.add_value(group, "--prefix", opt.whole(4, 512), None, "samples in OFDM's cyclic prefix (default: 16)")
+    _settings.add_link_settings(parser)
     opt.add_value(parser, "--record", Path, None, "add estimates, plans and results to this record", metavar="FILE")
 
 
 def given_settings(options: argparse.Namespace, stored: dict[str, Any] | None = None) -> dict[str, Any]:
     """Return the link settings that were given, over those that a capture has `stored`."""
-    given = {name: getattr(options, name) for name in _SETTINGS if getattr(options, name) is not None}
-    settings = (stored or {}) | given
-    for size, owner in foreign_sizes(settings.get("waveform", "single-carrier")).items():
-        if size in given:
-            raise ValueError(f"--{size.replace('_', '-')} needs --waveform {owner}.")
-    return settings
+    return _settings.given_link_settings(options, stored)
 
 
 def add_scheduling_options(parser: argparse.ArgumentParser) -> None:

@@ -3,33 +3,17 @@
 import argparse
 from typing import Any
 
-from ..channels.queue_depths import MAX_QUEUE_DEPTH, QUEUE_DEPTHS
+from ..settings import RoomSettings, stated_assumptions
 from ..studies.link import impairments as link_impairments
-from . import _options as opt
+from ._settings import add_settings
 
 NAMES = (*link_impairments.IMPAIRMENTS, "doppler", "feedback_loss", "snr", "seed", "air")  # of no meaning on air
-
-
-def _depth(text: str) -> int:
-    return QUEUE_DEPTHS[text] if text in QUEUE_DEPTHS else opt.whole(0, MAX_QUEUE_DEPTH)(text)
 
 
 def add_simulation_options(parser: argparse.ArgumentParser) -> Any:
     """Add them, and return their group."""
     group = parser.add_argument_group("the simulated radio")
-    for flag, kind, default, summary in (
-        ("--carrier-offset", opt.real(0), None, "the largest, in Hz (default: 12e3, or less at a low symbol rate)"),
-        ("--clock-offset", opt.real(0, 100), 5.0, "the largest, in ppm"),
-        ("--linewidth", opt.real(0), None, "of each user's phase noise, in Hz (default: 1, or less likewise)"),
-        ("--skew", opt.real(0), None, "each antenna's largest, in seconds (default: 10e-9, or less at a high rate)"),
-        ("--delay-spread", opt.real(0), 0.0, "of the echoes, in seconds rms"),
-        ("--path-loss", opt.real(0, 100), 0.0, "each user's is drawn from 0 to this many dB"),
-        ("--iq-image", opt.real(-100, 0), None, "the image that IQ imbalance makes at each end, in dB below 0"),
-        ("--leakage", opt.real(-100, 0), None, "each transmit antenna's carrier leakage, in dB below 0"),
-        ("--compression", opt.real(-20, 100), None, "the amplifiers' back-off from saturation, in dB"),
-        ("--queue-depth", _depth, 0, f"samples queued in the radio, or one of: {', '.join(QUEUE_DEPTHS)}"),
-    ):
-        opt.add_value(group, flag, kind, default, summary)
+    add_settings(group, RoomSettings, leave_out=("snr", "doppler"))
     return group
 
 
@@ -44,4 +28,4 @@ def given(options: argparse.Namespace) -> list[str]:
     return ["--" + name.replace("_", "-") for name in names if getattr(options, name, None)]
 
 
-describe = link_impairments.describe
+describe = stated_assumptions

@@ -11,11 +11,12 @@ from .._arrays import ComplexArray, IntArray
 from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
 from ..io import designs
-from ..planning.band_design import design_band
-from ..precoding import Precoding, peak_amplitude, precode
-from ..precoding.modulation import by_stream
-from ..selection import select_users, throughput
+from ..planning.csi import Csi
+from ..planning.planner import Planner
+from ..precoding import Precoding, peak_amplitude
+from ..selection import throughput
 from ..selection.schemes import Scheme
+from ..settings import PlanningSettings
 from ..studies.snapshots import known_part, refuse_peak, warn_of_empty
 from ..studies.tables import format_table
 from . import _options as opt
@@ -81,23 +82,19 @@ def run(options: argparse.Namespace) -> None:
     scheme = Scheme(options.selector, options.precoder, options.modulation)
     if scheme.warning():
         opt.say(f"gr-mpe: warning: {scheme.warning()}")
-    cap = scheme.max_users(M, K, options.max_users)
-    power = min(options.power, M * (options.peak or np.inf) ** 2)
-    users = select_users(
-        H, options.selector, noise, power=power, frame_bits=options.frame_bits, max_users=cap,
-        estimate_error=options.estimate_error, precoder=scheme.precoder, modulation=scheme.modulation,
-    )  # fmt: skip
-    if not len(users):
+    settings = PlanningSettings(
+        *scheme,
+        frame_bits=options.frame_bits,
+        power=options.power,
+        peak=options.peak,
+        max_users=scheme.max_users(M, K, options.max_users),
+    )
+    plan = Planner(settings, independent=True).plan(Csi.of(H, noise, options.estimate_error))
+    design = plan.precoding
+    if design is None:
         raise ValueError(f"the selector {scheme.selector} chose nobody.")
-    users = np.sort(users).repeat(2 if scheme.modulation == "qpsk" else 1)  # one for each stream
-    shared: dict[str, Any] = {
-        "power": options.power, "estimate_error": options.estimate_error, "modulation": by_stream(scheme.modulation),
-    }  # fmt: skip
-    if is_band:
-        design = design_band(H[:, users], noise, options.precoder, "none", options.frame_bits, **shared)
-        saved = designs.with_gaps(design, snapshot.any(axis=(1, 2)))
-    else:
-        saved = design = precode(H[users], noise, options.precoder, peak=options.peak, **shared)
+    saved = designs.with_gaps(design, snapshot.any(axis=(1, 2))) if is_band else design
+    users = plan.users
     users = users if options.keep_users is None else options.keep_users[users]  # as the file numbers them
     fields = designs.design_fields(users, saved, noise, str(scheme.selector), str(scheme.precoder))
     if options.output:

@@ -16,7 +16,9 @@ from ..io.transfers import FileSink
 from ..mac.transfer.protocol import STATES
 from ..monitor import diagnosis
 from ..phy.header import MAX_USER
+from ..phy.waveforms import symbol_rate
 from ..radios.radio import Radio
+from ..settings import LinkSettings
 from . import _options as opt
 from . import _radio_options as radio_opt
 from ._device_options import make_radio
@@ -126,7 +128,7 @@ def _transfer_is_over(writer: file_writer) -> Callable[[], bool]:
 
 def run(options: argparse.Namespace) -> int:
     require_gnuradio()
-    from ..stations.ends import LinkSettings, ReceiveEnd, check_saved
+    from ..stations.ends import ReceiveEnd, check_saved
     from ..stations.feedback import feedback_out
     from ..stations.flowgraph import Flowgraph
     from ..stations.transfers import fraction
@@ -156,7 +158,7 @@ def run(options: argparse.Namespace) -> int:
             return "no frame yet: " + diagnosis.why_nothing_heard(stats())
         if not writer and stats()["packets"] and not stats()["bits"]:
             return "packets are coming, but there is no --output to keep them."
-        return diagnosis.why_receiver_suffers(stats(), settings.symbol_rate)
+        return diagnosis.why_receiver_suffers(stats(), symbol_rate(settings))
 
     with contextlib.ExitStack() as stack:
         if options.output:

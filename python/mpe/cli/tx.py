@@ -12,8 +12,9 @@ from .._gnuradio import require_gnuradio
 from ..io.transfers import FileSource
 from ..mac.packets import OVERHEAD, piece_bytes
 from ..phy.header import MAX_USER
+from ..phy.waveforms import make_waveform, symbol_rate
 from ..radios.radio import Radio
-from ..selection.schemes import Scheme
+from ..settings import LinkSettings, PlanningSettings
 from . import _options as opt
 from . import _radio_options as radio_opt
 from . import _simulation_options as simulation
@@ -61,10 +62,10 @@ def _describe(status: dict[str, Any]) -> str:
     return f"Frame {status['sequence']}: {serving}; {status['underflows']} underflows, {status['late']} late"
 
 
-def _simulated(options: argparse.Namespace, symbol_rate: float, level: float) -> Radio:
+def _simulated(options: argparse.Namespace, rate: float, level: float) -> Radio:
     from ..radios.simulated.radio import Simulated
 
-    values = simulation.impairments(options, symbol_rate)
+    values = simulation.impairments(options, rate)
     opt.say(f"Simulating {options.snr:g} dB, {options.doppler:g} Hz of Doppler, {simulation.describe(values)}")
     values |= {"snr": options.snr, "doppler": options.doppler, "seed": options.seed, "level": level}
     return Simulated(options.air, options.simulate, **values)
@@ -83,13 +84,13 @@ def _check(options: argparse.Namespace) -> None:
 def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
     """Open the radio, and connect the transmitting end to it and to the feedback."""
     from ..radios.simulated.radio import Simulated
-    from ..stations.ends import PATTERN_PACKET_BITS, LinkSettings, TransmitEnd
+    from ..stations.ends import PATTERN_PACKET_BITS, TransmitEnd
     from ..stations.feedback import feedback_in
     from ..stations.lossy_path import lossy_path
 
     settings, burst = LinkSettings(**radio_opt.given_settings(options)), not options.continuous
     if options.simulate:
-        radio = _simulated(options, settings.symbol_rate, settings.layout.assembler().level)
+        radio = _simulated(options, symbol_rate(settings), make_waveform(settings).assembler().level)
     else:
         radio = make_radio(options, transmits=True)
     sink = radio.open_sink(graph, settings.antennas, settings.sample_rate, burst)
@@ -98,15 +99,17 @@ def _open(options: argparse.Namespace, graph: Flowgraph) -> TransmitEnd:
     code, retransmit = options.code or ("auto" if files else "none"), files and not options.no_retransmit
     in_pieces, size = retransmit or code != "none", settings.payload_bytes
     end = TransmitEnd(
-        graph, settings, Scheme(options.selector, options.precoder, options.modulation),
+        graph, settings, PlanningSettings(options.selector, options.precoder, options.modulation, code,
         8 * (piece_bytes(size) + OVERHEAD if in_pieces else size) if files else PATTERN_PACKET_BITS,
-        fair=options.fair or retransmit, code=code, predict=not options.no_predict, record=options.record,
+        options.fair or retransmit, not options.no_predict), record=options.record,
         test_pattern=not files, burst=burst, clock=radio.time, retransmit=retransmit,
     )  # fmt: skip
     if end.recorder:
         about = settings_for_record(options) | vars(settings) | {"code": code, "fair": options.fair or retransmit}
         if isinstance(radio, Simulated):
-            end.recorder.describe(about | simulation.impairments(options, settings.symbol_rate), radio.block.channel_at)
+            end.recorder.describe(
+                about | simulation.impairments(options, symbol_rate(settings)), radio.block.channel_at
+            )
         else:
             end.recorder.describe({name: value for name, value in about.items() if name not in simulation.NAMES})
     feedback = feedback_in(options.feedback)

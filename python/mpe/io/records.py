@@ -100,6 +100,8 @@ def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
 
 def end_of(kind: str, fields: Mapping[str, Any]) -> str:
     """Return where a line comes from: "tx", "rx", or "radio" for what only a simulation knows."""
+    if kind == "failure":
+        return fields.get("end", "tx")
     if kind == "stats":
         return "tx" if "frame_seconds" in fields else "rx"
     return {"estimate": "rx", "truth": "radio"}.get(kind, "tx")

@@ -5,42 +5,34 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _checks
+from ..settings import LinkSettings
 from .header import Header
 from .ofdm.waveform import Ofdm
 from .single_carrier.waveform import SingleCarrier
 from .waveform import Waveform
 
-# Each maker, and the sizes that it takes after the antennas and the payload's bytes.
-WAVEFORMS: dict[str, tuple[Callable[..., Waveform], tuple[str, ...]]] = {
-    "single-carrier": (SingleCarrier, ("samples_per_symbol",)),
-    "ofdm": (Ofdm, ("subcarriers", "prefix")),
-}
+WAVEFORMS: dict[str, Callable[[LinkSettings], Waveform]] = {"single-carrier": SingleCarrier, "ofdm": Ofdm}
 
 
-def foreign_sizes(waveform: str) -> dict[str, str]:
-    """Return the sizes that a waveform ignores, each with the waveform that it belongs to."""
-    return {size: owner for owner, (_, sizes) in WAVEFORMS.items() if owner != waveform for size in sizes}
+def make_waveform(link: LinkSettings = LinkSettings()) -> Waveform:
+    """Return the waveform of a link."""
+    return WAVEFORMS[link.waveform](link)
 
 
-def make_waveform(
-    antennas: int = 2,
-    payload_bytes: int = 1024,
-    samples_per_symbol: int = 2,
-    waveform: str = "single-carrier",
-    subcarriers: int = 64,
-    prefix: int = 16,
-) -> Waveform:
-    """Return a waveform of the given sizes. It ignores those of the other waveform."""
-    sizes = {"samples_per_symbol": samples_per_symbol, "subcarriers": subcarriers, "prefix": prefix}
-    make, own = WAVEFORMS[_checks.choice("waveform", waveform, WAVEFORMS)]
-    return make(antennas, payload_bytes, *(sizes[name] for name in own))
+def frame_seconds(link: LinkSettings) -> float:
+    """Return how long a frame is on air."""
+    return make_waveform(link).samples / link.sample_rate
+
+
+def symbol_rate(link: LinkSettings) -> float:
+    """Return the channel uses a second."""
+    return make_waveform(link).channel_uses / frame_seconds(link)
 
 
 @functools.cache
 def warm_up(name: str = "single-carrier", receiving: bool = True) -> None:
     """Send and receive one small frame, so that every kernel is compiled before samples flow."""
-    waveform = make_waveform(1, 128, waveform=name)
+    waveform = make_waveform(LinkSettings(antennas=1, payload_bytes=128, waveform=name))
     frame = waveform.assembler().assemble(Header(0, 0, 0, (0,), (0.0,), True), np.ones((1, 1), complex), [bytes(128)])
     if receiving:
         list(waveform.receiver(0).push(np.tile(frame[0], 2)))

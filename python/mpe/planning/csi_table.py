@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_MESSAGE_ITEMS, MAX_MESSAGE_USERS
 from ..channels.band import tap_space
 from ..channels.tracking import NewestReport, Report, Tracker, channel_change_db
 from ..phy.header import MAX_USER
 from .air_times import AirTimes
+from .csi import Csi, Outcome
 from .lead import PlanningLead
-from .messages import Clock, Csi
 from .outer_loop import OuterLoop
+from .status import FrameStatus
 
 _CLOCK_SLACK = 64  # frames by which a report may overtake the transmitter's status
 
@@ -63,7 +64,7 @@ class CsiTable:
     that transmitter's time on air and its epoch.
 
     Attributes:
-        clock: The latest status.
+        status: The latest status.
         max_age: Seconds after which a silent user leaves, or 0 for never.
         counts: Of `reports`, of the `stale` ones (repeated, overtaken or of another epoch), and of
             those that had `expired` when they came.
@@ -71,14 +72,18 @@ class CsiTable:
     """
 
     def __init__(self, antennas: int, max_age: float = 0.0) -> None:
-        self._antennas, self.max_age = antennas, max_age
+        self._antennas = antennas
+        self.max_age = max_age
         self._make_tracker: Callable[[], Tracker] = NewestReport
         self._users: dict[int, _User] = {}
         self._form = _Form()
-        self._air_times, self._outer_loop = AirTimes(), OuterLoop()
-        self._lead, self._ahead = PlanningLead(), 1
-        self.clock: Clock | None = None
-        self.counts, self.report_age = {"reports": 0, "stale": 0, "expired": 0}, math.nan
+        self._air_times = AirTimes()
+        self._outer_loop = OuterLoop()
+        self._lead = PlanningLead()
+        self._ahead = 1  # frames from the latest to the one that is planned for
+        self.status: FrameStatus | None = None
+        self.counts = {"reports": 0, "stale": 0, "expired": 0}
+        self.report_age = math.nan
 
     def __len__(self) -> int:
         return len(self._users)
@@ -91,14 +96,17 @@ class CsiTable:
                 user.tracker = make_tracker()
                 user.tracker.add(user.newest)
 
-    def tick(self, clock: Clock) -> float:
+    def tick(self, status: FrameStatus) -> float:
         """Take a transmitter's status. Return the seconds for which the next offer may wait for more reports."""
-        if self.clock is None or clock.epoch != self.clock.epoch:
-            self._users, self._air_times, self._outer_loop = {}, AirTimes(), OuterLoop()
-        time = clock.sequence * clock.frame_seconds if clock.air_time is None else clock.air_time
-        self._air_times.note(clock.sequence, time, clock.frame_seconds)
-        self._outer_loop.on_frame(clock)
-        self.clock, (self._ahead, wait) = clock, self._lead.next_plan(clock) if self._predicts() else (1, 0.0)
+        if self.status is None or status.epoch != self.status.epoch:
+            self._users = {}
+            self._air_times = AirTimes()
+            self._outer_loop = OuterLoop()
+        time = status.sequence * status.frame_seconds if status.air_time is None else status.air_time
+        self._air_times.note(status.sequence, time, status.frame_seconds)
+        self._outer_loop.on_frame(status)
+        self.status = status
+        self._ahead, wait = self._lead.next_plan(status) if self._predicts() else (1, 0.0)
         return wait
 
     def _predicts(self) -> bool:
@@ -106,30 +114,39 @@ class CsiTable:
 
     def complete(self) -> bool:
         """Whether everyone has reported on the frame before the latest, which is the newest to have gone out."""
-        return self.clock is None or all(user.sequence >= self.clock.sequence - 1 for user in self._users.values())
+        return self.status is None or all(user.sequence >= self.status.sequence - 1 for user in self._users.values())
 
     def _now(self, wall_time: float) -> float:
-        return wall_time if self.clock is None else self._air_times.of(self.clock.sequence)
+        return wall_time if self.status is None else self._air_times.of(self.status.sequence)
 
-    def possible(self, estimate: Csi) -> Csi:
-        """Return the reports of those users that can exist: on air, a header must be able to name them."""
-        if self.clock is None or estimate.users.max(initial=0) <= MAX_USER:
-            return estimate
-        return estimate.take(estimate.users <= MAX_USER)
+    def possible(self, users: IntArray) -> np.ndarray:
+        """Return which users can exist: on air, a header must be able to name them."""
+        return np.full(len(users), True) if self.status is None else users <= MAX_USER
 
-    def add(self, estimate: Csi, wall_time: float) -> bool:
+    def add(self, estimate: Csi, wall_time: float, outcome: Outcome | None = None) -> bool:
         """Take some users' reports, and return whether any was kept. Raise a ValueError if they cannot be used."""
-        self._check(estimate := self.possible(estimate))
-        self.counts["reports"] += len(estimate.users)
-        return any([self._add(estimate, row, self._now(wall_time)) for row in range(len(estimate.users))])  # noqa: C419
+        rows = np.flatnonzero(self.possible(estimate.users)).tolist()
+        self._check(estimate, rows)
+        self.counts["reports"] += len(rows)
+        now = self._now(wall_time)
+        kept = [row for row in rows if self._add(estimate, row, now)]
+        if outcome is not None:
+            for row in kept:
+                failed = float(outcome.packet_error_rate[row])
+                user = int(estimate.users[row])
+                self._outer_loop.on_outcome(user, int(outcome.served[row]), failed, outcome.frame_bits)
+        return bool(kept)
 
     def _add(self, estimate: Csi, row: int, now: float) -> bool:
-        user, sequence, clock = int(estimate.users[row]), int(estimate.sequence[row]), self.clock
-        held, time = self._users.get(user), now
-        held = held if held and held.epoch == estimate.epoch else None
+        user = int(estimate.users[row])
+        sequence = int(estimate.sequence[row])
+        held = self._users.get(user)
+        if held and held.epoch != estimate.epoch:
+            held = None
         stale = held is not None and 0 <= sequence <= held.sequence
-        if clock is not None and estimate.epoch is not None:
-            stale |= estimate.epoch != clock.epoch or sequence > clock.sequence + _CLOCK_SLACK
+        time = now
+        if self.status is not None and estimate.epoch is not None:
+            stale |= estimate.epoch != self.status.epoch or sequence > self.status.sequence + _CLOCK_SLACK
             time = self._air_times.of(sequence)
         if stale:
             self.counts["stale"] += 1
@@ -143,46 +160,53 @@ class CsiTable:
         tracker = held.tracker if held else self._make_tracker()
         tracker.add(report)
         self._users[user] = _User(tracker, report, held.newest if held else report, sequence, estimate.epoch)
-        if estimate.served is not None and estimate.packet_error_rate is not None:
-            outcome = int(estimate.served[row]), float(estimate.packet_error_rate[row]), estimate.frame_bits
-            self._outer_loop.on_outcome(user, *outcome)
         return True
 
-    def _check(self, estimate: Csi) -> None:
-        form, antennas = _Form(estimate.H.shape[:-2], estimate.fft_size), estimate.H.shape[-1]
+    def _check(self, estimate: Csi, rows: list[int]) -> None:
+        form = _Form(estimate.H.shape[:-2], estimate.fft_size)
+        antennas = estimate.H.shape[-1]
         if antennas != self._antennas:
             raise ValueError(f"the estimate is for {antennas} antennas, but this block has {self._antennas}.")
         if form != self._form and self._users:
             raise ValueError(f"the estimate has {form}, but the other users' have {self._form}. Check their waveforms.")
         entries = antennas * (form.fft_size or math.prod(form.leading))
         most = min(MAX_MESSAGE_USERS, MAX_MESSAGE_ITEMS // entries)  # or the offer would not fit a message
-        if len(self) + sum(user not in self._users for user in estimate.users.tolist()) > most:
+        if len(self) + sum(user not in self._users for user in estimate.users[rows].tolist()) > most:
             raise ValueError(f"the estimate's users would pass the limit of {most:,}.")
         self._form = form
 
     def expire(self, wall_time: float) -> bool:
         """Forget the users that have been silent for too long. Return whether there were any."""
-        count, oldest = len(self), self._now(wall_time) - (self.max_age or math.inf)
+        count = len(self)
+        oldest = self._now(wall_time) - (self.max_age or math.inf)
         self._users = {user: held for user, held in self._users.items() if held.newest.time >= oldest}
         return len(self) < count
 
     def offer(self, wall_time: float) -> Csi:
         """Return the channels of the users that can be served: on air, for the next frame that can be planned."""
-        users, clock, time, span = sorted(self._users), self.clock, self._now(wall_time), 0.0
-        if clock is not None:
-            time, span = time + (self._ahead + 0.5) * clock.frame_seconds, clock.frame_seconds
-            users = users if clock.waiting is None else sorted(set(users) & set(clock.waiting.tolist()))
+        status = self.status
+        users = sorted(self._users)
+        time = self._now(wall_time)
+        span = 0.0
+        if status is not None:
+            span = status.frame_seconds
+            time += (self._ahead + 0.5) * span
+            if status.waiting is not None:
+                users = sorted(set(users) & set(status.waiting.tolist()))
         held = [self._users[user] for user in users]
-        outlook = [user.at(time, span) for user in held]
-        noise, errors = [user.newest.noise for user in held], [error for _, error in outlook]
-        predicts = clock is not None and self._predicts()
+        predictions = [user.at(time, span) for user in held]
+        noise = [user.newest.noise for user in held]
+        errors = [error for _, error in predictions]
+        predicts = status is not None and self._predicts()
+        if predicts:
+            errors = list(map(self._outer_loop.corrected, users, errors, noise))
         return Csi(
-            np.array(users, np.int64),
-            self._form.matrix([channel for channel, _ in outlook], self._antennas),
-            np.array(noise, float),
-            np.array(list(map(self._outer_loop.corrected, users, errors, noise)) if predicts else errors, float),
-            np.array([user.sequence for user in held], np.int64),
-            None if clock is None else clock.epoch,
+            users=np.array(users, np.int64),
+            H=self._form.matrix([channel for channel, _ in predictions], self._antennas),
+            noise=np.array(noise, float),
+            estimate_error=np.array(errors, float),
+            sequence=np.array([user.sequence for user in held], np.int64),
+            epoch=None if status is None else status.epoch,
             air_time=time if predicts else None,
         )
 

@@ -2,10 +2,13 @@
 
 import math
 
-from .messages import Clock
+from .status import FrameStatus
 
-_FIRST, _LEAST, _MOST = 0.6, 0.25, 8.0  # frames
-_GROWTH, _SHRINKAGE = 1.15, 0.997  # for a late plan, and for a frame: in balance, 2% of plans are late
+_FIRST = 0.6  # frames
+_LEAST = 0.25
+_MOST = 8.0
+_GROWTH = 1.15  # for a late plan
+_SHRINKAGE = 0.997  # for a frame. In balance, 2% of plans are late.
 
 
 class PlanningLead:
@@ -15,13 +18,15 @@ class PlanningLead:
     """
 
     def __init__(self) -> None:
-        self._frames, self._late = _FIRST, 0
+        self._frames = _FIRST
+        self._late = 0
 
-    def next_plan(self, clock: Clock) -> tuple[int, float]:
+    def next_plan(self, status: FrameStatus) -> tuple[int, float]:
         """Take a status. Return how many frames ahead of it to plan for, and the seconds to wait before beginning."""
-        if clock.plans_late is None:
+        if status.plans_late is None:
             return 1, 0.0
-        self._frames *= _GROWTH if clock.plans_late > self._late else _SHRINKAGE
-        self._frames, self._late = min(max(self._frames, _LEAST), _MOST), clock.plans_late
+        self._frames *= _GROWTH if status.plans_late > self._late else _SHRINKAGE
+        self._frames = min(max(self._frames, _LEAST), _MOST)
+        self._late = status.plans_late
         ahead = math.ceil(self._frames)
-        return ahead, min((ahead - self._frames) * clock.frame_seconds, 1.0)
+        return ahead, min((ahead - self._frames) * status.frame_seconds, 1.0)

@@ -1,13 +1,14 @@
 """The outer loop: correcting each user's stated error by the packets that really arrive."""
 
 import math
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 
-from .messages import Clock
+from .status import FrameStatus
 
 _STEP = 0.2  # nats, for a frame in which every packet fails against the prediction
 _LEAK = 0.003  # for each frame: a user that was given up on is tried again
-_LEAST, _MOST = math.log(0.25), math.log(100.0)
+_LEAST = math.log(0.25)
+_MOST = math.log(100.0)
 _FRAMES_KEPT = 1024
 _MEMORY = 0.99  # of the running error rates, for each frame of a user
 
@@ -19,31 +20,35 @@ class OuterLoop:
     """
 
     def __init__(self) -> None:
-        self._expected: OrderedDict[int, dict[int, float]] = OrderedDict()  # packet error rates, by frame and user
+        self._expected: OrderedDict[int, dict[int, list[float]]] = OrderedDict()  # by frame, user and stream
         self._bits = 0  # the length of packet that they are for
         self._nats: dict[int, float] = {}
         self._measured = self._predicted = self._weight = 0.0
 
-    def on_frame(self, clock: Clock) -> None:
+    def on_frame(self, status: FrameStatus) -> None:
         """Note what is expected of a frame."""
-        if clock.users is not None and clock.packet_error_rate is not None:
-            self._expected[clock.sequence] = dict(zip(clock.users.tolist(), clock.packet_error_rate.tolist()))
-            self._bits = clock.frame_bits or 0
+        if status.users is not None and status.packet_error_rate is not None:
+            by_user = defaultdict(list)
+            for user, rate in zip(status.users.tolist(), status.packet_error_rate.tolist()):
+                by_user[user].append(rate)
+            self._expected[status.sequence] = by_user
+            self._bits = status.frame_bits or 0
             if len(self._expected) > _FRAMES_KEPT:
                 self._expected.popitem(last=False)
         self._nats = {user: (1 - _LEAK) * nats for user, nats in self._nats.items()}
 
     def on_outcome(self, user: int, sequence: int, packet_error_rate: float, bits: int | None = None) -> None:
-        """Note how a user's part of a frame fared. A repeat, or a frame that did not serve it, changes nothing."""
-        expected = self._expected.get(sequence, {}).pop(user, None)
-        if expected is not None:
-            if bits and self._bits:  # the packets may not be of the length that the selector was told
-                expected = 1 - (1 - expected) ** (bits / self._bits)
-            nats = self._nats.get(user, 0.0) + _STEP * (packet_error_rate - expected)
-            self._nats[user] = min(max(nats, _LEAST), _MOST)
-            self._measured = _MEMORY * self._measured + packet_error_rate
-            self._predicted = _MEMORY * self._predicted + expected
-            self._weight = _MEMORY * self._weight + 1
+        """Note the mean over a user's streams in a frame. A repeat, or a frame without the user, changes nothing."""
+        by_stream = self._expected.get(sequence, {}).pop(user, None)
+        if by_stream is None:
+            return
+        lengths = bits / self._bits if bits and self._bits else 1.0  # packets may differ from those selected for
+        expected = 1 - sum((1 - rate) ** lengths for rate in by_stream) / len(by_stream)
+        nats = self._nats.get(user, 0.0) + _STEP * (packet_error_rate - expected)
+        self._nats[user] = min(max(nats, _LEAST), _MOST)
+        self._measured = _MEMORY * self._measured + packet_error_rate
+        self._predicted = _MEMORY * self._predicted + expected
+        self._weight = _MEMORY * self._weight + 1
 
     def corrected(self, user: int, error: float, noise: float) -> float:
         """Return an error variance. It grows as noise and error together would, so a still room is corrected too."""

@@ -1,184 +1,165 @@
-"""From channels to a plan: choosing the users, then designing for them.
+"""The planner: from channels to users, design, rates and prediction. Blocks, sweeps and commands all go through it."""
 
-Flat channels with an `air_time` are predictions for a frame on air. They are judged by `precoding.outlook`, and
-all others by the exact error probability. A packet on a band meets many errors of prediction, so their mean will do.
-"""
-
+import dataclasses
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._arrays import ComplexArray, IntArray, RealArray
-from .._plugins import Plugin
-from ..precoding import Precoding, ml_taps, peak_amplitude, precode
-from ..precoding.error.on_air import error_rate_draws, shared_beam
-from ..precoding.modulation import by_stream
-from ..selection import ProportionalFair
+from .. import _checks
+from .._arrays import IntArray, RealArray
+from ..precoding import Precoding, precoder_named
+from ..selection import ProportionalFair, selector_named
 from ..selection.api import BY_GOODPUT, choose, make_offer
 from ..selection.offer import strengths_of
-from .band_design import band_rates, design_band
-from .messages import UNKNOWN, Csi, Plan
-from .rates import choose_codes, highest_rate, uncoded_bits_like
+from ..settings import PlanningSettings
+from ..streams import MODULATIONS
+from .csi import UNKNOWN, Csi, Selection
+from .design import MPE_METHODS, design, for_users, goodput
+from .plan import Plan
+from .rates import CODE_CHOICES, by_stream_and_case, highest_rate, uncoded_bits_like
 
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
-_DRAWS = 64  # for comparing sets of users, and precoders
 _STEERING_SHARE = 0.3  # of a prediction's error, taken as noise by the search that proposes sets of users
-_USUAL_BITS = 1024  # in a packet, where no selector has said
-_MPE = ("mpe", "mpe-ml")
 
 
-def _per_unit_noise(channels: Csi) -> tuple[ComplexArray, RealArray]:
-    """Take out each receiver's gain. Zero forcing and its kin would otherwise favour the one turned down lowest."""
-    return channels.H / np.sqrt(channels.noise)[:, None], channels.estimate_error / channels.noise
+def resolved(settings: PlanningSettings) -> PlanningSettings:
+    """Check the names that `PlanningSettings` leaves to their tables, and load any function of the user's own."""
+    _checks.choice("code", settings.code, CODE_CHOICES)
+    selector = selector_named(settings.selector)
+    precoder = precoder_named(settings.precoder)
+    return dataclasses.replace(settings, selector=selector, precoder=precoder)
 
 
-def _for_users(values: Mapping[int, float], users: IntArray) -> RealArray:
-    return np.array([values.get(user, 1.0) for user in users.tolist()])
+class Planner:
+    """Makes one plan after another. It remembers who has been served, and its last design.
 
+    Args:
+        settings: See `change`.
+        independent: Each call's channels are a draw of their own, in units that all users share. Otherwise they
+            are receivers' reports: each has its own gain, and they follow on from the last.
+    """
 
-def _goodput(channels: Csi, ber: RealArray) -> RealArray:
-    return choose_codes(ber, channels.code or "none", channels.frame_bits or 1)[1]
+    def __init__(self, settings: PlanningSettings, *, independent: bool = False) -> None:
+        self.settings = resolved(settings)
+        self._independent = independent
+        self._fairness = ProportionalFair()
+        self._plan_id = 0
+        self._last: tuple[Any, Csi, Precoding] | None = None  # a design, with its method and its channels
 
+    def change(self, **changes: Any) -> None:
+        """Change some settings, or raise a ValueError and keep all. Any thread may call it."""
+        self.settings = resolved(dataclasses.replace(self.settings, **changes))
 
-def _best_on_air(
-    channels: Csi, design: Precoding, method: str | Plugin
-) -> tuple[ComplexArray, ComplexArray, RealArray]:
-    """Return U, the taps and each user's goodput: of a design, or for two users of a shared beam."""
-    H, errors = _per_unit_noise(channels)
-    candidates = [(design.U, design.taps)]
-    if method in _MPE and len(H) == 2 and errors.max() > 1:
-        U = shared_beam(H, errors) * np.linalg.norm(design.U)
-        candidates.append((U, ml_taps(H, U)))
-    rates = (error_rate_draws(H, U, taps, errors, _DRAWS) for U, taps in candidates)
-    good = [_goodput(channels, ber) for ber in rates]
-    best = int(np.argmax(np.sum(good, axis=1)))
-    return *candidates[best], good[best]
+    def plan(self, csi: Csi) -> Plan:
+        """Return the next plan for some of the users on offer."""
+        return self.design(self.select(csi))
 
+    def select(self, csi: Csi, *, as_picked: bool = False) -> Selection:
+        """Return the streams to send together, in the order of their rows or `as_picked` by the selector."""
+        settings = self.settings
+        csi = csi.by_subcarrier()
+        rows = self._choose(csi, settings) if len(csi.users) else np.empty(0, np.intp)
+        return selection_of(csi, rows if as_picked else np.sort(rows), settings)
 
-@dataclass
-class Selector:
-    """Chooses the users to serve together. The fields are those of `user_selector`."""
-
-    method: str | Plugin = "phase-aware"
-    power: float = 1.0
-    frame_bits: int = 100
-    max_users: int = 0
-    priorities: Mapping[int, float] = field(default_factory=dict)
-    fair: bool = False
-    code: str = "none"
-    precoder: str | Plugin = "mpe"
-    modulation: str = "bpsk"
-    _fairness: ProportionalFair = field(default_factory=ProportionalFair)
-
-    def select(self, channels: Csi) -> Csi:
-        """Return the channels of the chosen users."""
-        code, bits = self.code, self.frame_bits
-        channels = channels.by_subcarrier()._replace(frame_bits=bits, code=None if code == "none" else code)
-        if not len(channels.users):
-            return channels
-        method, fair, users = self.method, self.fair, channels.users.tolist()
-        priorities = _for_users(self.priorities, channels.users)
-        strengths = strengths_of(channels.H.reshape(-1, *channels.H.shape[-2:])) / channels.noise
-        if fair:
-            priorities *= self._fairness.priorities(users, strengths, by_strength=method not in BY_GOODPUT)
-        on_air = channels.air_time is not None and method in BY_GOODPUT
-        usable, offer = make_offer(
-            channels.H, channels.noise, self.power, uncoded_bits_like(code, bits), self.max_users or None, priorities,
-            channels.estimate_error * (_STEERING_SHARE if on_air else 1),
-        )  # fmt: skip
-        if on_air or channels.code or channels.H.ndim == 3:
-            offer = offer._replace(
-                goodput=lambda rows: self._judge(channels.take(usable[rows])), rate=highest_rate(code)
+    def design(self, selection: Selection, seed: int = 0) -> Plan:
+        """Return the next plan, for all the streams given. `seed` is for a precoder with a random start."""
+        csi = selection.csi.by_subcarrier()
+        plan = Plan.for_nobody(csi.H.shape[-1], self._plan_id, csi.epoch)
+        if selection.streams:
+            precoding = self._precoding(selection._replace(csi=csi), seed)
+            plan = plan._replace(
+                streams=selection.streams,
+                U=precoding.U,
+                taps=precoding.taps,
+                H=csi.H,
+                noise=csi.noise,
+                estimate_error=csi.estimate_error,
+                sequence=min(csi.sequence[csi.sequence != UNKNOWN].tolist(), default=None),
+                air_time=csi.air_time,
+                frame_bits=selection.frame_bits,
+                precoding=precoding,
             )
-        rows, streams = np.unique(usable[choose(method, offer, self.precoder, self.modulation)], return_counts=True)
-        chosen = channels.take(rows)._replace(streams=None if self.modulation == "bpsk" else streams)
-        if fair:
-            self._fairness.record(users, strengths, chosen.users.tolist())
-        return chosen
-
-    def _judge(self, channels: Csi) -> RealArray:
-        H, errors = _per_unit_noise(channels)
-        method = "mpe" if self.method == "phase-aware" else self.precoder
-        options: dict[str, Any] = {
-            "power": self.power,
-            "estimate_error": errors,
-            "modulation": by_stream(self.modulation),
-        }
-        if H.ndim == 3:
-            design = design_band(H, 1.0, method, self.code, self.frame_bits, **options)
-            return _goodput(channels, band_rates(design.error_probability))
-        design = precode(H, 1.0, method, **options)
-        if channels.air_time is None:
-            return _goodput(channels, design.error_probability[:, None])
-        return _best_on_air(channels, design, method)[2]
-
-
-@dataclass
-class Designer:
-    """Makes plans. The fields are those of `precoder_design`."""
-
-    method: str | Plugin = "mpe"
-    power: float = 1.0
-    peak: float = 0.0
-    weights: Mapping[int, float] = field(default_factory=dict)
-    _plan_id: int = 0
-    _last: tuple[str | Plugin, ComplexArray, Precoding] | None = None
-
-    def design(self, channels: Csi) -> Plan:
-        """Return the next plan, for all the users given."""
-        plan = Plan.for_nobody(channels.H.shape[-1], self._plan_id, channels.epoch)
-        if len(channels.users):
-            plan = self._serve(channels.by_subcarrier().by_stream(), plan)
+            is_exact = csi.is_band or csi.air_time is None
+            ber = by_stream_and_case(precoding.error_probability) if is_exact else plan.error_rates()
+            plan = plan.expecting(ber, selection.code)
         self._plan_id += 1
         return plan
 
-    def _serve(self, channels: Csi, plan: Plan) -> Plan:
-        oldest = min(channels.sequence[channels.sequence != UNKNOWN].tolist(), default=None)
-        method, (H, errors) = self.method, _per_unit_noise(channels)
-        options: dict[str, Any] = {
-            "power": self.power, "estimate_error": errors, "weights": _for_users(self.weights, channels.users),
-            "start": self._start(method, H), "modulation": "bpsk" if channels.streams is None else "auto",
-        }  # fmt: skip
-        if H.ndim == 3:
-            design = design_band(H, 1.0, method, channels.code or "none", channels.frame_bits or _USUAL_BITS, **options)
-        else:
-            design = precode(H, 1.0, method, peak=self.peak or None, **options)
-        self._last = method, H, design
-        plan = plan._replace(
-            users=channels.users, U=design.U, taps=design.taps, sequence=oldest, H=channels.H,
-            noise=channels.noise, estimate_error=channels.estimate_error, air_time=channels.air_time,
-            frame_bits=channels.frame_bits,
-        )  # fmt: skip
-        if H.ndim == 3:
-            return plan.expecting(band_rates(design.error_probability), channels.code)
-        if channels.air_time is None:
-            return plan.expecting(design.error_probability[:, None], channels.code)
-        if method in _MPE and len(H) == 2:
-            U, taps, _ = _best_on_air(channels, design, method)
-            plan = plan._replace(U=U * min(1, (self.peak or np.inf) / (peak_amplitude(U) or 1)), taps=taps)
-        return plan.expecting(plan.error_rates(), channels.code)
+    def _choose(self, csi: Csi, settings: PlanningSettings) -> IntArray:
+        """Return the rows to serve, once for each stream."""
+        users = csi.users.tolist()
+        priorities = for_users(settings.priorities, csi.users)
+        if not settings.fair:
+            return self._choose_by(priorities, csi, settings)
+        strengths = strengths_of(csi.H.reshape(-1, *csi.H.shape[-2:])) / csi.noise
+        priorities *= self._fairness.priorities(users, strengths, by_strength=settings.selector not in BY_GOODPUT)
+        rows = self._choose_by(priorities, csi, settings)
+        self._fairness.record(users, strengths, csi.users[rows].tolist())
+        return rows
 
-    def _start(self, method: str | Plugin, H: ComplexArray) -> Precoding | None:
+    def _choose_by(self, priorities: RealArray, csi: Csi, settings: PlanningSettings) -> IntArray:
+        on_air = csi.air_time is not None and settings.selector in BY_GOODPUT
+        power = settings.power
+        if settings.peak:  # no precoder under the peak limit has more power than this
+            power = min(power, csi.H.shape[-1] * settings.peak**2)
+        usable, offer = make_offer(
+            csi.H,
+            csi.noise,
+            power,
+            uncoded_bits_like(settings.code, settings.frame_bits),
+            settings.max_users,
+            priorities,
+            csi.estimate_error * _STEERING_SHARE if on_air else csi.estimate_error,
+        )
+        if on_air or settings.code != "none" or csi.is_band:
+            precoder = "mpe" if settings.selector == "phase-aware" else settings.precoder
+            trial = dataclasses.replace(settings, precoder=precoder, power=power, peak=None, weights=None)
+            candidates = self._as_designed(csi)
+
+            def goodput_of(rows: IntArray) -> RealArray:
+                selection = selection_of(candidates, usable[rows], trial)
+                return goodput(selection, design(selection, trial))
+
+            most = highest_rate(settings.code) * MODULATIONS[settings.modulation].bits
+            offer = offer._replace(goodput=goodput_of, rate=most)
+        return usable[choose(settings.selector, offer, settings.precoder, settings.modulation)]
+
+    def _as_designed(self, csi: Csi) -> Csi:
+        return csi if self._independent else csi.per_unit_noise()
+
+    def _precoding(self, selection: Selection, seed: int) -> Precoding:
+        settings = self.settings
+        csi = self._as_designed(selection.csi)
+        precoding = design(selection._replace(csi=csi), settings, self._start(settings.precoder, csi), seed)
+        self._last = settings.precoder, csi, precoding
+        return precoding
+
+    def _start(self, method: Any, csi: Csi) -> Precoding | None:
         """Return the last design if the same users' channels have barely changed, their own phases aside."""
-        if self._last is None:
+        if self._last is None or self._independent:
             return None
-        last_method, old, design = self._last
-        if method not in _MPE or method != last_method or old.shape != H.shape:
+        last_method, old, precoding = self._last
+        if method not in MPE_METHODS or method != last_method or old.H.shape != csi.H.shape:
             return None
-        if H.ndim == 3:
-            return design  # each subcarrier takes it only if it is the better start
-        energy = np.sum(np.abs(old) ** 2 + np.abs(H) ** 2, axis=1) / 2
-        change = 2 * energy - 2 * np.abs(np.sum(old * H.conj(), axis=1))
-        return design if np.all(change < _SMALL_CHANGE**2 * energy) and design.U.any(axis=0).all() else None
+        if csi.is_band:
+            return precoding  # each subcarrier takes it only if it is the better start
+        energy = np.sum(np.abs(old.H) ** 2 + np.abs(csi.H) ** 2, axis=1) / 2
+        change = 2 * energy - 2 * np.abs(np.sum(old.H * csi.H.conj(), axis=1))
+        has_every_beam = precoding.U.any(axis=0).all()
+        return precoding if has_every_beam and np.all(change < _SMALL_CHANGE**2 * energy) else None
+
+
+def selection_of(csi: Csi, rows: IntArray, settings: PlanningSettings) -> Selection:
+    """Return some rows as streams, with the settings' modulation and packets. A row stands once for each stream."""
+    code = None if settings.code == "none" else settings.code
+    return Selection.of(csi, rows, MODULATIONS[settings.modulation].bits, code, settings.frame_bits)
 
 
 @functools.cache
 def warm_up(band: bool = False) -> None:
     """Make a few small plans, so that every kernel is compiled before a flowgraph runs."""
-    one, designer = np.ones(1), Designer()
-    offered = Csi(np.zeros(1, np.int64), np.ones((2,) * band + (1, 1), complex), one, one, np.zeros(1, np.int64))
-    for air_time in (None, 0.0):
-        designer.design(Selector().select(offered._replace(air_time=air_time)))
+    planner = Planner(PlanningSettings())
+    csi = Csi.of(np.ones((2, 1, 1) if band else (1, 1), complex), 1.0)
+    planner.plan(csi)
+    planner.plan(csi._replace(air_time=0.0))

@@ -1,54 +1,76 @@
-"""Which code each user gets."""
+"""Which code each stream gets: the table of rules, and the packet errors that follow.
+
+Uncoded bit error rates come as (streams, equally likely cases), or for a band as (streams, cases, subcarriers).
+"""
 
 import functools
 import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import IntArray, RealArray
-from ..phy.coding.codes import BY_PLACE, CODES, Code
-
-CODE_CHOICES = (*CODES, "auto")
-_RATES = np.array([code.rate for code in BY_PLACE])
+from ..phy.coding.codes import CODES
 
 
-def _failures(code: Code, ber: RealArray, bits: int) -> RealArray:
-    return code.packet_error_rate(code.across_band(ber) if ber.ndim == 3 else ber, bits).mean(axis=1)
-
-
-def _allowed(choice: str) -> IntArray:
-    return np.arange(len(CODES)) if choice == "auto" else np.array([CODE_CHOICES.index(choice)])
-
-
-def highest_rate(choice: str) -> float:
-    """Return the most bits per symbol that a stream can carry."""
-    return float(_RATES[_allowed(choice)].max())
-
-
-def packet_error_rates(ber: RealArray, codes: IntArray, bits: int) -> RealArray:
-    """Return each user's share of bad packets under its code.
-
-    `ber` is uncoded, and is (users, equally likely cases), or for a band (users, cases, subcarriers).
-    """
-    rates = np.empty(len(ber))
-    for code in set(codes.tolist()):
-        rates[codes == code] = _failures(BY_PLACE[code], ber[codes == code], bits)
-    return rates
-
-
-def choose_codes(ber: RealArray, choice: str, bits: int) -> tuple[IntArray, RealArray]:
-    """Return each user's code, as its place in `CODES`, and the bits per symbol that then arrive in good packets."""
-    allowed = _allowed(choice)
-    goodput = np.array([_RATES[code] * (1 - _failures(BY_PLACE[code], ber, bits)) for code in allowed])
+def _most_goodput(rates: RealArray, failures: RealArray) -> IntArray:
     # Where nothing is likely to arrive, the strongest code has the best chance.
-    return allowed[np.argmax(goodput - 1e-9 * _RATES[allowed, None], axis=0)], goodput.max(axis=0)
+    return np.argmax(rates * (1 - failures) - 1e-9 * rates, axis=0)
+
+
+class RateRule(NamedTuple):
+    """The codes to choose among, and the choice: from their (codes, 1) rates and (codes, streams) packet errors."""
+
+    codes: tuple[str, ...]
+    choose: Callable[[RealArray, RealArray], IntArray] = _most_goodput
+
+
+RULES = {**{name: RateRule((name,)) for name in CODES}, "auto": RateRule(("none", "1/2", "3/4"))}
+CODE_CHOICES = tuple(RULES)
+
+
+def by_stream_and_case(error_probability: RealArray) -> RealArray:
+    """Return a design's error probabilities, (streams,) or (subcarriers, streams), in the order that is taken here."""
+    return error_probability.T[:, None]
+
+
+def _failures(name: str, ber: RealArray, bits: int) -> RealArray:
+    code = CODES[name]
+    flat = code.across_band(ber) if ber.ndim == 3 else ber
+    return code.packet_error_rate(flat, bits).mean(axis=1)
+
+
+def highest_rate(rule: str) -> float:
+    """Return the most data bits for each bit on air."""
+    return max(CODES[name].rate for name in RULES[rule].codes)
+
+
+def packet_error_rates(ber: RealArray, codes: Sequence[str], bits: int) -> RealArray:
+    """Return each stream's share of bad packets of `bits`, under its code."""
+    failures = np.empty(len(ber))
+    for name in set(codes):
+        has_it = np.array([code == name for code in codes])
+        failures[has_it] = _failures(name, ber[has_it], bits)
+    return failures
+
+
+def choose_codes(ber: RealArray, rule: str, bits: int) -> tuple[list[str], RealArray]:
+    """Return each stream's code, and the data bits that then arrive in good packets for each bit on air."""
+    names, choose = RULES[rule]
+    rates = np.array([[CODES[name].rate] for name in names])
+    failures = np.array([_failures(name, ber, bits) for name in names])
+    chosen = choose(rates, failures)
+    goodput = rates * (1 - failures)
+    return [names[place] for place in chosen], goodput[chosen, np.arange(len(ber))]
 
 
 @functools.cache
-def uncoded_bits_like(choice: str, bits: int) -> int:
-    """Return the length of an uncoded packet that fails half the time at the same BER as a coded one."""
-    if choice == "none":
+def uncoded_bits_like(rule: str, bits: int) -> int:
+    """Return the length of an uncoded packet that fails half the time at the same BER as the rule's fastest code."""
+    coded = [CODES[name] for name in RULES[rule].codes if CODES[name].rate < 1]
+    if not coded:
         return bits
     bers = np.geomspace(1e-4, 0.5, 200)
-    failures = CODES["3/4" if choice == "auto" else choice].packet_error_rate(bers, bits)
+    failures = max(coded, key=lambda code: code.rate).packet_error_rate(bers, bits)
     return math.ceil(math.log(2) / np.interp(0.5, failures, bers))

@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio import gr
 
 from .._arrays import ComplexArray
-from ..blocks._messages import RX_TIME_TAG, encode_time
+from ..blocks._messages.radio import RX_TIME_TAG, encode_time
 from ..blocks._runtime.block import Block
 from ..io.captures import Capture
 

@@ -1,6 +1,5 @@
 """The two ends of a link as flowgraphs, around whatever radio they are given."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +7,18 @@ from ..blocks._runtime.block import Block
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
 from ..blocks.receiver import receiver
-from ..blocks.recorder import recorder
+from ..blocks.recorder import record_failure, recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
 from ..io.transfers import FileSink
 from ..mac.packets import OVERHEAD, PATTERN_BYTES
 from ..monitor.diagnosis import why_failing, why_unserved
-from ..phy.waveform import Waveform
-from ..phy.waveforms import make_waveform
+from ..phy.waveforms import frame_seconds, make_waveform
+from ..planning.planner import resolved
 from ..radios.radio import Sink
 from ..selection.schemes import Scheme
+from ..settings import LinkSettings, PlanningSettings
+from ..streams import MODULATIONS
 from .file_writer import file_writer
 from .flowgraph import Flowgraph
 from .sample_writer import sample_writer
@@ -25,58 +26,44 @@ from .sample_writer import sample_writer
 PATTERN_PACKET_BITS = 8 * (PATTERN_BYTES + OVERHEAD)
 
 
-@dataclass(frozen=True)
-class LinkSettings:
-    """What both ends must agree on."""
-
-    antennas: int = 2
-    sample_rate: float = 1e6
-    payload_bytes: int = 1024
-    samples_per_symbol: int = 2
-    waveform: str = "single-carrier"
-    subcarriers: int = 64
-    prefix: int = 16
-
-    @property
-    def frame_seconds(self) -> float:
-        return self.layout.samples / self.sample_rate
-
-    @property
-    def symbol_rate(self) -> float:
-        """Channel uses a second."""
-        layout = self.layout
-        return self.sample_rate / (layout.samples / layout.channel_uses)
-
-    @property
-    def layout(self) -> Waveform:
-        return make_waveform(**{name: value for name, value in vars(self).items() if name != "sample_rate"})
-
-
 class TransmitEnd:
-    """Collector, selector, design and transmitter. The caller brings the estimates and the clock to the collector."""
+    """Collector, selector, design and transmitter. The caller brings the estimates and the clock to the collector.
+
+    Args:
+        feedback_delay: Seconds by which reports are held back on purpose.
+        options: Further arguments of `transmitter`.
+    """
 
     def __init__(
-        self, graph: Flowgraph, settings: LinkSettings, scheme: Scheme, frame_bits: int, *, fair: bool = False,
-        code: str = "none", predict: bool = True, feedback_delay: float = 0.0, record: Path | None = None,
+        self,
+        graph: Flowgraph,
+        link: LinkSettings,
+        planning: PlanningSettings,
+        *,
+        feedback_delay: float = 0.0,
+        record: Path | None = None,
         **options: Any,
-    ) -> None:  # fmt: skip
-        M, self._is_band = settings.antennas, settings.layout.fft_size is not None
-        self._graph, self._retransmits = graph, options.get("retransmit", False)
-        cap = scheme.max_users(M, limit=settings.layout.slots // (2 if scheme.modulation == "qpsk" else 1))
-        self.transmitter = transmitter(**vars(settings), **options)
-        max_age = max(0.5, 10 * settings.frame_seconds) + feedback_delay
-        self.collector = channel_collector(M, max_age=max_age, predict=predict)
-        self.transmitter.set_max_delay(2 * max_age)
+    ) -> None:
+        waveform = make_waveform(link)
+        planning = resolved(planning)
+        self._graph = graph
+        self._is_band = waveform.fft_size is not None
+        self._retransmits = options.get("retransmit", False)
+        max_age = max(0.5, 10 * frame_seconds(link)) + feedback_delay
+        self.transmitter = transmitter(**link.as_dict(), max_delay=2 * max_age, **options)
+        self.collector = channel_collector(link.antennas, max_age=max_age, predict=planning.predict)
+        scheme = Scheme(planning.selector, planning.precoder, planning.modulation)
+        users_in_a_frame = waveform.slots // min(MODULATIONS[planning.modulation].axes)
         self.selector = user_selector(
-            scheme.selector,
-            frame_bits=frame_bits,
-            max_users=cap,
-            fair=fair,
-            code=code,
-            precoder=scheme.precoder,
-            modulation=scheme.modulation,
+            planning.selector,
+            frame_bits=planning.frame_bits,
+            max_users=scheme.max_users(link.antennas, limit=users_in_a_frame),
+            fair=planning.fair,
+            code=planning.code,
+            precoder=planning.precoder,
+            modulation=planning.modulation,
         )
-        self.design = precoder_design(scheme.precoder)
+        self.design = precoder_design(planning.precoder)
         graph.chain("channels", self.collector, self.selector, self.design)
         graph.chain("plan", self.design, self.transmitter)
         self.recorder = recorder(record) if record else None
@@ -91,9 +78,19 @@ class TransmitEnd:
             self._graph.connect((self.transmitter, antenna), endpoint)
         self._graph.chain("async_msgs", sink.events, self.transmitter)
 
+    def planning_failure(self) -> str:
+        """Return why plans have stopped coming, or an empty string. A run that ends with one has failed."""
+        return self.selector.failure or self.design.failure
+
+    def record_failure(self, cause: str) -> None:
+        """Say in the record, if there is one, why the run failed. Call it once the flowgraph has stopped."""
+        if self.recorder:
+            record_failure(self.recorder, cause)
+
     def trouble(self) -> str:
         """Return why nobody is served, or why packets fail against the prediction. It is empty if all is well."""
-        reports, planning_error = self.collector.stats(), self.selector.last_error or self.design.last_error
+        reports = self.collector.stats()
+        planning_error = self.planning_failure() or self.selector.last_error or self.design.last_error
         cause = why_unserved(self.transmitter.status(), reports, planning_error)
         return f"nobody is served: {cause}" if cause else why_failing(reports)
 
@@ -127,7 +124,7 @@ class ReceiveEnd:
         self, graph: Flowgraph, settings: LinkSettings, user: int, source: Any, tap: str = "forwarded"
     ) -> None:
         self._graph, self._source, self._settings, self._user = graph, source, settings, user
-        self.receiver = receiver(user, **vars(settings), tap=tap)
+        self.receiver = receiver(user, **settings.as_dict(), tap=tap)
         self.savers: list[Block] = []
         self.samples: sample_writer | None = None
         graph.connect(source, self.receiver)
@@ -140,7 +137,7 @@ class ReceiveEnd:
 
     def save_record(self, path: Path, about: dict[str, Any] | None = None) -> None:
         """Log the estimates and the statistics, under the link's settings and whatever else is told `about` the run."""
-        self.savers.append(recorder(path, {**(about or {}), **vars(self._settings), "user": self._user}))
+        self.savers.append(recorder(path, {**(about or {}), **self._settings.as_dict(), "user": self._user}))
         self._graph.chain("estimate", self.receiver, self.savers[-1])
         self._graph.chain("stats", self.receiver, self.savers[-1])
 
@@ -148,6 +145,6 @@ class ReceiveEnd:
         """Keep the samples as SigMF."""
         from ..io.captures import start_capture
 
-        data = start_capture(path, {**vars(self._settings), "user": self._user}, frequency)
+        data = start_capture(path, {**self._settings.as_dict(), "user": self._user}, frequency)
         self.samples = sample_writer(data)
         self._graph.connect(self._source, self.samples)

@@ -13,7 +13,7 @@ from ...channels.tracking import Report, channel_change_db
 from ...phy.coding.codes import BY_PLACE
 from ...phy.header import Header
 from ...phy.waveform import Head, Payload
-from ...planning.messages import Csi
+from ...planning.csi import Csi, Feedback, Outcome
 from .. import packets
 from ..arq.selective_repeat import ReliableInbox
 from .delivery import Delivery
@@ -40,10 +40,10 @@ class Listener:
         self._header: Header | None = None
         self._delivery, self.inbox = Delivery(), ReliableInbox(random.Random())
         self._soundings: deque[Report] = deque(maxlen=2)
-        self._outcome: dict[str, Any] = {}  # of the frame before, for the next report
+        self._stream_outcomes: list[tuple[float, int]] = []  # the share of packets that failed, and their bytes
         self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
 
-    def on_head(self, head: Head) -> Csi:
+    def on_head(self, head: Head) -> Feedback:
         """Note a frame, and return the report for the transmitter."""
         last, fields = self._header, head.fields
         self._header = fields
@@ -70,12 +70,25 @@ class Listener:
             self._measured["late_echoes_db"] = 10 * math.log10(band.beyond_taps + 1e-6)
             self._measured["noisy_subcarriers"] = band.noisy_subcarriers
         self._soundings.append(Report(0.0, head.channel.ravel(), head.noise, head.estimate_error))
-        outcome, self._outcome = self._outcome, {}
-        return Csi(
-            np.array([self._user]), (band.taps if band else head.channel)[..., None, :], np.array([head.noise]),
-            np.array([head.estimate_error]), np.array([fields.sequence]), fields.epoch,
-            fft_size=band and band.fft_size, **outcome,
-        )  # fmt: skip
+        csi = Csi(
+            users=np.array([self._user]),
+            H=(band.taps if band else head.channel)[..., None, :],
+            noise=np.array([head.noise]),
+            estimate_error=np.array([head.estimate_error]),
+            sequence=np.array([fields.sequence]),
+            epoch=fields.epoch,
+            fft_size=band and band.fft_size,
+        )
+        return Feedback(csi, self._take_outcome(last))
+
+    def _take_outcome(self, frame: Header | None) -> Outcome | None:
+        """Return how this user's streams fared in the frame before, if any of them held packets."""
+        streams, self._stream_outcomes = self._stream_outcomes, []
+        if not (frame and streams):
+            return None
+        failed = sum(share for share, _ in streams) / len(streams)
+        longest = max(size for _, size in streams)
+        return Outcome(np.array([frame.sequence]), np.array([failed]), 8 * longest or None)
 
     def acknowledgement(self) -> bytes | None:
         """Return what to add to the latest frame's report, if the transmitter asks for that."""
@@ -90,7 +103,7 @@ class Listener:
         place = fields.codes[payload.slot] if fields.codes else 0
         data = BY_PLACE[place].decode(payload.soft)
         if fields.test_pattern:
-            self._check_pattern(fields, place, payload.soft, data)
+            self._check_pattern(place, payload.soft, data)
             return []
         if fields.acknowledged:
             found = packets.extract(data, True, self.inbox.session)
@@ -99,13 +112,11 @@ class Listener:
         else:
             found = packets.extract(data, pieces := fields.codes is not None)
             whole = self._delivery.take(found, pieces)
-        self._note_outcome(
-            fields, len(whole), found.count(None), len(found), max((p.size for p in found if p), default=0)
-        )
+        self._note_outcome(len(whole), found.count(None), len(found), max((p.size for p in found if p), default=0))
         self.counts["good_bits"] += 8 * sum(len(packet.data) for packet in whole)
         return whole
 
-    def _check_pattern(self, fields: Header, place: int, soft: RealArray, data: bytes) -> None:
+    def _check_pattern(self, place: int, soft: RealArray, data: bytes) -> None:
         """Count the bits that are wrong before decoding, and the packets that are wrong after it."""
         wrong = np.packbits(soft > 0) ^ _pattern_on_air(place, len(soft) // 8)
         self.counts["bits"] += len(soft)
@@ -114,14 +125,13 @@ class Listener:
         size = length + packets.OVERHEAD
         good = sum(data[start : start + size] == sent[start : start + size] for start in range(0, count * size, size))
         self.counts["good_bits"] += 8 * good * length
-        self._note_outcome(fields, good, count - good, count, size)
+        self._note_outcome(good, count - good, count, size)
 
-    def _note_outcome(self, fields: Header, delivered: int, failed: int, sent: int, size: int) -> None:
+    def _note_outcome(self, delivered: int, failed: int, sent: int, size: int) -> None:
         self.counts["packets"] += delivered
         self.counts["packet_errors"] += failed
         if sent:
-            self._outcome = {"served": np.array([fields.sequence]), "packet_error_rate": np.array([failed / sent])}
-            self._outcome["frame_bits"] = 8 * size or None
+            self._stream_outcomes.append((failed / sent, size))
 
     def summary(self) -> dict[str, Any]:
         """Return the latest measurements and all the counts. `ber` is of the test pattern."""

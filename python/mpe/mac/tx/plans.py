@@ -6,7 +6,7 @@ from ...channels.band import subcarriers_of
 from ...phy.header import MAX_USER
 from ...phy.waveform import Assembler, Waveform
 from ...planning.air_times import AirTimes
-from ...planning.messages import Plan
+from ...planning.plan import Plan
 from ...precoding import ml_taps
 
 _NEGLIGIBLE = 0.005  # of the noise

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import ComplexArray
-from ...phy.coding.codes import BY_PLACE
+from ...phy.coding.codes import BY_PLACE, CODES
 from ...phy.header import Header
 from ...phy.waveform import DEFAULT_PEAK, Waveform
 from ...planning.air_times import AirTimes
-from ...planning.messages import Plan
+from ...planning.plan import Plan
 from .. import packets
 from ..arq.selective_repeat import Acknowledgement
 from .epochs import Epochs
@@ -116,8 +116,8 @@ class Sender:
         held, pattern = self._held, self.test_pattern
         plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
         users, offsets = tuple(plan.users.tolist()), held.tap_offsets if held else ()
-        self._version_2 |= plan.codes is not None or len(set(users)) < len(users)
-        codes = (0,) * len(users) if plan.codes is None else tuple(plan.codes.tolist())
+        self._version_2 |= plan.names_codes or len(set(users)) < len(users)
+        codes = tuple(list(CODES).index(stream.code) for stream in plan.streams)
         fields = Header(
             self._epochs.current, self.sequence % 2**32, plan.plan_id, users, offsets, pattern,
             codes if self._version_2 else None, self.queues.retransmit,
@@ -133,7 +133,7 @@ class Sender:
             "users": plan.users,
             "error_probability": plan.error_probability,
             "packet_error_rate": plan.packet_error_rate,
-            "codes": plan.codes,
+            "codes": np.array(codes, np.int64) if plan.names_codes else None,
             "clipping_rate": held and held.clipping_rate,
             "delay": age,
             "air_time": time / self._rate,

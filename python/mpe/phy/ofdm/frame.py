@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import _checks
 from ..._arrays import ComplexArray, IntArray, RealArray
-from ..._limits import FFT_SIZES
 from ...channels.band import subcarriers_of
+from ...settings import LinkSettings
 from .. import header
 from ..preamble import PERIOD, PREAMBLE, REPEAT_SIGNS
 from ..sequences import pseudo_random, random_chips, walsh_bits
@@ -25,11 +25,12 @@ _SILENCE = 32  # samples at the end, so that a receiver needs none of the next f
 class OfdmFormat(FrameSizes):
     """What both ends must agree on. Positions and lengths count symbols, from the first after the preamble."""
 
-    def __init__(self, antennas: int = 2, payload_bytes: int = 1024, subcarriers: int = 64, prefix: int = 16) -> None:
-        super().__init__(antennas, payload_bytes)
-        M, self.fft_size = self.antennas, _checks.integer("subcarriers", subcarriers, *FFT_SIZES)
+    def __init__(self, link: LinkSettings) -> None:
+        super().__init__(link)
+        M = link.antennas
+        self.fft_size = link.subcarriers
         self.used, self.data, self.pilots = subcarriers_of(self.fft_size)
-        self.prefix = _checks.integer("prefix", prefix, 4, self.fft_size // 2)
+        self.prefix = _checks.integer("prefix", link.prefix, 4, self.fft_size // 2)
         self.period = self.fft_size + self.prefix  # samples
         self.header_start = max(2 * M, 4)
         self.coded_header = header.coded_symbols(self.slots)

@@ -1,5 +1,6 @@
 """The OFDM frame as a `Waveform`."""
 
+from ...settings import LinkSettings
 from ..waveform import DEFAULT_PEAK
 from .assembly import OfdmAssembler
 from .frame import PREAMBLE_SAMPLES, OfdmFormat
@@ -14,8 +15,8 @@ class Ofdm(OfdmFormat):
 
     grid = 1
 
-    def __init__(self, antennas: int = 2, payload_bytes: int = 1024, subcarriers: int = 64, prefix: int = 16) -> None:
-        super().__init__(antennas, payload_bytes, subcarriers, prefix)
+    def __init__(self, link: LinkSettings) -> None:
+        super().__init__(link)
         self.channel_uses = round(self.samples * len(self.data) / self.period)
         self.head_samples = max(PREAMBLE_SAMPLES + self.pilots_start * self.period, _SEARCHED) + _HEADER_MARGIN
 

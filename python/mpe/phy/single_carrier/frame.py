@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ... import _checks
 from ..._arrays import ByteArray, ComplexArray
+from ...settings import LinkSettings
 from .. import header
 from ..preamble import PERIOD, PREAMBLE, REPEAT_SIGNS
 from ..sequences import pseudo_random, random_chips, walsh_bits
@@ -22,9 +22,10 @@ GRID = 16  # frames start a multiple of this many symbols apart, which lets a re
 class FrameFormat(FrameSizes):
     """What both ends must agree on. Positions and lengths count symbols."""
 
-    def __init__(self, antennas: int = 2, payload_bytes: int = 1024, samples_per_symbol: int = 2) -> None:
-        super().__init__(antennas, payload_bytes)
-        M, self.samples_per_symbol = self.antennas, _checks.integer("samples_per_symbol", samples_per_symbol, 2, 16)
+    def __init__(self, link: LinkSettings) -> None:
+        super().__init__(link)
+        M = link.antennas
+        self.samples_per_symbol = link.samples_per_symbol
         self.repeats = M if M > 2 else 4  # of each header symbol: every beam gets as many
         self.sounding = 64 * self.repeats
         self.header_start = PREAMBLE + self.sounding

@@ -1,5 +1,6 @@
 """The single-carrier frame as a `Waveform`."""
 
+from ...settings import LinkSettings
 from ..waveform import DEFAULT_PEAK
 from .assembly import FrameAssembler
 from .frame import GRID, FrameFormat
@@ -13,8 +14,8 @@ class SingleCarrier(FrameFormat):
 
     fft_size = None
 
-    def __init__(self, antennas: int = 2, payload_bytes: int = 1024, samples_per_symbol: int = 2) -> None:
-        super().__init__(antennas, payload_bytes, samples_per_symbol)
+    def __init__(self, link: LinkSettings) -> None:
+        super().__init__(link)
         self.channel_uses = self.symbols
         self.grid = GRID * self.samples_per_symbol
         self.head_samples = (self.payload_start + _HEADER_MARGIN) * self.samples_per_symbol

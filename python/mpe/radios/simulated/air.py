@@ -5,7 +5,7 @@ import pmt
 from gnuradio import gr
 
 from ..._arrays import ComplexArray
-from ...blocks._messages import RX_TIME_TAG, encode_sink_event, encode_time
+from ...blocks._messages.radio import RX_TIME_TAG, encode_sink_event, encode_time
 from ...blocks._pmt import encode, symbol
 from ...blocks._runtime.block import Block
 from .room import Room

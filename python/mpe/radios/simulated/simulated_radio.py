@@ -15,8 +15,8 @@ from ..._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE, MAX_SUBCARRIERS
 from ...blocks._runtime.lifetime import Hierarchy
 from ...channels.fading import DopplerFading, complex_normal
 from ...channels.multipath import MeasuredPaths, Multipath
-from ...channels.queue_depths import queue_samples
 from ...phy.waveforms import make_waveform
+from ...settings import queue_samples
 from .air import air
 from .room import LONGEST_DELAY, USER, Room
 from .sink import sink
@@ -185,7 +185,7 @@ class simulated_radio(Hierarchy):
         self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios)
         self.channel = H * scale if H.ndim == 2 else self._room.channel_at(0, np.zeros(1))[0]
         self.set_snr(snr)
-        self._timeline = Timeline(rate, queue_samples(queue_depth), bool(real_time))
+        self._timeline = Timeline(rate, queue_samples("queue_depth", queue_depth), bool(real_time))
         self._overflows = [Overflows(rate, overflow_rate, int(each)) for each in seeds]
         self._sink = sink(M, self._timeline, bool(burst))
         self._air = air(M, self._timeline, self._room, self._overflows)

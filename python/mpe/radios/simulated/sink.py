@@ -5,7 +5,7 @@ import pmt
 from gnuradio import gr
 
 from ..._arrays import ComplexArray
-from ...blocks._messages import LENGTH_TAG, TX_TIME_TAG, decode_time
+from ...blocks._messages.radio import LENGTH_TAG, TX_TIME_TAG, decode_time
 from ...blocks._runtime.block import Block
 from ...phy.samples import copy_finite
 from .kernels import clip

@@ -1,6 +1,6 @@
 """The block that steps the demo through its channel draws."""
 
-from ...blocks._messages import decode_plan
+from ...blocks._messages.plans import decode_plan
 from ...blocks._pmt import Pmt
 from ...blocks._runtime.block import Block
 

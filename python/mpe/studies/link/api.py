@@ -15,8 +15,10 @@ from tqdm import tqdm
 from ... import _checks
 from ..._gnuradio import require_gnuradio
 from ..._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
+from ...phy.waveforms import frame_seconds, symbol_rate
 from ...planning.rates import CODE_CHOICES
 from ...selection.schemes import Scheme, pairings
+from ...settings import LinkSettings
 from ..choices import Method, several
 from ..snapshots import shuffled_snapshots
 from ..tables import Row
@@ -91,7 +93,6 @@ def run_link(
     """
     given = dict(locals())
     require_gnuradio()
-    from ...stations.ends import LinkSettings
     from .lockstep import LinkScenario, run_scheme
     from .processes import run_link_processes
 
@@ -105,7 +106,7 @@ def run_link(
         antennas or 2, _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE), payload_bytes,
         samples_per_symbol, waveform, subcarriers, prefix,
     )  # fmt: skip
-    lag = _lag(feedback_frames, feedback_delay, settings.frame_seconds, processes)
+    lag = _lag(feedback_frames, feedback_delay, frame_seconds(settings), processes)
     if queue_depth and not processes:
         raise ValueError(
             "--queue-depth acts only in real time. Add --processes, or state the delay as --feedback-delay."
@@ -117,7 +118,7 @@ def run_link(
         code=_checks.choice("code", code, CODE_CHOICES), channels=snapshots, record=Path(record) if record else None,
         samples=Path(save_samples) if save_samples else None,
     )  # fmt: skip
-    room = impairments(given, settings.symbol_rate)
+    room = impairments(given, symbol_rate(settings))
     snrs = [_checks.number("snr", value, -60, 100) for value in several("snr", snr)]
     shifts = [_checks.number("doppler", value, 0, 1000) for value in several("doppler", doppler)]
     schemes = pairings(
@@ -137,7 +138,7 @@ def run_link(
 
     assumed = {
         **room, "fair": scenario.fair, "predict": scenario.predict, "code": code, "antennas": settings.antennas,
-        "users": scenario.users, "feedback_delay": None if processes else lag * settings.frame_seconds, "seed": seed,
+        "users": scenario.users, "feedback_delay": None if processes else lag * frame_seconds(settings), "seed": seed,
         "waveform": waveform,
     }  # fmt: skip
     runner, rows = run_link_processes if processes else run_scheme, []

@@ -17,12 +17,3 @@ def impairments(given: Mapping[str, Any], symbol_rate: float) -> dict[str, Any]:
         "skew": min(_SKEW[0], _SKEW[1] / symbol_rate),
     }
     return fitted | {name: given[name] for name in IMPAIRMENTS if given[name] is not None}
-
-
-def describe(values: Mapping[str, Any]) -> str:
-    """Return what a simulation assumes of its room and its oscillators."""
-    return (
-        f"delay spread {1e9 * values['delay_spread']:g} ns, skew within {1e9 * values['skew']:g} ns, "
-        f"carrier within {values['carrier_offset']:g} Hz, clock within {values['clock_offset']:g} ppm, "
-        f"linewidth {values['linewidth']:g} Hz"
-    ) + "".join(f", {name.replace('_', ' ')} {values[name]:g} dB" for name in _IN_DB if values.get(name))

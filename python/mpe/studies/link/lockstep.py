@@ -14,13 +14,17 @@ import numpy as np
 from gnuradio import blocks
 
 from ..._arrays import ComplexArray
-from ...blocks._messages import decode_channels, decode_report, encode_plan
+from ...blocks._messages.channels import decode_channels
+from ...blocks._messages.plans import encode_plan
+from ...blocks._messages.status import decode_dictionary
 from ...blocks._pmt import symbol
 from ...channels.band import data_frequencies
-from ...planning.messages import Plan
+from ...phy.waveforms import frame_seconds, make_waveform
+from ...planning.plan import Plan
 from ...radios.simulated.radio import Simulated
 from ...selection.schemes import Scheme
-from ...stations.ends import PATTERN_PACKET_BITS, LinkSettings, ReceiveEnd, TransmitEnd, check_saved
+from ...settings import LinkSettings, PlanningSettings
+from ...stations.ends import PATTERN_PACKET_BITS, ReceiveEnd, TransmitEnd, check_saved
 from ...stations.flowgraph import Flowgraph, wait_until
 from .results import LinkResults
 
@@ -50,13 +54,13 @@ class LinkScenario:
         """Return the simulated radio of one draw."""
         seed = int(np.random.default_rng([self.seed, draw]).integers(2**62))
         channel = None if self.channels is None else self.channels[draw % len(self.channels)]
-        level = self.settings.layout.assembler().level
+        level = make_waveform(self.settings).assembler().level
         return Simulated(air, self.users, snr=snr_db, level=level, seed=seed, channel=channel, **self.impairments)
 
     def transmit_end(self, graph: Flowgraph, scheme: Scheme, draw: int, **options: Any) -> TransmitEnd:
         """Return the transmitting end of one draw."""
         return TransmitEnd(
-            graph, self.settings, scheme, self.frame_bits, fair=self.fair, code=self.code, predict=self.predict,
+            graph, self.settings, PlanningSettings(*scheme, self.code, self.frame_bits, self.fair, self.predict),
             record=self.record, seed=self.seed + draw, **options,
         )  # fmt: skip
 
@@ -77,7 +81,7 @@ class LinkScenario:
 
     def truth(self, radio: Simulated) -> ComplexArray:
         """Return a draw's channel at its start: on OFDM, for every data subcarrier."""
-        if size := self.settings.layout.fft_size:
+        if size := make_waveform(self.settings).fft_size:
             return radio.block.channel_at(0, data_frequencies(size) * self.settings.sample_rate)
         return radio.block.channel
 
@@ -101,9 +105,12 @@ def _run_draw(
     tick: Callable[[], Any],
 ) -> None:
     graph, settings, lag = Flowgraph(), scenario.settings, scenario.feedback_frames
-    layout, first = settings.layout, lag + scenario.settling_frames  # the first `lag` frames only sound the channel
+    layout, first = (
+        make_waveform(settings),
+        lag + scenario.settling_frames,
+    )  # the first `lag` frames only sound the channel
     end = scenario.transmit_end(
-        graph, scheme, draw, feedback_delay=lag * settings.frame_seconds, test_pattern=True, lockstep=True
+        graph, scheme, draw, feedback_delay=lag * frame_seconds(settings), test_pattern=True, lockstep=True
     )
     radio = scenario.radio(snr_db, draw)
     end.feed(radio.open_sink(graph, settings.antennas, settings.sample_rate, burst=False))
@@ -159,14 +166,14 @@ def _run_draw(
         await_reports(first + frames)
         wait_until(lambda: all(h.num_messages() >= r.stats()["frames"] - 1 for h, r in zip(histories, receivers)))
     check_saved(end.recorder, *captures)
-    sent = (decode_report(statuses.get_message(frame)) for frame in range(first, first + frames))
+    sent = (decode_dictionary(statuses.get_message(frame)) for frame in range(first, first + frames))
     results.add(scenario.truth(radio), sent, [block.stats() for block in receivers])
     results.leave_out(_stats_before(history, first) for history in histories)
 
 
 def _stats_before(history: Any, frame: int) -> dict[str, Any]:
     """Return the last of a receiver's stored statistics from before a frame."""
-    stored = (decode_report(history.get_message(index)) for index in range(history.num_messages()))
+    stored = (decode_dictionary(history.get_message(index)) for index in range(history.num_messages()))
     return [{}, *itertools.takewhile(lambda stats: stats.get("sequence", 0) < frame, stored)][-1]
 
 

@@ -11,8 +11,7 @@ from typing import Any
 
 from gnuradio import blocks
 
-from ...blocks._messages import decode_report
-from ...phy.waveforms import foreign_sizes
+from ...blocks._messages.status import decode_dictionary
 from ...selection.schemes import Scheme
 from ...stations.ends import check_saved
 from ...stations.feedback import feedback_in
@@ -28,8 +27,8 @@ def _receivers(
     scenario: LinkScenario, air: str, feedback: str, folder: Path
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
     """Start `gr-mpe rx` for every user, and wait until all are listening."""
-    settings, unused = vars(scenario.settings), foreign_sizes(scenario.settings.waveform)
-    shared = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items() if name not in unused]
+    link = scenario.settings
+    shared = [f"--{name.replace('_', '-')}={value}" for name, value in link.as_dict().items() if link.applies(name)]
     shared += ["--simulate", f"--air={air}", f"--feedback={feedback}", "--idle=60", "--json"]
     shared += [f"--record={scenario.record}"] if scenario.record else []
     processes, logs = [], [folder / f"rx{user}.log" for user in range(scenario.users)]
@@ -88,7 +87,7 @@ def run_link_processes(
             received = [stats for process in processes for stats in _final_stats(process)]
 
     check_saved(end.recorder)
-    sent = [decode_report(statuses.get_message(index)) for index in range(statuses.num_messages())]
+    sent = [decode_dictionary(statuses.get_message(index)) for index in range(statuses.num_messages())]
     pattern = [status for status in sent if "waiting" not in status]
     first = next((index for index, status in enumerate(pattern) if len(status["users"])), 0)
     results = scenario.results(scheme, snr_db)

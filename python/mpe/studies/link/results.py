@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ComplexArray
 from ...mac.packets import pattern_shape
 from ...monitor import diagnosis
 from ...phy.coding.codes import BY_PLACE
-from ...planning.band_design import band_rates, design_band
-from ...planning.rates import choose_codes, packet_error_rates
-from ...precoding import precode
-from ...precoding.modulation import by_stream
+from ...phy.waveforms import make_waveform, symbol_rate
+from ...planning.csi import Csi
+from ...planning.plan import Plan
+from ...planning.planner import Planner, selection_of
 from ...selection.schemes import Scheme
-from ...stations.ends import PATTERN_PACKET_BITS, LinkSettings
+from ...settings import LinkSettings, PlanningSettings
+from ...stations.ends import PATTERN_PACKET_BITS
 
 _SEARCHED_LOSS_DB = (-3.0, 20.0)
 _COUNTED = ("bits", "errors", "packets")
@@ -29,13 +30,13 @@ class LinkResults:
     def __init__(
         self, scheme: Scheme, snr_db: float, settings: LinkSettings, impairments: Mapping[str, Any], code: str
     ) -> None:
-        self._scheme, self._snr_db, self._layout = scheme, snr_db, settings.layout
+        self._scheme, self._snr_db, self._layout = scheme, snr_db, make_waveform(settings)
         self._settings, self._impairments, self._code = settings, impairments, code
-        self._symbol_rate = settings.symbol_rate
+        self._symbol_rate = symbol_rate(settings)
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
         self._frames = self._user_frames = self._packets = self._packet_bytes = 0
         self._seconds = self._predicted_failures = 0.0
-        self._served: list[tuple[ComplexArray, int]] = []  # the true channels of a set of streams, and its frames
+        self._served: list[tuple[ComplexArray, tuple[int, ...], int]] = []  # a true channel, streams' users, frames
         self._predicted = 0.0
         self._delays: list[float] = []
         self._received: Counter[str] = Counter()
@@ -54,7 +55,7 @@ class LinkResults:
                 self._predicted += float(np.sum(status["error_probability"]))
                 self._delays.append(status["delay"])
                 self._count_packets(status)
-        self._served += [(channel[..., list(users), :], count) for users, count in sets.items()]
+        self._served += [(channel, users, count) for users, count in sets.items()]
         for stats in receivers:
             self._received.update({key: stats[key] for key in _COUNTED})
             self._final.append(stats)
@@ -98,32 +99,25 @@ class LinkResults:
             )
         return ""
 
-    def _ideal_rates(self, H: ComplexArray, snr_db: float) -> RealArray:
-        """Return some streams' error rates with perfect knowledge, as `mac.rates` takes them."""
-        noise, method, modulation = _checks.noise_at(snr_db), self._scheme.precoder, by_stream(self._scheme.modulation)
-        if H.ndim == 2:
-            return precode(H, noise, method, modulation=modulation).error_probability[:, None]
-        design = design_band(H, noise, method, self._code, PATTERN_PACKET_BITS, modulation=modulation)
-        return band_rates(design.error_probability)
-
-    def _ideal_total(self, snr_db: float, of: Callable[[RealArray], float]) -> float:
-        """Add up a function of the ideal error rates, over the frames and for the same users."""
+    def _ideal_total(self, snr_db: float, of: Callable[[Plan], Any]) -> float:
+        """Add up a prediction for each stream under perfect knowledge, over the frames and for the same users."""
         if self._impairments.get("doppler"):
             return math.nan  # only the channel at the start is known
-        return sum(count * of(self._ideal_rates(H, snr_db)) for H, count in self._served)
+        planner = Planner(PlanningSettings(*self._scheme, self._code, PATTERN_PACKET_BITS), independent=True)
+        total = 0.0
+        for H, users, frames in self._served:
+            csi = Csi.of(H, _checks.noise_at(snr_db))
+            plan = planner.design(selection_of(csi, np.array(users), planner.settings))
+            total += frames * float(of(plan).sum())
+        return total
 
     def _ideal_errors(self, snr_db: float) -> float:
         """Return the expected errors in one bit of every payload."""
-        return self._ideal_total(snr_db, lambda ber: float(ber.sum()) / ber[0].size)
+        return self._ideal_total(snr_db, lambda plan: plan.error_probability)
 
     def _ideal_failures(self) -> float:
         """Return the expected failures of one packet in every payload."""
-
-        def failures(ber: RealArray) -> float:
-            codes = choose_codes(ber, self._code, PATTERN_PACKET_BITS)[0]
-            return float(packet_error_rates(ber, codes, PATTERN_PACKET_BITS).sum())
-
-        return self._ideal_total(self._snr_db, failures)
+        return self._ideal_total(self._snr_db, lambda plan: plan.packet_error_rate)
 
     def _loss_db(self, errors: float) -> float:
         """Return how far the SNR would have to fall for ideal theory to expect this many errors."""
@@ -137,7 +131,7 @@ class LinkResults:
 
     def row(self) -> dict[str, Any]:
         """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
-        payloads = sum(H.shape[-2] * count for H, count in self._served)
+        payloads = sum(len(users) * count for _, users, count in self._served)
         bits = payloads * 8 * self._layout.payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2

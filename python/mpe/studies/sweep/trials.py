@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _checks
-from ..._arrays import ComplexArray, IntArray, RealArray
+from ..._arrays import ComplexArray, RealArray
 from ..._plugins import Plugin
 from ...channels.band import data_frequencies, delay_responses
 from ...channels.fading import complex_normal, noisy_estimate
 from ...channels.multipath import exponential_profile
-from ...phy.coding.codes import CODES
-from ...planning.band_design import band_rates, design_band
-from ...planning.messages import Csi
-from ...planning.planner import Selector
-from ...planning.rates import choose_codes, packet_error_rates
-from ...precoding import Precoding, error_probability, peak_amplitude, precode
-from ...precoding.modulation import by_stream
-from ...selection import select_users
+from ...planning.csi import Csi, Selection
+from ...planning.plan import Plan
+from ...planning.planner import Planner
+from ...planning.rates import by_stream_and_case
+from ...precoding import CannotServe, error_probability, peak_amplitude
 from ...selection.schemes import Scheme
+from ...settings import PlanningSettings
 from ..snapshots import known_part
 from .quantiser import quantise
 
@@ -104,61 +102,46 @@ def _reported(point: Point, truth: ComplexArray, rng: np.random.Generator) -> tu
     return H, error + rounding
 
 
-def _design(point: Point, H: ComplexArray, noise: float, errors: RealArray, seed: int) -> Precoding:
-    if H.ndim == 3:
-        each = 1 + (point.modulation == "qpsk")
-        return design_band(
-            H.repeat(each, axis=1), noise, point.precoder, point.code, point.frame_bits,
-            estimate_error=errors.repeat(each) * (not point.naive), modulation=by_stream(point.modulation),
-        )  # fmt: skip
-    if point.naive:
-        design = precode(H, noise, point.precoder, seed=seed, modulation=point.modulation)
-        if point.peak:
-            design.U *= point.peak / max(peak_amplitude(design.U), point.peak)
-        return design
-    return precode(
-        H, noise, point.precoder, estimate_error=errors, peak=point.peak, seed=seed, modulation=point.modulation
+def _planner(point: Point) -> Planner:
+    designs = point.precoder != NO_PRECODER
+    settings = PlanningSettings(
+        selector=point.selector,
+        precoder=point.precoder if designs else PlanningSettings.precoder,
+        modulation=point.modulation,
+        code=point.code,
+        frame_bits=point.frame_bits,
+        fair=point.fair,
+        peak=None if point.naive else point.peak,
+        max_users=point.scheme.max_users(point.antennas, point.users) if designs else None,
     )
+    return Planner(settings, independent=True)
 
 
-def _separable(point: Point, H: ComplexArray, noise: float, chosen: IntArray) -> IntArray:
+def _separable_plan(planner: Planner, selection: Selection, seed: int) -> Plan:
     """Drop the last users while the precoder refuses them. Coarse feedback makes channels look dependent."""
-    while point.precoder in ("zf", "wl-zf") and len(set(chosen.tolist())) > 1:
+    while planner.settings.precoder in ("zf", "wl-zf") and len(set(selection.csi.users.tolist())) > 1:
         try:
-            precode(H[..., chosen, :], noise, point.precoder, modulation=point.modulation)
-            break
-        except ValueError:
-            chosen = chosen[chosen != chosen[-1]]
-    return chosen
+            return planner.design(selection, seed)
+        except CannotServe:
+            selection = selection.take(np.flatnonzero(selection.csi.users != selection.csi.users[-1]))
+    return planner.design(selection, seed)
 
 
-class _Scheduler:
-    """Chooses the users of one draw after another."""
-
-    def __init__(self, point: Point, noise: float) -> None:
-        designs = point.precoder != NO_PRECODER
-        self._point, self._noise, self._precoder = point, noise, point.precoder if designs else "mpe"
-        self._cap = point.scheme.max_users(point.antennas, point.users) if designs else None
-        self._selector = Selector(
-            point.selector, frame_bits=point.frame_bits, max_users=self._cap or 0, fair=point.fair, code=point.code,
-            precoder=self._precoder, modulation=point.modulation,
-        )  # fmt: skip
-
-    def rows(self, H: ComplexArray, errors: RealArray) -> IntArray:
-        """Return the rows to design for. Under `auto`, a user with two streams stands twice."""
-        point, each = self._point, np.ones(len(errors), int)
-        errors = errors * (not point.naive)
-        if point.code == "none" and not point.fair and H.ndim == 2:
-            return select_users(
-                H, point.selector, self._noise, frame_bits=point.frame_bits, max_users=self._cap,
-                estimate_error=errors, precoder=self._precoder, modulation=point.modulation,
-            )  # fmt: skip
-        chosen = self._selector.select(Csi(np.arange(len(each)), H, self._noise * each, errors, each))
-        repeats = point.modulation == "auto" and chosen.streams is not None
-        return np.repeat(chosen.users, chosen.streams) if repeats else chosen.users  # type: ignore[arg-type]
+def _as_it_fares(point: Point, plan: Plan, csi: Csi, truth: ComplexArray) -> Plan:
+    """Return a plan with what it delivers in place of what its designer expected."""
+    if point.naive:
+        if point.peak:
+            plan = plan._replace(U=plan.U * (point.peak / max(peak_amplitude(plan.U), point.peak)))
+        served = csi.take(plan.users)
+        ber = error_probability(served.H, plan.U, plan.taps, served.noise, estimate_error=served.estimate_error)
+        plan = plan.expecting(by_stream_and_case(ber), point.code)
+    if point.feedback_bits:  # rounding is not Gaussian, so the design's own figure is only a guide
+        ber = error_probability(truth[..., plan.users, :], plan.U, plan.taps, csi.noise[plan.users])
+        plan = plan.expecting(by_stream_and_case(ber))
+    return plan
 
 
-def _measured_errors(H: ComplexArray, design: Precoding, noise: float, symbols: int, rng: np.random.Generator) -> float:
+def _measured_errors(H: ComplexArray, design: Plan, noise: float, symbols: int, rng: np.random.Generator) -> float:
     """Return the sum of the users' error rates over random symbols and noise. A band's subcarriers share them."""
     each = math.ceil(symbols / math.prod(H.shape[:-2]))
     sent = 2.0 * rng.integers(2, size=(*H.shape[:-1], each)) - 1
@@ -167,52 +150,46 @@ def _measured_errors(H: ComplexArray, design: Precoding, noise: float, symbols: 
     return np.count_nonzero(received * sent <= 0) / (sent.size // H.shape[-2])
 
 
-def _delivered(point: Point, believed: RealArray, ber: RealArray) -> tuple[RealArray, RealArray, RealArray]:
-    """Return each stream's mean BER, good bits per symbol and share of bad packets. Its code follows `believed`."""
-    mean = ber.reshape(-1, ber.shape[-1]).mean(axis=0)
-    if point.code == "none":
-        good: RealArray = (1 - mean) ** point.frame_bits
-        return mean, good, 1.0 - good
-    believed, ber = (band_rates(rates) if rates.ndim == 2 else rates[:, None] for rates in (believed, ber))
-    codes = choose_codes(believed, point.code, point.frame_bits)[0]
-    failures = packet_error_rates(ber, codes, point.frame_bits)
-    return mean, np.array([code.rate for code in CODES.values()])[codes] * (1 - failures), failures
-
-
 def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals:
     """Run some of a point's draws.
 
     A draw's channel depends on the seed, the size and the draw's number alone. So all methods and
     SNRs meet the same channels, however the work is divided.
     """
-    noise, rows = _checks.noise_at(point.snr_db), np.zeros((len(draws), _STREAMS + 1))
-    scheduler, gains, served = _Scheduler(point, noise), 10 ** (-point.losses_db() / 20), [np.empty((0, 5))]
+    noise = _checks.noise_at(point.snr_db)
+    planner = _planner(point)
+    gains = 10 ** (-point.losses_db() / 20)
+    rows = np.zeros((len(draws), _STREAMS + 1))
+    served = [np.empty((0, 5))]
     for index, (draw, row) in enumerate(zip(draws, rows)):
         rng = np.random.default_rng([point.seed, point.antennas, point.users, draw])
         truth = _drawn(point, rng) if stored is None else known_part(stored[index])
         H, error = _reported(point, truth, rng)
-        truth, H, errors = truth * gains[:, None], H * gains[:, None], error * gains**2
-        chosen = scheduler.rows(H, errors)
-        chosen = _separable(point, H, noise, chosen) if point.feedback_bits else chosen
-        streams = np.repeat(chosen, 1 + (point.modulation == "qpsk"))  # the user of each
-        is_first = np.diff(streams, prepend=-1) != 0
-        row[_ONE], row[_USERS], row[_STREAMS] = 1, is_first.sum(), len(streams)
+        truth = truth * gains[:, None]
+        csi = Csi.of(H * gains[:, None], noise, error * gains**2)
+        believed = Csi.of(csi.H, noise) if point.naive else csi
+        selection = planner.select(believed, as_picked=True)
+        streams = selection.streams
         ber = good = np.zeros(len(streams))
-        if point.precoder != NO_PRECODER and len(streams):
-            design = _design(point, H[..., chosen, :], noise, errors[chosen], draw)
-            ber = believed = design.error_probability
-            if point.naive:
-                ber = believed = error_probability(
-                    H[..., streams, :], design.U, design.taps, noise, estimate_error=errors[streams]
-                )
-            if point.feedback_bits:  # rounding is not Gaussian, so the design's own figure is only a guide
-                ber = error_probability(truth[..., streams, :], design.U, design.taps, noise)
-            ber, good, failures = _delivered(point, believed, ber)
-            row[_EXPECTED], row[_ITERATIONS] = ber.sum(), np.mean(design.iterations)
-            row[_THROUGHPUT], row[_FAILURES] = good.sum(), failures.sum()
+        if point.precoder != NO_PRECODER and streams:
+            plan = _separable_plan(planner, selection, draw) if point.feedback_bits else planner.design(selection, draw)
+            plan = _as_it_fares(point, plan, csi, truth)
+            assert plan.precoding and plan.error_probability is not None and plan.packet_error_rate is not None
+            streams = plan.streams
+            ber = plan.error_probability
+            good = plan.goodput()
+            row[_EXPECTED] = ber.sum()
+            row[_ITERATIONS] = np.mean(plan.precoding.iterations)
+            row[_THROUGHPUT] = good.sum()
+            row[_FAILURES] = plan.packet_error_rate.sum()
             if point.symbols:
-                row[_MEASURED] = _measured_errors(truth[..., streams, :], design, noise, point.symbols, rng)
-        served.append(np.column_stack([streams, is_first, np.ones(len(streams)), ber, good]))
+                row[_MEASURED] = _measured_errors(truth[..., plan.users, :], plan, noise, point.symbols, rng)
+        users = [stream.user for stream in streams]
+        is_first = [stream.axis == 0 for stream in streams]
+        row[_ONE] = 1
+        row[_USERS] = sum(is_first)
+        row[_STREAMS] = len(streams)
+        served.append(np.column_stack([users, is_first, np.ones(len(streams)), ber, good]))
     return Totals(np.einsum("ni,nj->ij", rows, rows), _by_user(np.concatenate(served)))
 
 

@@ -1,0 +1,137 @@
+"""The precoder for a selection: on a flat channel, on a band, or for a frame on air.
+
+A flat channel with an `air_time` is a prediction, which `error_rate_draws` judges. All others are judged by the exact
+error probability: a packet on a band meets many errors of prediction, so their mean will do.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._arrays import IntArray, RealArray
+from ..phy.coding.information import equivalent_ber
+from ..precoding import Precoding, error_probability, ml_taps, peak_amplitude, precode_streams
+from ..precoding.band import precode_band
+from ..precoding.error.on_air import error_rate_draws, shared_beam
+from ..precoding.power_sharing import power_shares
+from ..settings import PlanningSettings
+from .csi import Selection
+from .rates import RULES, by_stream_and_case, choose_codes, highest_rate
+
+MPE_METHODS = ("mpe", "mpe-ml")  # they heed weights, and continue from a start
+_USUAL_BITS = 1024  # in a packet, where no selector has said
+_DRAWS = 64  # for comparing sets of users, and precoders
+_NEARLY_ALL = 0.999  # of the most goodput, past which a band's design is left as it is
+_LEANING = 0.5  # a stream's weight grows as this power of its error rate. At 1 the weakest is overpaid.
+
+
+def for_users(values: Mapping[int, float] | None, users: IntArray) -> RealArray:
+    """Return each user's priority or weight, which is 1 unless it is listed."""
+    if not values:
+        return np.ones(len(users))
+    return np.array([values.get(user, 1.0) for user in users.tolist()])
+
+
+def _goodput(selection: Selection, ber: RealArray) -> RealArray:
+    _, share = choose_codes(ber, selection.code or "none", selection.frame_bits or _USUAL_BITS)
+    return share * [stream.bits for stream in selection.streams]
+
+
+def goodput(selection: Selection, precoding: Precoding) -> RealArray:
+    """Return the bits for each symbol that each stream is expected to deliver in good packets."""
+    if selection.csi.air_time is None or selection.csi.is_band:
+        return _goodput(selection, by_stream_and_case(precoding.error_probability))
+    csi = selection.csi.per_unit_noise()
+    return _goodput(selection, error_rate_draws(csi.H, precoding.U, precoding.taps, csi.estimate_error, _DRAWS))
+
+
+def design(
+    selection: Selection, settings: PlanningSettings, start: Precoding | None = None, seed: int = 0
+) -> Precoding:
+    """Return the precoder for some streams."""
+    csi = selection.csi
+    weights = for_users(settings.weights, csi.users)
+    if csi.is_band:
+        return _design_band(selection, settings, weights, start)
+    precoding = precode_streams(
+        csi.H,
+        csi.noise,
+        settings.precoder,
+        selection.streams,
+        power=settings.power,
+        weights=weights,
+        start=start,
+        estimate_error=csi.estimate_error,
+        peak=settings.peak,
+        seed=seed,
+    )
+    if csi.air_time is None or settings.precoder not in MPE_METHODS or len(selection.streams) != 2:
+        return precoding
+    return _better_of_shared_beam(selection, precoding, settings.peak)
+
+
+def _better_of_shared_beam(selection: Selection, precoding: Precoding, peak: float | None) -> Precoding:
+    """Put two streams on one beam where a poor prediction would spoil any nulls."""
+    csi = selection.csi.per_unit_noise()
+    if csi.estimate_error.max() <= 1:
+        return precoding
+    U = shared_beam(csi.H, csi.estimate_error) * np.linalg.norm(precoding.U)
+    if peak:
+        U *= peak / max(peak_amplitude(U), peak)
+    taps = ml_taps(csi.H, U)
+    errors = error_probability(csi.H, U, taps, csi.noise, estimate_error=csi.estimate_error)
+    shared = dataclasses.replace(precoding, U=U, taps=taps, error_probability=errors)
+    return max(precoding, shared, key=lambda candidate: goodput(selection, candidate).sum())
+
+
+def _design_band(
+    selection: Selection, settings: PlanningSettings, weights: RealArray, start: Precoding | None
+) -> Precoding:
+    """Return `precode_band`'s design, or one that delivers more packets at the same mean power.
+
+    Uncoded packets fail on the worst subcarriers, so those get more power. Coded ones fail for the users that are
+    worst over the whole band, so `mpe` designs again with more weight on those.
+    """
+    csi = selection.csi
+    rule = selection.code or "none"
+
+    def solve(weights: RealArray, start: Precoding | None) -> Precoding:
+        return precode_band(
+            csi.H,
+            csi.noise,
+            settings.precoder,
+            power=settings.power,
+            weights=weights,
+            estimate_error=csi.estimate_error,
+            start=start,
+            streams=selection.streams,
+        )
+
+    def sharing_power(precoding: Precoding) -> Precoding:
+        U = precoding.U * np.sqrt(power_shares(precoding.error_probability, weights))[:, None, None]
+        errors = error_probability(csi.H, U, precoding.taps, csi.noise, estimate_error=csi.estimate_error)
+        return dataclasses.replace(precoding, U=U, error_probability=errors)
+
+    def leaning_to_the_weak(precoding: Precoding) -> Precoding:
+        errors = equivalent_ber(precoding.error_probability, axis=0)
+        return solve(weights * (errors / errors.max() + 1e-4) ** _LEANING, precoding)
+
+    steps = []
+    if "none" in RULES[rule].codes:
+        steps.append(sharing_power)
+    if rule != "none" and settings.precoder in MPE_METHODS:
+        steps.append(leaning_to_the_weak)
+
+    best = solve(weights, start)
+    highest = weights @ goodput(selection, best)
+    enough = _NEARLY_ALL * highest_rate(rule) * (weights @ [stream.bits for stream in selection.streams])
+    for step in steps:
+        if highest >= enough:
+            break
+        rival = step(best)
+        worth = weights @ goodput(selection, rival)
+        if worth > highest:
+            best = rival
+            highest = worth
+    return best

@@ -1,0 +1,113 @@
+"""A plan: the streams to send, their precoder, and what is expected of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import ComplexArray, IntArray, RealArray
+from ..phy.coding.codes import CODES
+from ..precoding import Precoding, error_probability
+from ..precoding.error.on_air import error_rate_draws
+from ..streams import Stream
+from .rates import by_stream_and_case, choose_codes, packet_error_rates
+
+_DRAWS = 256
+_MOST_ENUMERATED = 8  # streams. The exact mean over an estimate's error doubles in cost with each one more.
+
+
+class Plan(NamedTuple):
+    """Every array has an entry for each stream. For a band, `U`, `taps` and `H` have subcarriers in front."""
+
+    plan_id: int
+    streams: tuple[Stream, ...]
+    U: ComplexArray
+    taps: ComplexArray
+    names_codes: bool = False  # whether the streams' codes were chosen, which frames of version 1 cannot say
+
+    # What it was designed from. A plan that a user builds may leave it out.
+    H: ComplexArray | None = None
+    noise: RealArray | None = None
+    estimate_error: RealArray | None = None
+    sequence: int | None = None  # of the oldest estimate used
+    epoch: int | None = None
+    air_time: float | None = None
+
+    # What is predicted.
+    error_probability: RealArray | None = None
+    packet_error_rate: RealArray | None = None
+    frame_bits: int | None = None  # the length of those packets
+    precoding: Precoding | None = None  # the precoder's whole result, which no message carries
+
+    @classmethod
+    def for_nobody(cls, antennas: int, plan_id: int = 0, epoch: int | None = None) -> "Plan":
+        """Return a plan that sends silence."""
+        return cls(plan_id, (), np.empty((antennas, 0), complex), np.empty(0, complex), epoch=epoch)
+
+    @property
+    def users(self) -> IntArray:
+        """Each stream's user."""
+        return np.array([stream.user for stream in self.streams], np.int64)
+
+    def goodput(self) -> RealArray:
+        """Return the bits for each symbol that each stream is expected to deliver in good packets."""
+        assert self.packet_error_rate is not None
+        return (1 - self.packet_error_rate) * [stream.bits * CODES[stream.code].rate for stream in self.streams]
+
+    def fitted(self, antennas: int, users: int) -> "Plan":
+        """Return the plan for a block with this many antennas and user ids below `users`, or raise a ValueError.
+
+        A plan that was designed from estimates loses the beams of users that cannot exist, which
+        only helps the others. One stray estimate would otherwise stop everyone.
+        """
+        if self.U.shape[-2] != antennas:
+            raise ValueError(f"plan {self.plan_id} is for {self.U.shape[-2]} antennas, but this block has {antennas}.")
+        known = [place for place, stream in enumerate(self.streams) if stream.user < users]
+        if len(known) == len(self.streams):
+            return self
+        if self.H is None or self.noise is None:
+            raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
+        if not known:
+            return Plan.for_nobody(antennas, self.plan_id, self.epoch)
+        kept = self._replace(
+            streams=tuple(self.streams[place] for place in known),
+            U=self.U[..., known],
+            taps=self.taps[..., known],
+            H=self.H[..., known, :],
+            noise=self.noise[known],
+            estimate_error=None if self.estimate_error is None else self.estimate_error[known],
+        )
+        return kept.predicted()
+
+    def predicted(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> "Plan":
+        """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`.
+
+        `distortion` adds to each stream's noise. It is cheap enough for a thread that makes samples.
+        """
+        return self.expecting(self.error_rates(scale, distortion))
+
+    def error_rates(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> RealArray:
+        """Return uncoded bit error rates, as `rates` takes them."""
+        assert self.H is not None and self.noise is not None
+        U = scale * self.U
+        noise = self.noise + distortion
+        error = np.zeros(len(noise)) if self.estimate_error is None else self.estimate_error
+        if self.air_time is not None and self.H.ndim == 2:
+            whitened = self.H / np.sqrt(noise)[:, None]
+            return error_rate_draws(whitened, U, self.taps, error / noise, _DRAWS, self.plan_id)
+        if len(self.streams) > _MOST_ENUMERATED:
+            power = np.square(np.abs(U)).sum(axis=(-2, -1))
+            noise = noise + error * power[..., None]
+            error = np.zeros(len(error))
+        return by_stream_and_case(error_probability(self.H, U, self.taps, noise, estimate_error=error))
+
+    def expecting(self, ber: RealArray, rule: str | None = None) -> "Plan":
+        """Return the plan with the predictions that follow from `error_rates`, and with new codes if given a rule."""
+        plan = self._replace(error_probability=ber.reshape(len(ber), -1).mean(axis=1), packet_error_rate=None)
+        if not self.frame_bits:
+            return plan
+        if rule:
+            codes, _ = choose_codes(ber, rule, self.frame_bits)
+            streams = tuple(stream._replace(code=code) for stream, code in zip(plan.streams, codes))
+            plan = plan._replace(streams=streams, names_codes=True)
+        codes = [stream.code for stream in plan.streams]
+        return plan._replace(packet_error_rate=packet_error_rates(ber, codes, self.frame_bits))
