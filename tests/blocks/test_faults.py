@@ -11,7 +11,8 @@ import pmt
 import pytest
 from flowgraphs import Link, Tap, channels, meta, pdu, plan, plan_for, post, read, running
 from gnuradio import analog, blocks, gr, mpe
-from gnuradio.mpe.blocks import _messages
+from gnuradio.mpe.blocks._messages.channels import decode_channels, encode_channels
+from gnuradio.mpe.blocks._messages.plans import decode_plan, encode_plan
 from hypothesis import example, given
 from hypothesis import strategies as st
 from support import gaussian, wait_for
@@ -190,8 +191,8 @@ KEYS = [
 @pytest.mark.parametrize(
     ("decode", "encode", "ignored"),
     [
-        (_messages.decode_channels, _messages.encode_channels, {"taps", "plan_id", "H", "error_probability"}),
-        (_messages.decode_plan, _messages.encode_plan, {"user"}),
+        (decode_channels, encode_channels, {"taps", "plan_id", "H", "error_probability"}),
+        (decode_plan, encode_plan, {"user"}),
     ],
 )
 def test_a_mangled_message_decodes_to_something_sound_or_raises_a_value_error(

@@ -60,7 +60,7 @@ def test_precode_saves_a_design_that_works_on_the_files_own_channels(suffix, rng
         (["simulate", "--users", "100000"], 2, "from 1 to 256"),
         (["simulate", "--selector", "all", "--precoder", "zf", "--users", "3"], 1, "3 users and 2 antennas"),
         (["precode", "absent.mat"], 1, "absent.mat: No such file"),
-        (["link", "--payload-bytes", "1000"], 1, "multiple of 32"),
+        (["link", "--payload-bytes", "1000"], 2, "multiple of 32"),
         (["tx", "--frequency", "2.4e9"], 1, "explicit --frequency and --gain"),
         (["tx", "--frequency", "2.4e9", "--gain", "0", "--device", "type=b200"], 1, "no USRP was found"),  # USB only
         (["rx", "--frequency", "2.4e9", "--device", "type=b200"], 1, "no USRP was found"),

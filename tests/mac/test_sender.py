@@ -141,7 +141,7 @@ def test_packets_are_retransmitted_across_the_wrap_of_the_frame_count_whatever_e
             if not isinstance(event, Head):
                 delivered += [packet.data for packet in listener.on_payload(event)]
                 continue
-            report = listener.on_head(event)
+            report = listener.on_head(event).csi
             true, sequence = Acknowledgement.unpack(listener.acknowledgement()), int(report.sequence[0])
             boast = true._replace(expected=(true.expected + 2) % 2**16)
             sender.acknowledge(0, report.epoch ^ 1, sequence, boast)
