@@ -1,5 +1,4 @@
 import json
-import re
 import tarfile
 
 import numpy as np
@@ -117,7 +116,7 @@ def test_sigmf_is_read_from_either_file_or_an_archive(datatype, part, H, tmp_pat
         np.testing.assert_array_equal(load(tmp_path / name), H)
     with pytest.raises(ValueError, match=f"metadata says {datatype}"):
         load(tmp_path / "a.sigmf-data", dtype="complex64")
-    with pytest.raises(ValueError, match=re.escape("shape=(users, antennas)")):
+    with pytest.raises(ValueError, match="users and antennas in `shape`"):
         mpe.load_channels(tmp_path / "b.sigmf")
 
 

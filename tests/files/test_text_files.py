@@ -171,7 +171,7 @@ def test_one_very_long_row_is_cut_by_shape(tmp_path):
 
 
 def test_blocks_between_empty_lines_are_not_joined_in_silence(tmp_path):
-    with pytest.warns(UserWarning, match="2 equal blocks.*shape="):
+    with pytest.warns(UserWarning, match="2 equal blocks.*`shape`"):
         load(tmp_path, PLAIN + "\n" + PLAIN)
 
 

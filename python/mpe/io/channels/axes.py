@@ -26,7 +26,7 @@ def _reshaped(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
 
 def _default_axes(array: np.ndarray) -> str:
     if array.ndim < 2:
-        raise ValueError(f"its array has shape {array.shape}. Give `shape=(users, antennas)`.")
+        raise ValueError(f"its array has shape {array.shape}. Give the users and antennas in `shape`.")
     plain = "s" * (array.ndim - 2) + "ua"
     if array.ndim > 2 and not np.iscomplexobj(array) and 2 in array.shape:
         places = (place for place, size in enumerate(array.shape) if size == 2)

@@ -15,7 +15,9 @@ from typing import IO, NamedTuple, cast
 from ..sample_types import has_raw_suffix
 from .metadata import Metadata
 
-META, DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+META = ".sigmf-meta"
+DATA = ".sigmf-data"
+_COLLECTION = ".sigmf-collection"
 _ARCHIVES = tuple(".sigmf" + packing for packing in ("", ".gz", ".xz", ".bz2", ".zip", ".tar", ".tar.gz"))
 _DAMAGE = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
 

@@ -21,10 +21,13 @@ from .inflating import Extent, MatlabStream
 
 _HEADER_BYTES = 128
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_MATRIX = 14
+_COMPRESSED = 15
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE = range(1, 6)
 _NUMERIC = range(6, 16)
-_COMPLEX, _LOGICAL = 0x800, 0x200
+_FUNCTION, _OPAQUE = range(16, 18)
+_COMPLEX = 0x800
+_LOGICAL = 0x200
 _LONGEST_LABEL = 1 << 22  # bytes of a name, of an array's sizes, or of all of a struct's field names
 _CHUNK = 1 << 15
 

@@ -14,7 +14,7 @@ from .guess import can_be_complex64, likely_type
 from .meta_sink import detached_type
 
 _COMPLEX64 = SampleType(np.dtype("<f4"), True)
-_GIVE_SHAPE = "give `shape=(users, antennas)`"
+_GIVE_SHAPE = "give the users and antennas in `shape`"
 _PROBES = 64
 _PROBE_BYTES = 4096
 _CHUNK = 1 << 16
@@ -43,7 +43,7 @@ def _check_complex64(path: Path, size: int, has_shape: bool) -> None:
         else "If it is raw samples, give their type with `dtype`, such as ci16_le or cu8"
     )
     if not has_shape:
-        advice += " and `shape=(users, antennas)`"
+        advice += ", and the users and antennas in `shape`"
     raise ValueError(
         f"it is no known format, and its values are not plausible as complex64. {advice}. "
         "Naming complex64 skips this check."

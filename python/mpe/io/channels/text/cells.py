@@ -49,8 +49,8 @@ def decoded(data: bytes) -> str:
     text = unicodedata.normalize("NFKC", text.translate(_LOOKALIKES))
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
         raise ValueError(
-            "it is neither text nor a known binary format. If it is raw samples, give `shape=(users, antennas)` "
-            "and their `dtype`."
+            "it is neither text nor a known binary format. If it is raw samples, give their `dtype`, "
+            "and the users and antennas in `shape`."
         )
     return _without_brackets(text.replace("\r\n", "\n").replace("\r", "\n"))
 

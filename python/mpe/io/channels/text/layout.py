@@ -201,13 +201,15 @@ def channels_from(table: Table, options: Options) -> ComplexArray:
     if options.shape:
         return entries
     if snapshot:
-        raise ValueError('it has a snapshot column but no "user" column. Add one, or give `shape=(users, antennas)`.')
+        raise ValueError(
+            'it has a snapshot column but no "user" column. Add one, or give the users and antennas in `shape`.'
+        )
     if user and _positions(table, user)[1] < len(entries):
         raise ValueError('a user has several rows. Add a column named "snapshot" or "antenna", or give `shape`.')
     heights = np.diff([0, *np.flatnonzero(np.diff(table.lines) > 1) + 1, len(entries)])
     if len(heights) > 1 and heights.min() == heights.max() > 1:
         table.doubts["blocks"] = (
             f"Empty lines cut the table into {len(heights)} equal blocks, which were read as one matrix. "
-            "If each is a snapshot, give `shape=(users, antennas)`."
+            "If each is a snapshot, give the users and antennas in `shape`."
         )
     return entries

@@ -42,7 +42,7 @@ def _check_size(text: str, options: Options) -> None:
     if antennas > MAX_ANTENNAS:
         raise ValueError(
             f"its {antennas:,} columns are past the limit of {MAX_ANTENNAS} antennas. If they are users, give "
-            '`axes="au"`. If a row holds a whole matrix, give `shape=(users, antennas)`.'
+            '`axes="au"`. If a row holds a whole matrix, give the users and antennas in `shape`.'
         )
     if any(islice(users, MAX_USERS_OFFERED + SAMPLE, None)):
         raise ValueError(f"it is past the limit of {MAX_USERS_OFFERED:,} users. For snapshots, give `shape`.")
