@@ -9,8 +9,16 @@ from gnuradio.mpe.studies.sweep.api import run_sweep
 from gnuradio.mpe.studies.tables import write_csv
 from scipy.special import ndtr
 
-SNRS, DRAWS, FRAME_BITS = np.arange(0.0, 21, 5), 60, 100
-CASES = [("phase-aware", "mpe", ["bpsk", "auto"]), ("greedy", "wl-mmse", "bpsk"), ("greedy", "zf", "qpsk")]
+SNRS = np.arange(0.0, 21, 5)
+DRAWS = 60
+FRAME_BITS = 100
+CASES = [
+    ("phase-aware", "mpe", ["bpsk", "auto"]),
+    ("greedy", "wl-mmse-joint", "bpsk"),
+    ("phase-aware", "wl-mmse-joint", "bpsk"),
+    ("greedy", "wl-mmse", "bpsk"),
+    ("greedy", "zf", "qpsk"),
+]
 
 
 def bits_with_16qam(H: np.ndarray, noise: float) -> float:
@@ -22,12 +30,14 @@ def bits_with_16qam(H: np.ndarray, noise: float) -> float:
 
 def greedy_16qam(H: np.ndarray, noise: float) -> tuple[int, float]:
     """Add the best user for as long as the throughput rises. Return the number of users and the throughput."""
-    chosen, bits = [], 0.0
+    chosen = []
+    bits = 0.0
     while len(chosen) < min(H.shape):
         more, user = max((bits_with_16qam(H[[*chosen, k]], noise), k) for k in range(len(H)) if k not in chosen)
         if more <= bits:
             break
-        chosen, bits = [*chosen, user], more
+        chosen = [*chosen, user]
+        bits = more
     return len(chosen), bits
 
 
@@ -45,10 +55,20 @@ for name, M, offered in (("baselines", 2, 50), ("when_mpe_helps", 4, 10)):
     rows = []
     for selector, precoder, modulation in CASES:
         rows += run_sweep(
-            antennas=M, users=offered, snr=SNRS, selector=selector, precoder=precoder, modulation=modulation,
-            draws=DRAWS, frame_bits=FRAME_BITS, workers=1, progress=True,
-        )  # fmt: skip
-    rows += rows_for_16qam(M, offered) if name == "when_mpe_helps" else []
-    path, title = Path(__file__).with_name(name), f"{M} antennas, {offered} users offered"
+            antennas=M,
+            users=offered,
+            snr=SNRS,
+            selector=selector,
+            precoder=precoder,
+            modulation=modulation,
+            draws=DRAWS,
+            frame_bits=FRAME_BITS,
+            workers=1,
+            progress=True,
+        )
+    if name == "when_mpe_helps":
+        rows += rows_for_16qam(M, offered)
+    path = Path(__file__).with_name(name)
+    title = f"{M} antennas, {offered} users offered"
     save_plot(path.with_suffix(".png"), Panel(title, rows, "users_served"), Panel(title, rows, "throughput"))
     write_csv(path.with_suffix(".csv"), rows)

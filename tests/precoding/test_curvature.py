@@ -9,7 +9,7 @@ def near_minimum(rng, K, M, noise, offset):
     H = gaussian(rng, K, M)
     design = mpe.precode(H, noise)
     x = np.r_[np.hstack([design.U.T.real, design.U.T.imag]).ravel(), np.angle(design.taps)]
-    goal = objective.Goal(H * np.sqrt(2 / noise), np.ones(K), np.zeros(K), 0.0, 0.0, False)
+    goal = objective.Goal(H * np.sqrt(2 / noise), np.ones(K), np.zeros(K), np.ones(K, np.int64), 0.0, 0.0, False)
     return goal, x + offset * rng.normal(size=len(x))
 
 

@@ -73,7 +73,13 @@ def test_exact_error_probability_matches_monte_carlo(error, rng):
 @pytest.mark.parametrize(("error", "peak", "ml"), [(0, 0, False), (0.3, 0, False), (0, 0.4, False), (0.3, 0.4, True)])
 def test_the_solvers_gradient_matches_finite_differences(K, error, peak, ml, rng):
     goal = objective.Goal(
-        3 * gaussian(rng, K, 3), rng.uniform(0.5, 2, K), np.full(K, float(error)), float(peak), 8.0, ml
+        3 * gaussian(rng, K, 3),
+        rng.uniform(0.5, 2, K),
+        np.full(K, float(error)),
+        np.ones(K, np.int64),
+        float(peak),
+        8.0,
+        ml,
     )
     x, space = rng.normal(size=7 * K), objective.workspace(K, 3)
     gradient, scratch = np.empty_like(x), np.empty_like(x)

@@ -29,7 +29,8 @@ def bands(count: int, K: int, M: int, seed: int = 0) -> ComplexArray:
 
 def _speedup(name: str, ours: Callable[[], Any], loop: Callable[[], Any], calls: int, target: float) -> Result:
     def timed(job: Callable[[], Any]) -> tuple[float, float]:
-        clock, processor = time.perf_counter(), time.process_time()
+        clock = time.perf_counter()
+        processor = time.process_time()
         job()
         return time.perf_counter() - clock, time.process_time() - processor
 
@@ -71,13 +72,15 @@ def _band(count: float, error: float) -> Iterator[Result]:
         return [precode(H, _NOISE, estimate_error=error) for H in flat]
 
     def mean_error(designs: list[Any]) -> float:
-        U, taps = np.reshape([d.U for d in designs], (-1, 4, 8)), np.reshape([d.taps for d in designs], (-1, 8))
+        U = np.reshape([d.U for d in designs], (-1, 4, 8))
+        taps = np.reshape([d.taps for d in designs], (-1, 8))
         _confirm("The designs' power and its limit", np.sum(np.abs(U) ** 2, axis=(1, 2)), 1)
         found = float(error_probability(flat, U, taps, _NOISE, estimate_error=error).mean())
         _confirm("The designs and their error probabilities", np.mean([d.error_probability for d in designs]), found)
         return found
 
-    own, cold = mean_error(ours()), mean_error(loop())
+    own = mean_error(ours())
+    cold = mean_error(loop())
     scheme = "(4, 8), with an estimate error" if error else "(4, 8)"
     yield _speedup(f"band over 48 cold calls, {scheme}", ours, loop, len(flat), 3)
     yield Result(f"band's error over theirs, {scheme}", own / cold, f"{own:.3g} and {cold:.3g}", at_most=1.05)

@@ -1,4 +1,4 @@
-"""How close the fast methods come to slow searches."""
+"""How close the fast methods come to slow searches, and how far they lead the strongest baseline."""
 
 import itertools
 from collections.abc import Iterator
@@ -14,11 +14,24 @@ from .measuring import Result, rayleigh
 
 def against_random_starts(M: int, K: int, snr_db: float, channels: float) -> float:
     """Return `mpe`'s mean error probability, over the mean of the best of 20 random starts."""
-    rng, noise, pairs = np.random.default_rng(1), 10 ** (-snr_db / 10), []
+    rng = np.random.default_rng(1)
+    noise = 10 ** (-snr_db / 10)
+    pairs = []
     for H in rayleigh(channels, K, M):
         designs = [precode(H, noise, start=start) for start in complex_normal(rng, 20, M, K)]
         pairs.append((precode(H, noise).error_probability.mean(), min(d.error_probability.mean() for d in designs)))
     return float(np.divide(*np.mean(pairs, axis=0)))
+
+
+def against_baseline(M: int, K: int, snr_db: float, channels: float) -> Result:
+    """Compare `mpe`'s mean error probability with that of widely linear MMSE, with the best taps and with taps of 1."""
+    H = rayleigh(channels, K, M)
+    noise = 10 ** (-snr_db / 10)
+    own, joint, plain = (
+        precode(H, noise, name).error_probability.mean() for name in ("mpe", "wl-mmse-joint", "wl-mmse")
+    )
+    detail = f"{own:.2e} and {joint:.2e}; wl-mmse has {plain:.2e}"
+    return Result(f"error over wl-mmse-joint's, ({M}, {K}) at {snr_db} dB", own / joint, detail, at_most=1)
 
 
 def against_exhaustive_search(M: int, offered: int, snr_db: float, channels: float) -> float:
@@ -41,6 +54,7 @@ def measure(effort: float) -> Iterator[Result]:
     for M, K, snr_db in ((3, 3, 8), (2, 4, 12), (4, 6, 12), (4, 8, 15)):
         ratio = against_random_starts(M, K, snr_db, 200 * effort)
         yield Result(f"error over best of 20 starts, ({M}, {K}) at {snr_db} dB", ratio, at_most=1.05)
+        yield against_baseline(M, K, snr_db, 200 * effort)
     for M, offered, snr_db in ((2, 8, 5), (2, 8, 10), (3, 9, 8), (3, 9, 12)):
         ratio = against_exhaustive_search(M, offered, snr_db, 50 * effort)
         yield Result(f"phase-aware over exhaustive, M = {M}, {offered} offered, {snr_db} dB", ratio)

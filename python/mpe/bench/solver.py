@@ -45,6 +45,11 @@ def _own_start(H: ComplexArray, noise: float) -> Start:
     return complex_form(x[:-K].reshape(K, -1).T), np.exp(1j * x[-K:])
 
 
+def _baseline_starts(channels: ComplexArray, noise: float, method: str) -> list[Start]:
+    designs = [precode(H, noise, method) for H in channels]
+    return [(design.U, design.taps) for design in designs]
+
+
 def _checked_error(channels: ComplexArray, noise: float) -> float:
     """Return `mpe`'s mean error probability, once the rival's cost has confirmed it."""
     designs = [precode(H, noise) for H in channels]
@@ -62,29 +67,37 @@ def _scipy_error(channels: ComplexArray, noise: float, starts: list[Start], tole
     return float(np.mean([scipy_baseline.solve(H, noise, *start, tolerance) for H, start in zip(channels, starts)]))
 
 
-def against_scipy(M: int, K: int, snr_db: float, target: float, effort: float) -> Iterator[Result]:
-    """Yield how many times faster `mpe` is than SciPy, which stops as early as it can, from each of two starts."""
-    channels, noise = rayleigh(50 * effort, K, M), 10 ** (-snr_db / 10)
+def _race_scipy(
+    channels: ComplexArray, noise: float, name: str, starts: list[Start], target: float = -np.inf
+) -> Result:
+    """Return how many times faster `mpe` is than SciPy, which stops as early as it can."""
+    count, K, M = channels.shape
     own_error = _checked_error(channels, noise)
-    plain = [(design.U, design.taps) for design in (precode(H, noise, "wl-mmse") for H in channels)]
-    packed = [_own_start(H, noise) for H in channels]
-    for name, starts, bound in (("wl-mmse", plain, target), ("mpe's own start", packed, -np.inf)):
-        theirs = functools.partial(_scipy_error, channels, noise, starts)
-        match = loosest_tolerance(theirs, own_error)
-        own_time, their_time = race(
-            lambda: [precode(H, noise).error_probability for H in channels], functools.partial(theirs, match.tolerance)
-        )
-        detail = (
-            f"{1e6 * own_time / len(channels):.0f} us a solve; "
-            f"error probability {own_error / match.error:.4f} of SciPy's at ftol {match.tolerance:.0e}"
-        )
-        if not match.matched:
-            detail += "; SciPy never matches, so it stops at its own converged value"
-        yield Result(f"mpe over L-BFGS-B from {name}, ({M}, {K})", their_time / own_time, detail, at_least=bound)
+    theirs = functools.partial(_scipy_error, channels, noise, starts)
+    match = loosest_tolerance(theirs, own_error)
+    own_time, their_time = race(
+        lambda: [precode(H, noise).error_probability for H in channels], functools.partial(theirs, match.tolerance)
+    )
+    detail = (
+        f"{1e6 * own_time / count:.0f} us a solve; "
+        f"error probability {own_error / match.error:.4f} of SciPy's at ftol {match.tolerance:.0e}"
+    )
+    if not match.matched:
+        detail += "; SciPy never matches, so it stops at its own converged value"
+    return Result(f"mpe over L-BFGS-B from {name}, ({M}, {K})", their_time / own_time, detail, at_least=target)
+
+
+def against_scipy(M: int, K: int, snr_db: float, target: float, effort: float) -> Iterator[Result]:
+    """Race SciPy from a start that leaves it the taps to find, and from `mpe`'s own."""
+    channels = rayleigh(50 * effort, K, M)
+    noise = 10 ** (-snr_db / 10)
+    yield _race_scipy(channels, noise, "wl-mmse", _baseline_starts(channels, noise, "wl-mmse"), target)
+    yield _race_scipy(channels, noise, "mpe's own start", [_own_start(H, noise) for H in channels])
 
 
 def _against_alternating(effort: float) -> Result:
-    channels, noise = rayleigh(10 * effort, 3, 3), 10**-0.8
+    channels = rayleigh(10 * effort, 3, 3)
+    noise = 10**-0.8
     own_time, their_time = race(
         lambda: [precode(H, noise) for H in channels],
         lambda: [precode(H, noise, "mpe-alternating") for H in channels],
@@ -93,8 +106,22 @@ def _against_alternating(effort: float) -> Result:
     return Result("mpe over mpe-alternating, (3, 3)", their_time / own_time, at_least=200)
 
 
+def _against_joint(M: int, K: int, snr_db: float, effort: float) -> Iterator[Result]:
+    """Race SciPy from the strongest baseline, and race that baseline itself."""
+    channels = rayleigh(50 * effort, K, M)
+    noise = 10 ** (-snr_db / 10)
+    yield _race_scipy(channels, noise, "wl-mmse-joint", _baseline_starts(channels, noise, "wl-mmse-joint"))
+    own_time, their_time = race(
+        lambda: [precode(H, noise) for H in channels],
+        lambda: [precode(H, noise, "wl-mmse-joint") for H in channels],
+    )
+    detail = f"wl-mmse-joint takes {1e6 * their_time / len(channels):.0f} us a solve"
+    yield Result(f"mpe's speed over wl-mmse-joint's, ({M}, {K})", their_time / own_time, detail)
+
+
 def _warm_start(effort: float) -> Result:
-    before, noise = rayleigh(200 * effort, 8, 4), 10**-1.5
+    before = rayleigh(200 * effort, 8, 4)
+    noise = 10**-1.5
     after = before + 0.01 * rayleigh(len(before), 8, 4, seed=1)
     starts = [precode(H, noise) for H in before]
 
@@ -114,5 +141,6 @@ def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     for M, K, snr_db, target in ((3, 3, 8, 50), (2, 4, 12, 50), (4, 8, 15, 20)):
         yield from against_scipy(M, K, snr_db, target, effort)
+        yield from _against_joint(M, K, snr_db, effort)
     yield _against_alternating(effort)
     yield _warm_start(effort)

@@ -14,8 +14,10 @@ from ..precoding import precode
 from ..selection import select_users
 from .measuring import Result, rayleigh, seconds
 
-_INTERVAL, _HORIZON = 5e-3, 22.5e-3
-_NOISE, _REPORT_ERROR = 0.01, 10**-3.5  # of the link at 20 dB
+_INTERVAL = 5e-3
+_HORIZON = 22.5e-3
+_NOISE = 0.01  # of the link at 20 dB
+_REPORT_ERROR = 10**-3.5  # of the same link
 _TARGETS_DB = {2: math.inf, 5: -20, 10: -12, 20: math.inf}  # by Doppler
 
 
@@ -39,7 +41,8 @@ def _errors(effort: float) -> Iterator[Result]:
     for doppler, target in _TARGETS_DB.items():
         H, reports = _room(np.append(times, at), doppler, math.ceil(500 * effort), 2)
         predicted, stated = predict_channels(reports[:-1], times, at, estimate_error=_REPORT_ERROR)
-        error, stated_db = _error_db(predicted, H[-1]), 10 * math.log10(stated.mean())
+        error = _error_db(predicted, H[-1])
+        stated_db = 10 * math.log10(stated.mean())
         detail = f"the newest report has {_error_db(reports[-2], H[-1]):.1f} dB"
         yield Result(f"prediction's error at {doppler} Hz, dB", error, detail, at_most=target)
         yield Result(
@@ -48,10 +51,12 @@ def _errors(effort: float) -> Iterator[Result]:
 
 
 def _cost(effort: float) -> Result:
-    K, settling = 16, 64
+    K = 16
+    settling = 64
     times = _INTERVAL * np.arange(settling + math.ceil(512 * effort))
     predictors = [Predictor() for _ in range(K)]
-    H, errors = np.empty((K, 4), complex), np.empty(K)
+    H = np.empty((K, 4), complex)
+    errors = np.empty(K)
 
     def track(time: float, reports: ComplexArray) -> None:
         for user, predictor in enumerate(predictors):

@@ -55,7 +55,8 @@ class TapSpace:
         self._responses = delay_responses(data_frequencies(fft_size), np.arange(float(taps)))
         basis, sizes, mixtures = np.linalg.svd(self._responses, full_matrices=False)
         scale = (len(basis) / len(sizes)) ** 0.5
-        self._basis, self._projection = basis * scale, sizes[:, None] * mixtures / scale
+        self._basis = basis * scale
+        self._projection = sizes[:, None] * mixtures / scale
 
     def response(self, taps: ComplexArray) -> ComplexArray:
         """Return (subcarriers, ...) for (taps, ...)."""

@@ -5,7 +5,8 @@ import numpy as np
 from .._arrays import ComplexArray
 
 FAINT_DB = 20
-_FEW_ENTRIES, _FEW_FAINT_DB = 4, 60  # fading alone takes a matrix of under four entries far down
+_FEW_ENTRIES = 4
+_FEW_FAINT_DB = 60  # fading alone takes a matrix of under four entries far down
 
 
 def empty_matrices(H: ComplexArray) -> np.ndarray:
@@ -15,7 +16,8 @@ def empty_matrices(H: ComplexArray) -> np.ndarray:
     if not sizes.any():
         return np.ones(H.shape[:-2], bool)
     largest = sizes.max()
-    for first in range(0, len(parts), step := max((1 << 20) // parts.shape[1], 1)):
+    step = max((1 << 20) // parts.shape[1], 1)
+    for first in range(0, len(parts), step):
         sizes[first : first + step] = np.square(parts[first : first + step] / largest).sum(axis=1)
     decibels = FAINT_DB if parts.shape[1] >= 2 * _FEW_ENTRIES else _FEW_FAINT_DB
     usual = np.quantile(sizes[sizes > 0], 0.75, overwrite_input=True)

@@ -65,7 +65,8 @@ class DopplerFading:
     _CHANGES_KEPT = 1024
 
     def __init__(self, start: ComplexArray, doppler: float, rng: np.random.Generator) -> None:
-        self._start, self._seed = start, int(rng.integers(2**63))
+        self._start = start
+        self._seed = int(rng.integers(2**63))
         self._scale = math.sqrt(np.mean(np.abs(start) ** 2) / self._WAVES)
         self._stretches: dict[int, ComplexArray] = {}
         self._changes = deque([(0.0, 0.0, doppler)], self._CHANGES_KEPT)

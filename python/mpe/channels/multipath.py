@@ -10,7 +10,9 @@ from .fading import DopplerFading, complex_normal
 
 _SPAN = 8  # delay spreads, after which the profile is 35 dB down
 _NARROW = 0.1  # samples of spread, under which coarser paths give the same response across the band
-_REACH, _DECAY, _FLOOR = 12, 2.0, 1e-4  # of the paths that are fitted to a band: samples, samples, and relative power
+_REACH = 12  # samples either way, of the paths that are fitted to a band
+_DECAY = 2.0  # samples, of those paths' prior power
+_FLOOR = 1e-4  # the relative power that the fit takes for noise
 
 
 def exponential_profile(spread: float) -> tuple[RealArray, RealArray]:
@@ -67,12 +69,14 @@ class MeasuredPaths:
         known = response.any(axis=(1, 2))
         wanted = (response * delay_responses(frequencies, np.array(lags)).conj()[..., None])[known]
         offsets = np.arange(-_REACH, _REACH + 1.0)
-        basis, prior = delay_responses(frequencies[known], offsets), np.exp(-np.abs(offsets) / _DECAY)
+        basis = delay_responses(frequencies[known], offsets)
+        prior = np.exp(-np.abs(offsets) / _DECAY)
         fit = np.linalg.solve(basis.conj().T @ basis + np.diag(_FLOOR * prior.sum() / prior), basis.conj().T)
         gains = np.einsum("pn,nkm->kmp", fit, wanted)
         missed = np.einsum("np,kmp->nkm", basis, gains) - wanted
         self.misfit = float(np.vdot(missed, missed).real / (np.vdot(wanted, wanted).real or 1))
-        self.delays, self._deviations = offsets + _REACH, np.sqrt(np.mean(np.abs(gains) ** 2, axis=(0, 1))) + 1e-150
+        self.delays = offsets + _REACH
+        self._deviations = np.sqrt(np.mean(np.abs(gains) ** 2, axis=(0, 1))) + 1e-150
         self.fading = DopplerFading(gains / self._deviations, doppler, rng)
 
     def after(self, cycles: float) -> ComplexArray:

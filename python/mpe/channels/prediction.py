@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks as check
+from .. import _checks
 from .._arrays import ComplexArray, RealArray
 from .._limits import MAX_ANTENNAS
 from .prediction_kernels import alike, appended, blend, distance
@@ -41,16 +41,20 @@ class Predictor:
     def _restart(self) -> None:
         self._window: Window | None = None
         self._fit: Fit | None = None
-        self._climb, self._record = Climb(), Record()
+        self._climb = Climb()
+        self._record = Record()
         self._count = 0
         self._gain = 1.0  # the window holds reports divided by this
-        self._usual_miss = self._recent_power = 0.0
+        self._usual_miss = 0.0
+        self._recent_power = 0.0
         self._next_survey: float = _FIRST_SURVEY  # the count of reports at which every Doppler is next tried
         self._last_survey = 0
 
     def add(self, report: Report) -> None:
         """Take the newest report."""
-        time, channel, previous = float(report.time), np.array(report.channel, np.complex128), self._newest
+        time = float(report.time)
+        channel = np.array(report.channel, np.complex128)
+        previous = self._newest
         y = channel.view(np.float64)
         size = math.hypot(*y.tolist()) / math.sqrt(len(channel))
         if not (size < _LARGEST and math.isfinite(time)) or (previous and time < previous.time):
@@ -58,11 +62,13 @@ class Predictor:
         if size < 1 / _LARGEST and self._window:
             return  # a lost sounding, filled with zeros
         error = float(report.estimate_error) if 0 < report.estimate_error < math.inf else 0.0
-        self._newest = report = Report(time, channel, float(report.noise), error)
+        report = Report(time, channel, float(report.noise), error)
+        self._newest = report
         if size < 1 / _LARGEST:
             self._restart()
             return
-        window, like = self._window, y
+        window = self._window
+        like = y
         if window and previous:
             if len(y) != len(window.Y) or not 1 / _RANGE < size / self._gain < _RANGE:
                 self._restart()
@@ -84,17 +90,22 @@ class Predictor:
         """Return what a new report was expected to be. Follow a change of gain, and start again after a jump."""
         y = report.channel.view(np.float64)
         expected, error = fit.forecast(report.time, False)
-        miss, usual = distance(expected, y / self._gain), max(error + fit.noise, self._usual_miss)
-        if previous.noise > 0 and 1e-8 < (ratio := report.noise / previous.noise) < 1e8 and not 0.6 < ratio < 1 / 0.6:
+        miss = distance(expected, y / self._gain)
+        usual = max(error + fit.noise, self._usual_miss)
+        ratio = report.noise / previous.noise if previous.noise > 0 else 1.0
+        if 1e-8 < ratio < 1e8 and not 0.6 < ratio < 1 / 0.6:
             hinted = self._gain * math.sqrt(ratio)
-            if (hinted_miss := distance(expected, y / hinted)) < miss:
-                self._gain, miss = hinted, hinted_miss
+            hinted_miss = distance(expected, y / hinted)
+            if hinted_miss < miss:
+                self._gain = hinted
+                miss = hinted_miss
         if miss > _SURPRISE * usual and self._count > 8:
             strength = 2 * float(expected @ expected) / len(y)
             gain = size / max(math.sqrt(strength), 1 / _RANGE)
             rest = distance(expected, y / gain)
             if strength > _SURPRISE * usual and rest < min(miss / 10, _SURPRISE * usual / 3):
-                self._gain, miss = gain, rest
+                self._gain = gain
+                miss = rest
             elif miss > min(window.power, strength) / 4 and miss > 4 * _SURPRISE * usual:
                 self._restart()
                 return expected
@@ -106,9 +117,11 @@ class Predictor:
 
     def _extend(self, report: Report, size: float, like: RealArray) -> None:
         """Put a report in the window, and fit it."""
-        old, fit = self._window, self._fit
+        old = self._window
+        fit = self._fit
         if old is None:
-            self._gain, like = size, report.channel.view(np.float64) / size
+            self._gain = size
+            like = report.channel.view(np.float64) / size
             old = Window(np.empty(0), np.empty(0), np.empty((len(like), 0)), 0.0, False, 0.0)
         self._count += 1
         strength = (size / self._gain) ** 2
@@ -120,7 +133,8 @@ class Predictor:
         y = report.channel.view(np.float64) / self._gain
         arrays = appended(old.times, old.noise, fit.Y if fit else old.Y, _WINDOW - 1, report.time, error, y, like)
         interval = (report.time - arrays[0].item(0)) / max(len(arrays[0]) - 1, 1)
-        self._window = window = Window(*arrays, power, known, interval)
+        window = Window(*arrays, power, known, interval)
+        self._window = window
         surveying = self._count >= self._next_survey
         climbing = self._count % (1 if self._count < 2 * _WINDOW else 8) == 0
         if fit and (surveying or climbing):  # rivals must meet it on equal terms
@@ -128,7 +142,8 @@ class Predictor:
         elif fit:
             fit = Fit(window, fit.model, window.Y, 2, fit)
         if surveying:
-            fit, self._last_survey = survey(window, fit), self._count
+            fit = survey(window, fit)
+            self._last_survey = self._count
             self._next_survey = self._count * 3 // 2 if self._count < _WINDOW else math.inf
         elif fit and climbing:
             fit = self._climb.step(window, fit)
@@ -138,13 +153,16 @@ class Predictor:
 
     def at(self, time: float, span: float = 0.0) -> tuple[ComplexArray, float]:
         """Return the channel at a time, and each entry's error over the `span` seconds centred on it."""
-        newest, window, fit = self._newest, self._window, self._fit
+        newest = self._newest
+        window = self._window
+        fit = self._fit
         if newest is None:
             raise ValueError("there is no usable report to predict from. Add a finite one first.")
         if window is None:
             return newest.channel, newest.estimate_error
         time = float(time)
-        self._horizon = horizon = abs(time - newest.time)
+        horizon = abs(time - newest.time)
+        self._horizon = horizon
         if fit is None:
             drift = _drift(window, math.hypot(horizon, span / math.sqrt(12)))
             return newest.channel, newest.estimate_error + drift * self._gain**2
@@ -190,12 +208,13 @@ def predict_channels(
         common phase taken out. Pass that to `select_users` and `precode` as `estimate_error`.
     """
     track, times = _checked(track, times)
-    at = check.number("at", at)
+    at = _checks.number("at", at)
     if at < times[-1]:
         raise ValueError(f"at must not be before the last sounding, at {times[-1]:g} s, but got {at:g}. Cut the track.")
     _, K, M = track.shape
-    errors = check.per_user("estimate_error", 0.0 if estimate_error is None else estimate_error, K, zero_ok=True)
-    H, stated = np.empty((K, M), np.complex128), np.empty(K)
+    errors = _checks.per_user("estimate_error", 0.0 if estimate_error is None else estimate_error, K, zero_ok=True)
+    H = np.empty((K, M), np.complex128)
+    stated = np.empty(K)
     for user in range(K):
         predictor = Predictor(at - times.item(-1))
         for time, channel in zip(times[-_HISTORY:].tolist(), track[-_HISTORY:, user]):
@@ -205,7 +224,8 @@ def predict_channels(
 
 
 def _checked(track: ArrayLike, times: ArrayLike) -> tuple[ComplexArray, RealArray]:
-    track, times = check.numeric("track", track), check.numeric("times", times)
+    track = _checks.numeric("track", track)
+    times = _checks.numeric("times", times)
     if track.ndim != 3 or track.size == 0:
         hint = " For one user, pass track[:, None]." if track.ndim == 2 else ""
         raise ValueError(f"track must have shape (soundings, users, antennas), but has shape {track.shape}.{hint}")
@@ -213,16 +233,19 @@ def _checked(track: ArrayLike, times: ArrayLike) -> tuple[ComplexArray, RealArra
         raise ValueError(f"track has {track.shape[2]:,} antennas, past the limit of {MAX_ANTENNAS}. Is it transposed?")
     if times.shape != track.shape[:1] or times.dtype.kind == "c":
         raise ValueError(
-            f"times must be {len(track)} real numbers, one for each sounding, but got {check.shown(times)}."
+            f"times must be {len(track)} real numbers, one for each sounding, but got {_checks.shown(times)}."
         )
-    track, times = track.astype(np.complex128), times.astype(np.float64)
+    track = track.astype(np.complex128)
+    times = times.astype(np.float64)
     for name, values, limit in (("track", track, _LARGEST / 10), ("times", times, 1e18)):
-        if len(bad := np.argwhere(~(np.abs(values) < limit))):
+        bad = np.argwhere(~(np.abs(values) < limit))
+        if len(bad):
             raise ValueError(
                 f"{name} must be finite and under {limit:g}, but {name}{bad[0].tolist()} is {values[tuple(bad[0])]}. "
                 "Leave that sounding out."
             )
-    if len(bad := np.flatnonzero(np.diff(times) <= 0)):
+    bad = np.flatnonzero(np.diff(times) <= 0)
+    if len(bad):
         raise ValueError(
             f"times must rise, but times[{bad[0] + 1}] is {times[bad[0] + 1]:g}, after {times[bad[0]]:g}. "
             "Sort the soundings by time, and drop repeats."

@@ -20,7 +20,8 @@ def correlation(table: RealArray, angle: float) -> float:
     if not position < len(table) - 1:
         return 0.0
     row = int(position)
-    x, rise = position - row, table[row + 1, 0] - table[row, 0]
+    x = position - row
+    rise = table[row + 1, 0] - table[row, 0]
     bend = (1 - x) * (table[row, 1] - rise) - x * (table[row + 1, 1] - rise)
     return float(table[row, 0] + x * (rise + (1 - x) * bend))
 
@@ -39,11 +40,13 @@ def _times(X: RealArray, S: RealArray) -> RealArray:
     product = np.empty_like(X)
     for row in range(0, len(X), 2):
         for i in range(len(S)):
-            first = second = 0.0
+            first = 0.0
+            second = 0.0
             for k in range(len(S)):
                 first += X[row, k] * S[i, k]
                 second += X[row + 1, k] * S[i, k]
-            product[row, i], product[row + 1, i] = first, second
+            product[row, i] = first
+            product[row + 1, i] = second
     return product
 
 
@@ -62,7 +65,8 @@ def _factor(A: RealArray) -> float:
     for j in range(len(A)):
         pivot = max(A[j, j] - _partial_dot(A, j, A, j, 0, j), 1e-12 * A[j, j], 1e-100)
         log_determinant += math.log(pivot)
-        A[j, j] = inverse = 1 / math.sqrt(pivot)
+        inverse = 1 / math.sqrt(pivot)
+        A[j, j] = inverse
         for i in range(j + 1, len(A)):
             A[i, j] = (A[i, j] - _partial_dot(A, i, A, j, 0, j)) * inverse
     return log_determinant
@@ -80,7 +84,8 @@ def _forward(L: RealArray, X: RealArray) -> None:
 def _backward(L: RealArray, x: RealArray) -> None:
     """Overwrite x with L^-T x."""
     for i in range(len(L) - 1, -1, -1):
-        x[i] = solved = x[i] * L[i, i]
+        solved = x[i] * L[i, i]
+        x[i] = solved
         for k in range(np.uint64(i)):
             x[k] -= solved * L[i, k]
 
@@ -91,7 +96,8 @@ def precision(
 ) -> tuple[RealArray, float]:
     """Return the inverse of the reports' covariance, and the covariance's log-determinant."""
     N = len(times)
-    L, W = np.empty((N, N)), np.zeros((N, N))
+    L = np.empty((N, N))
+    W = np.zeros((N, N))
     for i in range(N):
         for j in range(i):
             L[i, j] = direct + (1 - direct) * correlation(table, doppler * (times[i] - times[j]))
@@ -124,9 +130,11 @@ def alike(times: RealArray, noise: RealArray, old_times: RealArray, old_noise: R
 @in_place
 def _turn(Y: RealArray, angles: RealArray, share: float, turned: RealArray) -> None:
     for i in range(Y.shape[1]):
-        cos, sin = math.cos(share * angles[i]), math.sin(share * angles[i])
+        cos = math.cos(share * angles[i])
+        sin = math.sin(share * angles[i])
         for m in range(0, len(Y), 2):
-            turned[m, i], turned[m + 1, i] = cos * Y[m, i] - sin * Y[m + 1, i], sin * Y[m, i] + cos * Y[m + 1, i]
+            turned[m, i] = cos * Y[m, i] - sin * Y[m + 1, i]
+            turned[m + 1, i] = sin * Y[m, i] + cos * Y[m + 1, i]
 
 
 @in_place
@@ -144,7 +152,8 @@ def _curvature(Y: RealArray, Q: RealArray) -> RealArray:
     B = np.zeros((N, N))
     for i in range(N):
         for m in range(0, len(Y), 2):
-            real, imag = Y[m, i], Y[m + 1, i]
+            real = Y[m, i]
+            imag = Y[m + 1, i]
             for j in range(N):
                 B[i, j] += real * Y[m, j] + imag * Y[m + 1, j]
         for j in range(N):
@@ -184,7 +193,9 @@ def align(Y: RealArray, Q: RealArray, steps: int) -> tuple[RealArray, RealArray,
             product = _times(turned, Q)
             lowered = _energy(turned, product)
             if lowered < energy:
-                Y, YQ, energy = turned, product, lowered
+                Y = turned
+                YQ = product
+                energy = lowered
                 break
     return Y, L, log_determinant, energy
 
@@ -212,22 +223,26 @@ def distance(a: RealArray, b: RealArray) -> float:
 @brief
 def blend(a: RealArray, b: RealArray, share: float) -> RealArray:
     """Return the channel that lies a share of the way from a to b, at the best common phase."""
-    turn, mixed = _turn_onto(b, a), np.empty(len(a))
+    turn = _turn_onto(b, a)
+    mixed = np.empty(len(a))
     for m in range(0, len(a), 2):
         entry = (1 - share) * complex(a[m], a[m + 1]) + share * turn * complex(b[m], b[m + 1])
-        mixed[m], mixed[m + 1] = entry.real, entry.imag
+        mixed[m] = entry.real
+        mixed[m + 1] = entry.imag
     return mixed
 
 
 @brief
 def chained(Y: RealArray, memory: float) -> RealArray:
     """Turn each report to match a fading sum of those before it."""
-    turned, reference = np.empty_like(Y), np.zeros(len(Y))
+    turned = np.empty_like(Y)
+    reference = np.zeros(len(Y))
     for i in range(Y.shape[1]):
         turn = _turn_onto(Y[:, i].copy(), reference)
         for m in range(0, len(Y), 2):
             entry = turn * complex(Y[m, i], Y[m + 1, i])
-            turned[m, i], turned[m + 1, i] = entry.real, entry.imag
+            turned[m, i] = entry.real
+            turned[m + 1, i] = entry.imag
         for m in range(len(Y)):
             reference[m] = memory * reference[m] + turned[m, i]
     return turned
@@ -247,16 +262,21 @@ def appended(
     """Return the last `keep` reports and one more, which is turned to match `like`."""
     keep = min(keep, len(times))
     first = len(times) - keep
-    new_times, new_noise, new_Y = np.empty(keep + 1), np.empty(keep + 1), np.empty((len(y), keep + 1))
+    new_times = np.empty(keep + 1)
+    new_noise = np.empty(keep + 1)
+    new_Y = np.empty((len(y), keep + 1))
     for i in range(keep):
-        new_times[i], new_noise[i] = times[first + i], noise[first + i]
+        new_times[i] = times[first + i]
+        new_noise[i] = noise[first + i]
         for m in range(len(y)):
             new_Y[m, i] = Y[m, first + i]
-    new_times[keep], new_noise[keep] = time, error
+    new_times[keep] = time
+    new_noise[keep] = error
     turn = _turn_onto(y, like)
     for m in range(0, len(y), 2):
         entry = turn * complex(y[m], y[m + 1])
-        new_Y[m, keep], new_Y[m + 1, keep] = entry.real, entry.imag
+        new_Y[m, keep] = entry.real
+        new_Y[m + 1, keep] = entry.imag
     return new_times, new_noise, new_Y
 
 
@@ -278,7 +298,9 @@ def forecast(
     With `with_phases` the error includes what the doubt in the reports' phases adds.
     """
     D, N = Y.shape
-    c, w, mean = np.empty((1, N)), np.empty((1, N)), np.empty(D)
+    c = np.empty((1, N))
+    w = np.empty((1, N))
+    mean = np.empty(D)
     for i in range(N):
         c[0, i] = direct + (1 - direct) * correlation(table, doppler * (time - times[i]))
     for i in range(N):
@@ -321,7 +343,8 @@ def held_forecast(
     channel, error = forecast(times, Y, Q, L, table, doppler, direct, power, time, span <= 0)
     if span <= 0:
         return channel, error, 0.0
-    error = motion = 0.0
+    error = 0.0
+    motion = 0.0
     for node in (-span / math.sqrt(12), span / math.sqrt(12)):  # two-point Gauss quadrature
         moved, moved_error = forecast(times, Y, Q, L, table, doppler, direct, power, time + node, span > 0)
         error += moved_error / 2

@@ -56,7 +56,9 @@ class Fit:
 
     def __init__(self, window: Window, model: Model, Y: RealArray, steps: int, earlier: "Fit | None" = None) -> None:
         """Fit from the phases of `Y`. An earlier fit under the same model lends its precision, if that still holds."""
-        times, table, direct = window.times, _table(model.shape), _SHARES[model.direct]
+        times = window.times
+        table = _table(model.shape)
+        direct = _SHARES[model.direct]
         scale = model.noise_scale / window.power
         kept = earlier._precision if earlier else None
         if not (
@@ -71,7 +73,8 @@ class Fit:
         power = (abs(energy) + 3 * window.power) / freedom
         doubt = 0.5 * math.log(model.noise_scale) ** 2 if window.noise_is_known else 0.0
         likelihood = -M * volume - phase_volume / 2 - freedom * math.log(power) - doubt
-        self.model, self.likelihood = model, likelihood if math.isfinite(likelihood) else -math.inf
+        self.model = model
+        self.likelihood = likelihood if math.isfinite(likelihood) else -math.inf
         self.noise = power * max(scale * window.noise.item(-1), 1e-6)  # of the newest report
         self._state = times, self.Y, Q, L, table, model.doppler, direct, min(power, 2 * window.power)
 
@@ -102,7 +105,8 @@ _MOVES = (
 
 def _rival(window: Window, fit: Fit, move: int) -> Fit | None:
     """Fit a neighbour of a model, if there is one that way."""
-    model, (faster, shape, direct, noisier) = fit.model, _MOVES[move]
+    model = fit.model
+    faster, shape, direct, noisier = _MOVES[move]
     doppler = min(max(model.doppler * faster, _STILL / window.interval / len(window.times)), _FASTEST / window.interval)
     other = Model(doppler, model.shape + shape, model.direct + direct, model.noise_scale * noisier)
     if not (0 <= other.shape < _SHAPES and 0 <= other.direct < len(_SHARES) and 1e-4 < other.noise_scale < 1e4):
@@ -114,7 +118,8 @@ def _rival(window: Window, fit: Fit, move: int) -> Fit | None:
 
 def survey(window: Window, fit: Fit | None) -> Fit:
     """Return the likeliest fit over the whole range of Doppler, climbing from the best of a grid."""
-    Y, scale = kernels.chained(window.Y, 0.0), fit.model.noise_scale if fit else 1.0
+    Y = kernels.chained(window.Y, 0.0)
+    scale = fit.model.noise_scale if fit else 1.0
     turns = (_STILL, 0.01, 0.03, 0.08, 0.16, 0.3, 0.55, 1.0, 1.8, 4.0)
     fits = [Fit(window, Model(turn / window.interval, noise_scale=scale), Y, 6) for turn in turns]
     best = max([fit, *fits] if fit else fits, key=lambda fit: fit.likelihood)
@@ -133,14 +138,18 @@ class Climb:
     """Tries one neighbour of the model at a time, and moves when the evidence of several windows favours it."""
 
     def __init__(self) -> None:
-        self._move, self._evidence = 0, [0.0] * len(_MOVES)
+        self._move = 0
+        self._evidence = [0.0] * len(_MOVES)
 
     def step(self, window: Window, fit: Fit) -> Fit:
         """Return the fit to go on with."""
-        move, self._move = self._move, (self._move + 1) % len(_MOVES)
-        if rival := _rival(window, fit, move):
+        move = self._move
+        self._move = (self._move + 1) % len(_MOVES)
+        rival = _rival(window, fit, move)
+        if rival:
             self._evidence[move] = 0.7 * self._evidence[move] + max(rival.likelihood - fit.likelihood, -20.0)
             if self._evidence[move] > _MARGIN:
-                self._move, self._evidence = move, [0.0] * len(_MOVES)
+                self._move = move
+                self._evidence = [0.0] * len(_MOVES)
                 return rival
         return fit

@@ -24,7 +24,9 @@ class ErrorCounter:
 
     def __init__(self) -> None:
         self._sums = [0.0] * 6
-        self.correction, self.share, self.blended_error = _CAUTION, 0.0, 0.0
+        self.correction = _CAUTION
+        self.share = 0.0
+        self.blended_error = 0.0
 
     def add(self, predicted: RealArray, expected: float, newest: RealArray, y: RealArray, noise: float) -> None:
         """Score a prediction, its expected error, and the report that was then the newest, on a noisy report."""
@@ -35,7 +37,8 @@ class ErrorCounter:
         self.correction = max((missed - noise + _CAUTION * prior) / (expected + prior), 0.3)
         # The error along the line from one to the other is a parabola, and the three distances fix it.
         best = (missed - held + apart) / (2 * apart) if apart > 0 else 0.0
-        self.share = share = min(best * count / (count + 1), 1.0) if count >= _PRIOR and best > _LEAST_SHARE else 0.0
+        share = min(best * count / (count + 1), 1.0) if count >= _PRIOR and best > _LEAST_SHARE else 0.0
+        self.share = share
         blended = (1 - share) * missed + share * held - share * (1 - share) * apart
         self.blended_error = max(blended - noise, abs(blended) / 2) / count
 

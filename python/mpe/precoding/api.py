@@ -150,4 +150,4 @@ def error_probability(
     power = float(np.vdot(U, U).real)
     channel = whiten(H, noises, power)
     errors = relative_errors(estimate_error, noises, power)
-    return assess(channel, U, np.exp(1j * np.angle(taps)), errors)[0]
+    return assess(channel, U, np.exp(1j * np.angle(taps)), errors, evenly(len(H)).bits)[0]

@@ -102,7 +102,7 @@ def precode_band(
         return _around_gaps(
             array, functools.partial(precode_streams, noise=noise, method=method, streams=streams, **keywords)
         )
-    checked_streams(streams, array.shape[1])
+    bits = checked_streams(streams, array.shape[1]).bits
     stack, band = stacks.flattened(array)
     power = _checks.positive("power", power)
     noises = stack.per_user("noise", noise)
@@ -113,7 +113,7 @@ def precode_band(
     def check(part: slice) -> tuple[Any, ...]:
         channels, errors = stacks.whitened(band[part], noises[part], variances[part], power)
         starts = stacks.checked_starts(band[part], U[part], None if taps is None else taps[part])
-        return channels, power, stacks.priorities(priorities[part]), errors, USES_ML_TAPS[method], *starts
+        return channels, power, stacks.priorities(priorities[part]), errors, bits, USES_ML_TAPS[method], *starts
 
     fields: tuple[Any, ...] = solve_band(*stacks.checked(stack, check))
     return Precoding(*fields)

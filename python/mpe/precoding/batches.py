@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._arrays import ComplexArray, RealArray
+from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled
 from .._plugins import Plugin
 from . import stacks
@@ -18,7 +18,7 @@ from .methods import Method, check_streams, method_for, solve_streams
 from .problem import CannotServe, Precoding, Problem
 from .single import checked_limits, precode_matrix
 from .stacks import Stack, checked, checked_starts
-from .stream_arrays import StreamArrays
+from .stream_arrays import StreamArrays, evenly
 from .threads import share
 
 
@@ -28,12 +28,13 @@ def _assess_each(
     U: ComplexArray,
     taps: ComplexArray,
     errors: RealArray,
+    bits: IntArray,
     probabilities: RealArray,
     floors: np.ndarray,
 ) -> None:
     """Fill in the last two arguments with what `assess` gives for each channel."""
     for n in range(len(channels)):
-        found, floors[n] = assess(channels[n], U[n], taps[n], errors[n])
+        found, floors[n] = assess(channels[n], U[n], taps[n], errors[n], bits)
         for j in range(len(found)):
             probabilities[n, j] = found[j]
 
@@ -88,7 +89,7 @@ def _in_chunks(stack: Stack, method: Method, problems: Problem, streams: StreamA
                 with stack.naming(item):
                     solve_streams(method, problems.part(item), streams)
             raise
-        _assess_each(chunk.channel, U[part], taps[part], chunk.errors, probabilities[part], floors[part])
+        _assess_each(chunk.channel, U[part], taps[part], chunk.errors, chunk.bits, probabilities[part], floors[part])
 
     share(work, stack.size, seconds + _assessing_seconds(stack.K))
     return _with_axes(stack, fields)
@@ -191,10 +192,13 @@ def error_probability_batch(
     unit_taps = np.exp(1j * np.angle(turns))
     probabilities = np.empty((count, K))
     floors = np.empty(count, bool)
+    bits = evenly(K).bits
 
     def work(first: int, stop: int) -> None:
         part = slice(first, stop)
-        _assess_each(channels[part], beams[part], unit_taps[part], errors[part], probabilities[part], floors[part])
+        _assess_each(
+            channels[part], beams[part], unit_taps[part], errors[part], bits, probabilities[part], floors[part]
+        )
 
     share(work, count, _assessing_seconds(K))
     return probabilities.reshape(*stack.axes, K)

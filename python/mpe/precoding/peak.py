@@ -34,21 +34,26 @@ def smooth_size(beams: RealArray, peak: float, sharpness: float, gradient: RealA
     It is the `sharpness`-norm of the Frobenius norm and of the polygons' extents in a fan of
     directions, with the corner of each absolute value rounded. `peak` = 0 means no peak limit.
     """
-    K, M = beams.shape[0], beams.shape[1] // 2
+    K = beams.shape[0]
+    M = beams.shape[1] // 2
     energy = 0.0
     for k in range(K):
         for axis in range(2 * M):
             energy += beams[k, axis] * beams[k, axis]
     norm = math.sqrt(energy)
-    size, along_beams = norm, 1 / norm
+    size = norm
+    along_beams = 1 / norm
     gradient[:] = 0.0
     if peak:
         softness = 0.25 / (sharpness * sharpness * K * M)
         rounding = softness * energy
-        cos, sin = np.empty(_DIRECTIONS), np.empty(_DIRECTIONS)
+        cos = np.empty(_DIRECTIONS)
+        sin = np.empty(_DIRECTIONS)
         for d in range(_DIRECTIONS):
-            cos[d], sin[d] = math.cos(math.pi * d / _DIRECTIONS), math.sin(math.pi * d / _DIRECTIONS)
-        extents, top = np.zeros((M, _DIRECTIONS)), norm
+            cos[d] = math.cos(math.pi * d / _DIRECTIONS)
+            sin[d] = math.sin(math.pi * d / _DIRECTIONS)
+        extents = np.zeros((M, _DIRECTIONS))
+        top = norm
         for m in range(M):
             for d in range(_DIRECTIONS):
                 for k in range(K):

@@ -16,7 +16,8 @@ def power_shares(error_probability: RealArray, weights: RealArray) -> RealArray:
     """
     margins = -ndtri(np.clip(error_probability, 1e-30, 0.5))
     costs = (ndtr(-np.sqrt(_LEVELS)[:, None, None] * margins) * weights).sum(axis=-1)
-    count, steps = len(margins), np.diff(_LEVELS)
+    count = len(margins)
+    steps = np.diff(_LEVELS)
     level, subcarrier = np.divmod(np.argsort(np.diff(costs, axis=0) / steps[:, None], axis=None, kind="stable"), count)
     bought = np.cumsum(steps[level]) <= count * (1 - _LEVELS[0])
     shares = _LEVELS[0] + np.bincount(subcarrier[bought], steps[level[bought]], count)

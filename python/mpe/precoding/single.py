@@ -93,5 +93,5 @@ def precode_matrix(
     problem = make_problem(H, noise, streams=streams, **keywords)
     U, taps, iterations = solve_streams(method_for(method), problem, streams)
     U = np.ascontiguousarray(U)
-    probabilities, floor = assess(problem.channel, U, taps, problem.errors)
+    probabilities, floor = assess(problem.channel, U, taps, problem.errors, problem.bits)
     return Precoding(U, taps, probabilities, int(iterations), floor)

@@ -10,18 +10,24 @@ def _pack(offer: Offer, target: int) -> list[int]:
     """The table's main body: pick up to `target` users whose real correlation is at most 1 / (target - 1)."""
     widest = 1 / (target - 1) if target > 1 else np.inf
     merit = offer.priorities * offer.strengths
-    available = candidates = np.arange(len(merit))
+    available = np.arange(len(merit))
+    candidates = available
     chosen: list[int] = []
     while len(chosen) < target and len(candidates):
         best = int(candidates[np.argmax(merit[candidates])])
         chosen.append(best)
         available = available[available != best]
-        own, most = offer.channel[best].conj(), 4 * len(available) > len(merit)  # then copying rows costs more
-        overlap = np.abs(((offer.channel @ own)[available] if most else offer.channel[available] @ own).real)
+        own = offer.channel[best].conj()
+        if 4 * len(available) > len(merit):  # copying so many rows would cost more than using all
+            products = (offer.channel @ own)[available]
+        else:
+            products = offer.channel[available] @ own
+        overlap = np.abs(products.real)
         weaker = np.minimum(offer.strengths[available], offer.strengths[best])
         keep = overlap <= widest * weaker * (1 - 1e-12)  # a repeated channel lies on the bound for target = 2
         tight = keep & (overlap > weaker / target)  # alpha / (K - 1), with the paper's alpha = (K - 1) / K
-        candidates, available = available[tight if tight.any() else keep], available[keep]
+        candidates = available[tight if tight.any() else keep]
+        available = available[keep]
     return chosen
 
 

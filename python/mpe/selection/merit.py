@@ -9,11 +9,6 @@ from .. import _checks
 from .._arrays import RealArray
 
 
-def delivered_bits(error_probability: RealArray, frame_bits: int, priorities: RealArray | float = 1.0) -> float:
-    """Return `throughput` for arguments that are known to be sound."""
-    return float((priorities * (1 - error_probability) ** frame_bits).sum())
-
-
 def _probabilities(value: ArrayLike) -> RealArray:
     rule = "error_probability must be real numbers from 0 to 1, one for each user"
     try:
@@ -38,6 +33,5 @@ def throughput(error_probability: ArrayLike, frame_bits: int, priorities: ArrayL
     """
     errors = _probabilities(error_probability)
     frame_bits = _checks.integer("frame_bits", frame_bits, 1)
-    return delivered_bits(
-        errors, frame_bits, _checks.per_user("priorities", priorities, errors.shape[-1], zero_ok=True)
-    )
+    weights = _checks.per_user("priorities", priorities, errors.shape[-1], zero_ok=True)
+    return float((weights * (1 - errors) ** frame_bits).sum())

@@ -20,7 +20,9 @@ _BATCH_SECONDS = 5e-3  # of work in one call. Between calls, sets that cannot wi
 
 def strengths_of(band: ComplexArray) -> RealArray:
     """Return each user's squared norm, as a mean over the subcarriers."""
-    return (np.einsum("nkm,nkm->k", band.real, band.real) + np.einsum("nkm,nkm->k", band.imag, band.imag)) / len(band)
+    real = np.einsum("nkm,nkm->k", band.real, band.real)
+    imaginary = np.einsum("nkm,nkm->k", band.imag, band.imag)
+    return (real + imaginary) / len(band)
 
 
 class Offer(NamedTuple):

@@ -1,7 +1,7 @@
 """Phase-aware selection: the users, and their number, with the highest expected throughput.
 
 A user's tap makes its phase free, so each candidate is judged at its best phase (see
-`precoding.packing`). The set grows one user at a time, and after each step every member may be
+`solver.packing`). The set grows one user at a time, and after each step every member may be
 swapped for a better one. A widely linear MMSE estimate of throughput steers that search. The
 final size is settled on the exact throughput under the `mpe` precoder.
 
@@ -36,9 +36,14 @@ def _error(power: float) -> float:
 
 @in_place
 def _add_costs(
-    rows: ComplexArray, inverse: RealArray, work: RealArray, H: ComplexArray, loading: float, wanted: np.ndarray,
+    rows: ComplexArray,
+    inverse: RealArray,
+    work: RealArray,
+    H: ComplexArray,
+    loading: float,
+    wanted: np.ndarray,
     sums: RealArray,
-) -> None:  # fmt: skip
+) -> None:
     """Add to `sums` the power cost and the error probability of a packing, with each wanted user in its empty slot."""
     power = power_cost(inverse)
     for user in range(len(H)):
@@ -64,26 +69,34 @@ def _complete(band: ComplexArray, priorities: RealArray, members: IntArray, fram
 
     `swaps` is (slots, users), and receives that merit for each user that was tried in each slot.
     """
-    (count, users, M), size = band.shape, len(members)
+    count, users, M = band.shape
+    size = len(members)
     loading = safe_loading(band.reshape(-1, M), float(size))
-    rows, inverse, work = np.zeros((count, size, M), np.complex128), np.zeros((count, size, size)), np.zeros((4, size))
-    taken, wanted, sums = np.zeros(users, np.bool_), np.empty(users, np.bool_), np.empty((2, users))
+    rows = np.zeros((count, size, M), np.complex128)
+    inverse = np.zeros((count, size, size))
+    work = np.zeros((4, size))
+    taken = np.zeros(users, np.bool_)
+    wanted = np.empty(users, np.bool_)
+    sums = np.empty((2, users))
     for slot in range(size - 1):
         _seat(rows, inverse, work, band, members[slot], loading, slot)
         taken[members[slot]] = True
-    merit, settled = -math.inf, 0
+    merit = -math.inf
+    settled = 0
     for visit in range(size * _SWEEPS + 1):
         slot = (visit + size - 1) % size
         if visit:
             taken[members[slot]] = False
         for user in range(users):
             wanted[user] = not taken[user] and (size <= _LARGEST_SET_TO_SWAP or not visit or user == members[slot])
-            sums[0, user] = sums[1, user] = 0.0
+            sums[0, user] = 0.0
+            sums[1, user] = 0.0
         for n in range(count):
             if visit:
                 leave(rows[n], inverse[n], work, slot)
             _add_costs(rows[n], inverse[n], work, band[n], loading, wanted, sums)
-        priority, best = 0.0, -1
+        priority = 0.0
+        best = -1
         for other in range(size):
             priority += priorities[members[other]] if other != slot else 0.0
         for user in range(users):
@@ -96,7 +109,9 @@ def _complete(band: ComplexArray, priorities: RealArray, members: IntArray, fram
                     best = user
         settled = settled + 1 if best == members[slot] and visit > size else 0
         _seat(rows, inverse, work, band, best, loading, slot)
-        members[slot], taken[best], merit = best, True, swaps[slot, best]
+        members[slot] = best
+        taken[best] = True
+        merit = swaps[slot, best]
         if settled == size:
             break
     return merit
@@ -125,10 +140,15 @@ def shortlist(offer: Offer) -> IntArray:
 
 def _best_of_all_sizes(offer: Offer, sets: list[IntArray]) -> tuple[IntArray, float]:
     """Try every set that could win. With a choice of rates, or on air, goodput peaks at more than one size."""
-    best, highest = sets[0], 0.0
+    best = sets[0]
+    highest = 0.0
     for streams in reversed(sets):
-        if offer.ceiling(streams) > highest and (worth := offer.worth(streams)) > highest:
-            best, highest = streams, worth
+        if offer.ceiling(streams) <= highest:
+            continue
+        worth = offer.worth(streams)
+        if worth > highest:
+            best = streams
+            highest = worth
     return best, highest
 
 
@@ -142,11 +162,16 @@ def _nearest_swaps(members: IntArray, swaps: RealArray) -> list[IntArray]:
 def _nested_sets(offer: Offer, every_size: bool) -> list[_Proposal]:
     """Return a set of each size from 1 up."""
     rows = shortlist(offer)
-    band, priorities = np.ascontiguousarray(offer.spaced(_STEERING_SUBCARRIERS)[:, rows]), offer.priorities[rows]
-    members, found, highest = np.empty(0, np.int64), [], -math.inf
+    band = np.ascontiguousarray(offer.spaced(_STEERING_SUBCARRIERS)[:, rows])
+    priorities = offer.priorities[rows]
+    members = np.empty(0, np.int64)
+    found: list[_Proposal] = []
+    highest = -math.inf
     for size in range(1, min(2 * band.shape[2], offer.max_users, len(rows)) + 1):
-        members, swaps = np.append(members, -1), np.empty((size, len(rows)))
-        highest = max(highest, merit := _complete(band, priorities, members, offer.frame_bits, swaps))
+        members = np.append(members, -1)
+        swaps = np.empty((size, len(rows)))
+        merit = _complete(band, priorities, members, offer.frame_bits, swaps)
+        highest = max(highest, merit)
         rivals = _nearest_swaps(members, swaps) if len(band) > 1 else []
         found.append(_Proposal(rows[members], merit, [rows[rival] for rival in rivals]))
         if merit < highest - 3 and not every_size:
@@ -158,8 +183,12 @@ def _best_for_a_band(offer: Offer, proposals: list[_Proposal]) -> IntArray:
     """Take the best proposal, then try the rivals of those of its size and the next, where they have room to gain."""
     best, highest = _best_of_all_sizes(offer, [proposal.streams for proposal in proposals])
     for streams in (rival for proposal in proposals[len(best) - 1 : len(best) + 1] for rival in proposal.rivals):
-        if _NEARLY_ALL * offer.ceiling(streams) > highest and (worth := offer.worth(streams)) > highest:
-            best, highest = streams, worth
+        if _NEARLY_ALL * offer.ceiling(streams) <= highest:
+            continue
+        worth = offer.worth(streams)
+        if worth > highest:
+            best = streams
+            highest = worth
     return best
 
 
@@ -171,17 +200,20 @@ def phase_aware(offer: Offer) -> IntArray:
         return _best_of_all_sizes(offer, [rows for rows in sets if len(set(rows.tolist())) <= offer.max_users])[0]
     if len(offer.band) > 1:
         return _best_for_a_band(offer, _nested_sets(offer, True))
-    sets, merits, _ = map(list, zip(*_nested_sets(offer, offer.goodput is not None)))
+    proposals = _nested_sets(offer, offer.goodput is not None)
+    sets = [proposal.streams for proposal in proposals]
     if offer.goodput is not None:
         return _best_of_all_sizes(offer, sets)[0]
-    best = guess = int(np.argmax(merits))
+    guess = int(np.argmax([proposal.merit for proposal in proposals]))
+    best = guess
     highest = offer.worth(sets[guess])
     for step in (1, -1):
         index = guess + step
         while 0 <= index < len(sets) and offer.ceiling(sets[index]) > highest:
             value = offer.worth(sets[index])
             if value > highest:
-                best, highest = index, value
+                best = index
+                highest = value
             elif abs(index - best) > 1:
                 break
             index += step

@@ -13,36 +13,50 @@ from .sweep.trials import NO_PRECODER, Point
 from .sweep.workers import Workers
 from .tables import Row, write_csv
 
-_FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "mpe-ml", "mpe")
+_FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "wl-mmse-joint", "mpe-ml", "mpe")
 _ITERATIVE = ("mpe-ml-alternating", "mpe-alternating", "mpe-ml", "mpe")
 _SELECTED = (
-    ("sus", "zf"), ("sus", "mmse"), ("sus", "mslnr"), ("sus", "mpe"), ("gus", "mslnr"), ("gus", "wl-zf"),
-    ("gus", "wl-mmse"), ("gus", "mpe-ml"), ("gus", "mpe"), ("phase-aware", "mpe"),
-)  # fmt: skip
+    ("sus", "zf"),
+    ("sus", "mmse"),
+    ("sus", "mslnr"),
+    ("sus", "mpe"),
+    ("gus", "mslnr"),
+    ("gus", "wl-zf"),
+    ("gus", "wl-mmse"),
+    ("gus", "wl-mmse-joint"),
+    ("gus", "mpe-ml"),
+    ("gus", "mpe"),
+    ("phase-aware", "wl-mmse-joint"),
+    ("phase-aware", "mpe"),
+)
 _PHASE_AWARE_SNR = 15.0
+_SYMBOLS = 500  # sent on each channel, where errors are counted
 
 
 def _studies(quick: bool, seed: int) -> dict[str, dict[Point, int]]:
+    """Return each study's points, with the number of channels to draw for each."""
     snrs = [float(snr) for snr in range(0, 21, 4 if quick else 2)]
     offered = (10, 50, 10_000) if quick else (5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000)
+    ber = [Point(3, 3, snr, "all", method, symbols=_SYMBOLS, seed=seed) for method in _FAST for snr in snrs]
+    iterations = [Point(3, 3, snr, "all", method, seed=seed) for method in _ITERATIVE for snr in snrs if snr <= 16]
+    users = [
+        Point(M, count, _PHASE_AWARE_SNR, selector, NO_PRECODER, seed=seed)
+        for selector in ("sus", "gus", "phase-aware")
+        for M in (2, 4, 6)
+        for count in offered
+    ]
+    selected = [
+        Point(2, 50, snr, *scheme, frame_bits=bits, symbols=symbols, seed=seed)
+        for bits, symbols in ((100, _SYMBOLS), (500, 0))
+        for scheme in _SELECTED
+        for snr in snrs
+    ]
     return {
-        "ber": {
-            Point(3, 3, snr, "all", method, symbols=500, seed=seed): 500 if quick else 20_000
-            for method in _FAST for snr in snrs
-        },
-        "iterations": {
-            Point(3, 3, snr, "all", method, seed=seed): 5 if quick else 200
-            for method in _ITERATIVE for snr in snrs if snr <= 16
-        },
-        "users": {
-            Point(M, users, _PHASE_AWARE_SNR, selector, NO_PRECODER, seed=seed): 20 if quick else 1000
-            for selector in ("sus", "gus", "phase-aware") for M in (2, 4, 6) for users in offered
-        },
-        "selected": {
-            Point(2, 50, snr, *scheme, frame_bits=bits, symbols=500 * (bits == 100), seed=seed): 30 if quick else 1000
-            for bits in (100, 500) for scheme in _SELECTED for snr in snrs
-        },
-    }  # fmt: skip
+        "ber": dict.fromkeys(ber, 500 if quick else 20_000),
+        "iterations": dict.fromkeys(iterations, 5 if quick else 200),
+        "users": dict.fromkeys(users, 20 if quick else 1000),
+        "selected": dict.fromkeys(selected, 30 if quick else 1000),
+    }
 
 
 def _where(rows: list[dict[str, Any]], **wanted: Any) -> list[dict[str, Any]]:
@@ -57,9 +71,8 @@ def snr_at(rows: list[dict[str, Any]], ber: float) -> float:
 
 def _claims(results: Mapping[str, list[dict[str, Any]]]) -> list[Row]:
     def lead(study: str, method: str, rival: str, ber: float) -> float:
-        return snr_at(_where(results[study], precoder=rival), ber) - snr_at(
-            _where(results[study], precoder=method), ber
-        )
+        theirs = snr_at(_where(results[study], precoder=rival), ber)
+        return theirs - snr_at(_where(results[study], precoder=method), ber)
 
     def users(selector: str, M: int, offered: int) -> float:
         return _where(results["users"], selector=selector, antennas=M, users=offered)[0]["users_served"]
@@ -73,11 +86,16 @@ def _claims(results: Mapping[str, list[dict[str, Any]]]) -> list[Row]:
     claims = [
         ("mpe's gain over mmse at BER 1e-2 (dB)", "about 6.5", lead("ber", "mpe", "mmse", 1e-2)),
         ("mpe-ml's gain over mmse at BER 1e-2 (dB)", "about 6.5", lead("ber", "mpe-ml", "mmse", 1e-2)),
+        ("mpe's gain over wl-mmse-joint at BER 1e-2 (dB)", "not compared", lead("ber", "mpe", "wl-mmse-joint", 1e-2)),
+        ("mpe's gain over wl-mmse-joint at BER 1e-5 (dB)", "not compared", lead("ber", "mpe", "wl-mmse-joint", 1e-5)),
         ("mpe's gain over wl-mmse at BER 1e-2 (dB)", "not compared", lead("ber", "mpe", "wl-mmse", 1e-2)),
-        ("Table II's gain over Table I at BER 1e-4 (dB)", "a large gap",
-         lead("iterations", "mpe-alternating", "mpe-ml-alternating", 1e-4)),
+        (
+            "Table II's gain over Table I at BER 1e-4 (dB)",
+            "a large gap",
+            lead("iterations", "mpe-alternating", "mpe-ml-alternating", 1e-4),
+        ),
         ("mpe's gain over mpe-ml at BER 1e-5 (dB)", "not compared", lead("ber", "mpe", "mpe-ml", 1e-5)),
-    ]  # fmt: skip
+    ]
     for table, method in (("I", "mpe-ml-alternating"), ("II", "mpe-alternating")):
         claims.append((f"Table {table}'s iterations, mean over SNRs", "under 20", float(np.mean(rounds(method)))))
         claims.append((f"Table {table}'s iterations, at the worst SNR", "under 20", max(rounds(method))))
@@ -89,15 +107,20 @@ def _claims(results: Mapping[str, list[dict[str, Any]]]) -> list[Row]:
     ):
         claims.append((f"GUS users, M = {M}, {offered:,} offered", gus, users("gus", M, offered)))
         claims.append((f"SUS users, M = {M}, {offered:,} offered", sus, users("sus", M, offered)))
-    for selector, paper in (("gus", "about 1.6"), ("phase-aware", "not compared")):
-        claims.append(
-            (
-                f"{selector} + mpe over sus + mmse, throughput at 20 dB",
-                paper,
-                limit(selector, "mpe") / limit("sus", "mmse"),
-            )
-        )
+    for selector, precoder, paper in (
+        ("gus", "mpe", "about 1.6"),
+        ("phase-aware", "mpe", "not compared"),
+        ("phase-aware", "wl-mmse-joint", "not compared"),
+    ):
+        ratio = limit(selector, precoder) / limit("sus", "mmse")
+        claims.append((f"{selector} + {precoder} over sus + mmse, throughput at 20 dB", paper, ratio))
     return [{"claim": claim, "paper": paper, "ours": ours} for claim, paper, ours in claims]
+
+
+def _selector_name(row: Row) -> str:
+    if row["selector"] == "phase-aware":
+        return f"phase-aware at {_PHASE_AWARE_SNR:g} dB"
+    return str(row["selector"])
 
 
 def make_figures(folder: Path, quick: bool, seed: int, workers: Workers) -> list[Row]:
@@ -114,16 +137,14 @@ def make_figures(folder: Path, quick: bool, seed: int, workers: Workers) -> list
         ],
         "iterations": [Panel("Iterations to converge, M = K = 3", iterations, "iterations")],
         "users_selected": [
-            Panel(f"M = {M}", _where(users, antennas=M), "users_served", "users",
-                  lambda row: row["selector"] + f" at {_PHASE_AWARE_SNR:g} dB" * (row["selector"] == "phase-aware"))
-            for M in (2, 4, 6)
+            Panel(f"M = {M}", _where(users, antennas=M), "users_served", "users", _selector_name) for M in (2, 4, 6)
         ],
         "ber_with_selection": [Panel("M = 2, 50 users offered", _where(selected, frame_bits=100), "predicted_ber")],
         "throughput": [
             Panel(f"M = 2, 50 offered, frames of {bits} bits", _where(selected, frame_bits=bits), "throughput")
             for bits in (100, 500)
         ],
-    }  # fmt: skip
+    }
     for name, panels in figures.items():
         save_plot(folder / f"{name}.png", *panels)
         write_csv(folder / f"{name}.csv", [row for panel in panels for row in panel.rows])

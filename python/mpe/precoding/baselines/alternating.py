@@ -101,9 +101,11 @@ def best_precoder(problem: Problem, taps: ComplexArray, U: ComplexArray) -> Comp
 
 def table_ii(problem: Problem) -> Iterator[Round]:
     """Alternate between the precoder and each user's tap. Both steps are convex."""
-    terms, rng = _Terms(problem), np.random.default_rng(problem.seed)
+    terms = _Terms(problem)
+    rng = np.random.default_rng(problem.seed)
     U, taps = problem.start or (_random_matrix(rng, terms.M, terms.K), np.repeat(_random_matrix(rng, 1), terms.K))
-    U, taps = U / np.linalg.norm(U), np.exp(1j * np.angle(taps))
+    U = U / np.linalg.norm(U)
+    taps = np.exp(1j * np.angle(taps))
     evenly = np.full(terms.signs.shape[1], 1 / terms.signs.shape[1])
     while True:
         U = best_precoder(problem, taps, U)
@@ -118,8 +120,11 @@ def table_ii(problem: Problem) -> Iterator[Round]:
 
 def table_i(problem: Problem) -> Iterator[Round]:
     """Alternate between the beams' directions and their amplitudes, on the Cauchy-Schwarz upper bound."""
-    terms, rng = _Terms(problem), np.random.default_rng(problem.seed)
-    K, M, channel = terms.K, terms.M, terms.channel
+    terms = _Terms(problem)
+    rng = np.random.default_rng(problem.seed)
+    K = terms.K
+    M = terms.M
+    channel = terms.channel
     norms = np.maximum(np.linalg.norm(channel, axis=1), 1e-100)
 
     def unit_columns(x: RealArray) -> RealArray:
@@ -147,7 +152,8 @@ def table_i(problem: Problem) -> Iterator[Round]:
         "jac": lambda x: 2 * np.tile(np.eye(K), 2 * M) * x,
     }
     U = problem.start[0] if problem.start else _random_matrix(rng, M, K)
-    directions, amplitudes = unit_columns(_flat(U)), np.linalg.norm(U, axis=0) / np.linalg.norm(U)
+    directions = unit_columns(_flat(U))
+    amplitudes = np.linalg.norm(U, axis=0) / np.linalg.norm(U)
     while True:
         directions = _minimise(along_directions, terms.weights, directions, spheres, unit_columns)
         matrix = along_amplitudes(directions)

@@ -24,8 +24,10 @@ class _Program:
 
     def __init__(self, K: int, M: int, peak_limited: bool) -> None:
         self._lock = threading.Lock()
-        self._rows, self._peak = cp.Parameter((K, 2 * M)), cp.Parameter(nonneg=True)
-        self._V, margin = cp.Variable((2 * M, K)), cp.Variable()
+        self._rows = cp.Parameter((K, 2 * M))
+        self._peak = cp.Parameter(nonneg=True)
+        self._V = cp.Variable((2 * M, K))
+        margin = cp.Variable()
         gains = self._rows @ self._V
         own = cp.sum(cp.multiply(np.eye(K), gains), axis=1)
         interference = cp.sum(cp.abs(cp.multiply(1 - np.eye(K), gains)), axis=1)
@@ -40,7 +42,8 @@ class _Program:
         """Return the precoder, or None where no positive margin exists."""
         with self._lock, warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the caller measures the result's margin itself
-            self._rows.value, self._peak.value = rows / (np.abs(rows).max() or 1.0), peak
+            self._rows.value = rows / (np.abs(rows).max() or 1.0)
+            self._peak.value = peak
             try:
                 margin = self._problem.solve(solver=cp.CLARABEL)
             except cp.SolverError:

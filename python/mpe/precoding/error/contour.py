@@ -21,10 +21,14 @@ WORK_ROWS = 7
 @in_place
 def _cumulant(s: float, own: float, others: RealArray, tanhs: RealArray) -> tuple[float, float, float]:
     """Return L(s) and its first two derivatives, for real s >= 0 and `others` >= 0. Fill in each tanh(s a_l)."""
-    reach, product, slope, curvature = 0.0, 1.0, s - own, 1.0
+    reach = 0.0
+    product = 1.0
+    slope = s - own
+    curvature = 1.0
     for k, gain in enumerate(others):
         decay = math.exp(-2 * s * gain)
-        tanhs[k] = tanh = (1 - decay) / (1 + decay)
+        tanh = (1 - decay) / (1 + decay)
+        tanhs[k] = tanh
         reach += gain
         product *= 0.5 * (1 + decay)
         slope += gain * tanh
@@ -38,7 +42,9 @@ def saddle_point_estimate(own: float, others: RealArray, scratch: RealArray) -> 
 
     This is Barndorff-Nielsen's formula. It is exact without interference, and some ten times cheaper than the integral.
     """
-    reach, variance, gain = 0.0, 1.0, abs(own)
+    reach = 0.0
+    variance = 1.0
+    gain = abs(own)
     for other in others:
         reach += other
         variance += other * other
@@ -70,7 +76,8 @@ def _contour(
 
     `tanhs` receives each tanh(c a_l).
     """
-    reach, variance = 0.0, 1.0
+    reach = 0.0
+    variance = 1.0
     for gain in others:
         reach += gain
         variance += gain * gain
@@ -85,7 +92,8 @@ def _contour(
         level, slope, curvature = _cumulant(c, own, others, tanhs)
     nats += 0.5 * math.log(2 * math.pi * (1 + c * c * curvature))
     # L'' falls as s grows, so the parabola through c bounds L above c. Under weak interference that is tight.
-    above, below = slope + math.sqrt(2 * nats * curvature), math.inf
+    above = slope + math.sqrt(2 * nats * curvature)
+    below = math.inf
     for spread in (curvature, 1.0):
         shift = math.sqrt(2 * nats / spread)
         lower = _cumulant(c - shift, own, others, scratch)[0] if shift < c else 0.0
@@ -105,7 +113,13 @@ def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradien
     `work` is (WORK_ROWS, K).
     """
     K = len(gains)
-    others, tanh, cos, sin, cos_step, sin_step, sums = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    others = work[0]
+    tanh = work[1]
+    cos = work[2]
+    sin = work[3]
+    cos_step = work[4]
+    sin_step = work[5]
+    sums = work[6]
     own = abs(gains[user])
     for k in range(K):
         others[k] = 0.0 if k == user else abs(gains[k])
@@ -113,12 +127,17 @@ def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradien
     if not length < step * max_nodes:
         return math.nan
 
-    total, own_sum = 0.5 / c, 0.5  # the node on the real axis has half weight
+    total = 0.5 / c  # the node on the real axis has half weight
+    own_sum = 0.5
     for k in range(K):
-        cos_step[k], sin_step[k] = math.cos(step * others[k]), math.sin(step * others[k])
-        cos[k], sin[k], sums[k] = 1.0, 0.0, 0.5 * tanh[k]
+        cos_step[k] = math.cos(step * others[k])
+        sin_step[k] = math.sin(step * others[k])
+        cos[k] = 1.0
+        sin[k] = 0.0
+        sums[k] = 0.5 * tanh[k]
     # exp(-y^2 / 2 + i y (c - a)) goes from node to node by a ratio that itself shrinks steadily.
-    envelope, shrink = 1 + 0j, math.exp(-step * step)
+    envelope = 1 + 0j
+    shrink = math.exp(-step * step)
     ratio = math.sqrt(shrink) * complex(math.cos(step * (c - own)), math.sin(step * (c - own)))
     for node in range(1, int(length / step) + 1):
         y = node * step

@@ -78,7 +78,8 @@ def enumerated(gains: RealArray, user: int, error: float, gradient: RealArray, t
     `table` is (4, 2^(K-1)). If `error` is not 0, the noise variance of pattern b is
     1 + error * table[2, b], and table[3] returns the slope along table[2].
     """
-    margins, slopes = table[0], table[1]
+    margins = table[0]
+    slopes = table[1]
     signed_sums(gains, margins)
     own_bit = (1 << user) >> 1
     for b in range(len(margins)):

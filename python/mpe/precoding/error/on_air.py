@@ -9,11 +9,12 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import compiled
 from ..problem import ml_taps
-from .contour import saddle_point_estimate
+from .probability import quick_error
 
 _POOL = 1 << 14
 _DEGREES_PER_ANTENNA = 2.5
@@ -25,7 +26,8 @@ def _deviations(antennas: int) -> ComplexArray:
 
     They follow Student's t, not Gauss: a tracker only estimates its error, and is now and then far off.
     """
-    rng, degrees = np.random.default_rng(0), _DEGREES_PER_ANTENNA * max(antennas, 2)
+    rng = np.random.default_rng(0)
+    degrees = _DEGREES_PER_ANTENNA * max(antennas, 2)
     half = rng.standard_normal((_POOL // 2, 1, antennas, 2)).view(complex)[..., 0]
     half *= np.sqrt((degrees / 2 - 1) / rng.chisquare(degrees, (_POOL // 2, 1, 1)))
     return np.concatenate([half, -half], axis=1).reshape(_POOL, antennas)
@@ -33,11 +35,19 @@ def _deviations(antennas: int) -> ComplexArray:
 
 @compiled
 def _rates(
-    channel: ComplexArray, spreads: RealArray, U: ComplexArray, offsets: ComplexArray, deviations: ComplexArray
+    channel: ComplexArray,
+    spreads: RealArray,
+    U: ComplexArray,
+    offsets: ComplexArray,
+    deviations: ComplexArray,
+    bits: IntArray,
 ) -> RealArray:
     K, M = channel.shape
-    rates, designed, gains = np.empty((K, len(deviations))), np.empty(K, np.complex128), np.empty(K, np.complex128)
-    others, scratch = np.empty(K), np.empty(K)
+    rates = np.empty((K, len(deviations)))
+    designed = np.empty(K, np.complex128)
+    gains = np.empty(K, np.complex128)
+    amplitudes = np.empty(K)
+    scratch = np.empty(K)
     strays = np.zeros((len(deviations), K), np.complex128)
     for draw in range(len(deviations)):
         for m in range(M):
@@ -54,25 +64,33 @@ def _rates(
             size = math.sqrt(gains[j].real ** 2 + gains[j].imag ** 2)
             tap = offsets[j] * gains[j].conjugate() * (1 / size) if size else offsets[j]
             for k in range(K):
-                others[k] = 0.0 if k == j else abs((tap * gains[k]).real)
-            rates[j, draw] = saddle_point_estimate(size * offsets[j].real, others, scratch)
+                amplitudes[k] = (tap * gains[k]).real
+            rates[j, draw] = quick_error(amplitudes, j, bits, scratch)
     return rates
 
 
 def error_rate_draws(
-    H: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray, draws: int, seed: int = 0
+    H: ComplexArray,
+    U: ComplexArray,
+    taps: ComplexArray,
+    errors: RealArray,
+    draws: int,
+    seed: int = 0,
+    bits: ArrayLike = 1,
 ) -> RealArray:
     """Return (K, draws) bit error rates, each on a channel drawn around H, at a noise variance of 1.
 
     `errors` is the variance of each entry of (true channel - H), for each user. Successive seeds
     take successive draws, so a mean over many plans reaches the tails that one plan's draws miss.
+    `bits` are those in a symbol, one number or one for each stream.
     """
     first = seed % (_POOL // draws) * draws
     deviations = _deviations(H.shape[1])[first : first + draws]
     kept = np.maximum(1 - errors / (np.mean(np.abs(H) ** 2, axis=1) + 1e-300), 0)  # error adds no power
-    return _rates(
-        H * np.sqrt(2 * kept)[:, None], np.sqrt(2 * errors), np.ascontiguousarray(U), taps / ml_taps(H, U), deviations
-    )
+    channel = H * np.sqrt(2 * kept)[:, None]
+    offsets = taps / ml_taps(H, U)
+    each_bits = np.full(len(H), bits, np.int64)
+    return _rates(channel, np.sqrt(2 * errors), np.ascontiguousarray(U), offsets, deviations, each_bits)
 
 
 def shared_beam(H: ComplexArray, errors: RealArray) -> ComplexArray:

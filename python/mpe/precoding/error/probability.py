@@ -2,22 +2,28 @@
 
 The kernels work in whitened units. Row j of the channel is scaled by sqrt(2 / noise_j), so the
 noise on the real axis has variance 1. A beam is a column of U as a real row, (Re u, Im u).
+
+The solver, the reports and the estimates on air all come here with each stream's `bits` in a symbol, and
+`check_bits` says which values have a formula.
 """
 
 import math
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
-from ..._jit import compiled
-from .contour import WORK_ROWS, integrated
+from ..._arrays import ComplexArray, IntArray, RealArray
+from ..._jit import compiled, in_place
+from .contour import WORK_ROWS, integrated, saddle_point_estimate
 from .enumeration import correlate_with_signs, enumerated, signed_sums
 
 _ALWAYS_ENUMERATE = 6
 # Up to this many users, 2^K terms are affordable where the integral is slow or does not apply.
-_REPORTING_LIMIT, _SEARCHING_LIMIT = 16, 10
-_REPORTING_NATS, _SEARCHING_NATS = 32.0, 15.0
-_REPORTING_NODES, _SEARCHING_NODES = 1 << 16, 1 << 8
+_REPORTING_LIMIT = 16
+_SEARCHING_LIMIT = 10
+_REPORTING_NATS = 32.0
+_SEARCHING_NATS = 15.0
+_REPORTING_NODES = 1 << 16
+_SEARCHING_NODES = 1 << 8
 
 
 def check_bits(bits: tuple[int, ...]) -> None:
@@ -34,7 +40,8 @@ def _integrated_with_noise(
     nats = _REPORTING_NATS if reporting else _SEARCHING_NATS
     nodes = _REPORTING_NODES if reporting else _SEARCHING_NODES
     scale = 1 / math.sqrt(variance)
-    scaled, work = np.empty(len(gains)), np.empty((WORK_ROWS, len(gains)))
+    scaled = np.empty(len(gains))
+    work = np.empty((WORK_ROWS, len(gains)))
     result = math.nan
     for _ in range(200):
         for k in range(len(gains)):
@@ -76,6 +83,7 @@ def log_mean_error(
     gains: RealArray,
     beams: RealArray,
     errors: RealArray,
+    bits: IntArray,
     weights: RealArray,
     reporting: bool | np.bool_,
     logs: RealArray,
@@ -90,14 +98,19 @@ def log_mean_error(
     `reporting` asks for full accuracy, where a search needs about 1e-6.
     """
     K = len(gains)
-    affordable = (_REPORTING_LIMIT if reporting else _SEARCHING_LIMIT) >= K
-    uncertain, energy = False, 0.0
+    signs = 0  # in a symbol vector
+    for j in range(K):
+        signs += bits[j]
+    affordable = signs <= (_REPORTING_LIMIT if reporting else _SEARCHING_LIMIT)
+    uncertain = False
+    energy = 0.0
     for j in range(K):
         uncertain |= errors[j] > 0
         for axis in range(beams.shape[1]):
             energy += beams[j, axis] * beams[j, axis]
-    patterns = 1 << (K - 1) if affordable else 0
-    table, work = np.empty((4, patterns)), np.empty((WORK_ROWS, K))
+    patterns = 1 << (signs - 1) if affordable else 0
+    table = np.empty((4, patterns))
+    work = np.empty((WORK_ROWS, K))
     by_energy = np.zeros((K if uncertain else 0, max(patterns, 1)))  # slopes along each |U s|^2, or their mean
     if uncertain and affordable:
         _pattern_energies(beams, table[2], table[0])
@@ -111,17 +124,20 @@ def log_mean_error(
                 logs[j] = integrated(gains[j], j, nats, 4 * patterns // K, gain_slopes[j], work)
             if math.isnan(logs[j]):
                 logs[j] = enumerated(gains[j], j, errors[j], gain_slopes[j], table)
-            for b in range(patterns if errors[j] else 0):
-                by_energy[j, b] = table[3, b]
+            if errors[j]:
+                for b in range(patterns):
+                    by_energy[j, b] = table[3, b]
         else:
             variance = 1 + errors[j] * energy
             logs[j] = _integrated_with_noise(gains[j], j, variance, reporting, gain_slopes[j])
-            for k in range(K if errors[j] else 0):
-                by_energy[j, 0] -= 0.5 * errors[j] / variance * gain_slopes[j, k] * gains[j, k]
+            if errors[j]:
+                for k in range(K):
+                    by_energy[j, 0] -= 0.5 * errors[j] / variance * gain_slopes[j, k] * gains[j, k]
         if weights[j] > 0:
             top = max(top, logs[j])
 
-    shares, total = np.zeros(K), 0.0
+    shares = np.zeros(K)
+    total = 0.0
     for j in range(K):
         if weights[j] > 0:
             shares[j] = weights[j] * math.exp(logs[j] - top)
@@ -146,6 +162,15 @@ def log_mean_error(
     return top + math.log(total)
 
 
+@in_place
+def quick_error(gains: RealArray, user: int, bits: IntArray, scratch: RealArray) -> float:
+    """Estimate a user's error probability from every stream's real amplitude there. `gains` is overwritten."""
+    own = gains[user]
+    for k in range(len(bits)):
+        gains[k] = 0.0 if k == user else abs(gains[k])
+    return saddle_point_estimate(own, gains, scratch)
+
+
 @compiled
 def real_gains(channel: ComplexArray, U: ComplexArray, taps: ComplexArray) -> tuple[RealArray, bool]:
     """Return Re(diag(taps) channel U), and whether any user has an error floor.
@@ -153,7 +178,8 @@ def real_gains(channel: ComplexArray, U: ComplexArray, taps: ComplexArray) -> tu
     A user has a floor if some symbol vector reaches or crosses its boundary with no noise at all.
     """
     K, M = channel.shape
-    gains, floor = np.empty((K, K)), False
+    gains = np.empty((K, K))
+    floor = False
     for j in range(K):
         reach = 0.0
         for k in range(K):
@@ -167,16 +193,21 @@ def real_gains(channel: ComplexArray, U: ComplexArray, taps: ComplexArray) -> tu
 
 
 @compiled
-def assess(channel: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray) -> tuple[RealArray, bool]:
+def assess(
+    channel: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray, bits: IntArray
+) -> tuple[RealArray, bool]:
     """Return each user's error probability on a whitened channel, and whether any has an error floor."""
     K, M = channel.shape
     gains, floor = real_gains(channel, U, taps)
     beams = np.empty((K, 2 * M))
     for j in range(K):
         for m in range(M):
-            beams[j, m], beams[j, M + m] = U[m, j].real, U[m, j].imag
+            beams[j, m] = U[m, j].real
+            beams[j, M + m] = U[m, j].imag
     result = np.empty(K)
-    log_mean_error(gains, beams, errors, np.ones(K), np.bool_(True), result, np.empty((K, K)), np.empty((K, 2 * M)))
+    gain_slopes = np.empty((K, K))
+    beam_slopes = np.empty((K, 2 * M))
+    log_mean_error(gains, beams, errors, bits, np.ones(K), np.bool_(True), result, gain_slopes, beam_slopes)
     for j in range(K):
         result[j] = math.exp(result[j])
     return result, floor

@@ -17,13 +17,13 @@ from .descent import descend
 from .objective import Goal, cost, workspace
 from .packing import as_start, empty_packing, enter, entry_cost, safe_loading, settle
 from .search import solve, store, unpack
-from .starts import _packed_start, warm_start
+from .starts import packed_start, warm_start
 
 _SETTLED = 0.01  # a relative fall in the power cost that is too small to follow up
 _SAFE_MOVE = 0.3  # the longest step to take unchecked
 _FRESH_STARTS = 0.5  # to a subcarrier, where a cold solve has up to 8
-# Both are multiples of the band's mean error: a promised gain, and a subcarrier's own error.
-_WORTH_DESCENDING, _GONE_BADLY = 0.05, 8.0
+_WORTH_DESCENDING = 0.05  # a promised gain, over the band's mean error
+_GONE_BADLY = 8.0  # a subcarrier's own error, over the band's mean
 
 
 @compiled
@@ -68,20 +68,25 @@ def _hand_on(channels: ComplexArray, source: int, step: int, xs: RealArray, cost
 def _spread_starts(channels: ComplexArray, xs: RealArray, costs: RealArray) -> None:
     """Try fresh taps, mostly on the costliest subcarriers, and pass on each gain to both sides."""
     count, K, _ = channels.shape
-    tries, x = np.zeros(count, np.int64), np.empty(xs.shape[1])
+    tries = np.zeros(count, np.int64)
+    x = np.empty(xs.shape[1])
     for _ in range(1 + int(_FRESH_STARTS * count) if K > 4 else 1):
-        n, most = 0, -1.0
+        n = 0
+        most = -1.0
         for i in range(count):
             need = costs[i] ** 4 / (1 + tries[i])
             if need > most:
-                n, most = i, need
-        found = _packed_start(channels[n], tries[n], x)
+                n = i
+                most = need
+        found = packed_start(channels[n], tries[n], x)
         tries[n] += 1
         if found < costs[n]:
-            gained, costs[n] = found < (1 - _SETTLED) * costs[n], found
+            gained = found < (1 - _SETTLED) * costs[n]
+            costs[n] = found
             assign_scaled(xs[n], 1.0, x)
-            for step in range(-1, 2 if gained else -1, 2):
-                _hand_on(channels, n, step, xs, costs)
+            if gained:
+                for step in (-1, 1):
+                    _hand_on(channels, n, step, xs, costs)
 
 
 @compiled
@@ -92,7 +97,9 @@ def _first_step(goal: Goal, x: RealArray, rival: RealArray) -> tuple[float, floa
     """
     K, M = goal.channel.shape
     vectors, squares, logs = workspace(K, M)
-    model, gradient, direction = empty_model(K, 2 * M), np.empty(len(x)), np.empty(len(x))
+    model = empty_model(K, 2 * M)
+    gradient = np.empty(len(x))
+    direction = np.empty(len(x))
     rival_value = cost(goal, rival, gradient, vectors, squares, logs) if len(rival) else math.inf
     value = cost(goal, x, gradient, vectors, squares, logs)
     if rival_value < value:
@@ -102,7 +109,8 @@ def _first_step(goal: Goal, x: RealArray, rival: RealArray) -> tuple[float, floa
         return value, math.inf
     assign_scaled(direction, -1.0, gradient)
     apply_inverse(model, vectors, direction)
-    moved, beams = direction[: 2 * M * K], x[: 2 * M * K]
+    moved = direction[: 2 * M * K]
+    beams = x[: 2 * M * K]
     reach = math.sqrt(dot(moved, moved))
     for j in range(K):
         reach = max(reach, abs(direction[2 * M * K + j]))
@@ -120,60 +128,73 @@ def solve_band(
     power: float,
     weights: RealArray,
     errors: RealArray,
+    bits: IntArray,
     ml_taps: bool,
     start_U: ComplexArray,
     start_taps: ComplexArray,
 ) -> tuple[ComplexArray, ComplexArray, RealArray, IntArray, np.ndarray]:
     """Return the fields of a `Precoding` for (subcarriers, K, M). The search takes estimate errors as mean noise."""
     count, K, M = whitened.shape
-    size, no_errors, joint = K * (2 * M + 1), np.zeros(K), np.bool_(False)
-    channels, silent = np.empty_like(whitened), np.zeros(count, np.bool_)
+    size = K * (2 * M + 1)
+    no_errors = np.zeros(K)
+    joint = np.bool_(False)
+    channels = np.empty_like(whitened)
+    silent = np.zeros(count, np.bool_)
     for n in range(count):
         for j in range(K):
             for m in range(M):
                 channels[n, j, m] = whitened[n, j, m] * math.sqrt(power / (1 + errors[n, j] * power))
             silent[n] |= not energy(channels[n, j]) > 1e-100
-    U, taps = np.zeros((count, M, K), np.complex128), np.ones((count, K), np.complex128)
-    xs, costs, earlier = (
-        np.zeros((count, size)),
-        np.full(count, math.inf),
-        np.empty((count, size if start_U.size else 0)),
-    )
-    for n in range(count if start_U.size else 0):
-        warm_start(Goal(channels[n], weights[n], no_errors, 0.0, 0.0, joint), start_U[n], start_taps[n], earlier[n])
-        for j in range(K):
-            taps[n, j] = complex(math.cos(earlier[n, size - K + j]), math.sin(earlier[n, size - K + j]))
-        costs[n] = _repack(channels[n], taps[n], math.inf, xs[n])
+    U = np.zeros((count, M, K), np.complex128)
+    taps = np.ones((count, K), np.complex128)
+    xs = np.zeros((count, size))
+    costs = np.full(count, math.inf)
+    earlier = np.empty((count, size if start_U.size else 0))
+    if start_U.size:
+        for n in range(count):
+            goal = Goal(channels[n], weights[n], no_errors, bits, 0.0, 0.0, joint)
+            warm_start(goal, start_U[n], start_taps[n], earlier[n])
+            for j in range(K):
+                angle = earlier[n, size - K + j]
+                taps[n, j] = complex(math.cos(angle), math.sin(angle))
+            costs[n] = _repack(channels[n], taps[n], math.inf, xs[n])
     _spread_starts(channels, xs, costs)
 
-    sums, falls, steps, mean = np.zeros(count), np.zeros(count), np.ones(count, np.int64), 0.0
+    sums = np.zeros(count)
+    falls = np.zeros(count)
+    steps = np.ones(count, np.int64)
+    mean = 0.0
     for n in range(count):
         if not silent[n]:
-            value, falls[n] = _first_step(Goal(channels[n], weights[n], no_errors, 0.0, 0.0, joint), xs[n], earlier[n])
+            goal = Goal(channels[n], weights[n], no_errors, bits, 0.0, 0.0, joint)
+            value, falls[n] = _first_step(goal, xs[n], earlier[n])
             sums[n] = math.exp(value)
             mean += sums[n] / count
 
-    probabilities, floors = np.empty((count, K)), np.empty(count, np.bool_)
+    probabilities = np.empty((count, K))
+    floors = np.empty(count, np.bool_)
     for n in range(count):
         if not silent[n]:
             if not sums[n] * falls[n] < _WORTH_DESCENDING * mean:
-                steps[n] += descend(Goal(channels[n], weights[n], no_errors, 0.0, 0.0, joint), xs[n])[1]
+                steps[n] += descend(Goal(channels[n], weights[n], no_errors, bits, 0.0, 0.0, joint), xs[n])[1]
             if ml_taps:
-                steps[n] += descend(Goal(channels[n], weights[n], no_errors, 0.0, 0.0, ml_taps), xs[n])[1]
+                steps[n] += descend(Goal(channels[n], weights[n], no_errors, bits, 0.0, 0.0, ml_taps), xs[n])[1]
             unpack(xs[n], whitened[n], power, ml_taps, U[n], taps[n])
-        found, floors[n] = assess(whitened[n], U[n], taps[n], errors[n])
+        found, floors[n] = assess(whitened[n], U[n], taps[n], errors[n], bits)
         error = dot(weights[n], found)
         if silent[n] or not error <= _GONE_BADLY * mean:
+            no_U = np.empty((0, 0), np.complex128)
             cold_U, cold_taps, cold_steps, _ = solve(
-                channels[n], 1.0, weights[n], no_errors, 0.0, ml_taps, np.empty((0, 0), np.complex128), taps[n, :0]
+                channels[n], 1.0, weights[n], no_errors, bits, 0.0, ml_taps, no_U, taps[n, :0]
             )
             for m in range(M):
                 for k in range(K):
                     cold_U[m, k] *= math.sqrt(power)
-            cold, cold_floor = assess(whitened[n], cold_U, cold_taps, errors[n])
+            cold, cold_floor = assess(whitened[n], cold_U, cold_taps, errors[n], bits)
             steps[n] += cold_steps
             if silent[n] or not error <= dot(weights[n], cold):
                 store(cold_U, cold_taps, U[n], taps[n])
-                found, floors[n] = cold, cold_floor
+                found = cold
+                floors[n] = cold_floor
         assign_scaled(probabilities[n], 1.0, found)
     return U, taps, probabilities, steps, floors

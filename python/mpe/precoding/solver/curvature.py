@@ -75,7 +75,8 @@ class Model(NamedTuple):
 @compiled
 def empty_model(K: int, N: int) -> Model:
     """Allocate a model for K beams of N reals."""
-    square, line = np.empty((9, K, K)), np.empty((4, K))  # a small solve would notice thirteen allocations
+    square = np.empty((9, K, K))  # a small solve would notice thirteen allocations
+    line = np.empty((4, K))
     return Model(
         Couplings(square[0], square[1], square[2], line[0], line[1], line[2]),
         BeamBlocks(np.empty((N, N)), np.empty((2 * K, N)), np.empty((2 * K, 2 * K)), line[3], square[3], square[4]),
@@ -87,15 +88,23 @@ def empty_model(K: int, N: int) -> Model:
 @in_place
 def _couple(couplings: Couplings, weights: RealArray, value: float, squares: RealArray, logs: RealArray) -> float:
     """Fill in each user's couplings, and return the price: the power limit's multiplier."""
-    gains, quadratures, slopes = squares[GAINS], squares[QUADRATURES], squares[GAIN_SLOPES]
-    K, price = len(logs), 0.0
+    gains = squares[GAINS]
+    quadratures = squares[QUADRATURES]
+    slopes = squares[GAIN_SLOPES]
+    K = len(logs)
+    price = 0.0
     for j in range(K):
         pull = abs(slopes[j, j])
-        curvature = per_slope = 0.0
+        curvature = 0.0
+        per_slope = 0.0
         if pull > 1e-100:  # as for a Gaussian tail
             share = weights[j] * math.exp(logs[j] - value)
-            curvature, per_slope = pull * max(pull / share, min(abs(gains[j, j]), 1.0)), 1 / pull
-        mean_energy = own_price = tap_slope = quadrature_energy = 0.0
+            curvature = pull * max(pull / share, min(abs(gains[j, j]), 1.0))
+            per_slope = 1 / pull
+        mean_energy = 0.0
+        own_price = 0.0
+        tap_slope = 0.0
+        quadrature_energy = 0.0
         for k in range(K):
             mean_energy += (per_slope * slopes[j, k]) ** 2
             own_price -= slopes[j, k] * gains[j, k]
@@ -108,7 +117,8 @@ def _couple(couplings: Couplings, weights: RealArray, value: float, squares: Rea
             couplings.tap_along[j, k] = spread * quadratures[j, k]
             couplings.tap_across[j, k] = slopes[j, k]
         couplings.tap_along[j, j] = 0.0
-        couplings.spread[j], couplings.tap_mean[j] = spread, scale * tap_slope
+        couplings.spread[j] = spread
+        couplings.tap_mean[j] = scale * tap_slope
         couplings.tap_diagonal[j] = spread * quadrature_energy + abs(own_price)
         price += abs(own_price)
     return price
@@ -118,7 +128,9 @@ def _couple(couplings: Couplings, weights: RealArray, value: float, squares: Rea
 def _factor_beams(blocks: BeamBlocks, spread: RealArray, vectors: RealArray, price: float) -> bool:
     """Factor the shared block, and find the rows and their overlaps under it."""
     K, N = vectors.shape[1:]
-    shared, rows, overlaps = blocks.factor, blocks.rows, blocks.overlaps
+    shared = blocks.factor
+    rows = blocks.rows
+    overlaps = blocks.overlaps
     stiffness = 0.0
     for a in range(N):
         for b in range(a + 1):
@@ -128,7 +140,8 @@ def _factor_beams(blocks: BeamBlocks, spread: RealArray, vectors: RealArray, pri
             shared[a, b] = entry
         stiffness += shared[a, a]
         for j in range(K):
-            rows[j, a], rows[K + j, a] = vectors[ROWS, j, a], vectors[TURNED_ROWS, j, a]
+            rows[j, a] = vectors[ROWS, j, a]
+            rows[K + j, a] = vectors[TURNED_ROWS, j, a]
     if not cholesky(shared, max(price, 1e-13 * stiffness), shared):
         return False
     solve_lower(shared, rows)
@@ -146,20 +159,30 @@ def _factor_beams(blocks: BeamBlocks, spread: RealArray, vectors: RealArray, pri
 @in_place
 def _eliminate_beams(couplings: Couplings, blocks: BeamBlocks, reduced: Reduced) -> None:
     """Fill in the system that is left for the means and the taps. Symmetric blocks get their lower triangles."""
-    mean_along, tap_along, tap_across = couplings.mean_along, couplings.tap_along, couplings.tap_across
-    overlaps, mean_own, tap_own = blocks.overlaps, blocks.mean_own, blocks.tap_own
+    mean_along = couplings.mean_along
+    tap_along = couplings.tap_along
+    tap_across = couplings.tap_across
+    overlaps = blocks.overlaps
+    mean_own = blocks.mean_own
+    tap_own = blocks.tap_own
     K = len(mean_along)
     for j in range(K):
         for k in range(K):
-            along, across = blocks.own_scale[k] * overlaps[j, k], blocks.own_scale[k] * overlaps[K + j, k]
+            along = blocks.own_scale[k] * overlaps[j, k]
+            across = blocks.own_scale[k] * overlaps[K + j, k]
             mean_own[j, k] = mean_along[j, k] * along
             tap_own[j, k] = tap_along[j, k] * along + tap_across[j, k] * across
     for j in range(K):
         for i in range(j + 1):
             # Each name of two words is an inner product: user j's first word with user i's second.
-            row_row, row_turned = overlaps[j, i], overlaps[j, K + i]
-            turned_row, turned_turned = overlaps[K + j, i], overlaps[K + j, K + i]
-            mean_mean = tap_mean = mean_tap = tap_tap = 0.0
+            row_row = overlaps[j, i]
+            row_turned = overlaps[j, K + i]
+            turned_row = overlaps[K + j, i]
+            turned_turned = overlaps[K + j, K + i]
+            mean_mean = 0.0
+            tap_mean = 0.0
+            mean_tap = 0.0
+            tap_tap = 0.0
             for k in range(K):
                 row_tap = row_row * tap_along[i, k] + row_turned * tap_across[i, k]
                 turned_tap = turned_row * tap_along[i, k] + turned_turned * tap_across[i, k]
@@ -168,8 +191,10 @@ def _eliminate_beams(couplings: Couplings, blocks: BeamBlocks, reduced: Reduced)
                 tap_mean += tap_row * mean_along[i, k] + tap_own[j, k] * mean_own[i, k]
                 mean_tap += mean_along[j, k] * row_tap + mean_own[j, k] * tap_own[i, k]
                 tap_tap += tap_along[j, k] * row_tap + tap_across[j, k] * turned_tap + tap_own[j, k] * tap_own[i, k]
-            reduced.mean_block[j, i], reduced.tap_block[j, i] = mean_mean, -tap_tap
-            reduced.cross_block[j, i], reduced.cross_block[i, j] = tap_mean, mean_tap
+            reduced.mean_block[j, i] = mean_mean
+            reduced.tap_block[j, i] = -tap_tap
+            reduced.cross_block[j, i] = tap_mean
+            reduced.cross_block[i, j] = mean_tap
         reduced.cross_block[j, j] -= couplings.tap_mean[j]
         reduced.tap_block[j, j] += couplings.tap_diagonal[j]
 
@@ -211,7 +236,8 @@ def fit(
 def _reduce(couplings: Couplings, blocks: BeamBlocks, unknowns: Unknowns) -> None:
     """Solve for the beams as if the means and the taps were 0, and carry that to their right-hand sides."""
     beams, means, taps = unknowns
-    rows, (K, N) = blocks.rows, beams.shape
+    rows = blocks.rows
+    K, N = beams.shape
     solve_lower(blocks.factor, beams)
     for k in range(K):
         own = 0.0
@@ -220,7 +246,8 @@ def _reduce(couplings: Couplings, blocks: BeamBlocks, unknowns: Unknowns) -> Non
         for i in range(N):
             beams[k, i] += blocks.own_scale[k] ** 2 * own * rows[k, i]
         for j in range(K):
-            along = across = 0.0
+            along = 0.0
+            across = 0.0
             for i in range(N):
                 along += rows[j, i] * beams[k, i]
                 across += rows[K + j, i] * beams[k, i]
@@ -248,7 +275,8 @@ def _solve_reduced(reduced: Reduced, means: RealArray, taps: RealArray) -> None:
 def _substitute_back(couplings: Couplings, blocks: BeamBlocks, unknowns: Unknowns) -> None:
     """Correct the beams for the means and the taps that were found."""
     beams, means, taps = unknowns
-    rows, (K, N) = blocks.rows, beams.shape
+    rows = blocks.rows
+    K, N = beams.shape
     for k in range(K):
         own = 0.0
         for j in range(K):
@@ -269,7 +297,8 @@ def apply_inverse(model: Model, vectors: RealArray, vector: RealArray) -> None:
     K, N = beams.shape
     _drop_radial_part(vectors, vector)
     for k in range(K):
-        means[0, k], taps[0, k] = 0.0, vector[K * N + k]
+        means[0, k] = 0.0
+        taps[0, k] = vector[K * N + k]
         for i in range(N):
             beams[k, i] = vector[k * N + i]
     _reduce(model.couplings, model.blocks, model.unknowns)
@@ -285,7 +314,8 @@ def apply_inverse(model: Model, vectors: RealArray, vector: RealArray) -> None:
 @in_place
 def _drop_radial_part(vectors: RealArray, vector: RealArray) -> None:
     K, N = vectors.shape[1:]
-    radial = energy = 0.0
+    radial = 0.0
+    energy = 0.0
     for k in range(K):
         for i in range(N):
             radial += vectors[BEAMS, k, i] * vector[k * N + i]

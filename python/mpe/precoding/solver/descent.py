@@ -14,7 +14,8 @@ _MEMORY = 8
 _MAX_STEPS = 400
 # A step that promises less than half of _TOLERANCE, relative to the error probability, is the last.
 # Past four users, rival minima lie 0.1% apart and more, so a short step under _COARSE_TOLERANCE is too.
-_TOLERANCE, _COARSE_TOLERANCE = 1e-5, 1e-3
+_TOLERANCE = 1e-5
+_COARSE_TOLERANCE = 1e-3
 _SHORT_MOVE = 0.05
 _UNDERFLOW = -750.0  # the log of an error probability that a float rounds to 0
 _LONGEST_MOVE = 0.5  # of a tap in radians, and of the beams as a fraction of their norm
@@ -27,14 +28,22 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
     The beams in x come back scaled onto the limits.
     """
     K, M = goal.channel.shape
-    N, size = 2 * M, len(x)
+    N = 2 * M
+    size = len(x)
     vectors, squares, logs = workspace(K, M)
     model = empty_model(K, N)
-    moves, changes, scalars = np.empty((_MEMORY, size)), np.empty((_MEMORY, size)), np.empty((2, _MEMORY))
-    gradient, trial_gradient, trial, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    moves = np.empty((_MEMORY, size))
+    changes = np.empty((_MEMORY, size))
+    scalars = np.empty((2, _MEMORY))
+    gradient = np.empty(size)
+    trial_gradient = np.empty(size)
+    trial = np.empty(size)
+    direction = np.empty(size)
 
     value = cost(goal, x, gradient, vectors, squares, logs)
-    steps, stored, drift = 0, 0, math.inf
+    steps = 0
+    stored = 0
+    drift = math.inf
     while steps < _MAX_STEPS and value > _UNDERFLOW:
         if drift > _SHORT_MOVE:  # otherwise the last model is still good
             if not fit(model, goal.weights, value, vectors, squares, logs):
@@ -61,7 +70,8 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
         if not -slope > _TOLERANCE:
             break
 
-        length, trial_value = min(1.0, _LONGEST_MOVE / reach), math.inf
+        length = min(1.0, _LONGEST_MOVE / reach)
+        trial_value = math.inf
         for _ in range(30):
             assign_scaled(trial, 1.0, x)
             add_scaled(trial, length, direction)
@@ -86,7 +96,8 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
             stored = 0
         assign_scaled(x, 1.0, trial)
         assign_scaled(gradient, 1.0, trial_gradient)
-        value, drift = trial_value, drift + length * reach
+        value = trial_value
+        drift = drift + length * reach
         steps += 1
 
     shape_beams(goal, x, vectors)

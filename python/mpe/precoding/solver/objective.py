@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ComplexArray, RealArray
+from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import compiled, in_place
 from ..error.probability import log_mean_error
 from ..peak import smooth_size
@@ -21,6 +21,7 @@ class Goal(NamedTuple):
     channel: ComplexArray
     weights: RealArray
     errors: RealArray
+    bits: IntArray  # in a symbol of each stream
     peak: float  # 0 for no limit
     sharpness: float  # see smooth_size
     ml_taps: bool | np.bool_  # Numba would compile a separate copy of each kernel for a literal bool
@@ -46,14 +47,18 @@ def _real_rows(channel: ComplexArray, x: RealArray, vectors: RealArray) -> None:
         tap = complex(math.cos(angle), math.sin(angle))
         for m in range(M):
             turned = tap * channel[j, m]
-            vectors[ROWS, j, m], vectors[ROWS, j, M + m] = turned.real, -turned.imag
-            vectors[TURNED_ROWS, j, m], vectors[TURNED_ROWS, j, M + m] = -turned.imag, -turned.real
+            vectors[ROWS, j, m] = turned.real
+            vectors[ROWS, j, M + m] = -turned.imag
+            vectors[TURNED_ROWS, j, m] = -turned.imag
+            vectors[TURNED_ROWS, j, M + m] = -turned.real
 
 
 @in_place
 def _projections(vectors: RealArray, j: int, source: RealArray, start: int) -> tuple[float, float]:
     """Return the coordinates of 2M entries of `source` along user j's row and along its turned row."""
-    along = across = energy = 0.0
+    along = 0.0
+    across = 0.0
+    energy = 0.0
     for i in range(vectors.shape[2]):
         along += vectors[ROWS, j, i] * source[start + i]
         across += vectors[TURNED_ROWS, j, i] * source[start + i]
@@ -89,16 +94,25 @@ def cost(
     shrink = shape_beams(goal, x, vectors)
     for k in range(K):
         for j in range(K):
-            gain = quadrature = 0.0
+            gain = 0.0
+            quadrature = 0.0
             for i in range(N):
                 gain += vectors[ROWS, j, i] * vectors[BEAMS, k, i]
                 quadrature += vectors[TURNED_ROWS, j, i] * vectors[BEAMS, k, i]
-            squares[GAINS, j, k], squares[QUADRATURES, j, k] = gain, quadrature
+            squares[GAINS, j, k] = gain
+            squares[QUADRATURES, j, k] = quadrature
 
     value = log_mean_error(
-        squares[GAINS], vectors[BEAMS], goal.errors, goal.weights, np.bool_(False), logs, squares[GAIN_SLOPES],
+        squares[GAINS],
+        vectors[BEAMS],
+        goal.errors,
+        goal.bits,
+        goal.weights,
+        np.bool_(False),
+        logs,
+        squares[GAIN_SLOPES],
         vectors[BEAM_SLOPES],
-    )  # fmt: skip
+    )
 
     for j in range(K):
         gradient[K * N + j] = 0.0

@@ -41,20 +41,36 @@ def entry_cost(
         overlap = 0j
         for m in range(M):
             overlap += H[user, m] * rows[k, m].conjugate()
-        work[0, k], work[1, k] = overlap.real, -overlap.imag
+        work[0, k] = overlap.real
+        work[1, k] = -overlap.imag
     # The growth is a ratio of two quadratic forms, n over d, in (cos theta, sin theta).
-    n00, n01, n11, d00, d01, d11 = 1.0, 0.0, 1.0, energy, 0.0, energy
+    n00 = 1.0
+    n01 = 0.0
+    n11 = 1.0
+    d00 = energy
+    d01 = 0.0
+    d11 = energy
     for k in range(slots):
-        x = y = 0.0
+        x = 0.0
+        y = 0.0
         for i in range(slots):
             x += inverse[k, i] * work[0, i]
             y += inverse[k, i] * work[1, i]
-        work[2, k], work[3, k] = x, y
-        n00, n01, n11 = n00 + x * x, n01 + x * y, n11 + y * y
-        d00, d01, d11 = d00 - x * work[0, k], d01 - x * work[1, k], d11 - y * work[1, k]
-    a, b, c = n00 * n11 - n01 * n01, 0.5 * (d00 * n11 + d11 * n00) - d01 * n01, d00 * d11 - d01 * d01
+        work[2, k] = x
+        work[3, k] = y
+        n00 = n00 + x * x
+        n01 = n01 + x * y
+        n11 = n11 + y * y
+        d00 = d00 - x * work[0, k]
+        d01 = d01 - x * work[1, k]
+        d11 = d11 - y * work[1, k]
+    a = n00 * n11 - n01 * n01
+    b = 0.5 * (d00 * n11 + d11 * n00) - d01 * n01
+    c = d00 * d11 - d01 * d01
     best = (b + math.sqrt(max(b * b - a * c, 0.0))) / a  # the largest d / n
-    p, q, r = d00 - best * n00, d01 - best * n01, d11 - best * n11
+    p = d00 - best * n00
+    q = d01 - best * n01
+    r = d11 - best * n11
     cos, sin = (-q, p) if abs(p) > abs(r) else (-r, q)
     size = math.sqrt(cos * cos + sin * sin)
     tap = complex(cos / size, sin / size) if size > 1e-12 * energy else 1 + 0j
@@ -99,7 +115,8 @@ def leave(rows: ComplexArray, inverse: RealArray, work: RealArray, slot: int) ->
         for i in range(slots):
             inverse[k, i] -= scale * work[2, k] * work[2, i]
     for k in range(slots):
-        inverse[slot, k] = inverse[k, slot] = 0.0
+        inverse[slot, k] = 0.0
+        inverse[k, slot] = 0.0
     for m in range(M):
         rows[slot, m] = 0
 
@@ -158,9 +175,14 @@ def pack_attempt(
 
 @in_place
 def settle(
-    rows: ComplexArray, inverse: RealArray, work: RealArray, channel: ComplexArray, loading: float,
-    taps: ComplexArray, least_gain: float,
-) -> float:  # fmt: skip
+    rows: ComplexArray,
+    inverse: RealArray,
+    work: RealArray,
+    channel: ComplexArray,
+    loading: float,
+    taps: ComplexArray,
+    least_gain: float,
+) -> float:
     """Give each member its best tap in turn, until a sweep gains under a share of the power cost. Return that cost."""
     total = power_cost(inverse)
     for _ in range(_MAX_SWEEPS):
@@ -168,7 +190,8 @@ def settle(
             leave(rows, inverse, work, j)
             taps[j] = entry_cost(rows, inverse, work, channel, j, loading)[1]
             enter(rows, inverse, work, channel, j, loading, j, taps[j])
-        before, total = total, power_cost(inverse)
+        before = total
+        total = power_cost(inverse)
         if not before - total > least_gain * total:
             break
     return total
@@ -177,13 +200,15 @@ def settle(
 @in_place
 def as_start(rows: ComplexArray, inverse: RealArray, taps: ComplexArray, x: RealArray) -> float:
     """Fill the solver's x with a full packing's widely linear beams and its taps' angles. Return the beams' power."""
-    (K, M), power = rows.shape, 0.0
+    K, M = rows.shape
+    power = 0.0
     for k in range(K):
         x[2 * M * K + k] = math.atan2(taps[k].imag, taps[k].real)
         for m in range(M):
             entry = 0j
             for j in range(K):
                 entry += inverse[k, j] * rows[j, m]
-            x[2 * M * k + m], x[2 * M * k + M + m] = entry.real, -entry.imag
+            x[2 * M * k + m] = entry.real
+            x[2 * M * k + M + m] = -entry.imag
             power += entry.real**2 + entry.imag**2
     return power

@@ -43,7 +43,8 @@ def unpack(
     """Fill in the precoder and the taps that the solver's variables stand for."""
     K, M = channel.shape
     for k in range(K):
-        angle, own = x[2 * M * K + k], 0j
+        angle = x[2 * M * K + k]
+        own = 0j
         for m in range(M):
             U[m, k] = math.sqrt(power) * complex(x[2 * M * k + m], x[2 * M * k + M + m])
             own += channel[k, m] * U[m, k]
@@ -60,6 +61,7 @@ def solve(
     power: float,
     priorities: RealArray,
     errors: RealArray,
+    bits: IntArray,
     peak: float,
     ml_taps: bool,
     start_U: ComplexArray,
@@ -67,8 +69,11 @@ def solve(
 ) -> tuple[ComplexArray, ComplexArray, int, bool]:
     """Return U, the taps, the steps taken, and whether there is reason to doubt the minimum."""
     K, M = whitened.shape
-    channel, mean_channel = np.empty_like(whitened), np.empty_like(whitened)
-    weights, unit_errors, total = np.zeros(K), np.empty(K), 0.0
+    channel = np.empty_like(whitened)
+    mean_channel = np.empty_like(whitened)
+    weights = np.zeros(K)
+    unit_errors = np.empty(K)
+    total = 0.0
     for j in range(K):
         unit_errors[j] = errors[j] * power
         for m in range(M):
@@ -77,12 +82,16 @@ def solve(
             if channel[j, m].real ** 2 + channel[j, m].imag ** 2 > 1e-200:
                 weights[j] = priorities[j]  # a user with no channel cannot be helped, so it does not count
         total += weights[j]
-    U, taps = np.zeros((M, K), np.complex128), np.ones(K, np.complex128)
+    U = np.zeros((M, K), np.complex128)
+    taps = np.ones(K, np.complex128)
     if not total:
         return U, taps, 0, False
 
-    x, steps, value, ml_value = np.empty(K * (2 * M + 1)), 0, 0.0, -math.inf
-    joint = Goal(channel, weights, unit_errors, 0.0, 0.0, np.bool_(False))
+    x = np.empty(K * (2 * M + 1))
+    steps = 0
+    value = 0.0
+    ml_value = -math.inf
+    joint = Goal(channel, weights, unit_errors, bits, 0.0, 0.0, np.bool_(False))
     if start_U.size:
         warm_start(joint, start_U, start_taps, x)
     else:
@@ -96,16 +105,19 @@ def solve(
         if try_again and _cut_rows(mean_channel, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
             other = np.empty(len(x))
             cold_start(mean_channel, other)
-            steps += descend(Goal(mean_channel, weights, np.zeros(K), 0.0, 0.0, np.bool_(False)), other)[1]
+            smooth = Goal(mean_channel, weights, np.zeros(K), bits, 0.0, 0.0, np.bool_(False))
+            steps += descend(smooth, other)[1]
             other_value, other_steps = descend(joint, other)
             steps += other_steps
             if other_value < value:
                 assign_scaled(x, 1.0, other)
     if peak or ml_taps:
         for sharpness in _PEAK_SHARPNESS:
-            goal = Goal(channel, weights, unit_errors, peak / math.sqrt(power), sharpness, ml_taps)
+            goal = Goal(channel, weights, unit_errors, bits, peak / math.sqrt(power), sharpness, ml_taps)
             limited_value, more_steps = descend(goal, x)
-            steps, ml_value = steps + more_steps, limited_value if ml_taps else ml_value
+            steps += more_steps
+            if ml_taps:
+                ml_value = limited_value
             if not peak:
                 break
 
@@ -128,6 +140,7 @@ def _solve_each(
     power: float,
     weights: RealArray,
     errors: RealArray,
+    bits: IntArray,
     peak: float,
     ml_taps: bool,
     start_U: ComplexArray,
@@ -140,14 +153,14 @@ def _solve_each(
     """Fill in the last four arguments with what `solve` gives for each channel."""
     for n in range(len(channels)):
         found_U, found_taps, steps[n], doubtful[n] = solve(
-            channels[n], power, weights[n], errors[n], peak, ml_taps, start_U[n], start_taps[n]
+            channels[n], power, weights[n], errors[n], bits, peak, ml_taps, start_U[n], start_taps[n]
         )
         store(found_U, found_taps, U[n], taps[n])
 
 
 def _descend_from(problem: Problem, ml_taps: bool, start: tuple[ComplexArray, ComplexArray]) -> tuple[Solution, bool]:
     U, taps, steps, doubtful = solve(
-        problem.channel, problem.power, problem.weights, problem.errors, problem.peak, ml_taps, *start
+        problem.channel, problem.power, problem.weights, problem.errors, problem.bits, problem.peak, ml_taps, *start
     )
     return ((problem.fill_limits(U) if problem.peak else U), taps, steps), doubtful
 
@@ -156,7 +169,8 @@ def _weighted_error(problem: Problem, solution: Solution) -> float:
     U, taps, _ = solution
     if not np.isfinite(U).all():
         return math.inf
-    return float(problem.weights @ assess(problem.channel, np.ascontiguousarray(U), taps, problem.errors)[0])
+    probabilities = assess(problem.channel, np.ascontiguousarray(U), taps, problem.errors, problem.bits)[0]
+    return float(problem.weights @ probabilities)
 
 
 def reconsider(problem: Problem, ml_taps: bool, solution: Solution) -> Solution:
@@ -167,7 +181,8 @@ def reconsider(problem: Problem, ml_taps: bool, solution: Solution) -> Solution:
     """
     error = functools.partial(_weighted_error, problem)
     baselines = (linear.mmse, linear.mslnr) if ml_taps else (linear.mmse, linear.mslnr, linear.wl_mmse)
-    rival_error, rival = min(((error(found), found) for found in (b(problem) for b in baselines)), key=_BY_ERROR)
+    rivals = [baseline(problem) for baseline in baselines]
+    rival_error, rival = min(zip(map(error, rivals), rivals), key=_BY_ERROR)
     own_error = error(solution)
     if rival_error > 2 * own_error or not rival[0].any():
         return solution
@@ -187,6 +202,7 @@ def _mpe_stack(stack: Problem, ml_taps: bool) -> Solution:
         stack.power,
         stack.weights,
         stack.errors,
+        stack.bits,
         stack.peak,
         ml_taps,
         start_U,

@@ -12,34 +12,19 @@ from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled
 from ..dense import assign_scaled, energy
 from .objective import Goal, cost, workspace
-from .packing import as_start, empty_packing, enter, entry_cost, safe_loading, settle
+from .packing import as_start, empty_packing, pack_attempt, safe_loading, settle
 
 _SAME_TAP = 0.3  # radians
 
 
 @compiled
-def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
-    """Fill x with a start, and return its power cost.
-
-    Attempt 0 packs the users greedily. Later attempts begin from fixed, well-spread phases,
-    measured from each user's strongest entry so that a user's own phase changes nothing.
-    """
+def packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
+    """Fill x with the start that one `pack_attempt` settles to, and return its power cost."""
     K, M = channel.shape
     loading = safe_loading(channel, float(K))  # K noise / (2 power), in whitened units
     rows, inverse, work = empty_packing(K, M)
     taps = np.empty(K, np.complex128)
-    for j in range(K):
-        taps[j] = entry_cost(rows, inverse, work, channel, j, loading)[1]
-        if attempt or not j:
-            strongest = 0j
-            for m in range(M):
-                if channel[j, m].real ** 2 + channel[j, m].imag ** 2 > strongest.real**2 + strongest.imag**2:
-                    strongest = channel[j, m]
-            angle = math.pi * attempt * math.sqrt(2.5 + 3 * j + 0.37 * j * j) - math.atan2(
-                strongest.imag, strongest.real
-            )
-            taps[j] = complex(math.cos(angle), math.sin(angle))
-        enter(rows, inverse, work, channel, j, loading, j, taps[j])
+    pack_attempt(rows, inverse, work, channel, loading, attempt, taps)
     total = settle(rows, inverse, work, channel, loading, taps, 2e-3)
     power = as_start(rows, inverse, taps, x)
     for i in range(2 * M * K):
@@ -50,9 +35,10 @@ def _packed_start(channel: ComplexArray, attempt: int, x: RealArray) -> float:
 @compiled
 def cold_start(channel: ComplexArray, x: RealArray) -> None:
     """Fill x with the cheapest of several packed starts. Up to four users have no rival minima to speak of."""
-    other, least = np.empty(len(x)), math.inf
+    other = np.empty(len(x))
+    least = math.inf
     for attempt in range(max(1, min(2 * (len(channel) - 4), 8))):
-        power = _packed_start(channel, attempt, other)
+        power = packed_start(channel, attempt, other)
         if not power >= least:
             least = power
             assign_scaled(x, 1.0, other)
@@ -68,11 +54,15 @@ def warm_start(goal: Goal, U: ComplexArray, taps: ComplexArray, x: RealArray) ->
     shrink = 1 / math.sqrt(energy(U))
     for k in range(K):
         for m in range(M):
-            x[2 * M * k + m], x[2 * M * k + M + m] = shrink * U[m, k].real, shrink * U[m, k].imag
-    fitted, moved = x.copy(), False
+            x[2 * M * k + m] = shrink * U[m, k].real
+            x[2 * M * k + M + m] = shrink * U[m, k].imag
+    fitted = x.copy()
+    moved = False
     for j in range(K):
         # The tap with the best real-axis SINR, from the 2 x 2 covariance of what the user receives.
-        own, pseudo_variance, variance = 0j, 0j, 2.0
+        own = 0j
+        pseudo_variance = 0j
+        variance = 2.0
         for k in range(K):
             gain = 0j
             for m in range(M):
@@ -86,7 +76,8 @@ def warm_start(goal: Goal, U: ComplexArray, taps: ComplexArray, x: RealArray) ->
         moved |= math.cos(x[2 * M * K + j] - fitted[2 * M * K + j]) < math.cos(_SAME_TAP)
     if moved:
         vectors, squares, logs = workspace(K, M)
-        gradient, fitted_logs = np.empty(len(x)), np.empty(K)
+        gradient = np.empty(len(x))
+        fitted_logs = np.empty(K)
         cost(goal, x, gradient, vectors, squares, logs)
         cost(goal, fitted, gradient, vectors, squares, fitted_logs)
         for j in range(K):

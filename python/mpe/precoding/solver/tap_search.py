@@ -181,7 +181,7 @@ def polish(gram: ComplexArray, taps: ComplexArray, tables: RealArray) -> tuple[f
 
 def usual_attempts(K: int, M: int) -> int:
     """Return a number of starts that seldom misses the lowest minimum. The smallest problems have few rival minima."""
-    if K <= min(2 * M, 3):
+    if min(2 * M, 3) >= K:
         return 1
     if (K, M) == (4, 2):
         return 2
