@@ -10,6 +10,7 @@ from ..channels.fading import complex_normal
 from ..precoding import precode
 from ..selection import select_users, throughput
 from .measuring import Result, rayleigh
+from .solver import against_joint
 
 
 def against_random_starts(M: int, K: int, snr_db: float, channels: float) -> float:
@@ -55,6 +56,8 @@ def measure(effort: float) -> Iterator[Result]:
         ratio = against_random_starts(M, K, snr_db, 200 * effort)
         yield Result(f"error over best of 20 starts, ({M}, {K}) at {snr_db} dB", ratio, at_most=1.05)
         yield against_baseline(M, K, snr_db, 200 * effort)
+    for M, K, snr_db in ((3, 3, 8), (2, 4, 12), (4, 8, 15)):
+        yield from against_joint(M, K, snr_db, effort)
     for M, offered, snr_db in ((2, 8, 5), (2, 8, 10), (3, 9, 8), (3, 9, 12)):
         ratio = against_exhaustive_search(M, offered, snr_db, 50 * effort)
         yield Result(f"phase-aware over exhaustive, M = {M}, {offered} offered, {snr_db} dB", ratio)

@@ -106,7 +106,7 @@ def _against_alternating(effort: float) -> Result:
     return Result("mpe over mpe-alternating, (3, 3)", their_time / own_time, at_least=200)
 
 
-def _against_joint(M: int, K: int, snr_db: float, effort: float) -> Iterator[Result]:
+def against_joint(M: int, K: int, snr_db: float, effort: float) -> Iterator[Result]:
     """Race SciPy from the strongest baseline, and race that baseline itself."""
     channels = rayleigh(50 * effort, K, M)
     noise = 10 ** (-snr_db / 10)
@@ -141,6 +141,5 @@ def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     for M, K, snr_db, target in ((3, 3, 8, 50), (2, 4, 12, 50), (4, 8, 15, 20)):
         yield from against_scipy(M, K, snr_db, target, effort)
-        yield from _against_joint(M, K, snr_db, effort)
     yield _against_alternating(effort)
     yield _warm_start(effort)

@@ -109,7 +109,7 @@ def method_for(method: str | Plugin) -> Method:
 
 def solve_streams(method: Method, problem: Problem, streams: StreamArrays) -> Solution:
     """Solve a problem, or a stack of them, in which some users may have two streams."""
-    if method.pairing is Pairing.FREE or len(streams.firsts) == len(streams.owners):
+    if len(streams.firsts) == len(streams.owners) or method.pairing is Pairing.FREE:
         return method.solve(problem)
     turns = streams.turns
     if method.pairing is Pairing.ONE_BEAM:
@@ -154,7 +154,10 @@ def check_capacity(method: Any, users: int, antennas: int) -> None:
 
 def check_streams(method: str | Plugin, streams: StreamArrays, antennas: int) -> None:
     """Raise `CannotServe` if the precoder cannot take this many streams."""
+    entry = method_for(method)
     count = len(streams.owners)
-    if method_for(method).pairing is Pairing.ONE_BEAM and count <= MAX_USERS_SERVED:
+    if count <= entry.max_users and count <= entry.users_per_antenna * antennas:
+        return
+    if entry.pairing is Pairing.ONE_BEAM and count <= MAX_USERS_SERVED:
         count = len(streams.firsts)
     check_capacity(method, count, antennas)

@@ -1,5 +1,6 @@
 """Precoding one channel matrix: the checks of its arguments, and the call."""
 
+import functools
 import math
 from typing import Any
 
@@ -16,10 +17,16 @@ from .problem import Precoding, Problem, ml_taps, whiten
 from .stream_arrays import StreamArrays, evenly
 
 
+@functools.cache
+def _filled(count: int, value: float) -> RealArray:
+    """Return a default for each stream. It is shared between calls, so nothing may change it."""
+    return np.full(count, value)
+
+
 def relative_errors(estimate_error: ArrayLike, noise: RealArray, power: float) -> RealArray:
     """Check the variances of the channel estimates' errors, and return them over the noise's."""
     if isinstance(estimate_error, float) and estimate_error == 0:
-        return np.zeros(len(noise))
+        return _filled(len(noise), 0.0)
     variances = _checks.per_user("estimate_error", estimate_error, len(noise), zero_ok=True)
     whiten(np.sqrt(variances + 0j)[:, None], noise, power)  # holds the error to the same limit as the channel
     return variances / noise
@@ -38,9 +45,9 @@ def checked_limits(power: float, peak: float | None, antennas: int) -> tuple[flo
 
 
 def _checked_weights(weights: ArrayLike | None, streams: int) -> RealArray:
-    priorities = _checks.per_user("weights", 1.0 if weights is None else weights, streams, zero_ok=True)
     if weights is None:
-        return priorities
+        return _filled(streams, 1.0)
+    priorities = _checks.per_user("weights", weights, streams, zero_ok=True)
     if not priorities.any():
         raise ValueError("weights must have at least one entry above 0.")
     return priorities / priorities.max()
