@@ -1,16 +1,19 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
+from gnuradio.mpe.mac import packets
 from gnuradio.mpe.mac.arq.selective_repeat import Acknowledgement
 from gnuradio.mpe.mac.rx.listener import Listener
 from gnuradio.mpe.mac.tx.epochs import Epochs
 from gnuradio.mpe.mac.tx.sender import Sender
+from gnuradio.mpe.phy import header
 from gnuradio.mpe.phy.coding.codes import CODES
-from gnuradio.mpe.phy.waveform import Head
+from gnuradio.mpe.phy.waveform import Head, Payload
 from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.planning.plan import Plan
+from gnuradio.mpe.precoding import ml_taps
 from gnuradio.mpe.settings import LinkSettings
-from gnuradio.mpe.streams import streams_of
+from gnuradio.mpe.streams import Stream, streams_of
 from support import gaussian
 
 WAVEFORM = make_waveform(LinkSettings(2, payload_bytes=256))
@@ -27,10 +30,10 @@ def payload_peak(frame):
     return np.abs(frame.samples[:, WAVEFORM.head_samples :]).max()
 
 
-def heard(frames, row, user, rng):
+def heard(frames, row, user, rng, waveform=WAVEFORM):
     listener, delivered = Listener(user, 1e6), []
     samples = np.pad(H[row] @ np.hstack([frame.samples for frame in frames]), 4000)
-    for event in WAVEFORM.receiver(user).push((samples + 0.003 * gaussian(rng, len(samples))).astype(np.complex64)):
+    for event in waveform.receiver(user).push((samples + 0.003 * gaussian(rng, len(samples))).astype(np.complex64)):
         if isinstance(event, Head):
             listener.on_head(event)
         else:
@@ -159,3 +162,52 @@ def test_a_qpsk_user_gets_two_payloads_on_the_two_axes_of_the_air(rng):
         sender.queues.offer(4, data)
     delivered, stats = heard([sender.next_frame()], 0, 4, rng)
     assert (delivered, stats["frames_served"]) == (sent, 1)
+
+
+@pytest.mark.parametrize(("damaged", "mean"), [((0, 0), 0), ((2, 0), 0.5), ((0, 1), 0.25), ((2, 1), 0.75)])
+def test_a_qpsk_users_report_gives_the_mean_of_both_streams_outcomes(damaged, mean):
+    listener = Listener(4, 1e6)
+    fields = header.Header(0, 7, 0, streams_of([4, 4]), (0.0, 0.0), True, version=2)
+    head = Head(fields, H[0], 0.01, 0.001, 0.0, 0.0, np.zeros(2))
+    listener.on_head(head)
+    for slot, count in enumerate(damaged):
+        llrs = 2.0 * np.unpackbits(np.frombuffer(packets.pattern(256), np.uint8)) - 1  # two packets of 1024 bits
+        llrs[: 1024 * count : 1024] *= -1
+        listener.on_payload(Payload(llrs, llrs, 0.0, slot))
+    sequence, failed, *_ = listener.on_head(head._replace(fields=fields._replace(sequence=8))).outcome
+    assert (sequence.tolist(), failed.tolist()) == ([7], [mean])
+
+
+def test_a_plan_that_no_header_can_name_changes_nothing(rng):
+    senders = [Sender(WAVEFORM, 1e6, seed=1) for _ in range(2)]
+    for sender in senders:
+        plan = plan_after(sender.next_frame())
+        sender.take_plan(plan)
+        sender.queues.offer(1, b"still served")
+    with pytest.raises(ValueError, match="1 bit a symbol"):
+        senders[0].take_plan(plan._replace(streams=streams_of([0, 1, 2], bits=2)))
+    frame, untouched = (sender.next_frame() for sender in senders)
+    np.testing.assert_array_equal(frame.samples, untouched.samples)
+    assert heard([frame], 1, 1, rng)[0] == [b"still served"]
+
+
+@pytest.mark.parametrize("name", ["single-carrier", "ofdm"])
+def test_streams_of_several_bits_need_only_a_header_that_names_them(name, rng, monkeypatch):
+    streams = Stream(0, 0, 2), Stream(0, 1, 2, "3/4"), Stream(1, 0, 1), Stream(2, 0, 3, "1/2")
+    as_bpsk = tuple(stream._replace(bits=1) for stream in streams)
+    pack, unpack = header.pack, header.unpack
+    monkeypatch.setattr(header, "pack", lambda fields, *sizes: pack(fields._replace(streams=as_bpsk), *sizes))
+    monkeypatch.setattr(header, "unpack", lambda *given: (read := unpack(*given)) and read._replace(streams=streams))
+    waveform = make_waveform(LinkSettings(2, payload_bytes=256, waveform=name))
+    rows = H[[0, 0, 2, 2]]  # users 1 and 2 stand together, and share a beam
+    U = np.linalg.inv(H[[0, 2]])[:, [0, 0, 1, 1]] * [1, 1j, 1, 1j]
+    sender = Sender(waveform, 1e6)
+    sender.take_plan(Plan(0, streams, U / np.linalg.norm(U), ml_taps(rows, U), H=rows, noise=np.ones(4)))
+    sent = [rng.bytes(56) for _ in range(20)]  # four fill 256 bytes
+    for user in range(3):
+        for data in sent:
+            sender.queues.offer(user, data)
+    frames = [sender.next_frame()]
+    assert np.abs(frames[0].samples).max() < 1
+    for row, user, count in (0, 0, 8 + 6), (2, 1, 4), (2, 2, 6):
+        assert heard(frames, row, user, rng, waveform)[0] == sent[:count]

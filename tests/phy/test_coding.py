@@ -7,10 +7,12 @@ from gnuradio.mpe.phy.coding import interleaver, viterbi
 from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.phy.coding.information import equivalent_ber
 from gnuradio.mpe.phy.header import Header
-from gnuradio.mpe.phy.single_carrier.detection import detect, weigh_residue
+from gnuradio.mpe.phy.mapping import demap
+from gnuradio.mpe.phy.single_carrier.equaliser import equalise, weigh_residue
 from gnuradio.mpe.phy.single_carrier.waveform import SingleCarrier
 from gnuradio.mpe.phy.waveform import Payload
 from gnuradio.mpe.settings import LinkSettings
+from gnuradio.mpe.streams import streams_of
 from scipy.integrate import quad
 from scipy.special import logsumexp, ndtr, ndtri
 from scipy.stats import norm
@@ -214,23 +216,23 @@ def test_the_equivalent_error_rate_is_unbiased_over_random_multipath(name, rng):
 @pytest.mark.parametrize("residue", [0, 0.3, 0.7])
 def test_soft_values_follow_the_exact_likelihood_ratio(residue):
     y, ones, noise = np.repeat(np.linspace(-2, 2, 256), 17).astype(np.complex64), np.ones(256, complex), 0.1
-    weights = weigh_residue(np.array([[1], [residue + 2j]]), 0, 1 + 0j, noise)
-    soft, data = detect(y, ones, ones, 0 * ones, 1 + 0j, np.zeros(512, np.uint8), *weights)
+    weights = weigh_residue(np.array([[1], [residue + 2j]]), np.array([1, 1]), 0, 1 + 0j, noise)
+    symbols, variances, data = equalise(y, ones, ones, 0 * ones, 1 + 0j, *weights)
     one, zero = (logsumexp(-((data.real - bit + np.array([[residue], [-residue]])) ** 2) / noise, 0) for bit in (1, -1))
-    np.testing.assert_allclose(soft / soft[-1], (one - zero) / (one - zero)[-1], atol=0.015)
+    np.testing.assert_allclose(demap(symbols, variances, 1), one - zero, atol=0.015 * (one - zero)[-1])
 
 
 def test_allowing_for_a_growing_residue_saves_packets_and_changes_no_decision(rng):
     waveform, code, lost = SingleCarrier(LinkSettings(2)), CODES["1/2"], np.zeros(2)
     assembler, receiver, U = waveform.assembler(peak=4), waveform.receiver(0), np.array([[1, 0], [0, 1.5j]])
     for n in range(10):
-        data, fields = rng.bytes(512), Header(1, n, 2, (0, 1), (0.0, 0.0), False)
+        data, fields = rng.bytes(512), Header(1, n, 2, streams_of([0, 1]), (0.0, 0.0), False)
         frame = assembler.assemble(fields, U, [code.encode(data, 1024), rng.bytes(1024)]) / assembler.level
         frame = frame[0] + frame[1] * np.exp(1j * np.linspace(0, 1, frame.shape[1]))  # it turns onto the real axis
         samples = (np.pad(frame, 320) + 0.4 * gaussian(rng, len(frame) + 640)).astype(np.complex64)
         (payload,) = [event for event in receiver.push(samples) if isinstance(event, Payload)]
         plain = payload.symbols.real * (1 - 2.0 * np.unpackbits(fields.whitening(0, waveform.payload_bytes)))
-        np.testing.assert_array_equal(payload.soft > 0, plain > 0)
-        for column, soft in enumerate((payload.soft, plain)):
+        np.testing.assert_array_equal(payload.llrs > 0, plain > 0)
+        for column, soft in enumerate((payload.llrs, plain)):
             lost[column] += (bits_of(code.decode(soft)) != bits_of(data)).reshape(-1, 256).any(axis=1).sum()
     assert lost[0] < lost[1] / 2

@@ -6,11 +6,13 @@ import pytest
 from gnuradio.filter import firdes
 from gnuradio.mpe.phy import header
 from gnuradio.mpe.phy.coding import convolutional
+from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.phy.preamble import PREAMBLE
 from gnuradio.mpe.phy.single_carrier import pulse
 from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
 from gnuradio.mpe.phy.single_carrier.frame import FrameFormat
 from gnuradio.mpe.settings import LinkSettings
+from gnuradio.mpe.streams import Stream, streams_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import upfirdn
@@ -34,7 +36,7 @@ def test_sounding_and_precoded_pilots_are_orthogonal(antennas):
 def test_version_1_of_the_frame_does_not_change():
     layout, fields = (
         FrameFormat(LinkSettings(2, payload_bytes=128)),
-        header.Header(0x1234, 7, 9, (5, 0), (np.pi / 2, -0.03), True),
+        header.Header(0x1234, 7, 9, streams_of([5, 0]), (np.pi / 2, -0.03), True),
     )
     body = bytes.fromhex("11 1234 00000007 0009 0540 00ff ff00 ff00")
     assert header.pack(fields, 4, 128) == body + binascii.crc_hqx(body, 0xFFFF ^ 128).to_bytes(2, "big")
@@ -62,7 +64,7 @@ def test_shaping_and_matched_filtering_match_scipy(step, rng):
 def test_no_sample_reaches_full_scale_even_with_a_peaky_precoder(rng):
     assembler, fields = (
         FrameAssembler(FrameFormat(LinkSettings(2))),
-        header.Header(0, 0, 0, (0, 1, 2, 3), (0,) * 4, False),
+        header.Header(0, 0, 0, streams_of(range(4)), (0,) * 4, False),
     )
     peaky = np.array([[2.0, 0.5, 0.25, 0.25], [0, 0, 0, 0]], complex)
     assert (assembler.back_off(peaky / 2.1), assembler.back_off(peaky)) == pytest.approx((1, 0.5))
@@ -86,9 +88,9 @@ def test_viterbi_matches_a_brute_force_search(rng):
 )
 def test_a_header_survives_packing_and_no_flipped_bit_does(epoch, sequence, users, data):
     offsets = tuple(data.draw(st.floats(-7, 7)) for _ in users)
-    packed = header.pack(header.Header(epoch, sequence, 3, tuple(users), offsets, False), 8, 1024)
+    packed = header.pack(header.Header(epoch, sequence, 3, streams_of(users), offsets, False), 8, 1024)
     found = header.unpack(packed, 1024)
-    assert found[:4] == (epoch, sequence, 3, tuple(users))
+    assert found[:4] == (epoch, sequence, 3, streams_of(users))
     assert np.all(np.abs(np.angle(np.exp(1j * np.subtract(found.tap_offsets, offsets)))) <= np.pi / 256 + 1e-9)
     flipped = int.from_bytes(packed, "big") ^ 1 << data.draw(st.integers(0, 8 * len(packed) - 1))
     assert header.unpack(flipped.to_bytes(len(packed), "big"), 1024) is None
@@ -100,24 +102,50 @@ def test_any_bytes_with_a_good_crc_give_a_sound_header_or_none(first, rest):
     body = first + rest
     found = header.unpack(body + binascii.crc_hqx(body, 0xFFFF ^ 1024).to_bytes(2, "big"), 1024)
     assert found is None or (
-        len(found.users) == len(found.tap_offsets) <= len(set(found.users)) * (body[0] >> 4)
-        and 255 not in found.users
+        len(found.streams) == len(found.tap_offsets) <= len({stream.user for stream in found.streams}) * (body[0] >> 4)
+        and not found.slots_of(255)
         and body[0] >> 4 in (1, 2)
     )
 
 
 @given(
-    st.lists(st.tuples(st.integers(0, 254), st.floats(-7, 7), st.integers(0, 2)), max_size=16, unique_by=lambda s: s[0])
+    st.lists(
+        st.tuples(st.integers(0, 254), st.floats(-7, 7), st.sampled_from(list(CODES))),
+        max_size=16,
+        unique_by=lambda s: s[0],
+    )
 )
 def test_a_header_of_version_2_tells_each_user_its_code_in_the_same_length(slots):
     users, offsets, codes = zip(*slots) if slots else ((), (), ())
-    packed = header.pack(header.Header(5, 6, 7, users, offsets, False, codes, True), 16, 1024)
+    streams = tuple(Stream(user, code=code) for user, code in zip(users, codes))
+    packed = header.pack(header.Header(5, 6, 7, streams, offsets, False, 2, True), 16, 1024)
     found = header.unpack(packed, 1024)
-    assert (packed[0], len(packed)) == (0x22, len(header.pack(found._replace(codes=None), 16, 1024)))
-    assert (found.users, found.codes, found.acknowledged) == (users, codes, True)
+    assert (packed[0], len(packed)) == (
+        0x22,
+        len(header.pack(found._replace(streams=streams_of(users), version=1), 16, 1024)),
+    )
+    assert (found.streams, found.acknowledged) == (streams, True)
     assert np.all(np.abs(np.angle(np.exp(1j * np.subtract(found.tap_offsets, offsets)))) <= np.pi / 128 + 1e-9)
 
 
 def test_version_2_of_the_header_does_not_change():
-    fields = header.Header(0x1234, 7, 9, (5, 0, 3), (np.pi / 2, -0.05, 0), False, (2, 0, 1), True)
+    streams = Stream(5, code="3/4"), Stream(0), Stream(3, code="1/2")
+    fields = header.Header(0x1234, 7, 9, streams, (np.pi / 2, -0.05, 0), False, 2, True)
     assert header.pack(fields, 4, 128)[:-2] == bytes.fromhex("22 1234 00000007 0005 0541 00fe 0300 ff00")
+
+
+@pytest.mark.parametrize(
+    ("streams", "version", "words"),
+    [
+        ((Stream(3, bits=2),), 2, "1 bit a symbol, but user 3's has 2"),
+        ((Stream(3, code="5/6"),), 2, "user 3 has 5/6"),
+        ((Stream(3, axis=1),), 2, "on axis 0 and then 1"),
+        (streams_of([3, 4, 3]), 2, "adjacent"),
+        (streams_of([3, 3]), 1, "Use version 2"),
+        ((Stream(3, code="1/2"),), 1, "Use version 2"),
+        (streams_of(range(5)), 1, "carries 4 streams"),
+    ],
+)
+def test_streams_that_a_header_cannot_name_are_refused(streams, version, words):
+    with pytest.raises(ValueError, match=words):
+        header.pack(header.Header(0, 0, 0, streams, (0.0,) * len(streams), False, version), 4, 128)

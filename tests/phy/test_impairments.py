@@ -7,6 +7,7 @@ from gnuradio.mpe.phy.header import Header
 from gnuradio.mpe.phy.single_carrier.waveform import SingleCarrier
 from gnuradio.mpe.phy.waveform import Head, Payload
 from gnuradio.mpe.settings import LinkSettings
+from gnuradio.mpe.streams import streams_of
 from support import gaussian
 
 QUARTER_TURN = np.array([[1, 1j], [1, 1j]]) / 2  # two users on one beam
@@ -20,7 +21,9 @@ def send(rng, waveform, U, gaps):
     parts, bits = [], []
     for n, gap in enumerate(gaps):
         data = [rng.bytes(waveform.payload_bytes) for _ in users]
-        frame = assembler.assemble(Header(1, n, 2, users, (0.0,) * len(users), False), U.astype(complex), data)
+        frame = assembler.assemble(
+            Header(1, n, 2, streams_of(users), (0.0,) * len(users), False), U.astype(complex), data
+        )
         parts.append(np.pad(frame / assembler.level, ((0, 0), (gap * waveform.grid, 0))))
         bits.append(np.unpackbits(np.frombuffer(data[0], np.uint8)))
     starts = np.cumsum([part.shape[1] for part in parts]) - waveform.samples
@@ -42,10 +45,11 @@ def hear(receiver, samples, kind=Payload):
 
 
 def noise_in(payloads, bits):
-    """Return the variance of the soft bits about the right ones, in dB."""
-    soft = np.array([payload.soft for payload in payloads])
-    assert soft.shape == bits.shape
-    return 10 * np.log10(np.mean((soft - (2.0 * bits - 1)) ** 2))
+    """Return the variance of the LLRs over their squared mean, in dB."""
+    llrs = np.array([payload.llrs for payload in payloads])
+    assert llrs.shape == bits.shape
+    right = llrs * (2.0 * bits - 1)
+    return 10 * np.log10(np.mean((right / right.mean(axis=1, keepdims=True) - 1) ** 2))
 
 
 @pytest.mark.parametrize("carrier", [-0.12, 0.049, 0.1])
@@ -82,7 +86,7 @@ def test_lost_samples_cost_no_later_frame(told, rng):
     if told:
         receiver.restart()
     payloads += hear(receiver, samples[starts[3] - 989 :])
-    np.testing.assert_array_equal([payload.soft > 0 for payload in payloads], bits)
+    np.testing.assert_array_equal([payload.llrs > 0 for payload in payloads], bits)
 
 
 def test_a_user_who_is_not_served_learns_the_clock_too(rng):
@@ -121,10 +125,10 @@ def test_soft_bits_follow_the_power_of_a_fading_gain(U, rng):
     time = (np.arange(x.shape[1]) - 5 * waveform.grid) / 1e6
     fade = np.exp(2j * np.pi * 50 * time) + 0.7 * np.exp(-2j * np.pi * 10 * time)
     (payload,) = hear(waveform.receiver(0), fade * (x[0] + 0.05) / abs(U[0, 0]) + 0.05 * gaussian(rng, len(time)))
-    np.testing.assert_array_equal(payload.soft > 0, bits[0])
+    np.testing.assert_array_equal(payload.llrs > 0, bits[0])
     power = np.abs(fade[5 * waveform.grid :: 2][waveform.payload_start : waveform.payload_end]) ** 2
-    measured = np.abs(payload.soft).reshape(16, -1).mean(axis=1)
-    np.testing.assert_allclose(measured, power.reshape(16, -1).mean(axis=1) / power.mean(), atol=0.08)
+    measured = np.abs(payload.llrs).reshape(16, -1).mean(axis=1)
+    np.testing.assert_allclose(measured / measured.mean(), power.reshape(16, -1).mean(axis=1) / power.mean(), atol=0.08)
 
 
 def test_the_tap_follows_the_users_own_gain_when_stronger_streams_turn_another_way(rng):
@@ -132,8 +136,8 @@ def test_the_tap_follows_the_users_own_gain_when_stronger_streams_turn_another_w
     x, bits, _ = send(rng, waveform, np.array([[1, 0], [0, 0.5]]), [5])
     turn = np.exp(2j * np.pi * 25e-6 * np.arange(x.shape[1]))
     (payload,) = hear(waveform.receiver(0), x[0] * turn + 4 * x[1] + 0.05 * gaussian(rng, len(turn)))
-    own = (payload.soft * (2.0 * bits[0] - 1)).reshape(2, -1).mean(axis=1)
-    np.testing.assert_allclose(own, 1, atol=0.1)
+    own = (payload.llrs * (2.0 * bits[0] - 1)).reshape(2, -1).mean(axis=1)
+    np.testing.assert_allclose(own / own.mean(), 1, atol=0.1)
     assert np.mean(np.abs(payload.symbols) ** 2) == pytest.approx(5, rel=0.05)  # the mean gain is smaller, by a quarter
 
 
@@ -142,4 +146,4 @@ def test_one_huge_sample_costs_only_its_own_frame(rng):
     x, bits, starts = send(rng, waveform, QUARTER_TURN, [9, 0, 0])
     x[0, starts[0] + 3000] = 1e15
     found = hear(waveform.receiver(0), x[0] + 0.01 * gaussian(rng, x.shape[1]))
-    np.testing.assert_array_equal([payload.soft > 0 for payload in found[-2:]], bits[-2:])
+    np.testing.assert_array_equal([payload.llrs > 0 for payload in found[-2:]], bits[-2:])

@@ -12,6 +12,7 @@ from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.precoding import error_probability
 from gnuradio.mpe.precoding.band import precode_band
 from gnuradio.mpe.settings import LinkSettings
+from gnuradio.mpe.streams import streams_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from phy.test_impairments import detune
@@ -23,7 +24,7 @@ def ofdm(M=2, B=1024, N=64, P=16):
 
 
 def fields_for(K, sequence=0):
-    return header.Header(3, sequence, 0, tuple(range(K)), (0.0,) * K, False)
+    return header.Header(3, sequence, 0, streams_of(range(K)), (0.0,) * K, False)
 
 
 def by_the_specification(M, B, N, P, U, payloads):
@@ -84,7 +85,7 @@ def test_version_1_is_sent_as_stored_and_the_stored_frame_decodes(rng):
     for user, payload in enumerate(payloads):
         y = through(stored["taps"][:, user], np.pad((stored["parts"] / 2**15).view(complex), ((0, 0), (300, 2000))))
         (found,) = hear(waveform.receiver(user), y + 0.01 * gaussian(rng, len(y)), Payload)
-        assert np.packbits(found.soft > 0).tobytes() == payload
+        assert np.packbits(found.llrs > 0).tobytes() == payload
 
 
 def through(taps, x):
@@ -114,8 +115,8 @@ class Air:
         return samples + math.sqrt(self.noise) * gaussian(self._rng, len(samples))
 
     def soft(self, samples):
-        """Return the soft bits, turned so that a right one is above 0."""
-        soft = np.array([payload.soft for payload in hear(self.waveform.receiver(0), samples, Payload)])
+        """Return the LLRs, turned so that a right one is above 0."""
+        soft = np.array([payload.llrs for payload in hear(self.waveform.receiver(0), samples, Payload)])
         assert soft.shape == self.bits.shape
         return soft * (2.0 * self.bits - 1)
 
@@ -159,7 +160,7 @@ def test_a_user_who_hears_one_beam_alone_decodes_every_header(M, rng):
 @pytest.mark.parametrize(("M", "N"), [(4, 1024), (8, 1024), (8, 480)])
 def test_long_symbols_do_not_alias_the_carrier(M, N, rng):
     events = alone(ofdm(M, 128, N, N // 4), np.exp(2j * np.pi * rng.random(M)), 6, rng, frames=10)
-    assert [np.mean(event.soft > 0) < 0.01 for event in events if isinstance(event, Payload)] == [True] * 10
+    assert [np.mean(event.llrs > 0) < 0.01 for event in events if isinstance(event, Payload)] == [True] * 10
 
 
 def test_a_clean_strong_signal_names_no_interferer(rng):
@@ -170,9 +171,9 @@ def test_a_clean_strong_signal_names_no_interferer(rng):
 def test_soft_bits_give_the_odds_of_an_error_within_a_factor_of_one_and_a_half(rng):
     air = Air(rng, ofdm(), 5, frames=8)
     soft = air.soft(air.noisy())
-    for low, high in (0, 0.4), (0.4, 0.9), (0.9, 1.5):
+    for low, high in (0, 0.8), (0.8, 1.8), (1.8, 3):
         chosen = soft[(low < np.abs(soft)) & (np.abs(soft) < high)]
-        assert 1 / 1.5 < np.mean(chosen < 0) / np.mean(1 / (1 + np.exp(2 * np.abs(chosen)))) < 1.5
+        assert 1 / 1.5 < np.mean(chosen < 0) / np.mean(1 / (1 + np.exp(np.abs(chosen)))) < 1.5
 
 
 def test_reports_keep_the_antennas_relation_state_their_error_and_line_up(rng):
@@ -209,8 +210,8 @@ def test_a_dead_subcarrier_gives_erasures(rng):
     U[30] = 0
     x = np.pad(waveform.assembler().assemble(fields_for(1), U, [data])[0], 2000)
     (payload,) = hear(waveform.receiver(0), x + 0.03 * gaussian(rng, len(x)), Payload)
-    soft = payload.soft * (2.0 * np.unpackbits(np.frombuffer(data, np.uint8)) - 1)
-    assert np.abs(soft[30::48]).mean() < 0.5 < 3 < np.delete(soft, np.s_[30::48]).min()
+    soft = payload.llrs * (2.0 * np.unpackbits(np.frombuffer(data, np.uint8)) - 1)
+    assert np.abs(soft[30::48]).mean() < 1 < 6 < np.delete(soft, np.s_[30::48]).min()
 
 
 @pytest.mark.parametrize(
@@ -240,7 +241,7 @@ def short():
 @given(st.lists(st.integers(0, 30_000), max_size=30))
 def test_how_the_samples_are_cut_up_changes_nothing(short, cuts):
     (air, samples), receiver = short, short[0].waveform.receiver(0)
-    found = [payload.soft for piece in np.split(samples, sorted(cuts)) for payload in hear(receiver, piece, Payload)]
+    found = [payload.llrs for piece in np.split(samples, sorted(cuts)) for payload in hear(receiver, piece, Payload)]
     np.testing.assert_allclose(found * (2.0 * air.bits - 1), air.soft(samples), rtol=1e-3, atol=1e-3)
 
 
@@ -249,8 +250,8 @@ def test_the_receiver_recovers_from_any_damage(short, first, length, value):
     air, samples = short[0], short[1].copy()
     samples[first : first + length] = value
     payloads = hear(air.waveform.receiver(0), samples, Payload)
-    assert all(np.isfinite(payload.soft).all() for payload in payloads)
-    assert np.mean((payloads[-1].soft > 0) != air.bits[-1]) < 0.02  # an impulse may linger in the DC on one subcarrier
+    assert all(np.isfinite(payload.llrs).all() for payload in payloads)
+    assert np.mean((payloads[-1].llrs > 0) != air.bits[-1]) < 0.02  # an impulse may linger in the DC on one subcarrier
 
 
 @pytest.mark.parametrize(("peak", "shares"), [(1.0, (0.25,) * 4), (1.2, (0.85, 0.05, 0.05, 0.05))])

@@ -7,6 +7,7 @@ from gnuradio.mpe.phy.single_carrier.frame import FrameFormat
 from gnuradio.mpe.phy.single_carrier.reception import FrameReceiver
 from gnuradio.mpe.phy.waveform import Head, Payload
 from gnuradio.mpe.settings import LinkSettings
+from gnuradio.mpe.streams import streams_of
 from support import gaussian
 
 
@@ -19,10 +20,10 @@ class Burst:
         pool = gaussian(rng, 10 * M, M)
         self.H = pool[mpe.select_users(pool, "phase-aware", 1e-3)]
         design = mpe.precode(self.H, 1e-2)
-        offsets, users = tuple(np.angle(design.taps * np.diag(self.H @ design.U)) + turn), tuple(range(2 * M))
-        self.data = [[rng.bytes(layout.payload_bytes) for _ in users] for _ in range(frames)]
+        offsets, streams = tuple(np.angle(design.taps * np.diag(self.H @ design.U)) + turn), streams_of(range(2 * M))
+        self.data = [[rng.bytes(layout.payload_bytes) for _ in streams] for _ in range(frames)]
         sent = [
-            assembler.assemble(Header(1, n, 2, users, offsets, False), design.U, data)
+            assembler.assemble(Header(1, n, 2, streams, offsets, False), design.U, data)
             for n, data in enumerate(self.data)
         ]
         self.x = np.pad(np.hstack(sent), ((0, 0), (1234, 9000))) / assembler.level
@@ -35,7 +36,7 @@ class Burst:
 
 
 def bytes_of(payload):
-    return np.packbits(payload.soft > 0).tobytes()
+    return np.packbits(payload.llrs > 0).tobytes()
 
 
 def events(layout, samples, kind, user=0, **options):

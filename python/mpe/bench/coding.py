@@ -20,7 +20,8 @@ _NOISE = 0.4  # a standard deviation at which 0.6% of the bits arrive wrong
 
 def _stock(levels: ByteArray) -> tuple[float, bytes]:
     """Return the time that gr-fec takes, and what it decodes."""
-    graph, sink = gr.top_block(), blocks.vector_sink_b(1, levels.size // 2)
+    graph = gr.top_block()
+    sink = blocks.vector_sink_b(1, levels.size // 2)
     decoder = fec.decoder(fec.cc_decoder.make(_BITS, 7, 2, _POLYNOMIALS, 0, -1, fec.CC_TAILBITING), 1, 1)
     graph.connect(blocks.vector_source_b(levels.ravel().tolist()), decoder, sink)
     return seconds(graph.run), np.packbits(np.array(sink.data(), np.uint8)).tobytes()
@@ -34,7 +35,8 @@ def _ours(soft: RealArray) -> tuple[float, bytes]:
 def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     warm_up()
-    rng, count = np.random.default_rng(0), math.ceil(500 * effort)
+    rng = np.random.default_rng(0)
+    count = math.ceil(500 * effort)
     data = [rng.bytes(_BITS // 8) for _ in range(count)]
     sent = np.frombuffer(b"".join(CODES["1/2"].encode(block, _PAYLOAD_BYTES) for block in data), np.uint8)
     signs = 2.0 * np.unpackbits(sent).reshape(count, -1) - 1

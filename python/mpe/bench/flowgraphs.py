@@ -14,13 +14,13 @@ from ..blocks.transmitter import transmitter
 from ..channels.fading import complex_normal
 from ..mac import packets
 from ..phy.coding.codes import CODES
-from ..phy.header import Header
+from ..phy.header import Header, lowest_version
 from ..phy.waveforms import make_waveform
 from ..planning.plan import Plan
 from ..precoding import ml_taps, precode
 from ..settings import LinkSettings
 from ..stations.flowgraph import Flowgraph
-from ..streams import streams_of
+from ..streams import Stream, streams_of
 from .measuring import Result, rayleigh, seconds
 
 from gnuradio import blocks, gr  # isort: skip
@@ -33,7 +33,9 @@ class Bench:
     """One timed flowgraph."""
 
     def __init__(self, buffer: int, samples: int) -> None:
-        self.graph, self.samples, self._buffer = Flowgraph(), samples, buffer
+        self.graph = Flowgraph()
+        self.samples = samples
+        self._buffer = buffer
         self.did_its_work: Callable[[], bool] = lambda: True
 
     def add(self, block: Any) -> Any:
@@ -62,11 +64,13 @@ def race_graphs(
     """Return how many times as fast the first flowgraph is as the second."""
     times = []
     for build in 3 * list(builders):
-        build(bench := Bench(buffer, int(samples)))
+        bench = Bench(buffer, int(samples))
+        build(bench)
         times.append(seconds(bench.graph.run_to_end))
         if not bench.did_its_work():
             raise ValueError(f"{name}: the block did not do its work, so its speed means nothing.")
-    ours, stock = min(times[::2]), min(times[1::2])
+    ours = min(times[::2])
+    stock = min(times[1::2])
     return Result(name, stock / ours, f"{samples / ours / 1e6:.1f} against {samples / stock / 1e6:.1f} MS/s", target)
 
 
@@ -94,20 +98,23 @@ def with_noise(samples: ComplexArray) -> ComplexArray:
 @functools.cache
 def received(code: str = "none", **frame: Any) -> ComplexArray:
     """Return eight frames for eight users, as user 0 hears them."""
-    layout, plan = make_waveform(LinkSettings(4, **frame)), plan_for(4, 8)
+    layout = make_waveform(LinkSettings(4, **frame))
+    plan = plan_for(4, 8)
     H = rayleigh(1, 8, 4)[0]
     assembler = layout.assembler()
-    offsets, size = tuple(np.angle(plan.taps / ml_taps(H, plan.U))), layout.payload_bytes
+    offsets = tuple(np.angle(plan.taps / ml_taps(H, plan.U)))
+    size = layout.payload_bytes
     payloads = [CODES[code].encode(packets.pattern(CODES[code].capacity(size)), size)] * 8
-    codes = None if code == "none" else (list(CODES).index(code),) * 8
-    headers = [Header(0, n, 0, tuple(range(8)), offsets, True, codes) for n in range(8)]
+    streams = tuple(Stream(user, code=code) for user in range(8))
+    headers = [Header(0, n, 0, streams, offsets, True, lowest_version(streams)) for n in range(8)]
     sent = np.hstack([assembler.assemble(header, plan.U, payloads) for header in headers])
     return with_noise(H[0] @ sent / assembler.level)
 
 
 def our_receiver(bench: Bench, code: str = "none", **frame: Any) -> None:
     """Receive as one of 8 users, served in every frame."""
-    block, frames = bench.add(receiver(0, 4, **frame)), bench.samples // make_waveform(LinkSettings(4, **frame)).samples
+    block = bench.add(receiver(0, 4, **frame))
+    frames = bench.samples // make_waveform(LinkSettings(4, **frame)).samples
     bench.graph.connect(bench.play(received(code, **frame)), block)
 
     def did_its_work() -> bool:

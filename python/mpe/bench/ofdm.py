@@ -27,7 +27,8 @@ _LARGE_BUFFERS = {"GR_CONF_DEFAULT_BUFFER_SIZE": str(1 << 19)}
 
 def _stock_source(bench: Bench, size: int) -> Any:
     data = blocks.vector_source_b(list(np.random.default_rng(0).bytes(_PACKETS * (size - _CRC))), True)
-    tagger, block = blocks.stream_to_tagged_stream(1, 1, size - _CRC, "packet_length"), digital.ofdm_tx()
+    tagger = blocks.stream_to_tagged_stream(1, 1, size - _CRC, "packet_length")
+    block = digital.ofdm_tx()
     bench.graph.connect(data, tagger, block)
     return block
 
@@ -35,7 +36,8 @@ def _stock_source(bench: Bench, size: int) -> Any:
 @functools.cache
 def _stock_samples(size: int) -> ComplexArray:
     """Return whole packets at the SNR of ours. Each has two symbols of preamble, and one of header."""
-    bench, sink = Bench(0, 0), blocks.vector_sink_c()
+    bench = Bench(0, 0)
+    sink = blocks.vector_sink_c()
     count = _PACKETS * 80 * (3 + -(-8 * size // 48))
     bench.graph.connect(_stock_source(bench, size), blocks.head(8, count), sink)
     bench.graph.run_to_end()
@@ -43,7 +45,8 @@ def _stock_samples(size: int) -> ComplexArray:
 
 
 def _stock_receiver(bench: Bench, size: int) -> None:
-    samples, sink = _stock_samples(size), blocks.null_sink(1)
+    samples = _stock_samples(size)
+    sink = blocks.null_sink(1)
     bench.graph.connect(bench.play(samples), digital.ofdm_rx(), sink)
     sent = bench.samples * _PACKETS // len(samples)
     bench.did_its_work = lambda: sink.nitems_read(0) > 0.5 * sent * size

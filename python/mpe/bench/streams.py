@@ -44,7 +44,8 @@ def _stock_transmitter(bench: Bench) -> None:
 def _stock_receiver(bench: Bench) -> None:
     timing = digital.symbol_sync_cc(digital.TED_GARDNER, 2, 0.01, 1.0, 1.0, 1.5, 1, digital.constellation_bpsk().base())
     chain = map(bench.add, (fir_filter_ccf(1, pulse(2)), timing, digital.costas_loop_cc(0.01, 2)))
-    bench.graph.connect(bench.play(received()), *chain, sink := blocks.null_sink(COMPLEX))
+    sink = blocks.null_sink(COMPLEX)
+    bench.graph.connect(bench.play(received()), *chain, sink)
     bench.did_its_work = lambda: sink.nitems_read(0) > 0.25 * bench.samples
 
 

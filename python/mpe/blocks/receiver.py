@@ -98,13 +98,14 @@ class receiver(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         tags, count = self._next_tags(len(input_items[0]))
         if any(str(tag.key) in _BREAKS for tag in tags):
-            self._listener.counts["overflows"] += self._timed
+            if self._timed:
+                self._listener.counts["overflows"] += 1
             self._timed = True
             self._frames.restart()
         for event in self._frames.push(input_items[0][:count]):
             if isinstance(event, Head):
                 self._on_head(event)
-                if self._frames.user in event.fields.users:
+                if event.fields.slots_of(self._frames.user):
                     continue  # its statistics follow the payload
             elif isinstance(event, Payload):
                 self._on_payload(event)

@@ -87,7 +87,9 @@ class transmitter(Block):
         layout = make_waveform(link)
         super().__init__(None, [np.complex64] * layout.antennas, publishes=("status", "refused"))
         self._rate = link.sample_rate
-        self._burst, self._lockstep, self._tuning = bool(burst), bool(lockstep), tuning
+        self._burst = bool(burst)
+        self._lockstep = bool(lockstep)
+        self._tuning = tuning
         gap = _checks.number("gap", gap, 0, 10)
         if clock is not None and not callable(clock):
             raise ValueError(
@@ -111,7 +113,8 @@ class transmitter(Block):
         self._awaiting_plan = False
         self._unsent = np.empty((layout.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
-        self.level, self.largest_packet = self._sender.level, self._sender.queues.largest_packet
+        self.level = self._sender.level
+        self.largest_packet = self._sender.queues.largest_packet
         self.refused = self.underflows = self.lost_on_wire = 0
         self.set_test_pattern(test_pattern)
         self.set_max_delay(max_delay)
@@ -165,7 +168,8 @@ class transmitter(Block):
     def start(self) -> bool:
         if self._sender.sequence:  # a restarted radio has new phases, and the frame in progress is lost
             self.retune()
-            self._unsent, self._awaiting_plan = self._unsent[:, :0], False
+            self._unsent = self._unsent[:, :0]
+            self._awaiting_plan = False
         self._ending.reset()
         if self._clock:
             self._clock.forget()
@@ -182,7 +186,10 @@ class transmitter(Block):
             self._publish("refused", message)
 
     def _on_feedback(self, message: Pmt) -> None:
-        if not is_progress(message) and (acknowledgement := decode_acknowledgement(message)):
+        if is_progress(message):
+            return
+        acknowledgement = decode_acknowledgement(message)
+        if acknowledgement:
             self._sender.acknowledge(*acknowledgement)
 
     def _on_sink_event(self, message: Pmt) -> None:
@@ -190,13 +197,16 @@ class transmitter(Block):
         if any(code.startswith("underflow") for code in codes):
             self.underflows += 1
             self._sender.on_underflow(seconds)
-        self.lost_on_wire += any(code.startswith("seq_error") for code in codes)
+        if any(code.startswith("seq_error") for code in codes):
+            self.lost_on_wire += 1
         if "time_error" in codes:
             self._sender.timetable.on_late(None if seconds is None else seconds * self._rate)
 
     def _on_plan(self, message: Pmt) -> None:
         plan = decode_plan(message, band=True)
-        if note := strays(plan.users, self._sender.take_plan(plan).users):
+        taken = self._sender.take_plan(plan)
+        note = strays(plan.users, taken.users)
+        if note:
             self._drop("part of a plan", note)
         self._awaiting_plan = False
 
@@ -231,7 +241,8 @@ class transmitter(Block):
             if self._awaiting_plan:
                 return self._idle()
             now = self._radio_time()
-            if now is not None and (wait := self._sender.wait(now)) > 0:
+            wait = 0.0 if now is None else self._sender.wait(now)
+            if wait > 0:
                 return self._sleep(wait)
             self._unsent = self._next_frame(now)
         count = min(len(output_items[0]), self._unsent.shape[1])

@@ -5,6 +5,7 @@ In a frame of version 2 a packet travels in pieces, which fit a payload under an
 
 import functools
 import itertools
+import math
 import struct
 import zlib
 from collections.abc import Iterable
@@ -13,8 +14,12 @@ from typing import NamedTuple
 _HEAD = struct.Struct(">HH")
 OVERHEAD = _HEAD.size + 4
 PATTERN_BYTES = 120  # of data in each packet of the test pattern
-_LENGTH_BITS, _INDEX_BITS = 9, 6  # in a piece's first two bytes, under the bit that says that more follow
-MOST_PIECES, STREAM_INDEX, SYNC_INDEX = 62, 62, 63  # the last two stand for the index of a first piece
+# A piece's first two bytes hold a bit that says that more follow, then its index, then its length.
+_INDEX_BITS = 6
+_LENGTH_BITS = 9
+MOST_PIECES = 62
+STREAM_INDEX = 62  # stands for the index of the first piece of a byte stream's record
+SYNC_INDEX = 63  # and of the call to join a session
 
 
 class Packet(NamedTuple):
@@ -44,8 +49,9 @@ def cut(packet: Packet, size: int, room: int = 0) -> list[Packet]:
 
     If they overrun the `room` that is left in a payload, the first is shortened so that they fill it exactly.
     """
-    length, first = len(packet.data), room % (size + OVERHEAD) - OVERHEAD
-    count = -(-length // size)
+    length = len(packet.data)
+    first = room % (size + OVERHEAD) - OVERHEAD
+    count = math.ceil(length / size)
     if first <= 0 or length + count * OVERHEAD <= room or count >= MOST_PIECES:
         first = size
     edges = [0, *range(first, length, size), length]
@@ -76,7 +82,8 @@ def extract(payload: bytes, pieces: bool = False, session: int = 0) -> list[Pack
     while start + OVERHEAD < len(payload):
         word, sequence = _HEAD.unpack_from(payload, start)
         marks, length = divmod(word, 1 << _LENGTH_BITS) if pieces else (0, word)
-        (more, index), end = divmod(marks, 1 << _INDEX_BITS), start + _HEAD.size + length
+        more, index = divmod(marks, 1 << _INDEX_BITS)
+        end = start + _HEAD.size + length
         if length and payload[end : end + 4] == _crc(payload[start:end], index, session):
             packets.append(Packet(sequence, payload[start + _HEAD.size : end], index, bool(more)))
         elif not length or not any(payload[start + 2 : start + OVERHEAD] + payload[end : end + 4]):

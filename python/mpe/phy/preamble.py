@@ -13,7 +13,8 @@ REPEAT_SIGNS = np.cumprod([1, *BARKER])
 PREAMBLE = PERIOD * len(REPEAT_SIGNS)
 LARGEST_CARRIER_OFFSET = 0.125  # cycles per sample
 HOP = 4  # symbols between the positions tried
-_HOPS_PER_PERIOD, _HOPS_PER_PREAMBLE = PERIOD // HOP, PREAMBLE // HOP
+_HOPS_PER_PERIOD = PERIOD // HOP
+_HOPS_PER_PREAMBLE = PREAMBLE // HOP
 WINDOW = 96  # positions that one pass decides
 _WEIGHTS = BARKER - BARKER.mean()  # they sum to 0, so a steady tone such as carrier leakage scores nothing
 _FALSE_ALARM_NATS = 11.0  # noise passes the threshold with probability exp(-11) at each position
@@ -26,12 +27,15 @@ def find_preamble(samples: ComplexArray, start: int, samples_per_symbol: int) ->
     The position is that of a likely preamble, to within a hop, or else where to go on once more
     samples have come. The offset is in cycles per symbol, modulo 1 / PERIOD.
     """
-    hop, lag = HOP * samples_per_symbol, PERIOD * samples_per_symbol
+    hop = HOP * samples_per_symbol
+    lag = PERIOD * samples_per_symbol
     positions = WINDOW + _HOPS_PER_PREAMBLE  # a peak must beat the preamble's length after it
     hops = positions + _HOPS_PER_PREAMBLE
     threshold = _FALSE_ALARM_NATS / (lag * len(BARKER))
-    products, energies = np.zeros(hops + 1, np.complex128), np.zeros(hops + 1)  # running sums
-    correlations, scores = np.empty(positions, np.complex128), np.empty(positions)
+    products = np.zeros(hops + 1, np.complex128)  # running sums
+    energies = np.zeros(hops + 1)
+    correlations = np.empty(positions, np.complex128)
+    scores = np.empty(positions)
     while start + hops * hop + lag <= len(samples):
         window = samples[start : start + hops * hop + lag]
         dc = 0j
@@ -39,12 +43,15 @@ def find_preamble(samples: ComplexArray, start: int, samples_per_symbol: int) ->
             dc += x
         dc /= len(window)
         for h in range(hops):
-            product, energy = 0j, 0.0
+            product = 0j
+            energy = 0.0
             for i in range(h * hop, (h + 1) * hop):
-                early, late = window[i] - dc, window[i + lag] - dc
+                early = window[i] - dc
+                late = window[i + lag] - dc
                 product += late * early.conjugate()
                 energy += early.real**2 + early.imag**2 + late.real**2 + late.imag**2
-            products[h + 1], energies[h + 1] = products[h] + product, energies[h] + 0.5 * energy
+            products[h + 1] = products[h] + product
+            energies[h + 1] = energies[h] + 0.5 * energy
         for h in range(positions):
             total = 0j
             for r in range(len(BARKER)):

@@ -20,8 +20,11 @@ def _moments(samples: ComplexArray) -> tuple[complex, float]:
     """Return the mean and the variance."""
     real = imag = energy = np.float64(0)
     for n in range(len(samples)):
-        x, y = np.float64(samples[n].real), np.float64(samples[n].imag)
-        real, imag, energy = real + x, imag + y, energy + x * x + y * y
+        x = np.float64(samples[n].real)
+        y = np.float64(samples[n].imag)
+        real += x
+        imag += y
+        energy = energy + x * x + y * y
     share = 1 / max(len(samples), 1)
     return complex(real * share, imag * share), float((energy - (real * real + imag * imag) * share) * share)
 
@@ -38,8 +41,11 @@ class BufferedReceiver:
     """
 
     def __init__(self, user: int, frame_samples: int, step: int, margin: int) -> None:
-        self.user, self.forwarded_tap, self.bad_samples = user, True, 0
-        self._step, self._margin = step, margin
+        self.user = user
+        self.forwarded_tap = True
+        self.bad_samples = 0
+        self._step = step
+        self._margin = margin
         self._buffer = np.zeros(4 * frame_samples, np.complex64)
         self._size = self._discarded = 0
         self.restart()
@@ -50,8 +56,10 @@ class BufferedReceiver:
         self._size = self._position = 0  # the search goes on from `_position`
         self._pending: Header | None = None
         self._wanted = 0  # the buffer's size at which there is something to do
-        self._dc, self._dc_weight = 0j, 0
-        self._noise, self._noise_weight = 0.0, 0
+        self._dc = 0j
+        self._dc_weight = 0
+        self._noise = 0.0
+        self._noise_weight = 0
 
     def push(self, samples: ComplexArray) -> Iterator[Head | Payload | BadHeader]:
         """Take the next complex64 samples, and yield what they complete."""
@@ -63,11 +71,14 @@ class BufferedReceiver:
             self._size += len(piece)
             samples = samples[len(piece) :]
             while self._size >= self._wanted:
-                if fields := self._pending:
+                if self._pending:
+                    fields = self._pending
                     self._pending = None
                     self._dc, self._dc_weight = self._dc_with(self._position, self._wanted)
                     yield from self._read_payload(fields)
-                elif (event := self._read_head()) is not None:
+                    continue
+                event = self._read_head()
+                if event is not None:
                     yield event
 
     def _read_head(self) -> Head | BadHeader | None:
@@ -83,7 +94,9 @@ class BufferedReceiver:
     def _compact(self) -> None:
         shift = min(self._position, self._size) - self._margin
         self._buffer[: self._size - shift] = self._buffer[shift : self._size]
-        self._size, self._position, self._wanted = self._size - shift, self._position - shift, self._wanted - shift
+        self._size -= shift
+        self._position -= shift
+        self._wanted -= shift
         self._discarded += shift
         if self._pending:
             self._move_back(shift)
@@ -92,18 +105,21 @@ class BufferedReceiver:
         """Return where a preamble is, and `find_preamble`'s offset, once `length` samples from there have come."""
         found, position, frequency = find_preamble(self._buffer[: self._size], self._position, self._step)
         if not found:
-            self._position, self._wanted = position, self._size + 1
+            self._position = position
+            self._wanted = self._size + 1
             return None
         if position + length > self._size:
             self._wanted = position + length
-            self._position += (position - self._position) // (WINDOW * HOP * self._step) * (WINDOW * HOP * self._step)
+            window = WINDOW * HOP * self._step
+            self._position += (position - self._position) // window * window
             return None
         self._position = position + HOP * self._step
         return position, frequency
 
     def _dc_with(self, first: int, last: int) -> tuple[complex, int]:
         """Return the running mean of the samples, and its weight, with one more stretch counted in."""
-        (mean, variance), count = _moments(self._buffer[first:last]), last - first
+        mean, variance = _moments(self._buffer[first:last])
+        count = last - first
         if abs(mean - self._dc) ** 2 > variance:  # a spike has spoilt the mean, or a gain has changed
             return mean, count
         weight = self._dc_weight + count

@@ -10,7 +10,8 @@ from .._limits import MAX_MAGNITUDE
 @in_place
 def copy_finite(source: ComplexArray, target: ComplexArray) -> int:
     """Copy complex64 samples, with zeros for those that are NaN or absurd. Return how many were."""
-    bad, largest = 0, np.float32(MAX_MAGNITUDE)
+    bad = 0
+    largest = np.float32(MAX_MAGNITUDE)
     for n in range(len(source)):
         good = (abs(source[n].real) < largest) & (abs(source[n].imag) < largest)
         target[n] = source[n] if good else np.complex64(0)

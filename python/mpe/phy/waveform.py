@@ -36,7 +36,7 @@ class Head(NamedTuple):
 class Payload(NamedTuple):
     """One of this user's streams in the frame whose `Head` came last."""
 
-    soft: RealArray  # one for each bit, with the whitening undone: above 0 means 1
+    llrs: RealArray  # ln(P(1) / P(0)) for each bit, with the whitening undone
     symbols: ComplexArray  # after the tap, with the user's own gain at modulus 1
     frequency: float  # measured over the whole frame
     slot: int
@@ -59,20 +59,24 @@ class Assembler(Protocol):
     level: float  # the amplitude of a symbol of unit power
 
     def back_off(self, U: ComplexArray) -> float:
-        """Return the factor, at most 1, by which `assemble` scales a precoder to stay under full scale."""
+        """Return the factor, at most 1, by which `assemble` scales a precoder to stay under full scale.
+
+        U's columns are BPSK streams, or the layers that `mapping.layered` makes of others.
+        """
 
     def clipping(self, U: ComplexArray) -> Clipping | None:
         """Return the clipping of a precoder after its back-off, or None if the waveform never clips."""
 
     def assemble(self, fields: Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
-        """Return the (antennas, samples) frame. Each user of the header has a column of U and a payload.
+        """Return the (antennas, samples) frame. Each stream of the header has a column of U and a payload.
 
+        A payload has `payload_bytes` for each bit of its stream's symbols.
         On OFDM, U may have an axis of data subcarriers in front.
         """
 
 
 class Receiver(Protocol):
-    """From one user's samples to estimates and soft bits."""
+    """From one user's samples to estimates and LLRs."""
 
     user: int
     forwarded_tap: bool
@@ -89,8 +93,8 @@ class Waveform(Protocol):
     """A frame's sizes, which both ends must agree on, and the makers of its two ends."""
 
     antennas: int
-    payload_bytes: int
-    slots: int  # the most users in a frame
+    payload_bytes: int  # of a stream with one bit in a symbol
+    slots: int  # the most streams in a frame
     samples: int  # in a frame
     channel_uses: int  # in a frame: what goodput is counted against
     grid: int  # frames start a multiple of this many samples apart

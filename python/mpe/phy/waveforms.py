@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..settings import LinkSettings
+from ..streams import Stream
 from .header import Header
 from .ofdm.waveform import Ofdm
 from .single_carrier.waveform import SingleCarrier
@@ -33,6 +34,7 @@ def symbol_rate(link: LinkSettings) -> float:
 def warm_up(name: str = "single-carrier", receiving: bool = True) -> None:
     """Send and receive one small frame, so that every kernel is compiled before samples flow."""
     waveform = make_waveform(LinkSettings(antennas=1, payload_bytes=128, waveform=name))
-    frame = waveform.assembler().assemble(Header(0, 0, 0, (0,), (0.0,), True), np.ones((1, 1), complex), [bytes(128)])
+    fields = Header(0, 0, 0, (Stream(0),), (0.0,), test_pattern=True)
+    frame = waveform.assembler().assemble(fields, np.ones((1, 1), complex), [bytes(128)])
     if receiving:
         list(waveform.receiver(0).push(np.tile(frame[0], 2)))

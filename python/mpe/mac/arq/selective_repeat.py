@@ -4,6 +4,7 @@ It needs no timer. An acknowledgement names the frame before which it holds, so 
 out earlier and is not in it was lost.
 """
 
+import math
 import random
 import struct
 from collections import deque
@@ -28,7 +29,7 @@ class Acknowledgement(NamedTuple):
     later: int  # bit n says that it has the piece n places after that
 
     def pack(self) -> bytes:
-        return _ACKNOWLEDGEMENT.pack(*self[:3]) + self.later.to_bytes(-(-self.later.bit_length() // 8), "little")
+        return _ACKNOWLEDGEMENT.pack(*self[:3]) + self.later.to_bytes(math.ceil(self.later.bit_length() / 8), "little")
 
     @classmethod
     def unpack(cls, data: bytes) -> "Acknowledgement":
@@ -59,17 +60,19 @@ class ReliableOutbox:
 
     def __init__(self, piece_size: int, rng: random.Random) -> None:
         self.queue: deque[Packet] = deque()
-        self._size, self._random = piece_size, rng
+        self._size = piece_size
+        self._random = rng
         self._window: deque[_Piece] = deque()  # from the first piece of a packet
         self._first = rng.randrange(2**16)  # the number of that piece
         self._receiver: int | None = None
-        self._session, self._joined = 0, False
+        self._session = 0
+        self._joined = False
         self._heard = -1  # the frame of the receiver's latest acknowledgement
-        self._stranger: int | None = None  # and of another receiver's
+        self._rival_heard: int | None = None  # and of another receiver's
         self._counts = {"sent": 0, "retransmitted": 0, "rivals": 0}
 
     def _can_take_more(self) -> bool:
-        return bool(self.queue) and len(self._window) + -(-len(self.queue[0].data) // self._size) < WINDOW
+        return bool(self.queue) and len(self._window) + math.ceil(len(self.queue[0].data) / self._size) < WINDOW
 
     def has_something_to_send(self) -> bool:
         return self._receiver is not None and (any(piece.due for piece in self._window) or self._can_take_more())
@@ -79,21 +82,27 @@ class ReliableOutbox:
         if not self._joined:
             call = [Packet(self._first, _CALL.pack(self._session, self._receiver), SYNC_INDEX)] if self._session else []
             return fill(call, size)
-        due, taken, room = deque(piece for piece in self._window if piece.due), [], size
+        due = deque(piece for piece in self._window if piece.due)
+        taken = []
+        room = size
         while due or self._can_take_more():
             if not due:
                 due.extend(self._take_packet(room))
             if due[0].packet.size > room:
                 break
             piece = due.popleft()
-            self._counts["retransmitted"] += piece.frame is not None
-            piece.frame, piece.due, room = frame, False, room - piece.packet.size
+            if piece.frame is not None:
+                self._counts["retransmitted"] += 1
+            piece.frame = frame
+            piece.due = False
+            room -= piece.packet.size
             taken.append(piece.packet)
         return fill(taken, size, self._session)
 
     def _take_packet(self, room: int) -> list[_Piece]:
         parts = enumerate(cut(self.queue.popleft(), self._size, room), self._first + len(self._window))
-        self._window.extend(new := [_Piece(part._replace(sequence=number)) for number, part in parts])
+        new = [_Piece(part._replace(sequence=number)) for number, part in parts]
+        self._window.extend(new)
         return new
 
     def acknowledge(self, frame: int, acknowledgement: Acknowledgement) -> None:
@@ -105,17 +114,21 @@ class ReliableOutbox:
             if session == self._session:
                 self._mark(frame, (expected - self._first) % 2**16, later)
                 self._joined = True
-            if self._stranger is not None and frame > self._stranger:  # both are alive
-                self._stranger, self._counts["rivals"] = None, self._counts["rivals"] + 1
+            if self._rival_heard is not None and frame > self._rival_heard:  # both are alive
+                self._rival_heard = None
+                self._counts["rivals"] += 1
             self._heard = frame
 
     def _meet(self, frame: int, receiver: int) -> None:
         if self._receiver is None or frame > self._heard + _TAKEOVER_FRAMES:
             self._begin_again(drop_records=self._receiver not in (None, receiver))
-            self._receiver, self._heard, self._stranger = receiver, frame, None
-            self._session, self._joined = self._random.randrange(1, 2**32), False
+            self._receiver = receiver
+            self._heard = frame
+            self._rival_heard = None
+            self._session = self._random.randrange(1, 2**32)
+            self._joined = False
         elif frame > self._heard - _TAKEOVER_FRAMES // 2 and receiver != self._receiver:
-            self._stranger = frame if self._stranger is None else self._stranger
+            self._rival_heard = frame if self._rival_heard is None else self._rival_heard
 
     def _begin_again(self, drop_records: bool) -> None:
         """Make every piece due. A stream's records are of no use to a new receiver, and would hold up its offer."""
@@ -123,10 +136,14 @@ class ReliableOutbox:
         def wanted(packet: Packet) -> bool:
             return not drop_records or packet.part != STREAM_INDEX or closes(packet.data)
 
-        kept, keeping, begins = [], True, True
+        kept = []
+        keeping = True
+        begins = True
         for packet in (piece.packet for piece in self._window):
-            keeping, begins = wanted(packet) if begins else keeping, not packet.more
-            kept += [packet] * keeping
+            keeping = wanted(packet) if begins else keeping
+            begins = not packet.more
+            if keeping:
+                kept.append(packet)
         self._window = deque(
             _Piece(packet._replace(sequence=number)) for number, packet in enumerate(kept, self._first)
         )
@@ -176,21 +193,27 @@ class ReliableInbox:
         if receiver != self._id and not self.overhears:
             self.rivals += 1
         elif session != self.session:
-            self.session, self._expected, self._held, self._parts = session, call.sequence, {}, []
+            self.session = session
+            self._expected = call.sequence
+            self._held = {}
+            self._parts = []
 
     def take(self, pieces: list[Packet | None]) -> list[Packet]:
         """Take one frame's pieces, and return the packets that they complete, numbered from this receiver's start."""
         for piece in filter(None, pieces):
+            ahead = (piece.sequence - self._expected) % 2**16
             if piece.part == SYNC_INDEX:
                 self._answer(piece)
-            elif self.session and (ahead := (piece.sequence - self._expected) % 2**16) < WINDOW:
+            elif self.session and ahead < WINDOW:
                 self._held[self._expected + ahead] = piece
         whole = []
         while self._expected in self._held:
             self._parts.append(self._held.pop(self._expected))
             self._expected += 1
             if not self._parts[-1].more or len(self._parts) > STREAM_INDEX:
-                data, index = b"".join(part.data for part in self._parts), self._parts[0].part
+                data = b"".join(part.data for part in self._parts)
+                index = self._parts[0].part
                 whole.append(Packet(self._delivered % 2**16, data, index))
-                self._parts, self._delivered = [], self._delivered + 1
+                self._parts = []
+                self._delivered += 1
         return whole

@@ -24,9 +24,11 @@ class Delivery:
 
     def restart(self) -> None:
         """Note that the transmitter has begun to count again."""
-        self._missed += max(self._damaged, bool(self._parts))
+        self._missed += max(self._damaged, 1 if self._parts else 0)
         self._interrupted |= self._expected > 0
-        self._expected, self._damaged, self._parts = 0, 0, []
+        self._expected = 0
+        self._damaged = 0
+        self._parts = []
 
     def new_epoch(self) -> None:
         """Note a retune, or a restart of which the first frames were not heard."""
@@ -41,12 +43,19 @@ class Delivery:
                 continue
             if self._may_have_restarted and (packet.sequence - self._expected) % 2**16 >= 2**15:
                 self.restart()
-            self.restarts, self._interrupted = self.restarts + self._interrupted, False
-            if gap := (packet.sequence - self._expected) % 2**16:
-                self._missed, self._expected, self._parts = self._missed + gap, packet.sequence, []
-            self._may_have_restarted, self._damaged = False, int(packet.part != len(self._parts))
+            if self._interrupted:
+                self.restarts += 1
+            self._interrupted = False
+            gap = (packet.sequence - self._expected) % 2**16
+            if gap:
+                self._missed += gap
+                self._expected = packet.sequence
+                self._parts = []
+            self._may_have_restarted = False
+            self._damaged = 0 if packet.part == len(self._parts) else 1
             self._parts = [] if self._damaged else [*self._parts, packet.data]
             if self._parts and not packet.more:
                 whole.append(Packet(packet.sequence, b"".join(self._parts)))
-                self._expected, self._parts = self._expected + 1, []
+                self._expected += 1
+                self._parts = []
         return whole

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._arrays import ByteArray, RealArray
 from ...channels.tracking import Report, channel_change_db
-from ...phy.coding.codes import BY_PLACE
+from ...phy.coding.codes import CODES
 from ...phy.header import Header
 from ...phy.waveform import Head, Payload
 from ...planning.csi import Csi, Feedback, Outcome
@@ -19,14 +19,22 @@ from ..arq.selective_repeat import ReliableInbox
 from .delivery import Delivery
 
 _COUNTERS = (
-    "frames", "frames_missed", "bad_headers", "frames_served", "bits", "errors", "packets", "packet_errors",
-    "overflows", "good_bits",
-)  # fmt: skip
+    "frames",
+    "frames_missed",
+    "bad_headers",
+    "frames_served",
+    "bits",
+    "errors",
+    "packets",
+    "packet_errors",
+    "overflows",
+    "good_bits",
+)
 
 
 @functools.cache
-def _pattern_on_air(place: int, payload_bytes: int) -> ByteArray:
-    code = BY_PLACE[place]
+def _pattern_on_air(name: str, payload_bytes: int) -> ByteArray:
+    code = CODES[name]
     return np.frombuffer(code.encode(packets.pattern(code.capacity(payload_bytes)), payload_bytes), np.uint8)
 
 
@@ -34,18 +42,21 @@ class Listener:
     """Turns what a waveform's receiver yields into reports, packets, counts and measurements in physical units."""
 
     def __init__(self, user: int, sample_rate: float) -> None:
-        self._user, self._rate = user, sample_rate
+        self._user = user
+        self._rate = sample_rate
         self.counts = dict.fromkeys(_COUNTERS, 0)
         self._measured: dict[str, Any] = {}
         self._header: Header | None = None
-        self._delivery, self.inbox = Delivery(), ReliableInbox(random.Random())
+        self._delivery = Delivery()
+        self.inbox = ReliableInbox(random.Random())
         self._soundings: deque[Report] = deque(maxlen=2)
         self._stream_outcomes: list[tuple[float, int]] = []  # the share of packets that failed, and their bytes
         self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
 
     def on_head(self, head: Head) -> Feedback:
         """Note a frame, and return the report for the transmitter."""
-        last, fields = self._header, head.fields
+        last = self._header
+        fields = head.fields
         self._header = fields
         step = (fields.sequence - last.sequence) % 2**32 if last else 1
         if not 0 < step < 2**31:
@@ -55,7 +66,8 @@ class Listener:
         else:
             self.counts["frames_missed"] += step - 1
         self.counts["frames"] += 1
-        power, band = np.vdot(head.channel, head.channel).real / head.channel.size, head.band
+        power = np.vdot(head.channel, head.channel).real / head.channel.size
+        band = head.band
         frequency = head.frequency if self._payload_frequency is None else self._payload_frequency
         self._payload_frequency = None
         self._measured = {
@@ -77,13 +89,14 @@ class Listener:
             estimate_error=np.array([head.estimate_error]),
             sequence=np.array([fields.sequence]),
             epoch=fields.epoch,
-            fft_size=band and band.fft_size,
+            fft_size=band.fft_size if band else None,
         )
         return Feedback(csi, self._take_outcome(last))
 
     def _take_outcome(self, frame: Header | None) -> Outcome | None:
         """Return how this user's streams fared in the frame before, if any of them held packets."""
-        streams, self._stream_outcomes = self._stream_outcomes, []
+        streams = self._stream_outcomes
+        self._stream_outcomes = []
         if not (frame and streams):
             return None
         failed = sum(share for share, _ in streams) / len(streams)
@@ -98,30 +111,33 @@ class Listener:
         """Note this user's part of the latest frame, and return the packets to deliver."""
         fields = self._header
         assert fields is not None
-        self.counts["frames_served"] += payload.slot == fields.users.index(self._user)
+        stream = fields.streams[payload.slot]
+        if stream.axis == 0:
+            self.counts["frames_served"] += 1
         self._payload_frequency = payload.frequency
-        place = fields.codes[payload.slot] if fields.codes else 0
-        data = BY_PLACE[place].decode(payload.soft)
+        data = CODES[stream.code].decode(payload.llrs)
         if fields.test_pattern:
-            self._check_pattern(place, payload.soft, data)
+            self._check_pattern(stream.code, payload.llrs, data)
             return []
         if fields.acknowledged:
             found = packets.extract(data, True, self.inbox.session)
             whole = self.inbox.take(found)
             found = found if self.inbox.session else []  # before it joins, every piece fails
         else:
-            found = packets.extract(data, pieces := fields.codes is not None)
-            whole = self._delivery.take(found, pieces)
-        self._note_outcome(len(whole), found.count(None), len(found), max((p.size for p in found if p), default=0))
+            found = packets.extract(data, fields.in_pieces)
+            whole = self._delivery.take(found, fields.in_pieces)
+        longest = max((packet.size for packet in found if packet), default=0)
+        self._note_outcome(len(whole), found.count(None), len(found), longest)
         self.counts["good_bits"] += 8 * sum(len(packet.data) for packet in whole)
         return whole
 
-    def _check_pattern(self, place: int, soft: RealArray, data: bytes) -> None:
+    def _check_pattern(self, code: str, llrs: RealArray, data: bytes) -> None:
         """Count the bits that are wrong before decoding, and the packets that are wrong after it."""
-        wrong = np.packbits(soft > 0) ^ _pattern_on_air(place, len(soft) // 8)
-        self.counts["bits"] += len(soft)
+        wrong = np.packbits(llrs > 0) ^ _pattern_on_air(code, len(llrs) // 8)
+        self.counts["bits"] += len(llrs)
         self.counts["errors"] += int.from_bytes(wrong.tobytes(), "big").bit_count()
-        sent, (count, length) = packets.pattern(len(data)), packets.pattern_shape(len(data))
+        sent = packets.pattern(len(data))
+        count, length = packets.pattern_shape(len(data))
         size = length + packets.OVERHEAD
         good = sum(data[start : start + size] == sent[start : start + size] for start in range(0, count * size, size))
         self.counts["good_bits"] += 8 * good * length

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...channels.band import subcarriers_of
-from ...phy.header import MAX_USER
+from ...phy import header, mapping
 from ...phy.waveform import Assembler, Waveform
 from ...planning.air_times import AirTimes
 from ...planning.plan import Plan
@@ -15,7 +15,8 @@ _NEGLIGIBLE = 0.005  # of the noise
 def _check_band(subcarriers: int, fft_size: int | None) -> None:
     if fft_size is None:
         raise ValueError('the plan is for a band of subcarriers, but the frame has one carrier. Set waveform="ofdm".')
-    if subcarriers != (carried := len(subcarriers_of(fft_size).data)):
+    carried = len(subcarriers_of(fft_size).data)
+    if subcarriers != carried:
         raise ValueError(
             f"the plan is for {subcarriers} subcarriers, but a frame with {fft_size} has data on {carried}."
         )
@@ -27,29 +28,35 @@ class PlanOnAir:
     Attributes:
         plan: With its prediction corrected for any back-off and clipping.
         clipping_rate: The expected share of samples that are cut, on a waveform that cuts any.
-        tap_offsets: Radians from each user's ML tap.
+        tap_offsets: Radians from each stream's ML tap.
+        version: The lowest version of the header that can state it.
     """
 
     def __init__(self, plan: Plan, waveform: Waveform, assembler: Assembler) -> None:
-        self.plan = plan = plan.fitted(waveform.antennas, MAX_USER + 1)
-        self.tap_offsets: tuple[float, ...] = ()
+        plan = plan.fitted(waveform.antennas, header.MAX_USER + 1)
+        count = len(plan.streams)
+        self.plan = plan
+        self.version = header.lowest_version(plan.streams, in_pieces=plan.names_codes)
+        self.tap_offsets: tuple[float, ...] = (0.0,) * count
         self.clipping_rate: float | None = None
         if plan.U.ndim == 3:
             _check_band(len(plan.U), waveform.fft_size)
-        if len(plan.users) > waveform.slots:
-            raise ValueError(
-                f"a frame carries {waveform.slots} streams, but the plan has {len(plan.users)}. Select fewer."
-            )
-        if not len(plan.users):
+        trial = header.Header(0, 0, plan.plan_id, plan.streams, self.tap_offsets, False, self.version)
+        header.pack(trial, waveform.slots, waveform.payload_bytes)  # so that no frame finds out, with packets taken
+        if not count:
             return
         if plan.H is None or plan.noise is None:
             raise ValueError("a plan needs H on air, since each tap is sent as an offset from the user's ML tap.")
-        offsets = np.angle(plan.taps / ml_taps(plan.H, plan.U)) if plan.U.ndim == 2 else np.zeros(len(plan.users))
-        self.tap_offsets = tuple(offsets.tolist())
-        scale, distortion = assembler.back_off(plan.U), np.zeros(len(plan.users))
-        if clipping := assembler.clipping(plan.U):
+        if plan.U.ndim == 2:
+            self.tap_offsets = tuple(np.angle(plan.taps / ml_taps(plan.H, plan.U)).tolist())
+        beams = mapping.layered(plan.U, trial.bits)
+        scale = assembler.back_off(beams)
+        clipping = assembler.clipping(beams)
+        distortion = np.zeros(count)
+        if clipping:
+            self.clipping_rate = clipping.rate
             heard = np.square(np.abs(plan.H)).reshape(-1, *plan.H.shape[-2:]).mean(axis=0)
-            self.clipping_rate, distortion = clipping.rate, heard @ clipping.distortion
+            distortion = heard @ clipping.distortion
         if scale < 1 or np.any(distortion > _NEGLIGIBLE * plan.noise):
             self.plan = plan.predicted(scale, distortion)
 

@@ -20,7 +20,8 @@ class Outbox:
 
     def __init__(self, piece_size: int) -> None:
         self.queue: deque[Packet] = deque()
-        self._size, self._sent = piece_size, 0
+        self._size = piece_size
+        self._sent = 0
         self._rest: deque[Packet] = deque()  # of the packet that is going out
 
     def has_something_to_send(self) -> bool:
@@ -28,7 +29,8 @@ class Outbox:
 
     def payload(self, size: int, frame: int, pieces: bool) -> bytes:
         """Take one frame's worth."""
-        taken, room = [], size
+        taken = []
+        room = size
         while self.has_something_to_send():
             if not self._rest:
                 packet = self.queue[0]._replace(sequence=self._sent)
@@ -45,7 +47,8 @@ class Outbox:
         return fill(taken, size)
 
     def counts(self) -> dict[str, int]:
-        return {"queued": len(self.queue) + bool(self._rest), "sent": self._sent - bool(self._rest)}
+        unfinished = 1 if self._rest else 0
+        return {"queued": len(self.queue) + unfinished, "sent": self._sent - unfinished}
 
 
 class PacketQueues:
@@ -56,10 +59,13 @@ class PacketQueues:
     """
 
     def __init__(self, capacity: int, payload_bytes: int, retransmit: bool, seed: int | None = None) -> None:
-        self._capacity, self._piece_size, self.retransmit = capacity, piece_bytes(payload_bytes), retransmit
+        self._capacity = capacity
+        self._piece_size = piece_bytes(payload_bytes)
+        self.retransmit = retransmit
         self.largest_packet = MOST_PIECES * self._piece_size if retransmit else payload_bytes - OVERHEAD
         self._outboxes: dict[int, Outbox | ReliableOutbox] = {}
-        self._random, self._lock = random.Random(seed), threading.Lock()
+        self._random = random.Random(seed)
+        self._lock = threading.Lock()
 
     def _outbox(self, user: int) -> Outbox | ReliableOutbox:
         if user not in self._outboxes:
@@ -71,7 +77,8 @@ class PacketQueues:
         """Queue a packet, or a record of a byte stream. Return False if the user's queue is full."""
         if stream and not self.retransmit:
             raise ValueError("a byte stream needs retransmission, so turn on the transmitter's retransmit.")
-        packet = Packet(0, data, STREAM_INDEX * stream)
+        packet = Packet(0, data, STREAM_INDEX if stream else 0)
+        capacity = max(self._capacity, _STREAM_ROOM) if stream else self._capacity
         with self._lock:
             queue = self._outbox(user).queue
             if stream and queue and queue[-1] == packet:  # a stream repeats its call while nobody answers
@@ -80,7 +87,8 @@ class PacketQueues:
                 others = [waiting for waiting in queue if waiting.part != STREAM_INDEX]
                 queue.clear()
                 queue.extend(others)
-            if has_room := len(queue) < max(self._capacity, _STREAM_ROOM * stream):
+            has_room = len(queue) < capacity
+            if has_room:
                 queue.append(packet)
             return has_room
 
@@ -92,7 +100,8 @@ class PacketQueues:
     def acknowledge(self, user: int, frame: int, acknowledgement: Acknowledgement) -> None:
         """Take what a user had received before a frame. Raise a ValueError if that cannot be."""
         with self._lock:
-            if isinstance(outbox := self._outbox(user), ReliableOutbox):
+            outbox = self._outbox(user)
+            if isinstance(outbox, ReliableOutbox):
                 outbox.acknowledge(frame, acknowledgement)
 
     def waiting(self) -> list[int]:

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import ComplexArray
-from ...phy.coding.codes import BY_PLACE, CODES
-from ...phy.header import Header
+from ..._arrays import ComplexArray, IntArray
+from ...phy.coding.codes import CODES
+from ...phy.header import Header, lowest_version
 from ...phy.waveform import DEFAULT_PEAK, Waveform
 from ...planning.air_times import AirTimes
 from ...planning.plan import Plan
+from ...streams import Stream
 from .. import packets
 from ..arq.selective_repeat import Acknowledgement
 from .epochs import Epochs
@@ -26,6 +27,11 @@ class Frame(NamedTuple):
     samples: ComplexArray  # (antennas, samples)
     time: int  # on the radio's clock, in samples
     status: dict[str, Any]
+
+
+def _code_places(plan: Plan) -> IntArray:
+    """Return the streams' codes as messages name them."""
+    return np.array([list(CODES).index(stream.code) for stream in plan.streams], np.int64)
 
 
 class Sender:
@@ -51,19 +57,27 @@ class Sender:
         retransmit: bool = False,
         seed: int | None = None,
     ) -> None:
-        self._waveform, self._assembler = waveform, waveform.assembler(peak)
+        self._waveform = waveform
+        self._assembler = waveform.assembler(peak)
         self.level = self._assembler.level
         self.queues = PacketQueues(queue_packets, waveform.payload_bytes, retransmit)
-        self._version_2 = retransmit  # or from the first plan with codes or QPSK on, since a packet may be half sent
-        self.test_pattern, self.max_delay = False, 1.0
+        self._version = lowest_version((), in_pieces=retransmit)  # it never falls, since a packet may be half sent
+        self.test_pattern = False
+        self.max_delay = 1.0
         period = waveform.samples + waveform.grid * math.ceil((gap or 0) * sample_rate / waveform.grid)
-        self._rate, self._timed, self._frame_seconds = sample_rate, gap is not None, period / sample_rate
+        self._rate = sample_rate
+        self._timed = gap is not None
+        self._frame_seconds = period / sample_rate
         self.timetable = Timetable(period, waveform.grid, sample_rate, self._timed)
         self.timetable.begin(start_time * sample_rate)
-        self._epochs, self._retuned, self.sequence = Epochs(seed), False, 0
+        self._epochs = Epochs(seed)
+        self._retuned = False
+        self.sequence = 0
         self._held: PlanOnAir | None = None
         self._coming: deque[PlanOnAir] = deque(maxlen=16)
-        self._air_times, self._expired, self._plans_late = AirTimes(), 0, 0
+        self._air_times = AirTimes()
+        self._expired = 0
+        self._plans_late = 0
 
     def retune(self) -> None:
         """Begin a new epoch with the next frame. Any thread may call it."""
@@ -106,35 +120,43 @@ class Sender:
         time = self.timetable.next_frame(None if now is None else now * self._rate)
         self._air_times.note(self.sequence, time / self._rate, self._frame_seconds)
         if self._retuned or (self.sequence and not self.sequence % 2**32):  # numbers compare only within an epoch
-            self._retuned, self._held = False, None
+            self._retuned = False
+            self._held = None
             self._coming.clear()
             self._epochs.renew()
         self._take_up_plans(time / self._rate)
         age = self._held.age(self.sequence, self._air_times) if self._held else None
         if age is not None and age > self.max_delay:
-            self._held, age, self._expired = None, None, self._expired + 1
-        held, pattern = self._held, self.test_pattern
+            self._held = None
+            self._expired += 1
+            age = None
+        held = self._held
         plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
-        users, offsets = tuple(plan.users.tolist()), held.tap_offsets if held else ()
-        self._version_2 |= plan.names_codes or len(set(users)) < len(users)
-        codes = tuple(list(CODES).index(stream.code) for stream in plan.streams)
+        if held:
+            self._version = max(self._version, held.version)
         fields = Header(
-            self._epochs.current, self.sequence % 2**32, plan.plan_id, users, offsets, pattern,
-            codes if self._version_2 else None, self.queues.retransmit,
-        )  # fmt: skip
-        payloads = [self._payload(user, code, pattern) for user, code in zip(users, codes)]
+            epoch=self._epochs.current,
+            sequence=self.sequence % 2**32,
+            plan_id=plan.plan_id,
+            streams=plan.streams,
+            tap_offsets=held.tap_offsets if held else (),
+            test_pattern=self.test_pattern,
+            version=self._version,
+            acknowledged=self.queues.retransmit,
+        )
+        payloads = [self._payload(stream, fields) for stream in plan.streams]
         samples = self._assembler.assemble(fields, plan.U, payloads)
         status = {
             "epoch": fields.epoch,
             "sequence": fields.sequence,
             "frame_seconds": self._frame_seconds,
-            "waiting": None if pattern else np.array(self.queues.waiting(), np.int64),
+            "waiting": None if fields.test_pattern else np.array(self.queues.waiting(), np.int64),
             "plan_id": plan.plan_id if held else None,
             "users": plan.users,
             "error_probability": plan.error_probability,
             "packet_error_rate": plan.packet_error_rate,
-            "codes": np.array(codes, np.int64) if plan.names_codes else None,
-            "clipping_rate": held and held.clipping_rate,
+            "codes": _code_places(plan) if plan.names_codes else None,
+            "clipping_rate": held.clipping_rate if held else None,
             "delay": age,
             "air_time": time / self._rate,
             "lead": None if now is None else self.timetable.lead / self._rate,
@@ -151,13 +173,19 @@ class Sender:
         for index, coming in reversed(list(enumerate(self._coming))):
             meant_for = air_time if coming.plan.air_time is None else coming.plan.air_time
             if meant_for < air_time + self._frame_seconds or not self.timetable.paced:
-                self._held, self._plans_late = coming, self._plans_late + (meant_for < air_time)
+                self._held = coming
+                if meant_for < air_time:
+                    self._plans_late += 1
                 for _ in range(index + 1):
                     self._coming.popleft()
                 return
 
-    def _payload(self, user: int, place: int, pattern: bool) -> bytes:
-        payload_bytes, code = self._waveform.payload_bytes, BY_PLACE[place]
+    def _payload(self, stream: Stream, fields: Header) -> bytes:
+        payload_bytes = stream.bits * self._waveform.payload_bytes
+        code = CODES[stream.code]
         size = code.capacity(payload_bytes)
-        data = packets.pattern(size) if pattern else self.queues.payload(user, size, self.sequence, self._version_2)
+        if fields.test_pattern:
+            data = packets.pattern(size)
+        else:
+            data = self.queues.payload(stream.user, size, self.sequence, fields.in_pieces)
         return code.encode(data, payload_bytes)

@@ -2,11 +2,14 @@
 
 import math
 
-_FIRST_LEAD, _LEAST_LEAD, _MOST_LEAD = 0.01, 0.004, 0.25  # seconds
-_GROWTH, _SHRINKAGE = 2.0, 0.998  # for an incident, and for a frame: in balance, 0.3% of frames are late
+_FIRST_LEAD = 0.01  # seconds, as are the next two
+_LEAST_LEAD = 0.004
+_MOST_LEAD = 0.25
+_GROWTH = 2.0  # for an incident
+_SHRINKAGE = 0.998  # for a frame: in balance, 0.3% of frames are late
 _NUDGE = 1.25  # for a frame that is put off, which costs air time but no data
 _BLIND_LEAD = 0.1  # seconds: all that is known of the radio's time then comes from reports, which can be that late
-_PATIENCE = 8  # bursts already in the buffers, whose late reports say nothing about a new anchor
+_IN_FLIGHT = 8  # bursts already in the buffers, whose late reports say nothing about a new anchor
 
 
 class Timetable:
@@ -23,8 +26,13 @@ class Timetable:
     """
 
     def __init__(self, period: int, grid: int, sample_rate: float, timed: bool) -> None:
-        self._period, self._grid, self._rate, self._timed = period, grid, sample_rate, timed
-        self.lead, self.late, self.put_off = _FIRST_LEAD * sample_rate, 0, 0
+        self._period = period
+        self._grid = grid
+        self._rate = sample_rate
+        self._timed = timed
+        self.lead = _FIRST_LEAD * sample_rate
+        self.late = 0
+        self.put_off = 0
         self._next = self._since_jump = 0
         self.paced = False
         self._counted_until = self._grown_for = -math.inf  # reports of earlier times are of known incidents
@@ -32,12 +40,15 @@ class Timetable:
 
     def begin(self, time: float) -> None:
         """Send the next frame no earlier than `time`."""
-        self._next, self._since_jump = self._grid * math.ceil(max(time, self._next) / self._grid), 0
+        self._next = self._grid * math.ceil(max(time, self._next) / self._grid)
+        self._since_jump = 0
 
     def restart(self, now: float) -> None:
         """Send the next frame as soon as may be, since the radio's clock has been set to `now`."""
-        self._next, self._counted_until, self._grown_for = 0, -math.inf, -math.inf
-        self.begin(now + self.lead * self._timed)
+        self._next = 0
+        self._counted_until = -math.inf
+        self._grown_for = -math.inf
+        self.begin(now + self.lead if self._timed else now)
 
     def wait(self, now: float) -> float:
         """Return the samples that are still to pass before the next frame is to be assembled."""
@@ -47,9 +58,11 @@ class Timetable:
         """Return the next frame's time. One that the radio's time has overtaken is put off, not sent late."""
         self.paced = now is not None
         if now is not None:
-            if self._next < now + self._timed * min(self.lead, _FIRST_LEAD * self._rate) / 2:
-                self.lead, self.put_off = min(self.lead * _NUDGE, _MOST_LEAD * self._rate), self.put_off + 1
-                self.begin(now + self._timed * self.lead)
+            margin = min(self.lead, _FIRST_LEAD * self._rate) / 2 if self._timed else 0
+            if self._next < now + margin:
+                self.lead = min(self.lead * _NUDGE, _MOST_LEAD * self._rate)
+                self.put_off += 1
+                self.begin(now + self.lead if self._timed else now)
             self.lead = max(self.lead * _SHRINKAGE, _LEAST_LEAD * self._rate)
         self._next += self._period
         self._since_jump += 1
@@ -59,15 +72,17 @@ class Timetable:
         """Note a report of a late packet. `now` is the radio's time, if the report gave one."""
         now = self._credible(now)
         if now is None and self._counted_frame != self._next:
-            self.late, self._counted_frame = self.late + 1, self._next
+            self.late += 1
+            self._counted_frame = self._next
         elif now is not None and now >= self._counted_until:
-            self.late, self._counted_until = self.late + 1, now + 0.95 * self._period
+            self.late += 1
+            self._counted_until = now + 0.95 * self._period
         blind_lead = _BLIND_LEAD * self._rate
         if self.paced:
             self._grow(now)
         elif now is not None and self._next < now + blind_lead / 2:
             self.begin(now + blind_lead)
-        elif self._since_jump > _PATIENCE:
+        elif self._since_jump > _IN_FLIGHT:
             self.begin(self._next + blind_lead)
 
     def on_underflow(self, now: float | None) -> None:
@@ -81,6 +96,6 @@ class Timetable:
 
     def _grow(self, now: float | None) -> None:
         """Lengthen the lead, unless the report may be of a frame from before it last grew."""
-        if (self._next - _PATIENCE * self._period if now is None else now) >= self._grown_for:
+        if (self._next - _IN_FLIGHT * self._period if now is None else now) >= self._grown_for:
             self.lead = min(self.lead * _GROWTH, _MOST_LEAD * self._rate)
             self._grown_for = max(self._next, now or 0) + self._period

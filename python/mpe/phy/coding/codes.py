@@ -21,8 +21,8 @@ class Code(Protocol):
     def encode(self, data: bytes, payload_bytes: int) -> bytes:
         """Return the payload for exactly `capacity` bytes."""
 
-    def decode(self, soft: RealArray) -> bytes:
-        """Return the most likely data, given a value for each bit of the payload: above 0 means 1."""
+    def decode(self, llrs: RealArray) -> bytes:
+        """Return the most likely data, given the LLR of each bit of the payload: above 0 means 1."""
 
     def across_band(self, ber: RealArray) -> RealArray:
         """Return the one uncoded error rate that is as harmful as the subcarriers' own, which lie on the last axis."""
@@ -42,8 +42,8 @@ class Uncoded:
     def encode(self, data: bytes, payload_bytes: int) -> bytes:
         return data
 
-    def decode(self, soft: RealArray) -> bytes:
-        return np.packbits(soft > 0).tobytes()
+    def decode(self, llrs: RealArray) -> bytes:
+        return np.packbits(llrs > 0).tobytes()
 
     def across_band(self, ber: RealArray) -> RealArray:
         return ber.mean(axis=-1)
@@ -57,7 +57,7 @@ CODES: dict[str, Code] = {
     "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8)),
     "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28)),
 }
-BY_PLACE = tuple(CODES.values())  # headers and plans name a code by its place
+BY_PLACE = tuple(CODES.values())  # messages name a code by its place
 
 
 def warm_up() -> None:

@@ -27,12 +27,15 @@ def _sources(kept: tuple[int, ...], payload_bytes: int) -> IntArray:
 
 @compiled
 def _encode(bits: ByteArray, sources: IntArray) -> ByteArray:
-    outputs, sent, register = np.empty(2 * len(bits), np.uint8), np.empty(len(sources), np.uint8), 0
+    outputs = np.empty(2 * len(bits), np.uint8)
+    sent = np.empty(len(sources), np.uint8)
+    register = 0
     for bit in bits[-MEMORY:]:
         register = (register >> 1) | (bit << MEMORY)
     for n in range(len(bits)):
         register = (register >> 1) | (bits[n] << MEMORY)
-        outputs[2 * n], outputs[2 * n + 1] = OUTPUTS[register, 0], OUTPUTS[register, 1]
+        outputs[2 * n] = OUTPUTS[register, 0]
+        outputs[2 * n + 1] = OUTPUTS[register, 1]
     for n in range(len(sources)):
         sent[n] = outputs[sources[n]]
     return sent
@@ -46,14 +49,16 @@ class Punctured:
     """
 
     def __init__(self, kept: tuple[int, ...], fit: tuple[float, float, float]) -> None:
-        self._kept, self._fit = kept, fit
+        self._kept = kept
+        self._fit = fit
         self.rate = len(kept) / 2 / sum(kept)
 
     def capacity(self, payload_bytes: int) -> int:
         return int(self.rate * payload_bytes)
 
     def encode(self, data: bytes, payload_bytes: int) -> bytes:
-        sources, capacity = _sources(self._kept, payload_bytes), self.capacity(payload_bytes)
+        sources = _sources(self._kept, payload_bytes)
+        capacity = self.capacity(payload_bytes)
         if len(data) != capacity:
             raise ValueError(
                 f"A payload of {payload_bytes} bytes at rate {self.rate:g} holds exactly {capacity} bytes of data, "
@@ -61,13 +66,15 @@ class Punctured:
             )
         return np.packbits(_encode(np.unpackbits(np.frombuffer(data, np.uint8)), sources)).tobytes()
 
-    def decode(self, soft: RealArray) -> bytes:
-        if np.ndim(soft) != 1 or len(soft) % 8:
-            raise ValueError(f"soft must have one value for each bit of a payload, but its shape is {np.shape(soft)}.")
-        sources, edge = _sources(self._kept, len(soft) // 8), 2 * _WRAP
-        levels = np.zeros(16 * self.capacity(len(soft) // 8) + 2 * edge, np.int16)
-        quantise(np.ascontiguousarray(soft, np.float32), sources, levels[edge:-edge])
-        levels[:edge], levels[-edge:] = levels[-2 * edge : -edge], levels[edge : 2 * edge]
+    def decode(self, llrs: RealArray) -> bytes:
+        if np.ndim(llrs) != 1 or len(llrs) % 8:
+            raise ValueError(f"llrs must have one value for each bit of a payload, but its shape is {np.shape(llrs)}.")
+        sources = _sources(self._kept, len(llrs) // 8)
+        edge = 2 * _WRAP
+        levels = np.zeros(16 * self.capacity(len(llrs) // 8) + 2 * edge, np.int16)
+        quantise(np.ascontiguousarray(llrs, np.float32), sources, levels[edge:-edge])
+        levels[:edge] = levels[-2 * edge : -edge]
+        levels[-edge:] = levels[edge : 2 * edge]
         return np.packbits(best_path(levels, terminated=False)[_WRAP:-_WRAP]).tobytes()
 
     def across_band(self, ber: RealArray) -> RealArray:

@@ -27,14 +27,17 @@ def quantise(soft: RealArray, places: IntArray, levels: IntArray) -> None:
 
     A power of two brings the median size to between 32 and 64, so neither the scale nor outliers matter.
     """
-    words, octaves = soft.view(np.uint32), np.zeros(256, np.int64)
+    words = soft.view(np.uint32)
+    octaves = np.zeros(256, np.int64)
     for n in range(len(soft)):
         octaves[(words[n] >> 23) & 255] += abs(soft[n]) > 0
-    median, rest = 0, octaves.sum() / 2 - octaves[0]
+    median = 0
+    rest = octaves.sum() / 2 - octaves[0]
     while rest > 0:
         median += 1
         rest -= octaves[median]
-    scale, rounded = 2.0 ** (127 + 5 - median), np.empty(len(soft), np.int16)
+    scale = 2.0 ** (127 + 5 - median)
+    rounded = np.empty(len(soft), np.int16)
     for n in range(len(soft)):
         size = np.int32(np.ceil(min(abs(soft[n]) * scale, _LARGEST))) if abs(soft[n]) > 0 else np.int32(0)
         rounded[n] = size if soft[n] > 0 else -size
@@ -49,19 +52,29 @@ def _add_compare_select(levels: IntArray, first: IntArray) -> tuple[IntArray, By
     Every sum is cut back to 16 bits, or Numba would widen it to 64 and a vector would hold a quarter as many.
     """
     steps = len(levels) // 2
-    scores, updated, oldest = np.empty(STATES, np.int16), np.empty(STATES, np.int16), np.empty(STATES * steps, np.uint8)
+    scores = np.empty(STATES, np.int16)
+    updated = np.empty(STATES, np.int16)
+    oldest = np.empty(STATES * steps, np.uint8)
     for state in range(STATES):
         scores[state] = first[state]
     for n in range(steps):
-        a, b, base, row = levels[2 * n], levels[2 * n + 1], scores[0], np.uint64(STATES * n)
+        a = levels[2 * n]
+        b = levels[2 * n + 1]
+        base = scores[0]
+        row = np.uint64(STATES * n)
         for s in range(_HALF):
             # Both generators tap the newest and the oldest bit, so a butterfly has one branch metric.
             metric = np.int16(a * _SIGNS[0, s] + b * _SIGNS[1, s])
-            low, high = np.int16(scores[s] - base), np.int16(scores[s + _HALF] - base)
-            low0, high0 = np.int16(low + metric), np.int16(high - metric)
-            low1, high1 = np.int16(low - metric), np.int16(high + metric)
-            updated[2 * s], updated[2 * s + 1] = max(low0, high0), max(low1, high1)
-            oldest[row + np.uint64(2 * s)], oldest[row + np.uint64(2 * s + 1)] = high0 > low0, high1 > low1
+            low = np.int16(scores[s] - base)
+            high = np.int16(scores[s + _HALF] - base)
+            low0 = np.int16(low + metric)
+            high0 = np.int16(high - metric)
+            low1 = np.int16(low - metric)
+            high1 = np.int16(high + metric)
+            updated[2 * s] = max(low0, high0)
+            updated[2 * s + 1] = max(low1, high1)
+            oldest[row + np.uint64(2 * s)] = high0 > low0
+            oldest[row + np.uint64(2 * s + 1)] = high1 > low1
         for state in range(len(first)):  # a constant here is unrolled, and swapping the two defeats vectorising
             scores[state] = updated[state]
     return scores, oldest

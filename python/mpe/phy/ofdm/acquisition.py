@@ -18,7 +18,8 @@ _REPEAT = STEP * PERIOD
 _REACH = round(LARGEST_CARRIER_OFFSET * _REPEAT)  # aliases on each side
 _LEAST_LIKENESS = 0.35  # of neighbouring subcarriers. Noise gives 0.14 rms on one antenna and 64 subcarriers.
 _CLEAR_PREAMBLE = 0.5
-_TIMING_DOUBT, _DOUBT = 10, 1e-4  # of a weak preamble's place in samples, and its carrier offset in cycles a sample
+_TIMING_ERROR = 10  # samples, of a weak preamble's place
+_CFO_ERROR = 1e-4  # cycles a sample, of its carrier offset
 
 
 def is_clear_preamble(samples: ComplexArray, position: int, dc: complex) -> bool:
@@ -50,13 +51,15 @@ class Acquirer:
 
         The beams take turns, so a drift of 1/M of a cycle a symbol looks like a delay of 1/M of the FFT.
         """
-        size, M = self._layout.fft_size, self._layout.antennas
-        delay_doubt, drift_doubt = _TIMING_DOUBT + self._layout.prefix / 8, math.tau * self._layout.period * _DOUBT
+        size = self._layout.fft_size
+        M = self._layout.antennas
+        delay_error = _TIMING_ERROR + self._layout.prefix / 8
+        drift_error = math.tau * self._layout.period * _CFO_ERROR
         pairs = (
             (math.remainder(later - k * size / M, size) if k else later, drift + math.tau * k / M)
             for k in (0, -1, 1, -2, 2)
         )
-        return min(pairs, key=lambda pair: math.hypot(pair[0] / delay_doubt, pair[1] / drift_doubt))
+        return min(pairs, key=lambda pair: math.hypot(pair[0] / delay_error, pair[1] / drift_error))
 
     def _match(self, samples: ComplexArray, timing: Timing) -> _Match:
         layout = self._layout

@@ -2,34 +2,46 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from ..._arrays import ByteArray, ComplexArray, IntArray, RealArray
 from ..._jit import in_place
-from .. import header
+from .. import header, mapping
 from ..coding import convolutional
+from ..payloads import payload_layers
 from ..waveform import FULL_SCALE
-from .frame import PREAMBLE_SAMPLES, OfdmFormat
+from .frame import PREAMBLE_SAMPLES, PRECODED_PILOTS, OfdmFormat
 from .peaks import Peaks
 
 _LIMIT = np.float32(FULL_SCALE)
-_GROUP = 4  # streams to a look-up table
+_GROUP = 4  # layers to a look-up table
 _SIGNS = 2.0 * ((np.arange(1 << _GROUP) >> np.arange(_GROUP)[:, None]) & 1) - 1
 _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view(np.uint64)  # a byte's bits, each in a byte of its own
 
 
-def _groups(streams: int) -> int:
-    """Return how many tables these streams take: an even number."""
-    return 2 * -(-streams // (2 * _GROUP))
+class _Tables(NamedTuple):
+    """What each group of layers sends for each pattern of its bits, as (antennas, groups, data, patterns)."""
+
+    key: tuple[bytes, list[int]]
+    pilots: ComplexArray  # which are BPSK on every stream
+    payload: ComplexArray
+
+
+def _groups(layers: int) -> int:
+    """Return how many tables these layers take: an even number."""
+    return 2 * math.ceil(layers / (2 * _GROUP))
 
 
 @in_place
 def _index(data: ByteArray, indices: np.ndarray) -> None:
-    """Put the bits of (streams, bytes) side by side: a byte of (groups, bytes) uint64 for each cell of a group."""
+    """Put the bits of (layers, bytes) side by side: a byte of (groups, bytes) uint64 for each cell of a group."""
     for k in range(len(data)):
-        row, shift, kept = indices[k // _GROUP], np.uint64(k % _GROUP), np.uint64(k % _GROUP > 0)
+        row = indices[k // _GROUP]
+        shift = np.uint64(k % _GROUP)
+        kept = np.uint64(k % _GROUP > 0)
         for n in range(data.shape[1]):
             row[n] = row[n] * kept | _SPREAD[data[k, n]] << shift
 
@@ -54,7 +66,8 @@ def _precode(
         for n in range(len(pilots)):
             row[pilots[n]] = known[t, n]
         for group in range(0, len(tables), 2):  # in pairs, which halves the stores
-            first, second = indices[group, t * len(data) :], indices[group + 1, t * len(data) :]
+            first = indices[group, t * len(data) :]
+            second = indices[group + 1, t * len(data) :]
             for n in range(len(data)):
                 row[data[n]] += tables[group, n, first[n]] + tables[group + 1, n, second[n]]
 
@@ -64,7 +77,8 @@ def _with_prefixes(symbols: RealArray, prefix: int, out: RealArray) -> None:
     """Write each row of interleaved I and Q after a copy of its last `prefix` values."""
     size = symbols.shape[1]
     for t in range(len(symbols)):
-        source, target = symbols[t], out[t * (size + prefix) :]
+        source = symbols[t]
+        target = out[t * (size + prefix) :]
         for n in range(np.uint64(prefix)):
             target[n] = source[n + np.uint64(size - prefix)]
         for n in range(np.uint64(size)):
@@ -75,10 +89,13 @@ def _with_prefixes(symbols: RealArray, prefix: int, out: RealArray) -> None:
 def _clip(samples: ComplexArray) -> None:
     """Cut each sample's modulus to full scale. Few need it, so each stretch is first searched as a vector."""
     for first in range(0, len(samples), 256):
-        stretch, beyond = samples[first : first + 256], False
+        stretch = samples[first : first + 256]
+        beyond = False
         for n in range(len(stretch)):
             beyond |= stretch[n].real * stretch[n].real + stretch[n].imag * stretch[n].imag > _LIMIT * _LIMIT
-        for n in range(len(stretch) if beyond else 0):
+        if not beyond:
+            continue
+        for n in range(len(stretch)):
             power = stretch[n].real * stretch[n].real + stretch[n].imag * stretch[n].imag
             if power > _LIMIT * _LIMIT:
                 stretch[n] *= _LIMIT / np.sqrt(power)
@@ -90,7 +107,8 @@ class OfdmAssembler(Peaks):
     def __init__(self, layout: OfdmFormat, peak: float) -> None:
         super().__init__(layout, peak)
         bins = (layout.used % layout.fft_size).astype(np.uint32)
-        self._bins, self._pilot_bins = bins[layout.data], bins[layout.pilots]
+        self._bins = bins[layout.data]
+        self._pilot_bins = bins[layout.pilots]
         self._preamble = (self.level * layout.preamble).astype(np.complex64)
         self._scale = self.level / math.sqrt(layout.fft_size)  # the transform is left unscaled
         known = (self._scale * layout.beams[:, layout.turns] * layout.chips).astype(np.complex64)
@@ -102,37 +120,47 @@ class OfdmAssembler(Peaks):
         self._header_places[layout.header_start :, self._bins] = 1 + layout.header_places
         self._header = np.ones(1 + layout.coded_header, np.complex64)  # a pilot's factor, then the coded symbols
         pilots = np.packbits(layout.pilot_signs > 0).reshape(layout.slots, -1)
-        self._data = np.pad(pilots, ((0, 0), (0, layout.padded_bytes)))
-        self._indices = np.zeros((_groups(layout.slots), self._data.shape[1]), np.uint64)
-        self._last: tuple[bytes, ComplexArray] | None = None  # the last precoder's tables, since most serve many frames
+        pilot_indices = np.zeros((_groups(layout.slots), pilots.shape[1]), np.uint64)
+        _index(pilots, pilot_indices)
+        self._pilot_indices = pilot_indices.view(np.uint8)
+        self._indices = np.zeros((_groups(mapping.MAX_BITS * layout.slots), layout.padded_bytes), np.uint64)
+        self._last: _Tables | None = None  # of the last precoder, since most serve many frames
 
     def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
-        layout, count, size = self._layout, len(payloads), self._layout.padded_bytes
+        layout = self._layout
         self._header[1:] = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
-        for slot, payload in enumerate(payloads):
-            padded = np.frombuffer(payload.ljust(size, b"\0"), np.uint8)
-            np.bitwise_xor(padded, fields.whitening(slot, size), out=self._data[slot, -size:])
-        _index(self._data[:count], self._indices)
+        _index(payload_layers(fields, payloads, layout.padded_bytes), self._indices)
+        indices = self._indices.view(np.uint8)
+        tables = self._tables(U, fields.bits)
 
-        frame, sent = (
-            np.empty((layout.antennas, layout.samples), np.complex64),
-            layout.symbols if count else layout.pilots_start,
-        )
-        frame[:, :PREAMBLE_SAMPLES], frame[:, PREAMBLE_SAMPLES + sent * layout.period :] = self._preamble, 0
-        cells, indices = self._cells[:sent], self._indices.view(np.uint8)
-        for head, pilots, tables, samples in zip(self._known_head, self._known_pilots, self._tables(U), frame):
-            _head(head, self._header, self._header_places, cells)
-            _precode(indices, tables, self._bins, pilots, self._pilot_bins, cells[layout.pilots_start :])
+        sent = layout.symbols if payloads else layout.pilots_start
+        frame = np.empty((layout.antennas, layout.samples), np.complex64)
+        frame[:, :PREAMBLE_SAMPLES] = self._preamble
+        frame[:, PREAMBLE_SAMPLES + sent * layout.period :] = 0
+        cells = self._cells[:sent]
+        pilot_cells = cells[layout.pilots_start : layout.payload_start]
+        payload_cells = cells[layout.payload_start :]
+        for m, samples in enumerate(frame):
+            known = self._known_pilots[m]
+            _head(self._known_head[m], self._header, self._header_places, cells)
+            _precode(self._pilot_indices, tables.pilots[m], self._bins, known, self._pilot_bins, pilot_cells)
+            _precode(indices, tables.payload[m], self._bins, known[PRECODED_PILOTS:], self._pilot_bins, payload_cells)
             symbols = scipy.fft.ifft(cells, norm="forward", overwrite_x=True)
             _with_prefixes(symbols.view(np.float32), 2 * layout.prefix, samples[PREAMBLE_SAMPLES:].view(np.float32))
             _clip(samples)
         return frame
 
-    def _tables(self, U: ComplexArray) -> ComplexArray:
-        """Return (antennas, groups, data, indices): what each group of streams sends for each pattern of its bits."""
-        if self._last is None or self._last[0] != U.tobytes():
-            M, K = U.shape[-2:]
-            beams = np.zeros((len(self._bins), M, _groups(K), _GROUP), complex)
-            beams.reshape(len(beams), M, -1)[..., :K] = self._scale * self.back_off(U) * U
-            self._last = U.tobytes(), (beams @ _SIGNS).transpose(1, 2, 0, 3).astype(np.complex64, order="C")
-        return self._last[1]
+    def _tables(self, U: ComplexArray, bits: list[int]) -> _Tables:
+        key = (U.tobytes(), bits)
+        if self._last is None or self._last.key != key:
+            beams = self._scale * self.back_off(U) * U  # a stream's layers have the power of the stream
+            pilots = self._tabulate(beams)
+            payload = self._tabulate(mapping.layered(beams, bits)) if sum(bits) > len(bits) else pilots
+            self._last = _Tables(key, pilots, payload)
+        return self._last
+
+    def _tabulate(self, beams: ComplexArray) -> ComplexArray:
+        M, K = beams.shape[-2:]
+        grouped = np.zeros((len(self._bins), M, _groups(K), _GROUP), complex)
+        grouped.reshape(len(grouped), M, -1)[..., :K] = beams
+        return (grouped @ _SIGNS).transpose(1, 2, 0, 3).astype(np.complex64, order="C")

@@ -35,12 +35,17 @@ def phasor(radians: float) -> complex:
 @in_place
 def _median(values: RealArray) -> float:
     """Return the middle value to within 3%, by halving a range of 600 octaves. A sort takes seconds to compile."""
-    low, high = 2.0**-300, 2.0**300
+    low = 2.0**-300
+    high = 2.0**300
     for _ in range(14):
-        middle, below = math.sqrt(low * high), 0
+        middle = math.sqrt(low * high)
+        below = 0
         for value in values:
-            below += value <= middle
-        low, high = (low, middle) if 2 * below > len(values) else (middle, high)
+            below += 1 if value <= middle else 0
+        if 2 * below > len(values):
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -48,7 +53,8 @@ def _median(values: RealArray) -> float:
 def smoothness(cells: ComplexArray, M: int) -> tuple[complex, float]:
     """Return the correlation of each beam's gain with that on the subcarrier below, and the radians a symbol."""
     count, width = cells.shape
-    weights, turn = np.zeros(width), 0j
+    weights = np.zeros(width)
+    turn = 0j
     for t in range(count):
         for n in range(width):
             weights[n] += power(cells[t, n])
@@ -57,12 +63,14 @@ def smoothness(cells: ComplexArray, M: int) -> tuple[complex, float]:
         weights[n] = math.sqrt(loudest / max(weights[n], loudest))
         for t in range(M, count):
             turn += cells[t, n] * cells[t - M, n].conjugate() * (weights[n] * weights[n])
-    gains, drift = np.zeros((width, M), np.complex128), angle(turn) / M
+    gains = np.zeros((width, M), np.complex128)
+    drift = angle(turn) / M
     for t in range(count):
         undo = phasor(-drift * t)
         for n in range(width):
             gains[n, (t + n) % M] += cells[t, n] * undo * weights[n]
-    neighbours, energy = 0j, 1e-300
+    neighbours = 0j
+    energy = 1e-300
     for n in range(width):
         for beam in range(M):
             energy += power(gains[n, beam])
@@ -78,7 +86,9 @@ def measure(cells: ComplexArray, M: int, noisy: float) -> tuple[ComplexArray, Re
     A subcarrier that scatters over `noisy` times as much as most has a weight under 1, and is no part of the noise.
     """
     count, width = cells.shape
-    gains, weights, powers = np.zeros((width, M), np.complex128), np.zeros(width), np.zeros(width)
+    gains = np.zeros((width, M), np.complex128)
+    weights = np.zeros(width)
+    powers = np.zeros(width)
     for n in range(width):
         for first in range(M):
             gain = 0j
@@ -89,9 +99,13 @@ def measure(cells: ComplexArray, M: int, noisy: float) -> tuple[ComplexArray, Re
             gains[n, (first + n) % M] = gain
             powers[n] += power(gain) / M
     usual = _median(powers)
-    limit, total, quiet = noisy * (_median(weights) + 1e-7 * usual), 0.0, 0
+    limit = noisy * (_median(weights) + 1e-7 * usual)
+    total = 0.0
+    quiet = 0
     for variance in weights:
-        total, quiet = total + variance * (variance <= limit), quiet + (variance <= limit)
+        if variance <= limit:
+            total += variance
+            quiet += 1
     noise = max(total / max(quiet, 1), 1e-7 * usual)
     for n in range(width):
         weights[n] = noise / weights[n] if weights[n] > limit else 1.0
@@ -107,22 +121,29 @@ def combine_header(
     `places` gives each cell's symbol, or `count` for a pilot. The pilots show how the carrier drifts. Return the sums
     at unit size, the matched cells with that drift taken out, and the drift in radians a symbol.
     """
-    (symbols, width), M = cells.shape, gains.shape[1]
-    matched, pilots = np.empty_like(cells), np.zeros(symbols, np.complex128)
+    symbols, width = cells.shape
+    M = gains.shape[1]
+    matched = np.empty_like(cells)
+    pilots = np.zeros(symbols, np.complex128)
     for t in range(symbols):
         beam = t % M
         for n in range(width):
             matched[t, n] = cells[t, n] * gains[n, beam].conjugate() * weights[n]
-            pilots[t] += matched[t, n] * (places[t, n] == count)
+            if places[t, n] == count:
+                pilots[t] += matched[t, n]
             beam = beam + 1 if beam + 1 < M else 0
-    drift, strongest = 0.0, 0j
+    drift = 0.0
+    strongest = 0j
     for candidate in _DRIFTS:
-        total, step = 0j, phasor(-candidate)
+        total = 0j
+        step = phasor(-candidate)
         for t in range(symbols - 1, -1, -1):
             total = total * step + pilots[t]
         if power(total) > power(strongest):
-            drift, strongest = candidate, total
-    sums, size = np.zeros(count + 1, np.complex128), math.sqrt(power(strongest)) + 1e-300
+            drift = candidate
+            strongest = total
+    sums = np.zeros(count + 1, np.complex128)
+    size = math.sqrt(power(strongest)) + 1e-300
     for t in range(symbols):
         undo = phasor(-angle(strongest) - drift * t) * (1 / size)
         for n in range(width):
@@ -137,12 +158,14 @@ def make_pilots(
 ) -> float:
     """Take what was `sent` in each place out of the cells, and each symbol's own phase. Return the drift, refined."""
     symbols, width = cells.shape
-    lean, middle = 0.0, (symbols - 1) / 2
+    lean = 0.0
+    middle = (symbols - 1) / 2
     for t in range(symbols):
         total = 0j
         for n in range(width):
             total += matched[t, n] * sent[places[t, n]].conjugate()
-        lean, undo = lean + (t - middle) * angle(total), phasor(-angle(total) - drift * t)
+        lean += (t - middle) * angle(total)
+        undo = phasor(-angle(total) - drift * t)
         for n in range(width):
             cells[t, n] *= undo * sent[places[t, n]].conjugate()
     return drift + 12 * lean / (symbols**3 - symbols)

@@ -48,7 +48,8 @@ class OfdmFormat(FrameSizes):
     def preamble(self) -> ComplexArray:
         """(antennas, samples). A repeat has a symbol's band and power, whatever the sizes."""
         size = STEP * PERIOD
-        used, spectrum = subcarriers_of(size).used, np.zeros((self.antennas, size), complex)
+        used = subcarriers_of(size).used
+        spectrum = np.zeros((self.antennas, size), complex)
         chips = random_chips(f"ofdm {VERSION} preamble", len(used))
         spectrum[:, used] = self.beams[:, np.arange(len(used)) % self.antennas] * chips
         return np.kron(REPEAT_SIGNS, np.fft.ifft(spectrum, norm="ortho"))
@@ -75,7 +76,8 @@ class OfdmFormat(FrameSizes):
         A subcarrier keeps its symbol until it has met every beam, since a user may hear one beam alone. Neighbours in
         the code land on subcarriers far apart.
         """
-        width, M = len(self.data), self.antennas
+        width = len(self.data)
+        M = self.antennas
         stride = next(n for n in range(382 * width // 1000, width) if math.gcd(n, width) == 1)
         firsts = np.arange(self.pilots_start - self.header_start) // M * width
         return np.add.outer(firsts, np.argsort(np.arange(width) * stride % width)) % self.coded_header

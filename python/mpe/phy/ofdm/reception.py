@@ -8,43 +8,54 @@ import numpy as np
 from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import in_place
 from ..header import Header
+from ..payloads import payload_llrs
 from ..reception import BufferedReceiver
 from ..waveform import BadHeader, Head, Payload
 from .acquisition import Acquirer, is_clear_preamble
 from .cells import power
-from .detection import detect
+from .equaliser import equalise
 from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
 from .sounding import Sounder, Sounding
 from .spectra import Timing, first_cells, straighten, transform
 from .tracking import LARGEST_CLOCK_OFFSET, PilotTracker
 
 _MARGIN = 64  # samples, by which a frame may be earlier or later than its preamble seemed
+_LARGEST_LLR = 30.0  # so that beside strong subcarriers the decoder's few levels still resolve the weak ones
 
 
 @in_place
 def _match(
-    pilots: ComplexArray, unchips: ComplexArray, beams: IntArray, gains: ComplexArray, trust: RealArray,
-    matched: ComplexArray, snrs: RealArray,
-) -> None:  # fmt: skip
+    pilots: ComplexArray,
+    unchips: ComplexArray,
+    beams: IntArray,
+    gains: ComplexArray,
+    precisions: RealArray,
+    matched: ComplexArray,
+    snrs: RealArray,
+) -> None:
     """Fill `matched` with each pilot cell times the conjugate of what it should be, over its noise, and `snrs`."""
     for p in range(len(gains)):
         snrs[p] = 0
         for gain in gains[p]:
-            snrs[p] += trust[p] * power(gain) / gains.shape[1]
+            snrs[p] += precisions[p] * power(gain) / gains.shape[1]
         for t in range(len(pilots)):
-            matched[t, p] = pilots[t, p] * unchips[t, p] * gains[p, beams[t, p]].conjugate() * trust[p]
+            matched[t, p] = pilots[t, p] * unchips[t, p] * gains[p, beams[t, p]].conjugate() * precisions[p]
 
 
 class OfdmReceiver(BufferedReceiver):
     """Finds and decodes frames for one user."""
 
     def __init__(self, layout: OfdmFormat, user: int) -> None:
-        self._layout, self._acquirer, self._sounder = layout, Acquirer(layout), Sounder(layout)
-        self._pilots, self._data = layout.used[layout.pilots], layout.used[layout.data]
+        self._layout = layout
+        self._acquirer = Acquirer(layout)
+        self._sounder = Sounder(layout)
+        self._pilots = layout.used[layout.pilots]
+        self._data = layout.used[layout.data]
         self._tracker = PilotTracker(math.tau * layout.period / layout.fft_size * self._pilots)
         self._unchips = np.ascontiguousarray(layout.unchips[layout.pilots_start :, layout.pilots])
         self._pilot_beams = np.ascontiguousarray(layout.turns[layout.pilots_start :, layout.pilots], np.uint32)
-        self._matched, self._snrs = np.empty_like(self._unchips), np.empty(len(self._pilots))
+        self._matched = np.empty_like(self._unchips)
+        self._snrs = np.empty(len(self._pilots))
         self._no_turns = np.ones(len(self._unchips), complex)
         self._timing: Timing
         self._sounding: Sounding
@@ -60,12 +71,14 @@ class OfdmReceiver(BufferedReceiver):
     def _read_head(self) -> Head | BadHeader | None:
         layout = self._layout
         length = PREAMBLE_SAMPLES + layout.pilots_start * layout.period + _MARGIN
-        if not (found := self._next_preamble(length)):
+        found = self._next_preamble(length)
+        if found is None:
             return None
         position, frequency = found
-        samples, (dc, dc_weight) = self._buffer[: position + length], self._dc_with(position, position + length)
+        samples = self._buffer[: position + length]
+        dc, dc_weight = self._dc_with(position, position + length)
         timing = self._acquirer.find(samples, position, frequency / STEP, self._tracker.clock, dc)
-        read = timing and self._sounder.read(first_cells(samples, layout, timing, layout.pilots_start))
+        read = self._sounder.read(first_cells(samples, layout, timing, layout.pilots_start)) if timing else None
         if not (timing and read):
             self._acquirer.forget()
             if not is_clear_preamble(samples, position, dc):
@@ -73,17 +86,20 @@ class OfdmReceiver(BufferedReceiver):
             self._position = position + PREAMBLE_SAMPLES
             return BadHeader()
 
-        (fields, sounding), self._dc, self._dc_weight = read, dc, dc_weight
+        fields, sounding = read
+        self._dc = dc
+        self._dc_weight = dc_weight
         frequency = timing.frequency + sounding.drift / (math.tau * layout.period)
         self._timing = timing._replace(start=timing.start + sounding.later, frequency=frequency)
-        self._pending, self._sounding, self._position = fields, sounding, position + PREAMBLE_SAMPLES
+        self._pending = fields
+        self._sounding = sounding
+        self._position = position + PREAMBLE_SAMPLES
         stretch = timing.clock if self._tracker.settled else LARGEST_CLOCK_OFFSET
         self._wanted = max(math.ceil(self._end(stretch)) + 2, self._position + 1)
         self._note_noise(sounding.noise)
-        return Head(
-            fields, sounding.channel[layout.data], self._noise, self._noise * sounding.error_per_noise, frequency,
-            timing.clock, sounding.delays, sounding.band,
-        )  # fmt: skip
+        channel = sounding.channel[layout.data]
+        error = self._noise * sounding.error_per_noise
+        return Head(fields, channel, self._noise, error, frequency, timing.clock, sounding.delays, sounding.band)
 
     def _end(self, clock: float) -> float:
         """Return where the frame's last window ends."""
@@ -92,14 +108,17 @@ class OfdmReceiver(BufferedReceiver):
 
     def _cells(self) -> tuple[ComplexArray, float]:
         """Return the precoded cells at unit mean gain, free of the carrier and the clock, and the carrier's offset."""
-        layout, sounding, tracker = self._layout, self._sounding, self._tracker
-        samples, gains = self._buffer[: self._wanted], sounding.channel[layout.pilots] @ layout.beams
-        trust = sounding.weights[layout.pilots] / self._noise
+        layout = self._layout
+        sounding = self._sounding
+        tracker = self._tracker
+        samples = self._buffer[: self._wanted]
+        gains = sounding.channel[layout.pilots] @ layout.beams
+        precisions = sounding.weights[layout.pilots] / self._noise
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
             timing = self._timing._replace(clock=tracker.clock, dc=self._dc)
             spectra, delays = transform(samples, layout, timing, layout.pilots_start, layout.symbols)
             pilots = straighten(spectra, self._pilots, self._no_turns, delays)
-            _match(pilots, self._unchips, self._pilot_beams, gains, trust, self._matched, self._snrs)
+            _match(pilots, self._unchips, self._pilot_beams, gains, precisions, self._matched, self._snrs)
             turns, drift = tracker.follow(self._matched, self._snrs)
             if abs(tracker.clock - timing.clock) * layout.samples < 1:
                 break
@@ -109,12 +128,14 @@ class OfdmReceiver(BufferedReceiver):
         return cells, timing.frequency + drift / (math.tau * layout.period)
 
     def _read_payload(self, fields: Header) -> Iterator[Payload]:
-        layout, bits = self._layout, 8 * self._layout.payload_bytes
+        layout = self._layout
+        count = 8 * layout.payload_bytes  # symbols, without the padding
         slots = fields.slots_of(self.user)
-        if slots or (fields.users and not self._tracker.settled):
+        if slots or (fields.streams and not self._tracker.settled):
             cells, frequency = self._cells()
         self._position = max(math.floor(self._end(self._tracker.clock)) - _MARGIN, self._position)
         for slot in slots:
-            whitening = np.unpackbits(fields.whitening(slot, layout.padded_bytes))
-            soft, turned = detect(cells, layout.pilot_signs[slot], whitening, not self.forwarded_tap)
-            yield Payload(soft[:bits], turned[:bits], frequency, slot)
+            is_bpsk = fields.streams[slot].bits == 1
+            symbols, variances, turned = equalise(cells, layout.pilot_signs[slot], is_bpsk, not self.forwarded_tap)
+            llrs = payload_llrs(fields, slot, symbols[:count], variances[:count], _LARGEST_LLR)
+            yield Payload(llrs, turned[:count], frequency, slot)

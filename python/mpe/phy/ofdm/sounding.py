@@ -47,7 +47,9 @@ class Sounder:
     """Reads one frame's head after another. All antennas get the same treatment, which keeps their relation."""
 
     def __init__(self, layout: OfdmFormat) -> None:
-        self._layout, self._frequencies, self._even = layout, layout.used / layout.fft_size, np.ones(len(layout.used))
+        self._layout = layout
+        self._frequencies = layout.used / layout.fft_size
+        self._even = np.ones(len(layout.used))
         self._taps = delay_responses(self._frequencies, np.arange(-_SPARE_TAPS, layout.prefix + _SPARE_TAPS + 1.0))
         self._to_antennas = np.ascontiguousarray(layout.beams.conj().T)
         self._places = np.full((layout.pilots_start, len(layout.used)), layout.coded_header, np.uint32)
@@ -58,7 +60,8 @@ class Sounder:
 
     def _fit(self, weights: RealArray, octave: int) -> _Fit:
         """Return the fit for an SNR of 2^octave on the subcarriers of full weight."""
-        adjoint, count = self._taps.conj().T * weights, self._taps.shape[1]
+        adjoint = self._taps.conj().T * weights
+        count = self._taps.shape[1]
         to_taps = np.linalg.solve(adjoint @ self._taps + count * 2.0**-octave * np.eye(count), adjoint)
         smooth = self._taps @ to_taps
         return _Fit(to_taps, smooth, float(smooth.diagonal().real.mean()))
@@ -76,16 +79,19 @@ class Sounder:
         gains, weights, _, fit = self._measure(cells[: layout.header_start])
         soft, matched, drift = combine_header(cells, fit.smooth @ gains, weights, self._places, layout.coded_header)
         data = convolutional.decode(soft).tobytes()
-        if (fields := header.unpack(data, layout.payload_bytes)) is None:
+        fields = header.unpack(data, layout.payload_bytes)
+        if fields is None:
             return None
         self._sent[:-1] = convolutional.encode(data)
         drift = make_pilots(cells, matched, self._places, self._sent, drift)
         return fields, self._sounding(cells, drift)
 
     def _sounding(self, cells: ComplexArray, drift: float) -> Sounding:
-        layout, size = self._layout, self._layout.fft_size
+        layout = self._layout
+        size = self._layout.fft_size
         gains, weights, noise, fit = self._measure(cells)
-        raw, raw_error = gains @ self._to_antennas, layout.antennas / len(cells)
+        raw = gains @ self._to_antennas
+        raw_error = layout.antennas / len(cells)
         centring = delay_profile(raw, weights, size)[0] - CENTRE * layout.prefix
         later = line_up(raw, self._last, weights, self._frequencies, centring)
         self._last = channel = fit.smooth @ raw

@@ -32,16 +32,21 @@ def _windows(
 
     One that passes an end of the samples is zero.
     """
-    result, delays, ramp = np.zeros((count, size), np.complex64), np.empty(count), np.empty(size, np.complex64)
-    step, turn = complex(math.cos(math.tau * frequency), -math.sin(math.tau * frequency)), 1 + 0j
+    result = np.zeros((count, size), np.complex64)
+    delays = np.empty(count)
+    ramp = np.empty(size, np.complex64)
+    step = complex(math.cos(math.tau * frequency), -math.sin(math.tau * frequency))
+    turn = 1 + 0j
     for n in range(size):
-        ramp[n], turn = turn, turn * step
+        ramp[n] = turn
+        turn *= step
     offset = np.complex64(dc)
     for t in range(count):
         first = math.floor(start + t * period + 0.5)
         delays[t] = start + t * period - first
         if 0 <= first <= len(samples) - size:
-            angle, window = math.tau * frequency * (first - math.floor(start)), samples[first:]
+            angle = math.tau * frequency * (first - math.floor(start))
+            window = samples[first:]
             phasor = np.complex64(complex(math.cos(angle), -math.sin(angle)))
             for n in range(size):
                 result[t, n] = (window[n] - offset) * (phasor * ramp[n])
@@ -56,17 +61,24 @@ def straighten(spectra: ComplexArray, subcarriers: IntArray, turns: ComplexArray
     """
     count, size = spectra.shape
     cells = np.empty((count, len(subcarriers)), np.complex64)
-    real, imag, cos, sin = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    real = np.empty(count)
+    imag = np.empty(count)
+    cos = np.empty(count)
+    sin = np.empty(count)
     for t in range(count):
         angle = math.tau * delays[t] / size
         turn = turns[t] * complex(math.cos(angle * subcarriers[0]), math.sin(angle * subcarriers[0]))
-        real[t], imag[t], cos[t], sin[t] = turn.real, turn.imag, math.cos(angle), math.sin(angle)
+        real[t] = turn.real
+        imag[t] = turn.imag
+        cos[t] = math.cos(angle)
+        sin[t] = math.sin(angle)
     at = subcarriers[0]
     for n, subcarrier in enumerate(subcarriers):
         for _ in range(subcarrier - at):
             for t in range(count):
                 real[t], imag[t] = real[t] * cos[t] - imag[t] * sin[t], real[t] * sin[t] + imag[t] * cos[t]
-        at, place = subcarrier, np.uint64(subcarrier % size)
+        at = subcarrier
+        place = np.uint64(subcarrier % size)
         for t in range(count):
             cells[t, n] = spectra[t, place] * np.complex64(complex(real[t], imag[t]))
     return cells
@@ -76,7 +88,8 @@ def transform(
     samples: ComplexArray, layout: OfdmFormat, timing: Timing, first: int, stop: int
 ) -> tuple[ComplexArray, RealArray]:
     """Return the FFT of each of some symbols, and the fraction of a sample by which each is still delayed."""
-    start, period = timing.place(layout, first), layout.period * (1 + timing.clock)
+    start = timing.place(layout, first)
+    period = layout.period * (1 + timing.clock)
     windows, delays = _windows(samples, start, period, stop - first, layout.fft_size, timing.frequency, timing.dc)
     return scipy.fft.fft(windows, norm="ortho", overwrite_x=True), delays
 

@@ -22,13 +22,16 @@ def _block_turns(pilots: ComplexArray, rates: RealArray, length: int) -> Complex
     count, width = pilots.shape
     turns = np.zeros(width, np.complex128)
     for p in range(width):
-        step, undo, before = phasor(-rates[p]), 1 + 0j, 0j
+        step = phasor(-rates[p])
+        undo = 1 + 0j
+        before = 0j
         for first in range(0, count - length + 1, length):
             block = 0j
             for t in range(first, first + length):
                 block += pilots[t, p] * undo
                 undo *= step
-            turns[p], before = turns[p] + block * before.conjugate(), block
+            turns[p] = turns[p] + block * before.conjugate()
+            before = block
     return turns
 
 
@@ -39,7 +42,10 @@ def _rates(pilots: ComplexArray, levers: RealArray, snrs: RealArray, variance: f
     Return the common rate, the clock's error and the variance of that figure. Blocks grow fourfold, each size
     bringing the rest within reach of the next. Until the last, a step is damped by the clock's prior `variance`.
     """
-    (count, width), common, clock, length = pilots.shape, 0.0, 0.0, _SHORTEST_BLOCK
+    count, width = pilots.shape
+    common = 0.0
+    clock = 0.0
+    length = _SHORTEST_BLOCK
     rates = np.empty(width)
     while True:
         last = 4 * length >= count
@@ -47,20 +53,30 @@ def _rates(pilots: ComplexArray, levers: RealArray, snrs: RealArray, variance: f
         for p in range(width):
             rates[p] = common - levers[p] * clock
         turns = _block_turns(pilots, rates, length)
-        total, weight, middle = 0j, 1e-300, 0.0
+        total = 0j
+        weight = 1e-300
+        middle = 0.0
         for p in range(width):
-            total, weight, middle = total + turns[p], weight + abs(turns[p]), middle + abs(turns[p]) * levers[p]
+            total += turns[p]
+            weight += abs(turns[p])
+            middle += abs(turns[p]) * levers[p]
         middle /= weight
-        lean, spread, information = 0.0, 1e-300, 1e-300
+        lean = 0.0
+        spread = 1e-300
+        information = 1e-300
         for p in range(width):
-            lever, turn = levers[p] - middle, turns[p] * total.conjugate()
+            lever = levers[p] - middle
+            turn = turns[p] * total.conjugate()
             lean += lever * abs(turns[p]) * angle(turn)
-            spread, information = spread + lever * lever * abs(turns[p]), information + lever * lever * snrs[p]
-        doubt = 2 / (information * float(length) ** 3 * (count // length - 1) ** 2)
-        step = -lean / spread / length * (1.0 if last else variance / (variance + doubt))
-        common, clock, length = common + angle(total) / length + middle * step, clock + step, 4 * length
+            spread += lever * lever * abs(turns[p])
+            information += lever * lever * snrs[p]
+        error_variance = 2 / (information * float(length) ** 3 * (count // length - 1) ** 2)
+        step = -lean / spread / length * (1.0 if last else variance / (variance + error_variance))
+        common = common + angle(total) / length + middle * step
+        clock += step
+        length = 4 * length
         if last:
-            return common, clock, doubt
+            return common, clock, error_variance
 
 
 @compiled
@@ -69,24 +85,32 @@ def _smoothed_turns(pilots: ComplexArray, rates: RealArray, common: float) -> Co
     count, width = pilots.shape
     sums = np.zeros(count, np.complex128)
     for p in range(width):
-        step, undo = phasor(-rates[p]), 1 + 0j
+        step = phasor(-rates[p])
+        undo = 1 + 0j
         for t in range(count):
-            sums[t], undo = sums[t] + pilots[t, p] * undo, undo * step
-    others, turns, highest = np.empty(count, np.complex128), np.ones(count, np.complex128), -math.inf
+            sums[t] = sums[t] + pilots[t, p] * undo
+            undo *= step
+    others = np.empty(count, np.complex128)
+    turns = np.ones(count, np.complex128)
+    highest = -math.inf
     for memory in _MEMORIES:
-        running, score = 0j, 0.0
+        running = 0j
+        score = 0.0
         for t in range(count):
-            others[t], running = running, memory * (running + sums[t])
+            others[t] = running
+            running = memory * (running + sums[t])
         running = 0j
         for t in range(count - 1, -1, -1):
-            others[t], running = others[t] + running, memory * (running + sums[t])
+            others[t] += running
+            running = memory * (running + sums[t])
             size = math.sqrt(power(others[t])) + 1e-300
             score += (sums[t] * others[t].conjugate()).real / size
         if score > highest:
             highest = score
             for t in range(count):
                 turns[t] = (others[t] + sums[t]).conjugate()
-    step, undo = phasor(-common), 1 + 0j
+    step = phasor(-common)
+    undo = 1 + 0j
     for t in range(count):
         turns[t] *= undo * (1 / (math.sqrt(power(turns[t])) + 1e-300))
         undo *= step
@@ -101,7 +125,9 @@ class PilotTracker:
     """
 
     def __init__(self, levers: RealArray) -> None:
-        self._levers, self.clock, self._variance = levers, 0.0, _UNKNOWN
+        self._levers = levers
+        self.clock = 0.0
+        self._variance = _UNKNOWN
 
     @property
     def settled(self) -> bool:
@@ -113,11 +139,12 @@ class PilotTracker:
 
         `pilots` is (symbols, pilots): cells taken at the present `clock`, times their gains' conjugates over the noise.
         """
-        common, error, doubt = _rates(pilots, self._levers, snrs, self._variance)
+        common, error, error_variance = _rates(pilots, self._levers, snrs, self._variance)
         self._variance *= 1 + _WANDER
-        if error**2 > 25 * (self._variance + doubt) and abs(error) > 20e-6:  # another transmitter
+        if error**2 > 25 * (self._variance + error_variance) and abs(error) > 20e-6:  # another transmitter
             self._variance = _UNKNOWN
-        gain, before = self._variance / (self._variance + doubt), self.clock
+        gain = self._variance / (self._variance + error_variance)
+        before = self.clock
         if math.isfinite(error * gain):
             self.clock = min(max(before + gain * error, -LARGEST_CLOCK_OFFSET), LARGEST_CLOCK_OFFSET)
             self._variance = min(max(self._variance * (1 - gain), 1e-18), _UNKNOWN)

@@ -12,7 +12,7 @@ PHASES = 3  # instants in each symbol: the fewest at which the power's line at t
 _UNKNOWN = (LARGEST_OFFSET / 2) ** 2  # the offset's variance before any measurement
 _TIMING_ERROR = 0.03  # symbols, rms, of a frame's measured position
 _WANDER = 0.02  # the share by which the variance grows with each frame
-_LARGEST_SURPRISE = 0.3  # symbols, beyond what the variance explains
+_LARGEST_INNOVATION = 0.3  # symbols, beyond what the variance explains
 _STRETCH = 64  # symbols over which the timing is taken as constant
 
 
@@ -32,7 +32,8 @@ def timing_drift(symbols: ComplexArray, first: float) -> tuple[float, float]:
     near = np.abs(slips) <= 2 * LARGEST_OFFSET
     slip = slips[near][np.argmax((np.fft.fft(line, size)[near] * np.exp(-2j * np.pi * slips[near] * times[0])).real)]
     line *= np.exp(-2j * np.pi * slip * times)
-    strength, spread = line.real.mean(), line.imag.std()
+    strength = line.real.mean()
+    spread = line.imag.std()
     if not strength > 3 * spread / math.sqrt(stretches):  # no line stands out, or the samples overflowed
         return 0.0, math.inf
     scale = 2 * math.pi * strength * np.sum(times**2)
@@ -48,7 +49,8 @@ class ClockTracker:
     """
 
     def __init__(self) -> None:
-        self.offset, self._variance = 0.0, _UNKNOWN
+        self.offset = 0.0
+        self._variance = _UNKNOWN
         self._last: float | None = None
         self._agreements = 0
 
@@ -63,24 +65,28 @@ class ClockTracker:
 
     def observe(self, position: float) -> None:
         """Note a frame's position, in nominal symbols since the stream began."""
-        last, self._last = self._last, position
+        last = self._last
+        self._last = position
         if last is None or position <= last:
             return
         self._variance *= 1 + _WANDER
         span = (position - last) / (1 + self.offset)
-        surprise, doubt = (span + GRID / 2) % GRID - GRID / 2, 3 * math.sqrt(self._variance) * span
-        if doubt > GRID / 2:
+        innovation = (span + GRID / 2) % GRID - GRID / 2
+        tolerance = 3 * math.sqrt(self._variance) * span
+        if tolerance > GRID / 2:
             return
-        if abs(surprise) < _LARGEST_SURPRISE + doubt:
-            self._update(surprise / span, 2 * (_TIMING_ERROR / span) ** 2)
+        if abs(innovation) < _LARGEST_INNOVATION + tolerance:
+            self._update(innovation / span, 2 * (_TIMING_ERROR / span) ** 2)
             self._agreements += 1
         else:
-            self._variance, self._agreements = _UNKNOWN, 0
+            self._variance = _UNKNOWN
+            self._agreements = 0
 
     def correct(self, slip: float, variance: float) -> None:
         """Take in the `timing_drift` of symbols that were filtered at the present offset."""
         if slip**2 > 16 * (self._variance + variance):
-            self._variance, self._agreements = _UNKNOWN, 0
+            self._variance = _UNKNOWN
+            self._agreements = 0
         self._update(slip, variance)
 
     def _update(self, error: float, variance: float) -> None:

@@ -57,6 +57,6 @@ class FrameFormat(FrameSizes):
     def pilot_bits(self) -> ByteArray:
         """(slots, pilots): Walsh sequences, flipped by one bit per pilot and one per slot."""
         walsh = walsh_bits(self.slots, self.pilots)
-        return (walsh ^ pseudo_random("pilots", self.pilots) ^ pseudo_random("slots", self.slots)[:, None]) & np.uint8(
-            1
-        )
+        by_pilot = pseudo_random("pilots", self.pilots)
+        by_slot = pseudo_random("slots", self.slots)[:, None]
+        return (walsh ^ by_pilot ^ by_slot) & np.uint8(1)

@@ -28,7 +28,9 @@ def smooth_curves(pilots: int) -> RealArray:
 @in_place
 def _smooth(values: ComplexArray, curves: RealArray, noise: float, least: int, terms: ComplexArray) -> None:
     """Replace values, each with this noise variance, by `least` or more leading terms of their series."""
-    kept, score, best = least, 0.0, 0.0
+    kept = least
+    score = 0.0
+    best = 0.0
     for i in range(len(curves)):
         real = imag = 0.0
         for b in range(len(values)):
@@ -38,7 +40,8 @@ def _smooth(values: ComplexArray, curves: RealArray, noise: float, least: int, t
         if i >= least:
             score += real**2 + imag**2 - _PENALTY * noise
             if score > best:
-                kept, best = i + 1, score
+                kept = i + 1
+                best = score
     for b in range(len(values)):
         total = 0j
         for i in range(kept):
@@ -63,8 +66,10 @@ def follow_gains(
 
     `signs` is (users, pilots).
     """
-    K, blocks = len(signs), curves.shape[1]
-    snapshots, overlaps = np.empty((K + 1, blocks), np.complex128), np.empty((K, blocks))
+    K = len(signs)
+    blocks = curves.shape[1]
+    snapshots = np.empty((K + 1, blocks), np.complex128)
+    overlaps = np.empty((K, blocks))
     for b in range(blocks):
         block = pilots[_BLOCK * b : _BLOCK * (b + 1)]
         snapshots[K, b] = block.sum() / _BLOCK
@@ -72,13 +77,19 @@ def follow_gains(
             real = imag = overlap = 0.0
             for n in range(_BLOCK):
                 sign = signs[k, _BLOCK * b + n]
-                real, imag, overlap = real + sign * block[n].real, imag + sign * block[n].imag, overlap + sign
-            snapshots[k, b], overlaps[k, b] = complex(real / _BLOCK, imag / _BLOCK), overlap / _BLOCK
+                real += sign * block[n].real
+                imag += sign * block[n].imag
+                overlap += sign
+            snapshots[k, b] = complex(real / _BLOCK, imag / _BLOCK)
+            overlaps[k, b] = overlap / _BLOCK
 
     # The leakage's pilots are all ones, which are not orthogonal to the slots'. So the two are fitted in turn.
-    gains, terms = np.empty((K, blocks), np.complex128), np.empty(len(curves), np.complex128)
-    leakage, rest = np.zeros(blocks, np.complex128), np.empty(blocks, np.complex128)
-    own_gains, leakages = np.empty_like(pilots), np.empty_like(pilots)
+    gains = np.empty((K, blocks), np.complex128)
+    terms = np.empty(len(curves), np.complex128)
+    leakage = np.zeros(blocks, np.complex128)
+    rest = np.empty(blocks, np.complex128)
+    own_gains = np.empty_like(pilots)
+    leakages = np.empty_like(pilots)
     for turn in range(3):
         for b in range(blocks):
             rest[b] = snapshots[K, b]

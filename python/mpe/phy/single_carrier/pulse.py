@@ -87,14 +87,19 @@ def matched_filter(
     step = (length - 2) // (2 * HALF_SPAN)
     rows = min(_BLOCK, count) + _TAPS_PER_PHASE
     turn = -2 * math.pi * frequency / step
-    carrier, phasor, advance = np.empty(rows * step, np.complex64), 1 + 0j, complex(math.cos(turn), math.sin(turn))
+    carrier = np.empty(rows * step, np.complex64)
+    phasor = 1 + 0j
+    advance = complex(math.cos(turn), math.sin(turn))
     for i in range(len(carrier)):
         carrier[i] = phasor
         phasor *= advance
     # A block's samples are dealt into one row per phase, so that the filter runs along the symbols.
-    mixed, phases = np.empty(rows * step, np.complex64), np.empty((step, rows), np.complex64)
-    parts, offset = phases.view(np.float32), np.complex64(dc)
-    result, weights = np.zeros(count, np.complex64), np.empty(_TAPS_PER_PHASE, np.float32)
+    mixed = np.empty(rows * step, np.complex64)
+    phases = np.empty((step, rows), np.complex64)
+    parts = phases.view(np.float32)
+    offset = np.complex64(dc)
+    result = np.zeros(count, np.complex64)
+    weights = np.empty(_TAPS_PER_PHASE, np.float32)
     for first in range(0, count, _BLOCK):
         size = min(_BLOCK, count - first)
         position = start + step * (first + clock * (first + size / 2))
@@ -102,14 +107,18 @@ def matched_filter(
         taps = bank[int((position - math.floor(position)) * _FRACTIONS + 0.5)]
         begin = min(max(-low, 0), len(mixed))
         end = max(min(len(samples) - low, len(mixed)), begin)
-        mixed[:begin], mixed[end:] = 0, 0
-        source, target, wave = samples[max(low, 0) :], mixed[begin:end], carrier[begin:end]
+        mixed[:begin] = 0
+        mixed[end:] = 0
+        source = samples[max(low, 0) :]
+        target = mixed[begin:end]
+        wave = carrier[begin:end]
         for i in range(len(target)):
             target[i] = (source[i] - offset) * wave[i]
         block = result[first : first + size]
         sums = block.view(np.float32)
         for phase in range(step):
-            dealt, row = mixed[phase::step], phases[phase]
+            dealt = mixed[phase::step]
+            row = phases[phase]
             for n in range(rows):
                 row[n] = dealt[n]
             for t in range(_TAPS_PER_PHASE):

@@ -9,11 +9,12 @@ import numpy as np
 from ..._arrays import ComplexArray
 from .. import header
 from ..coding import convolutional
+from ..payloads import payload_llrs
 from ..preamble import PREAMBLE
 from ..reception import BufferedReceiver
 from ..waveform import BadHeader, Head, Payload
 from .clock import LARGEST_OFFSET, PHASES, ClockTracker, timing_drift
-from .detection import detect, weigh_residue
+from .equaliser import equalise, weigh_residue
 from .frame import FrameFormat
 from .gains import follow_gains, smooth_curves
 from .pulse import HALF_SPAN, filter_bank, matched_filter
@@ -27,8 +28,11 @@ class FrameReceiver(BufferedReceiver):
     """Finds and decodes frames for one user."""
 
     def __init__(self, layout: FrameFormat, user: int) -> None:
-        self._layout, step = layout, layout.samples_per_symbol
-        self._sounder, self._clock, self._bank = Sounder(layout), ClockTracker(), filter_bank(step)
+        self._layout = layout
+        step = layout.samples_per_symbol
+        self._sounder = Sounder(layout)
+        self._clock = ClockTracker()
+        self._bank = filter_bank(step)
         self._signs = 2.0 * layout.pilot_bits - 1
         self._curves = smooth_curves(layout.pilots)
         self._sounding: Sounding
@@ -49,21 +53,25 @@ class FrameReceiver(BufferedReceiver):
 
     def _symbols(self, sounding: Sounding, first: float, count: int, dc: complex) -> ComplexArray:
         """Return a run of the frame's symbols, with the carrier's phase counted from the first."""
-        samples, start = self._buffer[: self._size], self._sample_of(sounding, first)
+        samples = self._buffer[: self._size]
+        start = self._sample_of(sounding, first)
         return matched_filter(samples, self._bank, start, self._clock.offset, sounding.frequency, dc, count)
 
     def _measure_clock(self, sounding: Sounding) -> None:
         layout = self._layout
-        first, count = layout.header_start, layout.payload_end - layout.header_start
+        first = layout.header_start
+        count = layout.payload_end - layout.header_start
         symbols = [self._symbols(sounding, first + phase / PHASES, count, self._dc) for phase in range(PHASES)]
         self._clock.correct(*timing_drift(np.array(symbols), layout.sounding / 2))
 
     def _read_head(self) -> Head | BadHeader | None:
         layout = self._layout
         length = (layout.payload_start + _MARGIN) * self._step
-        if not (found := self._next_preamble(length)):
+        found = self._next_preamble(length)
+        if found is None:
             return None
-        (position, frequency), samples = found, self._buffer[: self._size]
+        position, frequency = found
+        samples = self._buffer[: self._size]
         dc, dc_weight = self._dc_with(position, position + length)
         sounding = self._sounder.measure(samples, position, frequency, dc)
         if sounding is None:
@@ -80,30 +88,36 @@ class FrameReceiver(BufferedReceiver):
             self._sounder.forget()
             return BadHeader()
 
-        self._dc, self._dc_weight = dc, dc_weight
+        self._dc = dc
+        self._dc_weight = dc_weight
         self._clock.observe((self._discarded + sounding.start) / self._step)
         self._note_noise(sounding.noise)
-        self._pending, self._sounding = fields, sounding
+        self._pending = fields
+        self._sounding = sounding
         stretch = self._clock.offset if self._clock.settled else LARGEST_OFFSET
         self._wanted = position + (layout.payload_end + int(stretch * layout.payload_end) + 2 * HALF_SPAN) * self._step
         error = self._noise * self._sounder.error_per_noise
-        frequency, delays = sounding.frequency / self._step, sounding.delays * self._step
+        frequency = sounding.frequency / self._step
+        delays = sounding.delays * self._step
         return Head(fields, sounding.channel, self._noise, error, frequency, self._clock.offset, delays)
 
     def _read_payload(self, fields: header.Header) -> Iterator[Payload]:
-        layout, sounding = self._layout, self._sounding
-        if fields.users and not self._clock.settled:
+        layout = self._layout
+        sounding = self._sounding
+        if fields.streams and not self._clock.settled:
             self._measure_clock(sounding)
         self._position = math.floor(self._sample_of(sounding, layout.payload_end + 2 * HALF_SPAN - 2 * _MARGIN))
-        if self.user not in fields.users:
+        slots = fields.slots_of(self.user)
+        if not slots:
             return
-        signs = self._signs[: len(fields.users)]
-        symbols = self._symbols(sounding, layout.payload_start, layout.payload_end - layout.payload_start, self._dc)
-        undo, pilots, drift = track_carrier(symbols, signs, layout.pilot_block)
-        for slot in fields.slots_of(self.user):
+        signs = self._signs[: len(fields.streams)]
+        received = self._symbols(sounding, layout.payload_start, layout.payload_end - layout.payload_start, self._dc)
+        undo, pilots, drift = track_carrier(received, signs, layout.pilot_block)
+        bits = np.array(fields.bits)
+        for slot in slots:
             gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
-            tap = cmath.exp(1j * fields.tap_offsets[slot] * self.forwarded_tap)
-            discount, trust = weigh_residue(gains, slot, tap, self._noise)
-            whitening = fields.whitening(slot, layout.payload_bytes)
-            soft, data = detect(symbols, undo, gain, leakage, tap, whitening, discount, trust)
-            yield Payload(soft, data, (sounding.frequency + drift) / self._step, slot)
+            tap = cmath.exp(1j * fields.tap_offsets[slot]) if self.forwarded_tap else 1 + 0j
+            residue = weigh_residue(gains, bits, slot, tap, self._noise)
+            symbols, variances, turned = equalise(received, undo, gain, leakage, tap, *residue)
+            llrs = payload_llrs(fields, slot, symbols, variances)
+            yield Payload(llrs, turned, (sounding.frequency + drift) / self._step, slot)

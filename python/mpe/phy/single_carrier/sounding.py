@@ -32,11 +32,13 @@ class Sounding(NamedTuple):
 @compiled
 def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[float, int]:
     """Return the largest share of energy that the chips explain under any channel, and its lag."""
-    length, sums = len(chips) // _SEGMENTS, np.empty(beams, np.complex128)
+    length = len(chips) // _SEGMENTS
+    sums = np.empty(beams, np.complex128)
     energy = 0.0
     for x in symbols:
         energy += float(np.float64(x.real) ** 2 + np.float64(x.imag) ** 2)
-    best, best_lag = 0.0, 0
+    best = 0.0
+    best_lag = 0
     for lag in range(len(symbols) - len(chips) + 1):
         explained = 0.0
         for segment in range(_SEGMENTS):
@@ -47,7 +49,8 @@ def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[floa
             for total in sums:
                 explained += total.real**2 + total.imag**2
         if explained > best:
-            best, best_lag = explained, lag
+            best = explained
+            best_lag = lag
     return (best * beams / (length * energy) if energy else 0.0), best_lag
 
 
@@ -60,13 +63,16 @@ def _fit(
     Return the noise variance, the delay in symbols, and the carrier offset that remains between
     the means of `parts` equal stretches.
     """
-    count, M = len(symbols), len(gains) // 2
+    count = len(symbols)
+    M = len(gains) // 2
     for i in range(len(gains)):
         total = 0j
         for n in range(count):
             total += inverse[i, n] * symbols[n]
         gains[i] = total
-    residual, turn, before = 0.0, 0j, 0j
+    residual = 0.0
+    turn = 0j
+    before = 0j
     for part in range(parts):
         mean = 0j
         for n in range(part * count // parts, (part + 1) * count // parts):
@@ -93,8 +99,10 @@ def _likely_offsets(preamble: ComplexArray, frequency: float) -> RealArray:
     step = len(preamble) // PREAMBLE
     mixed = preamble * np.exp(-2j * np.pi * frequency / step * np.arange(len(preamble)))
     period = (REPEAT_SIGNS[:, None] * mixed.reshape(-1, PERIOD * step)).sum(axis=0)
-    reach, half_band = round(LARGEST_CARRIER_OFFSET * step * PERIOD), round(PERIOD * (1 + ROLL_OFF) / 2)
-    aliases, bins = np.arange(-reach, reach + 1), np.arange(-half_band, half_band + 1)
+    reach = round(LARGEST_CARRIER_OFFSET * step * PERIOD)
+    half_band = round(PERIOD * (1 + ROLL_OFF) / 2)
+    aliases = np.arange(-reach, reach + 1)
+    bins = np.arange(-half_band, half_band + 1)
     band = np.clip((half_band - np.abs(bins)) / (PERIOD * ROLL_OFF), 0, 1)
     energies = (np.abs(np.fft.fft(period))[aliases[:, None] + bins] ** 2 * band).sum(axis=1)
     return frequency + aliases[np.argsort(-energies)[:_CANDIDATES]] / PERIOD
@@ -104,7 +112,8 @@ class Sounder:
     """Confirms a preamble by its sounding pilots, and measures them."""
 
     def __init__(self, layout: FrameFormat) -> None:
-        self._layout, self._bank = layout, filter_bank(layout.samples_per_symbol)
+        self._layout = layout
+        self._bank = filter_bank(layout.samples_per_symbol)
         span = slice(PREAMBLE, layout.header_start)
         known = layout.broadcast.astype(complex)
         known[:, layout.header_start :] = 0
@@ -118,10 +127,13 @@ class Sounder:
 
     def forget(self) -> None:
         """Search every carrier offset again."""
-        self._frequency, self._confirmed, self._misses = math.inf, False, 0
+        self._frequency = math.inf
+        self._confirmed = False
+        self._misses = 0
 
     def _locate(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> float | None:
-        step, count = self._layout.samples_per_symbol, len(self._chips) + 2 * _REACH
+        step = self._layout.samples_per_symbol
+        count = len(self._chips) + 2 * _REACH
         found = []
         for start in (guess - _REACH * step, guess - (_REACH - 0.5) * step):
             symbols = matched_filter(samples, self._bank, start, 0.0, frequency, dc, count)
@@ -138,7 +150,8 @@ class Sounder:
             nearest = frequency + round((self._frequency - frequency) * PERIOD) / PERIOD
             sounding = self._measure_at(samples, guess, nearest, dc)
             if sounding and abs(sounding.frequency - self._frequency) < _SAME_OFFSET:
-                self._frequency, self._misses = sounding.frequency, 0
+                self._frequency = sounding.frequency
+                self._misses = 0
                 return sounding
             self._misses += 1
             if self._misses == 1:  # most likely a false alarm at a burst's edge, and a search costs as much as a frame
@@ -154,7 +167,8 @@ class Sounder:
         return sounding
 
     def _measure_at(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> Sounding | None:
-        step, M = self._layout.samples_per_symbol, self._layout.antennas
+        step = self._layout.samples_per_symbol
+        M = self._layout.antennas
         start = self._locate(samples, guess, frequency, dc)
         if start is None:
             return None
@@ -163,7 +177,8 @@ class Sounder:
             symbols = matched_filter(samples, self._bank, start, 0.0, frequency, dc, len(self._chips))
             noise, delay, offset = _fit(symbols, self._basis, self._inverse, 2 if turn else _SEGMENTS, gains)
             if turn < _ROUNDS - 1:
-                start, frequency = start + delay * step, frequency + offset
+                start = start + delay * step
+                frequency = frequency + offset
         channel = gains[:M]
         power = np.vdot(channel, channel).real
         delays = -(gains[M : 2 * M] * channel.conj()).real / (np.abs(channel) ** 2 + 1e-9 * power) - delay

@@ -42,7 +42,8 @@ def combine_header(symbols: ComplexArray, chips: ComplexArray, beam_gains: Compl
 def _stream_gains(pilots: ComplexArray, signs: RealArray, block: int) -> ComplexArray:
     """Return each stream's gain at this user, up to one common phase that may drift from block to block."""
     K = len(signs)
-    covariance, snapshot = np.zeros((K, K), np.complex128), np.empty(K, np.complex128)
+    covariance = np.zeros((K, K), np.complex128)
+    snapshot = np.empty(K, np.complex128)
     for first in range(0, len(pilots), block):
         for k in range(K):
             snapshot[k] = 0
@@ -70,7 +71,8 @@ def _stream_gains(pilots: ComplexArray, signs: RealArray, block: int) -> Complex
 @in_place
 def _drift(products: ComplexArray) -> float:
     """Return the mean turn from one pilot to the next, refined over ever longer lags."""
-    drift, lag = 0.0, 2
+    drift = 0.0
+    lag = 2
     while 2 * lag <= min(len(products), 256):
         total = 0j
         for n in range(lag, len(products)):
@@ -88,7 +90,8 @@ def _neighbours(values: ComplexArray, pole: float, result: ComplexArray) -> floa
     for n in range(len(values)):
         result[n] = total
         total = complex(pole * (total.real + values[n].real), pole * (total.imag + values[n].imag))
-    total, score = 0j, 0.0
+    total = 0j
+    score = 0.0
     for n in range(len(values) - 1, -1, -1):
         result[n] += total
         total = complex(pole * (total.real + values[n].real), pole * (total.imag + values[n].imag))
@@ -107,11 +110,9 @@ def track_carrier(symbols: ComplexArray, signs: RealArray, block: int) -> tuple[
     pilot out, so no oscillator has to be specified.
     """
     count = signs.shape[1]
-    pilots, products, phases = (
-        np.empty(count, np.complex128),
-        np.empty(count, np.complex128),
-        np.empty(count, np.complex128),
-    )
+    pilots = np.empty(count, np.complex128)
+    products = np.empty(count, np.complex128)
+    phases = np.empty(count, np.complex128)
     for n in range(count):
         pilots[n] = symbols[GROUP * n + PILOT]
     gains = _stream_gains(pilots, signs, block)
@@ -121,16 +122,19 @@ def track_carrier(symbols: ComplexArray, signs: RealArray, block: int) -> tuple[
             expected += signs[k, n] * gains[k]
         products[n] = pilots[n] * expected.conjugate()
     drift = _drift(products)
-    advance, ramp = complex(math.cos(drift), math.sin(drift)), 1 + 0j
+    advance = complex(math.cos(drift), math.sin(drift))
+    ramp = 1 + 0j
     for n in range(count):
         products[n] *= ramp.conjugate()
         ramp *= advance
 
-    best_pole, best_score = 0.0, -math.inf
+    best_pole = 0.0
+    best_score = -math.inf
     for pole in _SMOOTHING:
         score = _neighbours(products, pole, phases)
         if score > best_score:
-            best_pole, best_score = pole, score
+            best_pole = pole
+            best_score = score
     _neighbours(products, best_pole, phases)
 
     ramp = 1 + 0j

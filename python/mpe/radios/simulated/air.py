@@ -22,7 +22,10 @@ class air(Block):
 
     def __init__(self, antennas: int, timeline: Timeline, room: Room, overflows: list[Overflows]) -> None:
         super().__init__([np.complex64], [np.complex64] * len(overflows), publishes=("async_msgs",))
-        self._antennas, self._timeline, self._room, self._overflows = antennas, timeline, room, overflows
+        self._antennas = antennas
+        self._timeline = timeline
+        self._room = room
+        self._overflows = overflows
         self._expected = [-1] * len(overflows)  # each user's next sample, unless some are lost
         self._produce = self.produce
         self.set_output_multiple(4 * _SPARE)
@@ -48,7 +51,8 @@ class air(Block):
             self._publish("async_msgs", pmt.cons(pmt.car(message), event))
 
     def _tag(self, user: int, offset: int, sample: int) -> None:
-        rate, offset = self._timeline.rate, self.nitems_written(user) + offset
+        rate = self._timeline.rate
+        offset = self.nitems_written(user) + offset
         self.add_item_tag(user, offset, RX_TIME_TAG, encode_time(sample, rate))
         self.add_item_tag(user, offset, symbol("rx_rate"), encode(rate))
         self.add_item_tag(user, offset, symbol("rx_freq"), encode(0.0))
@@ -67,6 +71,7 @@ class air(Block):
                 if low != self._expected[user]:
                     self._tag(user, made, low)
                 output_items[user][made : made + high - low] = samples[low - first : high - first]
-                made, self._expected[user] = made + high - low, high
+                made = made + high - low
+                self._expected[user] = high
             self._produce(user, made)
         return int(gr.WORK_CALLED_PRODUCE)

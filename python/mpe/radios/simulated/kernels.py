@@ -45,15 +45,16 @@ def gaussian_pairs(key: np.uint64, first: int, count: int) -> np.ndarray:
     It is Box and Muller's method on SplitMix64. The radius takes 40 bits, so the tails hold to 7.5 deviations.
     """
     result = np.empty((2, count), np.float32)
-    a, b = result[0], result[1]
+    a = result[0]
+    b = result[1]
     for n in range(count):
         z = key + _U(first + n) * _U(0x9E3779B97F4A7C15)
         z = (z ^ (z >> _U(30))) * _U(0xBF58476D1CE4E5B9)
         z = (z ^ (z >> _U(27))) * _U(0x94D049BB133111EB)
         z ^= z >> _U(31)
-        a[n] = (_F(np.int32(z >> _U(44))) + (_F(np.int32((z >> _U(24)) & _U(0xFFFFF))) + _F(0.5)) * _F(2.0**-20)) * _F(
-            2.0**-20
-        )
+        high = _F(np.int32(z >> _U(44)))
+        low = _F(np.int32((z >> _U(24)) & _U(0xFFFFF)))
+        a[n] = (high + (low + _F(0.5)) * _F(2.0**-20)) * _F(2.0**-20)
         b[n] = _F(np.int32(z & _U(0xFFFFFF))) * _F(2.0**-24) - _F(0.5)
     bits = a.view(np.int32)
     logs = np.empty(count, np.float32)
@@ -67,7 +68,8 @@ def gaussian_pairs(key: np.uint64, first: int, count: int) -> np.ndarray:
         log = logs[n] + s * (_F(2) + q * (_F(2 / 3) + q * (_F(2 / 5) + q * _F(2 / 7))))
         radius = np.sqrt(abs(_F(2) * log))
         cos, sin = _phasor(b[n])
-        a[n], b[n] = radius * cos, radius * sin
+        a[n] = radius * cos
+        b[n] = radius * sin
     return result
 
 
@@ -80,26 +82,31 @@ def radiate(
     An antenna sends v / (1 + |v / saturation|^4)^(1/4), with v = x + image conj(x) + leak. `taps` is (antennas, paths,
     length). `past` is (antennas, 2, length), and is brought up to date.
     """
-    (antennas, paths, length), count = taps.shape, samples.shape[1]
+    antennas, paths, length = taps.shape
+    count = samples.shape[1]
     result = np.zeros((antennas * paths, 2, count), np.float32)
     line = np.empty((2, length + count), np.float32)
-    i, q = line[0, length:], line[1, length:]
+    i = line[0, length:]
+    q = line[1, length:]
     for m in range(antennas):
         for n in range(count):
             v = samples[m, n] + images[m] * np.conj(samples[m, n]) + leaks[m]
-            i[n], q[n] = v.real, v.imag
+            i[n] = v.real
+            q[n] = v.imag
         if saturation < math.inf:
             for n in range(count):
                 drive = (i[n] * i[n] + q[n] * q[n]) / saturation**2
                 gain = 1 / np.sqrt(np.sqrt(1 + drive * drive))
-                i[n], q[n] = i[n] * gain, q[n] * gain
+                i[n] *= gain
+                q[n] *= gain
         for part in range(2):
             for n in range(length):
                 line[part, n] = past[m, part, n]
             for path in range(paths):
                 out = result[m * paths + path, part]
                 for lag in range(length):
-                    tap, delayed = taps[m, path, lag], line[part, length - lag :]
+                    tap = taps[m, path, lag]
+                    delayed = line[part, length - lag :]
                     if tap:
                         for n in range(count):
                             out[n] += tap * delayed[n]
@@ -114,23 +121,29 @@ def mix(signals: np.ndarray, knots: np.ndarray, places: np.ndarray, out: np.ndar
 
     `knots` is (knots, users, signals). A sample's gains lie on the line between the two knots around its place.
     """
-    count, first = len(places), 0
+    count = len(places)
+    first = 0
     parts = np.empty(count, np.float32)
     while first < count:
-        knot, last = int(places[first]), first
+        knot = int(places[first])
+        last = first
         while last < count and places[last] < knot + 1:
             parts[last] = places[last] - knot
             last += 1
         part = parts[first:last]
         for k in range(knots.shape[1]):
-            i, q = out[k, 0, offset + first : offset + last], out[k, 1, offset + first : offset + last]
+            i = out[k, 0, offset + first : offset + last]
+            q = out[k, 1, offset + first : offset + last]
             for n in range(last - first):
                 i[n] = q[n] = 0
             for s in range(len(signals)):
-                gain, slope = knots[knot, k, s], knots[knot + 1, k, s] - knots[knot, k, s]
-                x, y = signals[s, 0, first:last], signals[s, 1, first:last]
+                gain = knots[knot, k, s]
+                slope = knots[knot + 1, k, s] - knots[knot, k, s]
+                x = signals[s, 0, first:last]
+                y = signals[s, 1, first:last]
                 for n in range(last - first):
-                    real, imag = gain.real + part[n] * slope.real, gain.imag + part[n] * slope.imag
+                    real = gain.real + part[n] * slope.real
+                    imag = gain.imag + part[n] * slope.imag
                     i[n] += real * x[n] - imag * y[n]
                     q[n] += real * y[n] + imag * x[n]
         first = last
@@ -150,9 +163,11 @@ def _resample(line: np.ndarray, origin: int, first: int, count: int, user: Any, 
         while stop < count and places[stop] == places[start]:
             stop += 1
         whole, phase = divmod(places[start], phases)
-        base, taps = first + start + whole - origin - (INTERPOLATOR_TAPS // 2 - 1), table[phase]
+        base = first + start + whole - origin - (INTERPOLATOR_TAPS // 2 - 1)
+        taps = table[phase]
         for part in range(2):
-            x, out = line[part, base:], result[part, start:stop]
+            x = line[part, base:]
+            out = result[part, start:stop]
             for n in range(stop - start):
                 total = _F(0)
                 for lag in range(INTERPOLATOR_TAPS):
@@ -164,9 +179,15 @@ def _resample(line: np.ndarray, origin: int, first: int, count: int, user: Any, 
 
 @compiled
 def receive(
-    lines: np.ndarray, kept: int, start: int, stop: int, users: np.ndarray, table: np.ndarray, noise: float,
+    lines: np.ndarray,
+    kept: int,
+    start: int,
+    stop: int,
+    users: np.ndarray,
+    table: np.ndarray,
+    noise: float,
     out: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """Write what each user's radio makes of the air's samples `start` to `stop`, and set its `first` and `count`.
 
     `lines` is (users, 2, :), and holds `kept` earlier samples before those. The latest are moved there in turn.
@@ -181,7 +202,10 @@ def receive(
             for n in range(kept):
                 lines[k, part, n] = lines[k, part, stop - start + n]
         steps = gaussian_pairs(user.walk_key, first // 2, count // 2 + 1)
-        turns, walk, walk_step, carrier = np.empty(count, np.float32), user.walk, user.walk_step, user.carrier
+        turns = np.empty(count, np.float32)
+        walk = user.walk
+        walk_step = user.walk_step
+        carrier = user.carrier
         for n in range(count):
             index = n + (first & 1)
             walk += walk_step * steps[index & 1, index >> 1]
@@ -189,8 +213,14 @@ def receive(
             turns[n] = angle - np.rint(angle)
         user.walk = walk
         hiss = gaussian_pairs(user.noise_key, first, count)
-        i, q, hiss_i, hiss_q = signal[0], signal[1], hiss[0], hiss[1]
-        image, dc, gain, row = user.image, user.dc, user.gain, out[k].view(np.float32)
+        i = signal[0]
+        q = signal[1]
+        hiss_i = hiss[0]
+        hiss_q = hiss[1]
+        image = user.image
+        dc = user.dc
+        gain = user.gain
+        row = out[k].view(np.float32)
         for n in range(count):
             cos, sin = _phasor(turns[n])
             real = i[n] * cos - q[n] * sin + deviation * hiss_i[n]

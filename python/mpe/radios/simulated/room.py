@@ -11,7 +11,8 @@ from ...channels.band import delay_responses
 from ...channels.multipath import MeasuredPaths, Multipath
 from .kernels import INTERPOLATOR_TAPS, mix, radiate, receive
 
-_MOST_SAMPLES, _MOST_KNOTS = 1 << 15, 64  # at a time, so that a call is short
+_MOST_SAMPLES = 1 << 15  # at a time, so that a call is short
+_MOST_KNOTS = 64  # likewise
 LONGEST_DELAY = 12.0  # samples, of a user
 _HALF_LENGTH = 10  # of an antenna's fractional-delay filter
 _EARLIEST = 2.0  # samples by which that filter can be early and stay accurate
@@ -73,7 +74,10 @@ class Room:
         saturation: float,
         users: np.ndarray,
     ) -> None:
-        self._rate, self._paths, self._scale, self._users = sample_rate, paths, scale, users.copy()
+        self._rate = sample_rate
+        self._paths = paths
+        self._scale = scale
+        self._users = users.copy()
         self._users["delay"] += INTERPOLATOR_TAPS // 2 - 1
         self._front_ends = images.astype(np.complex64), leaks.astype(np.complex64), float(saturation)
         lead = max(math.ceil(-skews.min() - _EARLIEST), 0)
@@ -83,7 +87,8 @@ class Room:
         self._lines = np.zeros((len(users), 2, _KEPT + _MOST_SAMPLES), np.float32)
         self._out = np.empty((len(users), 2 * _MOST_SAMPLES), np.complex64)
         self._knots: dict[int, ComplexArray] = {}
-        self._lock, self._reached = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._reached = 0
         self.noise = 0.0
         self.carry(0, np.zeros((len(skews), 0), np.complex64))  # compiles
 
@@ -115,7 +120,8 @@ class Room:
         with self._lock:
             since, cycles, doppler = self._paths.fading.pace(start / self._rate)
             slope = _KNOTS_PER_CYCLE * doppler / self._rate
-            base, since = _KNOTS_PER_CYCLE * cycles, round(since * self._rate)
+            base = _KNOTS_PER_CYCLE * cycles
+            since = round(since * self._rate)
             places = base + slope * np.arange(start - since, stop - since + 1.0)
             low = int(places[0])
             self._knots = {number: self._knot(number) for number in range(low, int(places[-1]) + 2)}

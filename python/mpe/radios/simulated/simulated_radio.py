@@ -34,7 +34,7 @@ def _spread(
     name: str, value: ArrayLike, count: int, limit: float, rng: np.random.Generator, *, signed: bool = True
 ) -> RealArray:
     """Return the given list, or for one number x, draws from -x to x, or from 0 to x."""
-    draws = rng.uniform(-signed, 1, count)
+    draws = rng.uniform(-1 if signed else 0, 1, count)
     if np.ndim(value) == 0:
         return draws * _checks.number(name, value, 0, limit)
     values = np.array([_checks.number(name, item, -limit if signed else 0, limit) for item in np.ravel(value)])
@@ -53,9 +53,8 @@ def _checked_channel(channel: ArrayLike, K: int, M: int, delay_spread: float) ->
     array = _checks.numeric("channel", channel)
     if array.ndim != 3:
         return _checks.complex_array("channel", array, (K, M))
-    H = _checks.complex_array(
-        "channel", array, (_checks.integer("its subcarriers", len(array), 1, MAX_SUBCARRIERS), K, M)
-    )
+    subcarriers = _checks.integer("its subcarriers", len(array), 1, MAX_SUBCARRIERS)
+    H = _checks.complex_array("channel", array, (subcarriers, K, M))
     if delay_spread and len(H) > 1:
         raise ValueError("a channel with subcarriers has its own echoes, so leave delay_spread at 0.")
     return H[0] if len(H) == 1 else H
@@ -139,10 +138,8 @@ class simulated_radio(Hierarchy):
         leakage: float | None = None,
         path_loss: ArrayLike = 0.0,
     ) -> None:
-        M, K = (
-            _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR),
-            _checks.integer("users", users, 1, MAX_USERS),
-        )
+        M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR)
+        K = _checks.integer("users", users, 1, MAX_USERS)
         size = gr.sizeof_gr_complex
         gr.hier_block2.__init__(self, "simulated_radio", gr.io_signature(M, M, size), gr.io_signature(K, K, size))
         rate = self._rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
@@ -158,11 +155,10 @@ class simulated_radio(Hierarchy):
         self.clock_offsets = _spread("clock_offset", clock_offset, K, 1000, rng)
         gains = 10 ** (_spread("gain_spread", gain_spread, K, 200, rng) / 20)
         dc = _checks.number("dc_offset", dc_offset, 0) * self._level * np.exp(2j * np.pi * rng.random(K))
-        linewidth, overflow_rate = (
-            _checks.number("linewidth", linewidth, 0),
-            _checks.number("overflow_rate", overflow_rate, 0),
-        )
-        delays, seeds = rng.uniform(0, LONGEST_DELAY, K), rng.integers(2**63, size=K)
+        linewidth = _checks.number("linewidth", linewidth, 0)
+        overflow_rate = _checks.number("overflow_rate", overflow_rate, 0)
+        delays = rng.uniform(0, LONGEST_DELAY, K)
+        seeds = rng.integers(2**63, size=K)
         doppler = self._checked_doppler(doppler)
         fading = MeasuredPaths(H, doppler, rng) if H.ndim == 3 else DopplerFading(H, doppler, rng)
 
@@ -170,17 +166,23 @@ class simulated_radio(Hierarchy):
         rng = np.random.default_rng(np.random.SeedSequence(_checks.integer("seed", seed)).spawn(1)[0])
         self.path_losses = _spread("path_loss", path_loss, K, 200, rng, signed=False)
         scale = 10 ** (-self.path_losses[:, None] / 20) * responses
-        images, leaks = _spurs("iq_image", iq_image, M + K, rng), self._level * _spurs("leakage", leakage, M, rng)
+        images = _spurs("iq_image", iq_image, M + K, rng)
+        leaks = self._level * _spurs("leakage", leakage, M, rng)
         back_off = math.inf if compression is None else _checks.number("compression", compression, -20, 100)
         spread = rate * _checks.number("delay_spread", delay_spread, 0, _MOST_DELAY_SPREAD / rate)
         power = 1.0 if channel is None else float(np.mean(np.abs(H) ** 2))
         paths = Multipath(fading, spread, power, rng) if isinstance(fading, DopplerFading) else _well_fitted(fading)
 
         radios = np.zeros(K, USER)
-        radios["ratio"], radios["delay"] = 1 / (1 + 1e-6 * self.clock_offsets), delays
-        radios["carrier"], radios["walk_step"] = self.carrier_offsets / rate, math.sqrt(linewidth / rate / math.tau)
-        radios["noise_key"], radios["walk_key"] = seeds, ~seeds.astype(np.uint64)
-        radios["image"], radios["dc"], radios["gain"] = images[M:], dc, gains
+        radios["ratio"] = 1 / (1 + 1e-6 * self.clock_offsets)
+        radios["delay"] = delays
+        radios["carrier"] = self.carrier_offsets / rate
+        radios["walk_step"] = math.sqrt(linewidth / rate / math.tau)
+        radios["noise_key"] = seeds
+        radios["walk_key"] = ~seeds.astype(np.uint64)
+        radios["image"] = images[M:]
+        radios["dc"] = dc
+        radios["gain"] = gains
         saturation = self._level * 10 ** (back_off / 20)
         self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios)
         self.channel = H * scale if H.ndim == 2 else self._room.channel_at(0, np.zeros(1))[0]
@@ -232,9 +234,8 @@ class simulated_radio(Hierarchy):
 
     def overflow(self, user: int, samples: int) -> None:
         """Cause an overflow: one user's radio loses samples."""
-        self._overflows[_checks.integer("user", user, 0, len(self._overflows) - 1)].lose(
-            _checks.integer("samples", samples)
-        )
+        user = _checks.integer("user", user, 0, len(self._overflows) - 1)
+        self._overflows[user].lose(_checks.integer("samples", samples))
 
     def faults(self) -> dict[str, int]:
         """Return the number of I or Q values `clipped`, and of stretches `rejected` for their tags."""

@@ -1,5 +1,7 @@
 """The transmitting radio's input: what gr-uhd's sink and a USRP do with samples and their tags."""
 
+import math
+
 import numpy as np
 import pmt
 from gnuradio import gr
@@ -22,7 +24,8 @@ class sink(Block):
 
     def __init__(self, antennas: int, timeline: Timeline, burst: bool) -> None:
         super().__init__([np.complex64] * antennas, [np.complex64])
-        self._timeline, self._burst = timeline, burst
+        self._timeline = timeline
+        self._burst = burst
         self._left = 0  # samples of the burst
         self._late = False
         self.clipped = self.rejected = 0
@@ -46,7 +49,8 @@ class sink(Block):
         if length is not None:
             if self._left:
                 self._reject("tP: a burst began before the last one had ended.")
-            self._left, self._late = max(pmt.to_long(length), 0) if pmt.is_integer(length) else 0, False
+            self._left = max(pmt.to_long(length), 0) if pmt.is_integer(length) else 0
+            self._late = False
         if time is None or not self._left:
             return
         try:
@@ -57,7 +61,8 @@ class sink(Block):
             return
         if not self._timeline.schedule(when):
             self._late = True
-            self._timeline.report("time_error", -(-self._left // _PACKET_SAMPLES) * self._timeline.real_time)
+            packets = math.ceil(self._left / _PACKET_SAMPLES) if self._timeline.real_time else 0
+            self._timeline.report("time_error", packets)
 
     def _clipped(self, inputs: list[ComplexArray], count: int) -> ComplexArray:
         result = np.empty((len(inputs), count), np.complex64)
@@ -78,7 +83,8 @@ class sink(Block):
             if tags:
                 self._read_tags(tags)
             if self._left:
-                count, sending = min(count, self._left), not self._late
+                count = min(count, self._left)
+                sending = not self._late
                 self._left -= count
             else:
                 self._reject("tG: samples outside any burst. Each needs a packet_len tag that is a long.")

@@ -32,10 +32,13 @@ class Overflows:
         """Yield the stretches of samples `start` to `stop` that reach the host."""
         while self._asked:
             self._lost_until = max(self._lost_until, start) + self._asked.popleft()
-        while (start := max(start, self._lost_until)) < stop:
+        start = max(start, self._lost_until)
+        while start < stop:
             if start >= self._next:
-                self._lost_until, self._next = start + _OVERFLOW_SAMPLES, self._after(start)
+                self._lost_until = start + _OVERFLOW_SAMPLES
+                self._next = self._after(start)
+                start = self._lost_until
             else:
                 end = int(min(stop, self._next))
                 yield start, end
-                start = end
+                start = max(end, self._lost_until)

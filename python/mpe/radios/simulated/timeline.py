@@ -30,8 +30,9 @@ class Timeline:
     """
 
     def __init__(self, sample_rate: float, depth: int, real_time: bool) -> None:
-        self.rate, self.real_time = sample_rate, real_time
-        self._depth = max(depth, _LEAST_DEPTH, round(_LEAST_SECONDS * sample_rate) * real_time)
+        self.rate = sample_rate
+        self.real_time = real_time
+        self._depth = max(depth, _LEAST_DEPTH, round(_LEAST_SECONDS * sample_rate) if real_time else 0)
         self._step = max(round(_STEP_SECONDS * sample_rate), 1)
         self._longest_lag = max(round(_LONGEST_LAG_SECONDS * sample_rate), 2)
         self._changed = threading.Condition()
@@ -54,7 +55,8 @@ class Timeline:
     def close(self, *, filling: bool = False, emptying: bool = False) -> None:
         """Say which side has stopped."""
         with self._changed:
-            self.filling, self.emptying = self.filling and not filling, self.emptying and not emptying
+            self.filling = self.filling and not filling
+            self.emptying = self.emptying and not emptying
             self._expecting = False
             self._changed.notify_all()
 
@@ -72,7 +74,8 @@ class Timeline:
         if now > self._end:
             if self._expecting:
                 self.report("underflow")
-            self._end, self._expecting = now, False
+            self._end = now
+            self._expecting = False
         self._forget(now - self._longest_lag)
         return now
 
@@ -103,7 +106,8 @@ class Timeline:
     def room(self) -> int:
         """Return how many samples the queue can take. If none, wait a little first."""
         with self._changed:
-            now, room = self._now(), self._depth
+            now = self._now()
+            room = self._depth
             for first, samples in reversed(self._pieces):
                 ahead = min(first + samples.shape[1] - now, samples.shape[1])
                 if ahead <= 0:
@@ -132,7 +136,8 @@ class Timeline:
         with self._changed:
             self._now()
             self._pieces.append((self._end, samples))
-            self._end, self._expecting = self._end + samples.shape[1], not last
+            self._end += samples.shape[1]
+            self._expecting = not last
             if last:
                 self.report("burst_ack")
             self._wake()
@@ -150,9 +155,11 @@ class Timeline:
                     if early > 0:
                         self._changed.wait(min(early, _WAIT_SECONDS))
                     self._due = self._now()
-                if (now := self._now()) - self.position > self._longest_lag:
+                now = self._now()
+                if now - self.position > self._longest_lag:
                     self.position = self._due = now
-            start, stop = self.position, min(self._due, self.position + most)
+            start = self.position
+            stop = min(self._due, self.position + most)
             pieces = []
             for piece in self._pieces:
                 if piece[0] >= stop:
