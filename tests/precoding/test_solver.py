@@ -11,7 +11,7 @@ from support import all_symbols, brute_force, gaussian
 
 
 def mean_error(channels, noise, method="mpe", **options):
-    return np.mean([mpe.precode(H, noise, method, **options).error_probability for H in channels])
+    return mpe.precode(channels, noise, method, **options).error_probability.mean()
 
 
 @given(st.integers(0, 10**6), st.integers(1, 7), st.integers(1, 4), st.floats(-15, 45))
@@ -63,6 +63,7 @@ def test_mpe_reaches_1e_2_before_mmse_and_wl_mmse(rng):
     ours = max(snr_needed("mpe", (6, 7)), snr_needed("mpe-ml", (6, 7)))
     assert snr_needed("mmse", (12, 13)) - ours >= 5.7
     assert snr_needed("wl-mmse", (8, 9)) - ours >= 1.7
+    assert abs(snr_needed("wl-mmse-joint", (6, 7)) - ours) < 0.15
 
 
 @pytest.mark.parametrize("snr_db", [4, 10, 16])

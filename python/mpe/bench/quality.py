@@ -19,8 +19,9 @@ def against_random_starts(M: int, K: int, snr_db: float, channels: float) -> flo
     noise = 10 ** (-snr_db / 10)
     pairs = []
     for H in rayleigh(channels, K, M):
-        designs = [precode(H, noise, start=start) for start in complex_normal(rng, 20, M, K)]
-        pairs.append((precode(H, noise).error_probability.mean(), min(d.error_probability.mean() for d in designs)))
+        designs = precode(np.broadcast_to(H, (20, K, M)), noise, start=complex_normal(rng, 20, M, K))
+        best = designs.error_probability.mean(axis=1).min()
+        pairs.append((precode(H, noise).error_probability.mean(), best))
     return float(np.divide(*np.mean(pairs, axis=0)))
 
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import ComplexArray
-from ..streams import MODULATIONS, Stream, streams_of
+from ..streams import Stream, streams_of
 from . import stacks
-from .api import precode, precode_streams
+from .api import precode_streams
 from .problem import CannotServe, Precoding
 from .solver.band_search import solve_band
 from .solver.search import USES_ML_TAPS
@@ -62,7 +62,6 @@ def precode_band(
     estimate_error: ArrayLike = 0.0,
     start: Precoding | ArrayLike | None = None,
     streams: Sequence[Stream] | None = None,
-    modulation: str = "bpsk",
 ) -> Precoding:
     """Precode (subcarriers, streams, M), in order of frequency. Arguments and result are those of a batch.
 
@@ -79,29 +78,26 @@ def precode_band(
         estimate_error: The variance of each entry of (true channel - H).
         start: The last plan for the same users, used on the subcarriers where it is the better start.
         streams: One for each row. By default each row is a user with one stream.
-        modulation: With no `streams`: "bpsk", or "auto" if equal adjacent rows are a QPSK user.
     """
     array = _checks.numeric("H", H)
     if array.ndim != 3:
         raise ValueError(f"H must be (subcarriers, users, antennas), but has shape {array.shape}. Try H[None].")
-    axes = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)].axes
-    compares_rows = streams is None and len(axes) > 1
     if start is not None:
         start = _revived(start)
     if streams is None:
         streams = streams_of(range(array.shape[1]))
     if not (isinstance(method, str) and method in USES_ML_TAPS and array.size):
-        keywords: dict[str, Any] = {
-            "power": power,
-            "weights": weights,
-            "estimate_error": estimate_error,
-            "start": start,
-        }
-        if compares_rows:
-            return _around_gaps(array, lambda band: precode(band, noise, method, modulation=modulation, **keywords))
-        return _around_gaps(
-            array, functools.partial(precode_streams, noise=noise, method=method, streams=streams, **keywords)
+        design = functools.partial(
+            precode_streams,
+            noise=noise,
+            method=method,
+            streams=streams,
+            power=power,
+            weights=weights,
+            estimate_error=estimate_error,
+            start=start,
         )
+        return _around_gaps(array, design)
     bits = checked_streams(streams, array.shape[1]).bits
     stack, band = stacks.flattened(array)
     power = _checks.positive("power", power)
