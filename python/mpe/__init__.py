@@ -39,6 +39,7 @@ _BLOCKS = (
     "channel_collector",
     "channel_source",
     "dashboard",
+    "feedback_source",
     "miso_channel",
     "precoder",
     "precoder_design",

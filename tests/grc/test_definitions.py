@@ -54,7 +54,7 @@ def test_a_definition_matches_its_class(name, tmp_path, monkeypatch):
     assert set(parameters(name)) == set(inspect.signature(kind).parameters) - SIMULATION_ONLY.get(name, set())
     callbacks = {call.split("(")[0] for call in definition["templates"].get("callbacks", ())}
     assert callbacks == {f"set_{key}" for key in parameters(name) if f"set_{key}" in vars(kind)}
-    block = kind(**defaults(name))
+    block = kind(**defaults(name) | ({"address": "ipc://feedback"} if name == "feedback_source" else {}))
     assert not failed_asserts(name, defaults(name))
     for side, ports in (("inputs", block.message_ports_in()), ("outputs", block.message_ports_out())):
         real = {str(pmt.vector_ref(ports, index)) for index in range(pmt.length(ports))} - {"system", "_wake"}
@@ -65,7 +65,7 @@ def test_a_definition_matches_its_class(name, tmp_path, monkeypatch):
         )  # a hierarchical block lists no ports of its own
 
 
-@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard", "recorder"}))
+@pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard", "recorder", "feedback_source"}))
 def test_the_editor_and_the_class_both_refuse_a_bad_value(name):
     numeric = [key for key, default in defaults(name).items() if type(default) in (int, float, list)]
     assert numeric

@@ -8,13 +8,14 @@ from typing import Any
 
 from gnuradio import zeromq
 
-from ..radios.sockets import POLL_MS, explained
+from ..blocks._addresses import explained
+from ..blocks.feedback_source import feedback_source
+from ..radios.sockets import POLL_MS
 
 
 def feedback_in(address: str) -> Any:
     """Return the transmitter's source of reports."""
-    with explained(address):
-        return zeromq.sub_msg_source(address, POLL_MS, True)
+    return feedback_source(address)
 
 
 def feedback_out(address: str) -> Any:

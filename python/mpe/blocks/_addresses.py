@@ -1,0 +1,42 @@
+"""Binding a ZeroMQ address, with a clear error."""
+
+import contextlib
+import errno
+import os
+import socket
+from collections.abc import Iterator
+from pathlib import Path
+
+import zmq
+
+
+@contextlib.contextmanager
+def explained(address: str) -> Iterator[None]:
+    """Turn a socket's refusal of an address into a clear error. The stock blocks raise a RuntimeError."""
+    try:
+        yield
+    except (RuntimeError, OSError, zmq.ZMQError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        if os.strerror(errno.EADDRINUSE) in cause:
+            raise ValueError(
+                f"cannot use the ZeroMQ address {address}: another station or program holds it. "
+                "Stop that one, or give both ends another address."
+            ) from None
+        raise ValueError(
+            f"cannot use the ZeroMQ address {address}: {cause}. Give a free one like tcp://127.0.0.1:5555."
+        ) from None
+
+
+@contextlib.contextmanager
+def binding(address: str) -> Iterator[None]:
+    """Like `explained`, for a bind. ZeroMQ would delete whatever stands at an ipc path, a live socket or a file."""
+    with explained(address):
+        path = Path(address.removeprefix("ipc://"))
+        if address.startswith("ipc://") and path.is_socket():
+            with socket.socket(socket.AF_UNIX) as probe:
+                probe.setblocking(False)
+                if probe.connect_ex(str(path)) != errno.ECONNREFUSED:
+                    raise OSError(errno.EADDRINUSE, os.strerror(errno.EADDRINUSE))
+        elif address.startswith("ipc://") and path.exists():
+            raise OSError(errno.EEXIST, "a file that is not a socket stands there")
+        yield

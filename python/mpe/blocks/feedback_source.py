@@ -1,0 +1,55 @@
+"""The Feedback Source block."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+
+import zmq
+
+from ._addresses import binding
+from ._messages import wire
+from ._runtime.block import Block
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
+_POLL_MS = 20
+
+
+class feedback_source(Block):
+    """Takes the receivers' messages from a ZeroMQ socket, as a ZMQ SUB Message Source that binds would.
+
+    Ports: `out`. A damaged message is logged and counted in `dropped`, where it would deafen or abort the stock block.
+
+    Args:
+        address: What to bind. One that another station holds is refused.
+    """
+
+    def __init__(self, address: str = DEFAULT_ADDRESS) -> None:
+        super().__init__(publishes=("out",))
+        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        weakref.finalize(self, self._socket.close, linger=0)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, wire.MAX_BYTES)
+        self._socket.subscribe(b"")
+        with binding(address):
+            self._socket.bind(address)
+        self._reader: threading.Thread | None = None
+
+    def _read(self) -> None:
+        while self._running:
+            if self._socket.poll(_POLL_MS):
+                self._guarded("a message from the feedback socket", self._pass_on, self._socket.recv())
+
+    def _pass_on(self, data: bytes) -> None:
+        self._publish("out", wire.parse(data))
+
+    def start(self) -> bool:
+        started = super().start()
+        self._reader = threading.Thread(target=self._read, name="gr-mpe feedback", daemon=True)
+        self._reader.start()
+        return started
+
+    def stop(self) -> bool:
+        stopped = super().stop()
+        if self._reader:
+            self._reader.join()
+        return stopped
