@@ -15,7 +15,6 @@ FRAME_BITS = 100
 CASES = [
     ("phase-aware", "mpe", ["bpsk", "auto"]),
     ("greedy", "wl-mmse-joint", "bpsk"),
-    ("phase-aware", "wl-mmse-joint", "bpsk"),
     ("greedy", "wl-mmse", "bpsk"),
     ("greedy", "zf", "qpsk"),
 ]

@@ -13,20 +13,18 @@ from .sweep.trials import NO_PRECODER, Point
 from .sweep.workers import Workers
 from .tables import Row, write_csv
 
-_FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "wl-mmse-joint", "mpe-ml", "mpe")
+_FAST = ("mslnr", "zf", "mmse", "wl-zf", "wl-mmse", "mpe-ml", "mpe", "wl-mmse-joint")
 _ITERATIVE = ("mpe-ml-alternating", "mpe-alternating", "mpe-ml", "mpe")
-_SELECTED = (
+_SELECTED = (  # ten, as a plot has ten colours
     ("sus", "zf"),
     ("sus", "mmse"),
     ("sus", "mslnr"),
     ("sus", "mpe"),
     ("gus", "mslnr"),
-    ("gus", "wl-zf"),
     ("gus", "wl-mmse"),
-    ("gus", "wl-mmse-joint"),
     ("gus", "mpe-ml"),
     ("gus", "mpe"),
-    ("phase-aware", "wl-mmse-joint"),
+    ("gus", "wl-mmse-joint"),
     ("phase-aware", "mpe"),
 )
 _PHASE_AWARE_SNR = 15.0
@@ -109,8 +107,8 @@ def _claims(results: Mapping[str, list[dict[str, Any]]]) -> list[Row]:
         claims.append((f"SUS users, M = {M}, {offered:,} offered", sus, users("sus", M, offered)))
     for selector, precoder, paper in (
         ("gus", "mpe", "about 1.6"),
+        ("gus", "wl-mmse-joint", "not compared"),
         ("phase-aware", "mpe", "not compared"),
-        ("phase-aware", "wl-mmse-joint", "not compared"),
     ):
         ratio = limit(selector, precoder) / limit("sus", "mmse")
         claims.append((f"{selector} + {precoder} over sus + mmse, throughput at 20 dB", paper, ratio))
