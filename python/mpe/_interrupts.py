@@ -3,36 +3,43 @@
 Python raises KeyboardInterrupt wherever the main thread happens to be. Between taking a lock and
 entering the `try` that frees it, that leaves the lock taken, and the next thread to want it waits
 for ever. Inside a finaliser it is swallowed. So code that works beside other threads or processes
-runs under `held`, and calls `check` as it waits.
+runs under `held`, and calls `check` as it waits. Signals go to the main thread, so in any other both do nothing.
 """
 
 import contextlib
 import signal
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from types import FrameType
 
-_pending = _holding = False
+_pending = False
+_holding = False
 
 
-def _on_signal(number: int, frame: FrameType | None) -> None:
-    global _pending
-    _pending = True  # if the exception below is swallowed, the next check raises it again
-    if not _holding:
-        raise KeyboardInterrupt
-
-
-def install() -> None:
-    """Take over both signals for this process."""
+def install(on_signal: Callable[[], None] = lambda: None) -> None:
+    """Take over both signals for this process. `on_signal` is called for each at once, even while it is held."""
     global _pending
     _pending = False
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        global _pending
+        _pending = True  # if the exception below is swallowed, the next check raises it again
+        on_signal()
+        if not _holding:
+            raise KeyboardInterrupt
+
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _on_signal)
+        signal.signal(number, handle)
+
+
+def _in_main_thread() -> bool:
+    return threading.get_ident() == threading.main_thread().ident
 
 
 def check() -> None:
     """Raise KeyboardInterrupt if a signal has come since the last check."""
     global _pending
-    if _pending:
+    if _pending and _in_main_thread():
         _pending = False
         raise KeyboardInterrupt
 
@@ -41,7 +48,11 @@ def check() -> None:
 def held() -> Iterator[None]:
     """Hold the signals back until a `check`, or the end of the `with` statement."""
     global _holding
-    before, _holding = _holding, True
+    if not _in_main_thread():
+        yield
+        return
+    before = _holding
+    _holding = True
     try:
         yield
     finally:

@@ -1,6 +1,7 @@
 """Ctrl-C, SIGTERM and dying workers, whenever they come."""
 
 import os
+import select
 import signal
 import sys
 from pathlib import Path
@@ -15,16 +16,16 @@ SIGNAL_AT = [sys.executable, Path(__file__).with_name("signal_at.py")]
 ENDLESS = ["sweep", "--workers", 2, "--antennas", 4, "--selector", "phase-aware", "--snr", 20, 25, "--symbols", 10**6]
 
 
-def last_words(process, status):
+def last_words(process, status, seconds=30):
     """Its children hold the pipe too, so this also shows that they have ended."""
-    said = process.communicate(timeout=30)[1].decode()
+    said = process.communicate(timeout=seconds)[1].decode()
     assert process.returncode == status, said
     assert "Traceback" not in said, said
     return said.splitlines()[-1]
 
 
-def assert_interrupted(process):
-    assert last_words(process, 130) == "gr-mpe: interrupted."
+def assert_interrupted(process, seconds=30):
+    assert last_words(process, 130, seconds) == "gr-mpe: interrupted."
 
 
 def workers_of(process):
@@ -55,6 +56,26 @@ def test_ctrl_c_stops_a_run_cleanly(command, tmp_path):
         await_progress(process)
         process.send_signal(signal.SIGINT)
         assert_interrupted(process)
+
+
+@pytest.mark.parametrize("command", ["simulate", "link"])
+def test_ctrl_c_does_not_wait_for_a_function_that_never_returns(command, tmp_path):
+    (tmp_path / "stuck.py").write_text("def design(*_):\n    open('called', 'w').close()\n    while True: pass\n")
+    with started(command, "--users", 2, "--selector", "all", "--precoder", "stuck.py:design", cwd=tmp_path) as process:
+        wait_for((tmp_path / "called").exists)
+        process.send_signal(signal.SIGINT)
+        assert_interrupted(process, seconds=15)
+
+
+def test_ctrl_c_does_not_wait_for_a_full_pipe_to_take_the_last_words(tmp_path):
+    reader, writer = os.pipe()
+    flags = ["--simulate", f"--air=ipc://{tmp_path}/air", f"--feedback=ipc://{tmp_path}/feedback"]
+    with os.fdopen(reader), os.fdopen(writer, "w"), started("rx", *flags, stdout=writer) as process:
+        next(line for line in process.stderr if b"Listening" in line)
+        while select.select([], [writer], [], 0)[1]:
+            os.write(writer, bytes(select.PIPE_BUF))
+        process.send_signal(signal.SIGINT)
+        assert "nothing was reading standard output" in last_words(process, 130, seconds=15)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -1,5 +1,6 @@
 """Packets and byte streams between plain objects, over a link that loses, delays, repeats and reorders."""
 
+import hashlib
 import io
 import random
 import zlib
@@ -10,6 +11,7 @@ from gnuradio.mpe.mac.arq.selective_repeat import WINDOW, Acknowledgement, Relia
 from gnuradio.mpe.mac.packets import STREAM_INDEX, Packet, extract
 from gnuradio.mpe.mac.rx.delivery import Delivery
 from gnuradio.mpe.mac.transfer.protocol import StreamReceiver, StreamSender
+from gnuradio.mpe.mac.transfer.timeout import Timeout
 from gnuradio.mpe.mac.tx.queues import PacketQueues
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -132,6 +134,8 @@ def test_a_second_receiver_with_the_same_id_is_noticed_and_not_followed():
 
 
 class File(io.BytesIO):
+    checks_to_wait = 0
+
     def __init__(self, data=b"", seekable=True, capacity=1 << 30):
         super().__init__(data)
         self.length, self.can_seek, self.capacity = len(data) if seekable else None, seekable, capacity
@@ -142,8 +146,11 @@ class File(io.BytesIO):
     def room(self):
         return 1 << 30
 
-    def secure(self, length):
-        assert length == len(self.getvalue())
+    def holds(self, length, digest):
+        self.checks_to_wait -= 1
+        if self.checks_to_wait >= 0:
+            return None
+        return (length, digest) == (len(self.getvalue()), hashlib.sha256(self.getvalue()).digest())
 
     def write(self, data):
         self.seek(0, io.SEEK_END)
@@ -159,17 +166,18 @@ class Transfer:
 
     def restart_transmitter(self):
         self.link.restart_transmitter()
-        self.sender = StreamSender(File(self.data, **self.options), self.link.rng)
+        self.source = File(self.data, **self.options)
+        self.sender = StreamSender(self.source, self.link.rng)
 
     def restart_receiver(self):
         self.link.restart_receiver()
         self.receiver = StreamReceiver(self.output)
         self.receiver.count_in(self.output.getvalue())
 
-    def run(self, frames=6000):
+    def run(self, frames=6000, frame_seconds=0.02):
         link = self.link
         for _ in range(frames):
-            for record in self.sender.records(0.02 * link.frame):
+            for record in self.sender.records(frame_seconds * link.frame):
                 link.queues.offer(0, record, stream=True)
             for packet in link.step():
                 self.receiver.take(packet.data)
@@ -247,6 +255,51 @@ def test_a_whole_output_is_not_vouched_for_against_another_file_of_its_length():
     transfer.data = b"x" * 3000
     transfer.restart_transmitter()
     assert (transfer.run(), transfer.receiver.state) == ("different", "moving")
+
+
+@pytest.mark.parametrize("frame_seconds", [0.5, 3, 40])
+@pytest.mark.parametrize("length", [0, 5000])
+def test_a_file_ends_however_long_a_frame_lasts(frame_seconds, length):
+    transfer = Transfer(Link(10, delay=3), bytes(length))
+    assert transfer.run(150, frame_seconds) == "whole"
+
+
+def test_an_outage_does_not_slow_the_recovery_from_it():
+    timeout = Timeout()
+    timeout.on_sent(0)
+    timeout.on_answer(500)
+    assert timeout.seconds == 3
+    timeout.on_sent(500)
+    timeout.on_answer(500.1)
+    assert (timeout.seconds, Timeout(frame_seconds=2).seconds) == (1, 16)
+
+
+@pytest.mark.parametrize("frames", [20, 6000], ids=["on the way", "once it is whole"])
+@pytest.mark.parametrize(("place", "state"), [("output", "corrupt"), ("source", "changed")])
+def test_a_byte_that_changes_at_either_end_fails_the_transfer(place, state, frames):
+    transfer = Transfer(Link(11), bytes(50_000))
+    transfer.run(frames)
+    getattr(transfer, place).getbuffer()[0] = 1
+    assert transfer.run() == state
+    transfer.receiver.take(transfer.sender.close())
+    assert transfer.receiver.state == ("whole" if (place, frames) == ("source", 6000) else state)
+
+
+@pytest.mark.parametrize("place", ["output", "source"])
+def test_a_check_that_outlasts_many_attempts_is_waited_for(place):
+    transfer = Transfer(Link(12), bytes(3000))
+    getattr(transfer, place).checks_to_wait = 1000
+    assert (transfer.run(500), transfer.receiver.state) == ("moving", "moving")
+    assert transfer.sender.waits_for == f"{place} check"
+    assert (transfer.run(), transfer.receiver.state) == ("whole", "whole")
+
+
+def test_the_sender_knows_a_quiet_input_from_a_full_output():
+    quiet, full = Transfer(Link(13), b"", seekable=False), Transfer(Link(13), bytes(9000))
+    quiet.source.read = lambda count: None
+    full.output.room = lambda: 2000 - full.output.tell()
+    assert (quiet.run(200), quiet.sender.waits_for) == ("moving", "input")
+    assert (full.run(200), full.sender.waits_for) == ("moving", "output")
 
 
 def test_on_a_very_slow_link_every_record_counts_as_progress():

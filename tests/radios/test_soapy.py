@@ -1,5 +1,6 @@
 """Cheap receivers, against a stand-in for gr-soapy's source."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -7,10 +8,10 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, soapy
 from gnuradio.mpe.radios.soapy import Soapy
-from gnuradio.mpe.radios.tuning import Tuning
+from gnuradio.mpe.settings import RadioSettings
 from soapy_stand_in import SoapyStandIn
 
-RTL = Tuning("driver=rtlsdr", 915e6, 20)
+RTL = RadioSettings("soapy", "driver=rtlsdr", 915e6, 20)
 
 
 def stand_in(monkeypatch, samples=(0,), tags=(), carrier=915e6, **options):
@@ -40,7 +41,7 @@ def test_tones_keep_their_place_and_the_dc_spike_misses_the_band(monkeypatch, de
     bins = [-430, 10, 430]  # kHz: the band's edges with 100 kHz of carrier offset
     tones = np.exp(2j * np.pi * np.outer(np.arange(4000), bins) / 1000).sum(axis=1)
     radio = stand_in(monkeypatch, tones, carrier=carrier, **options)
-    source = Soapy(Tuning(device, carrier, 20)).open_source(0, 1e6)
+    source = Soapy(RadioSettings("soapy", device, carrier, 20)).open_source(0, 1e6)
     assert (radio.rate, source.sample_rate, radio.agc, radio.gain) == (device_rate, 1e6, False, 20)
     spectrum = np.abs(np.fft.fft(heard(source).data()[2000:3000])) / 1000
     assert spectrum[bins] == pytest.approx(1, abs=0.02)
@@ -67,16 +68,16 @@ def test_the_true_rate_is_read_back(monkeypatch):
         ({"device": "driver=uhd"}, 1e6, "must name a local Soapy driver"),
         ({"device": "driver=rtlsdr,driver=remote"}, 1e6, "must name a local Soapy driver"),
         ({"device": "driver=plutosdr"}, 1e6, "which Pluto"),
-        ({"clock_source": "external"}, 1e6, "--clock-source is for USRPs"),
+        ({"clock_source": "external"}, 1e6, "`clock_source` is for USRPs"),
         ({"frequency": 2.45e9}, 1e6, "cannot tune to 2.45e\\+09 Hz: it covers 2.4e\\+07 to 1.764e\\+09"),
         ({"gain": 60}, 1e6, "from 0 to 49.6 dB, but got 60"),
-        ({}, 2e6, "--sample-rate of 2e\\+06"),
+        ({}, 2e6, "`sample_rate` of 2e\\+06"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(monkeypatch, change, rate, error):
     stand_in(monkeypatch)
     with pytest.raises(ValueError, match=error):
-        Soapy(RTL._replace(**change)).open_source(0, rate)
+        Soapy(replace(RTL, **change)).open_source(0, rate)
     assert not ("device" in change and soapy.source.called)
 
 

@@ -5,8 +5,8 @@ from unittest import mock
 import pytest
 from gnuradio import uhd
 from gnuradio.mpe.radios import usrp
-from gnuradio.mpe.radios.tuning import Tuning
 from gnuradio.mpe.radios.usrp import Usrp
+from gnuradio.mpe.settings import RadioSettings
 
 
 def lock(locked):
@@ -26,7 +26,7 @@ def stand_in(monkeypatch, name, tuned=2.4e9, model="X310", boards=2, clock="exte
 
 def test_all_transmit_channels_tune_at_one_time_on_one_time_base(monkeypatch):
     factory, radio = stand_in(monkeypatch, "usrp_sink", 2.4e9)
-    Usrp(Tuning("a", 2.4e9, 10, "TX/RX", "A:0 B:0", "external")).open_sink(None, 4, 1e6, burst=True)
+    Usrp(RadioSettings("uhd", "a", 2.4e9, 10, "TX/RX", "A:0 B:0", "external")).open_sink(None, 4, 1e6, burst=True)
     _, streams, length_tag = factory.call_args.args
     assert (list(streams.channels), length_tag) == ([0, 1, 2, 3], "packet_len")
     calls = [name for name, _, _ in radio.method_calls if name.startswith(("set", "clear"))]
@@ -40,7 +40,7 @@ def test_all_transmit_channels_tune_at_one_time_on_one_time_base(monkeypatch):
 def test_a_frequency_that_the_radio_replaces_is_refused(monkeypatch):
     stand_in(monkeypatch, "usrp_source", 6e9)
     with pytest.raises(ValueError, match="cannot tune to 2.4e\\+10 Hz"):
-        Usrp(Tuning("a", 24e9, 10)).open_source(0, 1e6)
+        Usrp(RadioSettings("uhd", "a", 24e9, 10)).open_source(0, 1e6)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_frequency_that_the_radio_replaces_is_refused(monkeypatch):
 )
 def test_clock_and_pps_are_set_apart(monkeypatch, model, sources, clock, pps):
     _, radio = stand_in(monkeypatch, "usrp_source", model=model, boards=1)
-    Usrp(Tuning("a", 2.4e9, 10, **sources)).open_source(0, 1e6)
+    Usrp(RadioSettings("uhd", "a", 2.4e9, 10, **sources)).open_source(0, 1e6)
     assert radio.set_clock_source.call_args == (clock and mock.call(clock, 0))
     assert radio.set_time_source.call_args == (pps and mock.call(pps, 0))
 
@@ -64,21 +64,21 @@ def test_clock_and_pps_are_set_apart(monkeypatch, model, sources, clock, pps):
 def test_a_b200mini_is_refused_both_signals(monkeypatch):
     stand_in(monkeypatch, "usrp_source", model="B200mini", boards=1)
     with pytest.raises(ValueError, match="^a B200mini takes 10 MHz or PPS"):
-        Usrp(Tuning("a", 2.4e9, 10, clock_source="external", time_source="external")).open_source(0, 1e6)
+        Usrp(RadioSettings("uhd", "a", 2.4e9, 10, clock_source="external", time_source="external")).open_source(0, 1e6)
 
 
-def test_a_missing_pps_names_the_flags_for_10_mhz_alone(monkeypatch):
+def test_a_missing_pps_names_the_settings_for_10_mhz_alone(monkeypatch):
     _, radio = stand_in(monkeypatch, "usrp_sink", model="B210", boards=1)
     radio.set_time_unknown_pps.side_effect = RuntimeError("Board 0 may not be getting a PPS signal!")
-    with pytest.raises(ValueError, match="--clock-source external --time-source internal"):
-        Usrp(Tuning("a", 2.4e9, 10, reference="external")).open_sink(None, 2, 1e6, burst=True)
+    with pytest.raises(ValueError, match="`clock_source=external` `time_source=internal`"):
+        Usrp(RadioSettings("uhd", "a", 2.4e9, 10, reference="external")).open_sink(None, 2, 1e6, burst=True)
 
 
 def test_a_slow_lock_is_waited_for(monkeypatch):
     _, radio = stand_in(monkeypatch, "usrp_source", boards=1)
     monkeypatch.setattr(usrp, "_LOCK_SECONDS", 600)
     radio.get_mboard_sensor.side_effect = [lock(False), lock(False), lock(True)]
-    Usrp(Tuning("a", 2.4e9, 10, reference="external")).open_source(0, 1e6)
+    Usrp(RadioSettings("uhd", "a", 2.4e9, 10, reference="external")).open_source(0, 1e6)
     assert radio.get_mboard_sensor.call_count == 3
 
 
@@ -87,24 +87,24 @@ def test_a_board_that_never_locks_is_named(monkeypatch):
     monkeypatch.setattr(usrp, "_LOCK_SECONDS", 0)
     radio.get_mboard_sensor.side_effect = lambda name, board: lock(board == 0)
     with pytest.raises(ValueError, match="^USRP 1 did not lock to its external clock"):
-        Usrp(Tuning("a", 2.4e9, 10, reference="external")).open_sink(None, 4, 1e6, burst=True)
+        Usrp(RadioSettings("uhd", "a", 2.4e9, 10, reference="external")).open_sink(None, 4, 1e6, burst=True)
 
 
 def test_boards_on_their_own_clocks_are_refused(monkeypatch):
     stand_in(monkeypatch, "usrp_sink", clock="internal")
     with pytest.raises(ValueError, match="^2 USRPs run on their own clocks"):
-        Usrp(Tuning("a", 2.4e9, 10)).open_sink(None, 4, 1e6, burst=True)
+        Usrp(RadioSettings("uhd", "a", 2.4e9, 10)).open_sink(None, 4, 1e6, burst=True)
 
 
 @pytest.mark.parametrize("model", ["X310", "n310", ""])
 def test_a_continuous_stream_that_could_stay_late_is_refused(monkeypatch, model):
     stand_in(monkeypatch, "usrp_sink", model=model, boards=1)
-    with pytest.raises(ValueError, match="Leave --continuous out"):
-        Usrp(Tuning("a", 2.4e9, 10)).open_sink(None, 2, 1e6, burst=False)
+    with pytest.raises(ValueError, match="Leave `continuous` out"):
+        Usrp(RadioSettings("uhd", "a", 2.4e9, 10)).open_sink(None, 2, 1e6, burst=False)
 
 
 @pytest.mark.parametrize(("model", "antennas"), [("B210", 2), ("X310", 1)])
 def test_a_continuous_stream_that_recovers_has_no_length_tag(monkeypatch, model, antennas):
     factory, _ = stand_in(monkeypatch, "usrp_sink", model=model, boards=1)
-    Usrp(Tuning("a", 2.4e9, 10)).open_sink(None, antennas, 1e6, burst=False)
+    Usrp(RadioSettings("uhd", "a", 2.4e9, 10)).open_sink(None, antennas, 1e6, burst=False)
     assert factory.call_args.args[2] == ""

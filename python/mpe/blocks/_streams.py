@@ -5,7 +5,8 @@ import time
 from typing import Any
 
 from .._limits import MAX_MESSAGE_ITEMS
-from ..mac.transfer.protocol import RECORD_BYTES, STATES, Sink, Source, StreamReceiver, StreamSender
+from ..mac.transfer.protocol import Sink, Source, StreamReceiver, StreamSender
+from ..mac.transfer.records import RECORD_BYTES, STATES
 from ._messages.delivery import decode_packet, decode_progress, encode_progress, is_progress
 from ._pmt import Pmt, pdu
 from ._runtime.block import Block
@@ -23,11 +24,13 @@ class stream_pump(Block):
     With `close_at_once` it lets the receiver go, and ends itself, as soon as the stream has finished.
     """
 
-    def __init__(self, user: int, source: Source, close_at_once: bool) -> None:
+    def __init__(self, user: int, source: Source, close_at_once: bool, frame_seconds: float = 0.0) -> None:
         super().__init__(publishes=("packets",))
-        self._user, self._close_at_once = user, close_at_once
-        self.sender = StreamSender(source, random.Random())
-        self._closing = self.closed = False
+        self._user = user
+        self._close_at_once = close_at_once
+        self.sender = StreamSender(source, random.Random(), frame_seconds)
+        self._closing = False
+        self.closed = False
         self._listen("progress", self._on_progress)
 
     def progress(self) -> dict[str, Any]:
@@ -39,15 +42,19 @@ class stream_pump(Block):
         self._wake()
 
     def _on_progress(self, message: Pmt) -> None:
-        if is_progress(message) and (decoded := decode_progress(message))[0] == self._user:
-            self.sender.on_progress(decoded[1])
+        if is_progress(message):
+            user, progress = decode_progress(message)
+            if user == self._user:
+                self.sender.on_progress(progress)
 
     def _settle(self) -> None:
         if self.closed:
             return
         records = self.sender.records(time.monotonic())
         closing = self._closing or (self.sender.finished and (self._close_at_once or self.sender.state != "whole"))
-        for record in [*records, *([self.sender.close()] if closing else [])]:
+        if closing:
+            records.append(self.sender.close())
+        for record in records:
             self._publish("packets", pdu({"user": self._user, "stream": True}, record))
         self.closed = closing
         if not closing:
@@ -63,8 +70,10 @@ class StreamEnd(Block):
 
     def __init__(self, user: int, sink: Sink, out_sig: Any = None) -> None:
         super().__init__(None, out_sig, publishes=("progress",))
-        self._user, self._stream = user, StreamReceiver(sink)
-        self._told, self._told_at = self._stream.progress(), 0.0
+        self._user = user
+        self._stream = StreamReceiver(sink)
+        self._told = self._stream.progress()
+        self._told_at = 0.0
         self._listen("packets", self._on_packet)
 
     def progress(self) -> dict[str, Any]:
@@ -84,10 +93,14 @@ class StreamEnd(Block):
         """Take a packet that is not part of the stream."""
 
     def _settle(self) -> None:
-        progress, told, now = self._stream.progress(), self._told, time.monotonic()
-        if progress.attempt and not self._stream.closed:
-            news = (progress.attempt, progress.state) != (told.attempt, told.state)
-            if news or progress.limit > told.limit + 8 * RECORD_BYTES or now >= self._told_at + _TICK_SECONDS:
-                self._told, self._told_at = progress, now
-                self._publish("progress", encode_progress(self._user, progress))
-            self._wake_in(_TICK_SECONDS)
+        progress = self._stream.progress()
+        if not progress.attempt or self._stream.closed:
+            return
+        now = time.monotonic()
+        is_news = (progress.attempt, progress.state) != (self._told.attempt, self._told.state)
+        has_more_room = progress.limit > self._told.limit + 8 * RECORD_BYTES
+        if is_news or has_more_room or now >= self._told_at + _TICK_SECONDS:
+            self._told = progress
+            self._told_at = now
+            self._publish("progress", encode_progress(self._user, progress))
+        self._wake_in(_TICK_SECONDS)

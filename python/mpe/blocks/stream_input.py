@@ -52,7 +52,8 @@ class stream_input(Hierarchy):
     def __init__(self, user: int = 0) -> None:
         user = _checks.integer("user", user, 0, MAX_USER)
         gr.hier_block2.__init__(self, "stream_input", gr.io_signature(1, 1, 1), gr.io_signature(0, 0, 0))
-        self._pump = stream_pump(user, queue := ByteQueue(), close_at_once=True)
+        queue = ByteQueue()
+        self._pump = stream_pump(user, queue, close_at_once=True)
         self.connect(self, _Intake(queue))
         self.message_port_register_hier_in("progress")
         self.msg_connect(self, "progress", self._pump, "progress")

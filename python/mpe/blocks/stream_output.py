@@ -8,7 +8,7 @@ from gnuradio import gr
 from .. import _checks
 from .._arrays import ByteArray
 from ..mac.transfer.byte_queue import ByteQueue
-from ..mac.transfer.protocol import STATES
+from ..mac.transfer.records import STATES
 from ..phy.header import MAX_USER
 from ._streams import StreamEnd
 
@@ -29,7 +29,8 @@ class stream_output(StreamEnd):
 
     def general_work(self, input_items: list[ByteArray], output_items: list[ByteArray]) -> int:
         self._catch_up()
-        if data := self._bytes.read(len(output_items[0])):
+        data = self._bytes.read(len(output_items[0]))
+        if data:
             output_items[0][: len(data)] = np.frombuffer(data, np.uint8)
             return len(data)
         return int(gr.WORK_DONE) if self._stream.closed else self._sleep(0.01)

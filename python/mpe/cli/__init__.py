@@ -11,8 +11,9 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .. import __version__, _interrupts
+from .. import __version__
 from .._writing import Output
+from ._leaving import INTERRUPTED, heeding_signals, leave_if_stuck
 from ._wording import in_flags, use_flags_of
 
 COMMANDS = {
@@ -76,15 +77,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # BLAS threads fight the scheduler's, and a sweep's workers
-    _interrupts.install()
     warnings.formatwarning = lambda message, *_: f"gr-mpe: warning: {in_flags(str(message))}\n"
+    with heeding_signals():
+        status = _run(arguments)
+        leave_if_stuck(status)
+    return status
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         options = _parsed(arguments)
         with _results_alone_on_stdout():
             return options.run(options) or 0
     except KeyboardInterrupt:
         print("gr-mpe: interrupted.", file=sys.stderr)
-        return 130
+        return INTERRUPTED
     except MemoryError:
         print("gr-mpe: out of memory, or of shared memory for buffers. Use fewer users or draws.", file=sys.stderr)
         return 1

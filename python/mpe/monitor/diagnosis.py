@@ -21,10 +21,11 @@ def skew_symbols(stats: Stats, symbol_rate: float) -> float:
 
 def why_band_suffers(stats: Stats) -> str:
     """Name what an OFDM receiver has found wrong with its band."""
-    if noisy := stats.get("noisy_subcarriers", 0):
+    noisy = stats.get("noisy_subcarriers", 0)
+    if noisy:
         return f"{noisy} subcarrier(s) are far noisier than the rest, so a narrowband signal interferes."
     if stats.get("late_echoes_db", -math.inf) > max(_LATE_ECHOES_DB, -stats["snr_db"] - 3):
-        return "echoes outlast the prefix. Double --prefix and --subcarriers, or lower the sample rate."
+        return "echoes outlast the prefix. Double `prefix` and `subcarriers` at both ends, or lower the sample rate."
     return ""
 
 
@@ -42,7 +43,7 @@ def why_errors(change_db: float, skew: float = 0.0) -> str:
         )
     return (
         "the channel is still, so suspect echoes, a compressed amplifier or phase noise. Lower the symbol rate or the "
-        "transmit gain. Against echoes, use OFDM or a longer --prefix."
+        "transmit gain. Against echoes, use OFDM or a longer `prefix`."
     )
 
 
@@ -74,7 +75,8 @@ def why_unserved(status: Stats, reports: Stats, planning_error: str = "") -> str
 
 def why_failing(reports: Stats) -> str:
     """Explain packets that fail far more often than their plans predict, from the collector's statistics."""
-    measured, predicted = reports["packet_error_rate"], reports["predicted_packet_error_rate"]
+    measured = reports["packet_error_rate"]
+    predicted = reports["predicted_packet_error_rate"]
     if not measured > 3 * predicted + 0.1:
         return ""
     return f"{measured:.0%} of packets fail, not {predicted:.0%}: {why_errors(reports['channel_change_db'])}"
@@ -96,14 +98,20 @@ def why_nothing_heard(stats: Stats) -> str:
 def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
     """Explain a receiver that hears frames, but is never served, loses many packets or has a spoilt band."""
     if stats["rivals"] and not stats["packets"]:
-        return "the transmitter is serving another receiver with this id. Stop one, or give it another --user."
+        return "the transmitter is serving another receiver with this id. Stop one, or give it another `user`."
     if stats["frames"] >= 4 * _FRAMES_TO_JUDGE and not stats["frames_served"]:
         if stats["snr_db"] < 5:
-            return "this user is never served: its signal is weak. Raise the gains, or give the transmitter --fair."
-        return "this user is never served: its reports do not arrive, nothing is queued for it, or others rank higher."
+            return (
+                "this user is never served: its signal is weak. Raise the gains, or have the transmitter select fairly."
+            )
+        return (
+            "this user is never served: its reports do not arrive, nothing is queued for it, others rank higher, or "
+            "the transmitter's selector or precoder fails."
+        )
     if stats["frames_served"] < _FRAMES_TO_JUDGE or 3 * stats["packet_errors"] < stats["packets"] + 1:
         return why_band_suffers(stats) if stats["frames"] >= _FRAMES_TO_JUDGE else ""
-    if cause := why_band_suffers(stats):
+    cause = why_band_suffers(stats)
+    if cause:
         return "many packets fail: " + cause
     if stats["snr_db"] < 8:
         return "many packets fail: the signal is weak. Raise the gains."

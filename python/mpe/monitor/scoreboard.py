@@ -53,7 +53,8 @@ class _User:
     def __init__(self) -> None:
         self.stats: dict[str, float] = {}
         self.zero: dict[str, float] = {}
-        self.heard, self.served = _Pulse(), _Pulse()
+        self.heard = _Pulse()
+        self.served = _Pulse()
         self._marks: deque[tuple[float, dict[str, float]]] = deque()
 
     @property
@@ -62,11 +63,13 @@ class _User:
 
     def add(self, stats: dict[str, float], now: float) -> None:
         if any(stats.get(key, 0) < self.stats.get(key, 0) for key in _COUNTERS):  # its source has started again
-            self.stats, self.zero = {}, {}
+            self.stats = {}
+            self.zero = {}
             self._marks.clear()
         if self._marks and not self.heard.alive(now) and not self.served.alive(now):  # back after a silence
             self._marks.clear()
-        before, self.stats = self.stats, stats
+        before = self.stats
+        self.stats = stats
         if "predicted_ber" in stats or stats.get("bits") == 0:
             stats["expected_errors"] = stats.get("predicted_ber", 0) * stats.get("bits", 0)
         for pulse, key in ((self.heard, "frames"), (self.served, "frames_served" if self.on_air else "bits")):
@@ -78,16 +81,21 @@ class _User:
             self._marks.popleft()
 
     def restart(self, now: float) -> None:
-        self.zero, self._marks = self.stats, deque([(now, self.stats)])
+        self.zero = self.stats
+        self._marks = deque([(now, self.stats)])
 
     def row(self, now: float) -> dict[str, Any]:
-        stats, (since, old), (until, _) = self.stats, self._marks[0], self._marks[-1]
+        stats = self.stats
+        since, old = self._marks[0]
+        until, _ = self._marks[-1]
         new = {key: value - old[key] for key, value in stats.items() if key in old}
-        heard, served = self.heard.alive(now) or not self.on_air, self.served.alive(now)
+        heard = self.heard.alive(now) or not self.on_air
+        served = self.served.alive(now)
         row: dict[str, Any] = {key: stats[key] if heard else math.nan for key in _MEASUREMENTS if key in stats}
         row |= {key: stats[key] - self.zero.get(key, 0) for key in _COUNTS if key in stats}
-        row["state"] = "not heard" if not heard else "served" if served else "not served"
+        row["state"] = "served" if served else "not served"
         if not heard:
+            row["state"] = "not heard"
             row["frames_missed"] = math.nan  # a receiver counts them only when it next hears one
 
         def recent(part: str, whole: float | None) -> float:
@@ -110,7 +118,8 @@ class Scoreboard:
         self._users: dict[int, _User] = {}
         self._status: dict[str, Any] = {}
         self._zero: dict[str, Any] = {}
-        self._frames, self._expiries = _Pulse(), _Pulse()
+        self._frames = _Pulse()
+        self._expiries = _Pulse()
         self._predictions: dict[int, deque[tuple[float, float]]] = {}
         self._plan: tuple[float, list[int]] | None = None
         self._reports: Stats | None = None
@@ -184,7 +193,8 @@ class Scoreboard:
         users = self._scheduled(now)
         names = [f"{user} (QPSK)" if users.count(user) > 1 else str(user) for user in sorted(set(users))]
         parts = [f"Serving: {', '.join(names) or 'nobody'}"]
-        if rates := [row["goodput"] for row in self.rows(now).values() if "goodput" in row]:
+        rates = [row["goodput"] for row in self.rows(now).values() if "goodput" in row]
+        if rates:
             parts.append(f"Goodput: {np.nansum(rates) / 1e3:,.1f} kb/s")
         age = self._status.get("delay") if self._status or not self._plan else now - self._plan[0]
         if users and age is not None:
@@ -204,7 +214,7 @@ class Scoreboard:
 
     def _why_nobody(self, now: float) -> str:
         receivers = [user for user in self._users.values() if user.on_air]
-        heard = sum(user.heard.alive(now) for user in receivers)
+        heard = any(user.heard.alive(now) for user in receivers)
         if not self._status:
             if self._plan:
                 return "the selector chose no user."
@@ -227,7 +237,8 @@ class Scoreboard:
 
 
 def _numbers(fields: Mapping[str, Any], *keys: str) -> dict[str, float]:
-    return {key: value for key in keys if isinstance(value := fields.get(key), (int, float)) and math.isfinite(value)}
+    values = {key: fields.get(key) for key in keys}
+    return {key: value for key, value in values.items() if isinstance(value, (int, float)) and math.isfinite(value)}
 
 
 def _ids(users: Any) -> list[int]:

@@ -18,7 +18,9 @@ class playback(Block):
 
     def __init__(self, capture: Capture, sample_rate: float) -> None:
         super().__init__(None, [np.complex64])
-        self._chunks, self._starts, self._rate = self._read(capture), {0, *capture.gaps}, sample_rate
+        self._chunks = self._read(capture)
+        self._starts = {0, *capture.gaps}
+        self._rate = sample_rate
         self._unsent = np.empty(0, np.complex64)
         self.total: int | None = None  # the number of samples, once all have been sent
 
@@ -32,10 +34,12 @@ class playback(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         if not len(self._unsent):
             self._unsent = next(self._chunks, self._unsent)
-            if (sample := self.nitems_written(0)) in self._starts:
+            sample = self.nitems_written(0)
+            if sample in self._starts:
                 self.add_item_tag(0, sample, RX_TIME_TAG, encode_time(sample, self._rate))
         count = min(len(self._unsent), len(output_items[0]))
-        output_items[0][:count], self._unsent = self._unsent[:count], self._unsent[count:]
+        output_items[0][:count] = self._unsent[:count]
+        self._unsent = self._unsent[count:]
         if not count:
             self.total = self.nitems_written(0)
         return count or gr.WORK_DONE

@@ -2,6 +2,24 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from ..settings import RadioSettings
+
+DEFAULT_RECEIVE_GAIN = 20.0
+
+
+def transmit_tuning(settings: RadioSettings) -> tuple[float, float]:
+    """Return the frequency and the gain to transmit with. Neither has a default."""
+    if settings.frequency is None or settings.gain is None:
+        raise ValueError("transmitting needs an explicit `frequency` and `gain`, on a band that you may use.")
+    return settings.frequency, settings.gain
+
+
+def receive_tuning(settings: RadioSettings) -> tuple[float, float]:
+    """Return the frequency and the gain to receive with."""
+    if settings.frequency is None:
+        raise ValueError("receiving needs the transmitter's `frequency`, or a capture as `input`.")
+    return settings.frequency, DEFAULT_RECEIVE_GAIN if settings.gain is None else settings.gain
+
 
 class Abilities(NamedTuple):
     """What a kind of radio can do."""

@@ -15,13 +15,16 @@ class Recording(Radio):
     Attributes:
         settings: Those of the receiver's arguments that the capture holds.
         gaps: The number of places at which the capture's samples do not follow on.
+        files: Those that it is read from.
     """
 
     abilities = Abilities(transmits=False, live=False)
 
     def __init__(self, path: Path) -> None:
         self._capture = Capture(path)
-        self.settings, self.gaps = self._capture.settings, len(self._capture.gaps)
+        self.settings = self._capture.settings
+        self.gaps = len(self._capture.gaps)
+        self.files = self._capture.files
 
     @property
     def failure(self) -> str:

@@ -3,8 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from .radio import Abilities, Radio, Source
-from .tuning import Tuning
+from ..settings import RadioSettings
+from .radio import Abilities, Radio, Source, receive_tuning
 
 _MAX_DECIMATION = 512
 _USRP_ONLY = ("subdev", "reference", "clock_source", "time_source")
@@ -39,12 +39,12 @@ def _driver(device: str) -> _Driver:
     arguments = {key.strip(): value.strip() for key, _, value in pairs}
     if arguments.get("driver") not in _DRIVERS or "remote" in arguments:
         raise ValueError(
-            f"--device must name a local Soapy driver, one of {', '.join(_DRIVERS)}, but got {device!r}. "
-            "Use, for example, --device driver=rtlsdr."
+            f"`device` must name a local Soapy driver, one of {', '.join(_DRIVERS)}, but got {device!r}. "
+            "Use, for example, `device=driver=rtlsdr`."
         )
     if arguments["driver"] == "plutosdr" and not (arguments.get("uri") or arguments.get("hostname")):
         raise ValueError(
-            f"--device must say which Pluto to use, but got {device!r}. Add its uri, as `iio_info -S usb` lists it: "
+            f"`device` must say which Pluto to use, but got {device!r}. Add its uri, as `iio_info -S usb` lists it: "
             "driver=plutosdr,uri=usb:1.2.5."
         )
     return _DRIVERS[arguments["driver"]]
@@ -66,10 +66,10 @@ def _set_rate(source: Any, sample_rate: float, lowest: float) -> int:
         if decimation * sample_rate >= lowest and _within(decimation * sample_rate, rates):
             source.set_sample_rate(0, decimation * sample_rate)
             return decimation
+    usable = f" from {lowest:g} up" if lowest else ""
     raise ValueError(
-        f"the radio must run at 2 to {_MAX_DECIMATION} times the --sample-rate of {sample_rate:g}, to tune off centre, "
-        f"but its rates are {_in_words(rates)}. Give both ends a rate that divides one of those"
-        + (f" from {lowest:g} up." if lowest else ".")
+        f"the radio must run at 2 to {_MAX_DECIMATION} times the `sample_rate` of {sample_rate:g}, to tune off "
+        f"centre, but its rates are {_in_words(rates)}. Give both ends a rate that divides one of those{usable}."
     )
 
 
@@ -84,7 +84,7 @@ def _tune(source: Any, frequency: float, offset: float) -> float:
     source.set_frequency(0, wanted)
     tuned = source.get_frequency(0)
     if abs(tuned - wanted) > offset / 10:
-        raise ValueError(f"the radio was asked for {wanted:g} Hz but tuned to {tuned:g} Hz. Try another --frequency.")
+        raise ValueError(f"the radio was asked for {wanted:g} Hz but tuned to {tuned:g} Hz. Try another `frequency`.")
     return tuned - frequency
 
 
@@ -93,7 +93,7 @@ def _set_gain(source: Any, gain: float) -> None:
         source.set_gain_mode(0, False)  # a gain that moves between sounding and payload spoils the estimate
     gains = [source.get_gain_range(0)]
     if not _within(gain, gains):  # gr-soapy would only log it
-        raise ValueError(f"this radio's --gain must be from {_in_words(gains)} dB, but got {gain:g}.")
+        raise ValueError(f"this radio's `gain` must be from {_in_words(gains)} dB, but got {gain:g}.")
     source.set_gain(0, gain)
 
 
@@ -118,28 +118,30 @@ class Soapy(Radio):
 
     abilities = Abilities(transmits=False, live=True)
 
-    def __init__(self, tuning: Tuning) -> None:
+    def __init__(self, settings: RadioSettings) -> None:
         for name in _USRP_ONLY:
-            if getattr(tuning, name):
-                raise ValueError(f"--{name.replace('_', '-')} is for USRPs, so leave it out with --radio soapy.")
-        self._tuning, self._driver = tuning, _driver(tuning.device)
+            if getattr(settings, name):
+                raise ValueError(f"`{name}` is for USRPs, so leave it out with `radio=soapy`.")
+        self._settings = settings
+        self._frequency, self._gain = receive_tuning(settings)
+        self._driver = _driver(settings.device)
 
     def open_source(self, user: int, sample_rate: float) -> Source:
-        tuning = self._tuning
+        settings = self._settings
         try:
-            source = _soapy().source(tuning.device, "fc32", 1, "", self._driver.stream_arguments, [""], [""])
+            source = _soapy().source(settings.device, "fc32", 1, "", self._driver.stream_arguments, [""], [""])
         except (RuntimeError, ValueError) as error:
             raise ValueError(
-                f"Soapy could not open {tuning.device!r} ({str(error).strip()}). Check its cable, that no other "
+                f"Soapy could not open {settings.device!r} ({str(error).strip()}). Check its cable, that no other "
                 "program holds it, and that `SoapySDRUtil --info` lists its driver."
             ) from None
         try:
             decimation = _set_rate(source, sample_rate, self._driver.lowest_rate)
             device_rate = source.get_sample_rate(0)
-            if tuning.port:
-                source.set_antenna(0, tuning.port)
-            shift = _tune(source, tuning.frequency, min(device_rate / 4, sample_rate))
-            _set_gain(source, tuning.gain)
+            if settings.port:
+                source.set_antenna(0, settings.port)
+            shift = _tune(source, self._frequency, min(device_rate / 4, sample_rate))
+            _set_gain(source, self._gain)
         except RuntimeError as error:
             raise ValueError(f"the radio refused its settings: {str(error).strip().rstrip('.')}.") from None
         return Source(_centred(source, shift, device_rate, decimation), device_rate / decimation)

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from .radio import Abilities, Radio, Sink, Source
-from .tuning import Tuning
+from ..settings import RadioSettings
+from .radio import Abilities, Radio, Sink, Source, receive_tuning, transmit_tuning
 
 _TUNE_LEAD_SECONDS = 0.1
 _LOCK_SECONDS = 5.0
@@ -38,12 +38,16 @@ def _model(radio: Any) -> str:
         return ""
 
 
-def _set_sources(radio: Any, tuning: Tuning) -> None:
-    clock, pps = tuning.clock_source or tuning.reference, tuning.time_source or tuning.reference
+def _set_sources(radio: Any, settings: RadioSettings) -> None:
+    clock = settings.clock_source or settings.reference
+    pps = settings.time_source or settings.reference
     if clock == pps == "external" and _model(radio).endswith("mini"):  # it has one input, for either signal
-        if tuning.clock_source and tuning.time_source:
-            raise _Refusal("a B200mini takes 10 MHz or PPS, not both, so give only --clock-source external.")
-        clock, pps = ("", pps) if tuning.time_source else (clock, "")
+        if settings.clock_source and settings.time_source:
+            raise _Refusal("a B200mini takes 10 MHz or PPS, not both, so give only `clock_source=external`.")
+        if settings.time_source:
+            clock = ""
+        else:
+            pps = ""
     for board in range(radio.get_num_mboards()):
         if clock:
             radio.set_clock_source(clock, board)
@@ -56,7 +60,7 @@ def _wait_for_lock(radio: Any) -> None:
     if sources.count("internal") > 1:
         raise _Refusal(
             f"{sources.count('internal')} USRPs run on their own clocks, but all channels must share one. "
-            "Give them 10 MHz and PPS from one source, and use --reference external."
+            "Give them 10 MHz and PPS from one source, and use `reference=external`."
         )
     deadline = time.monotonic() + _LOCK_SECONDS
     for board, source in enumerate(sources):
@@ -67,7 +71,7 @@ def _wait_for_lock(radio: Any) -> None:
             if time.monotonic() > deadline:
                 raise _Refusal(
                     f"USRP {board} did not lock to its {source} clock in {_LOCK_SECONDS:g} s. "
-                    "Check the 10 MHz cable and its level, or use --clock-source internal."
+                    "Check the 10 MHz cable and its level, or use `clock_source=internal`."
                 )
             time.sleep(0.05)
 
@@ -84,7 +88,7 @@ def lock_and_tune(radio: Any, frequency: float, sample_rate: float, channels: in
                 raise
             raise _Refusal(
                 f"the USRP sees no PPS from its {radio.get_time_source(0)} time source, so check that cable. "
-                "One radio with only 10 MHz needs --clock-source external --time-source internal."
+                "One radio with only 10 MHz needs `clock_source=external` `time_source=internal`."
             ) from None
         radio.set_command_time(radio.get_time_now() + uhd.time_spec(_TUNE_LEAD_SECONDS), uhd.ALL_MBOARDS)
     for channel in range(channels):
@@ -97,26 +101,29 @@ def lock_and_tune(radio: Any, frequency: float, sample_rate: float, channels: in
         raise _Refusal(f"the USRP cannot tune to {frequency:g} Hz, and would have used {tuned:g} Hz.")
 
 
-def _open(make: Callable[[Any], Any], tuning: Tuning, sample_rate: float, channels: int) -> Any:
+def _open(
+    make: Callable[[Any], Any], settings: RadioSettings, tuning: tuple[float, float], sample_rate: float, channels: int
+) -> Any:
+    frequency, gain = tuning
     uhd = _uhd()
     try:
         radio = make(uhd.stream_args(cpu_format="fc32", channels=list(range(channels))))
-        _set_sources(radio, tuning)
-        if tuning.subdev:
+        _set_sources(radio, settings)
+        if settings.subdev:
             for board in range(radio.get_num_mboards()):
-                radio.set_subdev_spec(tuning.subdev, board)
+                radio.set_subdev_spec(settings.subdev, board)
         radio.set_samp_rate(sample_rate)
-        lock_and_tune(radio, tuning.frequency, sample_rate, channels)
+        lock_and_tune(radio, frequency, sample_rate, channels)
         for channel in range(channels):
-            radio.set_gain(tuning.gain, channel)
-            if tuning.port:
-                radio.set_antenna(tuning.port, channel)
+            radio.set_gain(gain, channel)
+            if settings.port:
+                radio.set_antenna(settings.port, channel)
     except _Refusal:
         raise
     except (RuntimeError, IndexError, ValueError) as error:
         cause = " ".join(str(error).split()).rstrip(".")
         if "No devices found" in cause:
-            where = f"at {tuning.device!r}" if tuning.device else "on this computer or its network"
+            where = f"at {settings.device!r}" if settings.device else "on this computer or its network"
             raise ValueError(
                 f"no USRP was found {where}, so check its cable and what `uhd_find_devices` lists."
             ) from None
@@ -129,23 +136,33 @@ class Usrp(Radio):
 
     abilities = Abilities(transmits=True, live=True)
 
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning = tuning
+    def __init__(self, settings: RadioSettings) -> None:
+        self._settings = settings
 
     def open_sink(self, graph: Any, antennas: int, sample_rate: float, burst: bool) -> Sink:
-        device, tag = self._tuning.device, "packet_len" if burst else ""
-        self._sink = sink = _open(
-            lambda ports: _uhd().usrp_sink(device, ports, tag), self._tuning, sample_rate, antennas
-        )
-        if not burst and antennas > 1 and (model := _model(sink)) not in _CATCH_UP and (model or "=b2" not in device):
-            raise ValueError(
-                f"--continuous with {antennas} antennas needs a B210: after one underflow this {model or 'USRP'} could "
-                "stay late until restarted. Leave --continuous out, to send timed bursts."
-            )
+        def make(streams: Any) -> Any:
+            return _uhd().usrp_sink(self._settings.device, streams, "packet_len" if burst else "")
+
+        sink = _open(make, self._settings, transmit_tuning(self._settings), sample_rate, antennas)
+        self._sink = sink
+        if not burst and antennas > 1:
+            self._check_that_it_catches_up(antennas)
         return Sink([(sink, antenna) for antenna in range(antennas)], sink, sink.get_samp_rate())
 
+    def _check_that_it_catches_up(self, antennas: int) -> None:
+        model = _model(self._sink)
+        catches_up = model in _CATCH_UP if model else "=b2" in self._settings.device
+        if not catches_up:
+            raise ValueError(
+                f"`continuous` with {antennas} antennas needs a B210: after one underflow this {model or 'USRP'} could "
+                "stay late until restarted. Leave `continuous` out, to send timed bursts."
+            )
+
     def open_source(self, user: int, sample_rate: float) -> Source:
-        source = _open(lambda ports: _uhd().usrp_source(self._tuning.device, ports), self._tuning, sample_rate, 1)
+        def make(streams: Any) -> Any:
+            return _uhd().usrp_source(self._settings.device, streams)
+
+        source = _open(make, self._settings, receive_tuning(self._settings), sample_rate, 1)
         return Source(source, source.get_samp_rate())
 
     def time(self) -> float:

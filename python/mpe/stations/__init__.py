@@ -1,1 +1,1 @@
-"""The two ends of a link as flowgraphs, their feedback, and file transfer."""
+"""The base station and the user station: all that `gr-mpe tx` and `gr-mpe rx` do, callable from Python."""

@@ -10,7 +10,7 @@ from ..blocks.receiver import receiver
 from ..blocks.recorder import record_failure, recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
-from ..io.transfers import FileSink
+from ..io.transfers import FileSink, PipeSink
 from ..mac.packets import OVERHEAD, PATTERN_BYTES
 from ..monitor.diagnosis import why_failing, why_unserved
 from ..phy.waveforms import frame_seconds, make_waveform
@@ -54,16 +54,21 @@ class TransmitEnd:
         self.collector = channel_collector(link.antennas, max_age=max_age, predict=planning.predict)
         scheme = Scheme(planning.selector, planning.precoder, planning.modulation)
         users_in_a_frame = waveform.slots // min(MODULATIONS[planning.modulation].axes)
+        most_users = min(users_in_a_frame, planning.max_users or users_in_a_frame)
         self.selector = user_selector(
             planning.selector,
+            power=planning.power,
+            priorities=planning.priorities,
             frame_bits=planning.frame_bits,
-            max_users=scheme.max_users(link.antennas, limit=users_in_a_frame),
+            max_users=scheme.max_users(link.antennas, limit=most_users),
             fair=planning.fair,
             code=planning.code,
             precoder=planning.precoder,
             modulation=planning.modulation,
         )
-        self.design = precoder_design(planning.precoder)
+        self.design = precoder_design(
+            planning.precoder, power=planning.power, peak=planning.peak or 0.0, weights=planning.weights
+        )
         graph.chain("channels", self.collector, self.selector, self.design)
         graph.chain("plan", self.design, self.transmitter)
         self.recorder = recorder(record) if record else None
@@ -89,8 +94,11 @@ class TransmitEnd:
 
     def trouble(self) -> str:
         """Return why nobody is served, or why packets fail against the prediction. It is empty if all is well."""
+        failure = self.planning_failure()
+        if failure:
+            return f"no plan can be made: {failure}"
         reports = self.collector.stats()
-        planning_error = self.planning_failure() or self.selector.last_error or self.design.last_error
+        planning_error = self.selector.last_error or self.design.last_error
         cause = why_unserved(self.transmitter.status(), reports, planning_error)
         return f"nobody is served: {cause}" if cause else why_failing(reports)
 
@@ -118,33 +126,41 @@ def check_saved(*savers: recorder | sample_writer | None) -> None:
 
 
 class ReceiveEnd:
-    """A receiver on a stream, with whatever is to be saved from it."""
+    """A receiver on a stream, with whatever is to be saved from it.
+
+    Attributes:
+        output, recorder, samples: The block that saves each, or None.
+    """
 
     def __init__(
         self, graph: Flowgraph, settings: LinkSettings, user: int, source: Any, tap: str = "forwarded"
     ) -> None:
-        self._graph, self._source, self._settings, self._user = graph, source, settings, user
+        self._graph = graph
+        self._source = source
+        self._settings = settings
+        self._user = user
         self.receiver = receiver(user, **settings.as_dict(), tap=tap)
-        self.savers: list[Block] = []
+        self.output: file_writer | None = None
+        self.recorder: recorder | None = None
         self.samples: sample_writer | None = None
         graph.connect(source, self.receiver)
 
-    def save_packets(self, sink: FileSink) -> file_writer:
+    def save_packets(self, sink: FileSink | PipeSink) -> file_writer:
         """Write a transfer's bytes, or any other packets', to an open file."""
-        self.savers.append(writer := file_writer(self._user, sink))
-        self._graph.chain("packets", self.receiver, writer)
-        return writer
+        self.output = file_writer(self._user, sink)
+        self._graph.chain("packets", self.receiver, self.output)
+        return self.output
 
     def save_record(self, path: Path, about: dict[str, Any] | None = None) -> None:
         """Log the estimates and the statistics, under the link's settings and whatever else is told `about` the run."""
-        self.savers.append(recorder(path, {**(about or {}), **self._settings.as_dict(), "user": self._user}))
-        self._graph.chain("estimate", self.receiver, self.savers[-1])
-        self._graph.chain("stats", self.receiver, self.savers[-1])
+        self.recorder = recorder(path, {**(about or {}), **self._settings.as_dict(), "user": self._user})
+        self._graph.chain("estimate", self.receiver, self.recorder)
+        self._graph.chain("stats", self.receiver, self.recorder)
 
     def save_samples(self, path: Path, frequency: float | None = None) -> None:
-        """Keep the samples as SigMF."""
+        """Keep the samples as SigMF, with a mark at each overflow."""
         from ..io.captures import start_capture
 
         data = start_capture(path, {**self._settings.as_dict(), "user": self._user}, frequency)
-        self.samples = sample_writer(data)
+        self.samples = sample_writer(data, self._settings.sample_rate)
         self._graph.connect(self._source, self.samples)

@@ -11,7 +11,8 @@ class lossy_path(Block):
 
     def __init__(self, loss: float, seed: int) -> None:
         super().__init__(publishes=("out",))
-        self._loss, self._random = loss, random.Random(seed)
+        self._loss = loss
+        self._random = random.Random(seed)
         self._listen("in", self._on_message)
 
     def _on_message(self, message: Pmt) -> None:

@@ -6,10 +6,15 @@ from typing import Any
 
 from ..blocks._streams import stream_pump
 from ..io.transfers import FileSource
-from ..mac.transfer.protocol import STATES
+from ..mac.transfer.records import STATES
 from .ends import TransmitEnd
+from .running import Unchanged
 
-_FAREWELL_SECONDS = 2.0  # for the receivers to hear that they may stop
+_FAREWELL_SECONDS = 2.0  # the least time for the receivers to hear that they may stop
+_FAREWELL_FRAMES = 20
+_QUEUEING_SECONDS = 0.2  # for the last records to reach the transmitter's queues
+_DOUBT_SECONDS = 3.0  # after which a transfer that has not moved is worth a word
+_SLOWEST_DISK = 10e6  # bytes a second, at which either end reads a file back
 
 
 def fraction(progress: Mapping[str, Any]) -> str:
@@ -20,11 +25,86 @@ def fraction(progress: Mapping[str, Any]) -> str:
 
 def shortfall(progress: Mapping[str, Any], cause: str) -> str:
     """Return a sentence that names the user, the bytes that are still missing, and the cause."""
-    length, done = progress["length"], progress["bytes"]
-    done = 0 if progress["state"] in ("different", "corrupt") else done
-    unknown = f"all but {done:,} bytes" if done else "every byte"
-    missing = f"{max(length - done, 0):,} of {length:,} bytes" if length else unknown
+    length = progress["length"]
+    done = 0 if progress["state"] in ("different", "corrupt") else progress["bytes"]
+    if length and done >= length:
+        return f"user {progress['user']} has had all {length:,} bytes, but they are not verified: {cause}."
+    if length:
+        missing = f"{length - done:,} of {length:,} bytes"
+    else:
+        missing = f"all but {done:,} bytes" if done else "every byte"
     return f"user {progress['user']} is missing {missing}: {cause}."
+
+
+class _Transfer:
+    """One user's file."""
+
+    def __init__(self, end: TransmitEnd, user: int, source: FileSource, patience: float, frame_seconds: float) -> None:
+        self._end = end
+        self._user = user
+        self._source = source
+        self._patience = patience
+        self.pump = stream_pump(user, source, close_at_once=False, frame_seconds=frame_seconds)
+        self.sender = self.pump.sender
+        self._position = Unchanged()
+        self._given_up_for = ""
+        end.carry(self.pump)
+
+    def _stalled_for(self) -> float:
+        seconds = self._position.seconds((self.sender.state, self.sender.confirmed))
+        return 0.0 if self.sender.finished else seconds
+
+    def _allowed(self) -> float:
+        is_checking = self.sender.waits_for in ("source check", "output check")
+        return self._patience + (self.sender.confirmed / _SLOWEST_DISK if is_checking else 0)
+
+    def _counts(self) -> Mapping[str, int]:
+        return self._end.transmitter.counts().get(self._user, {})
+
+    def _why_stalled(self) -> str:
+        """Return why it may not be moving, and at which end."""
+        if self._end.planning_failure():
+            return "this end can make no plan"
+        if self._counts().get("rivals"):
+            return "two receivers report under its id, so stop one"
+        if not self._counts().get("sent"):
+            return "its receiver does not answer. Start one with this user id, the same feedback address and an output"
+        waits_for = self.sender.waits_for
+        if self.sender.state == "waiting" and waits_for == "link":
+            return "its receiver takes packets, but has no output"
+        return {
+            "input": f"this end's input, {self._source.name}, gives no bytes",
+            "source check": f"this end is reading {self._source.name} back to check it",
+            "output": "its receiver has no room, since nothing reads its output",
+            "output check": "its receiver is checking its output, or nothing reads that, or it has stopped",
+            "link": "its receiver has stopped, or its signal is too weak",
+        }[waits_for]
+
+    def give_up_if_stalled(self) -> None:
+        if self._stalled_for() > self._allowed() and not self._given_up_for:
+            self._given_up_for = f"nothing moved for {self._patience:g} s: {self._why_stalled()}"
+            self.pump.close()
+
+    def describe(self) -> str:
+        if self.sender.state == "moving":
+            return f"user {self._user}: {fraction(self.pump.progress())}"
+        words = {"waiting": "waiting to begin", "whole": "whole"}
+        return f"user {self._user}: {words.get(self.sender.state, 'failed')}"
+
+    def trouble(self) -> str:
+        stalled_for = self._stalled_for()
+        if stalled_for > max(_DOUBT_SECONDS, self.sender.timeout.seconds):
+            left = self._allowed() - stalled_for
+            return f"waiting for user {self._user}, for {left:.0f} s more: {self._why_stalled()}"
+        return f"user {self._user}: {self._why_stalled()}" if self._counts().get("rivals") else ""
+
+    def failure(self, stopped_by: str) -> str:
+        if self.sender.state == "whole":
+            return ""
+        cause = self._given_up_for or (STATES[self.sender.state] if self.sender.finished else stopped_by)
+        if self.sender.error:
+            cause += f" ({self._source.name}: {self.sender.error})"
+        return shortfall(self.pump.progress(), cause)
 
 
 class FileTransfers:
@@ -33,74 +113,45 @@ class FileTransfers:
     Receivers whose files are whole are kept until all have finished, so that a restart finds them still there.
     """
 
-    def __init__(self, end: TransmitEnd, sources: Mapping[int, FileSource], patience: float) -> None:
-        self._end, self._patience = end, patience
-        self._pumps = {user: stream_pump(user, source, close_at_once=False) for user, source in sources.items()}
-        for pump in self._pumps.values():
-            end.carry(pump)
-        self._seen: dict[int, tuple[Any, float]] = {}
-        self._causes: dict[int, str] = {}
+    def __init__(
+        self, end: TransmitEnd, sources: Mapping[int, FileSource], patience: float, frame_seconds: float
+    ) -> None:
+        self._end = end
+        self._frame_seconds = frame_seconds
+        self._transfers = [_Transfer(end, user, source, patience, frame_seconds) for user, source in sources.items()]
         self._finished_at: float | None = None
-
-    def _stall(self, user: int) -> str:
-        """Return why a user's transfer may not be moving."""
-        counts = self._end.transmitter.counts().get(user, {})
-        if counts.get("rivals"):
-            return "two receivers report under its id, so stop one"
-        if not counts.get("sent"):
-            return "its receiver does not answer. Run `gr-mpe rx` with this --user, the same --feedback and an --output"
-        if self._pumps[user].sender.state == "waiting":
-            return "its receiver takes packets, but has no --output"
-        return "its receiver has stopped, or its signal is too weak"
 
     def poll(self) -> bool:
         """Give up on those that have stalled. Return whether all is over."""
-        now = time.monotonic()
-        for user, pump in self._pumps.items():
-            mark = pump.sender.state, pump.sender.confirmed
-            if user not in self._seen or self._seen[user][0] != mark:
-                self._seen[user] = mark, now
-            elif not pump.sender.finished and user not in self._causes and now > self._seen[user][1] + self._patience:
-                self._causes[user] = f"nothing moved for {self._patience:g} s: {self._stall(user)}"
-                pump.close()
-        if self._finished_at is None:
-            if all(pump.sender.finished for pump in self._pumps.values()):
-                self._finished_at = now
-                for pump in self._pumps.values():
-                    pump.close()
-            return False
-        queued = any(counts["queued"] for counts in self._end.transmitter.counts().values())
-        return now > self._finished_at + (_FAREWELL_SECONDS if queued else 0.2)
+        for transfer in self._transfers:
+            transfer.give_up_if_stalled()
+        if self._finished_at is not None:
+            return time.monotonic() > self._finished_at + self._farewell_seconds()
+        if all(transfer.sender.finished for transfer in self._transfers):
+            self._finished_at = time.monotonic()
+            for transfer in self._transfers:
+                transfer.pump.close()
+        return False
+
+    def _farewell_seconds(self) -> float:
+        is_queued = any(counts["queued"] for counts in self._end.transmitter.counts().values())
+        if not is_queued and all(transfer.pump.closed for transfer in self._transfers):
+            return _QUEUEING_SECONDS
+        timeouts = (transfer.sender.timeout.seconds for transfer in self._transfers)
+        return max(_FAREWELL_SECONDS, _FAREWELL_FRAMES * self._frame_seconds, *timeouts)
 
     def progress(self) -> list[dict[str, Any]]:
         """Return each user's progress."""
-        return [pump.progress() for pump in self._pumps.values()]
+        return [transfer.pump.progress() for transfer in self._transfers]
 
     def describe(self) -> str:
         """Return one line on all users."""
-        words = {"waiting": "waiting for its receiver", "whole": "whole"}
-        return "; ".join(
-            f"user {item['user']}: "
-            + (fraction(item) if item["state"] == "moving" else words.get(item["state"], "failed"))
-            for item in self.progress()
-        )
+        return "; ".join(transfer.describe() for transfer in self._transfers)
 
     def trouble(self) -> str:
         """Return a sentence on the users whose transfers are stuck or in doubt, or an empty one."""
-        now, counts = time.monotonic(), self._end.transmitter.counts()
-        notes = []
-        for user, (_, since) in self._seen.items():
-            if not self._pumps[user].sender.finished and now > since + 3:
-                left = since + self._patience - now
-                notes.append(f"waiting for user {user}, for {left:.0f} s more: {self._stall(user)}")
-            elif counts.get(user, {}).get("rivals"):
-                notes.append(f"user {user}: {self._stall(user)}")
-        return "\n        ".join(notes)
+        return "\n        ".join(filter(None, (transfer.trouble() for transfer in self._transfers)))
 
     def failures(self, stopped_by: str) -> list[str]:
         """Return a sentence for each file that is not known to be whole."""
-        return [
-            shortfall(item, self._causes.get(user) or (STATES[item["state"]] if pump.sender.finished else stopped_by))
-            for (user, pump), item in zip(self._pumps.items(), self.progress())
-            if item["state"] != "whole"
-        ]
+        return list(filter(None, (transfer.failure(stopped_by) for transfer in self._transfers)))

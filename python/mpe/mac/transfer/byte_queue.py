@@ -13,7 +13,8 @@ class ByteQueue:
     length: int | None = None
 
     def __init__(self) -> None:
-        self._bytes, self._lock = bytearray(), threading.Lock()
+        self._bytes = bytearray()
+        self._lock = threading.Lock()
         self._ended_at: float | None = None
 
     def room(self) -> int:
@@ -23,8 +24,9 @@ class ByteQueue:
         with self._lock:
             self._bytes += data
 
-    def secure(self, length: int) -> None:
-        """There is nothing to do."""
+    def holds(self, length: int, digest: bytes) -> bool:
+        """Bytes pass through, so nothing else can change them."""
+        return True
 
     def set_ended(self, ended: bool) -> None:
         """Say whether the writer has stopped."""

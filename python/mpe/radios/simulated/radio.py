@@ -22,15 +22,17 @@ class Simulated(Radio):
     abilities = Abilities(transmits=True, live=True)
 
     def __init__(self, air: str | None = None, users: int = 1, **options: Any) -> None:
-        self._air, self._users, self._options = air, users, options
+        self._air = air
+        self._users = users
+        self._options = options
 
     def open_sink(self, graph: Any, antennas: int, sample_rate: float, burst: bool) -> Sink:
         real_time = self._air is not None
-        self.block = block = simulated_radio(
-            antennas, self._users, sample_rate, burst=burst, real_time=real_time, **self._options
-        )
-        for user in range(self._users if self._air else 0):
-            graph.connect((block, user), sockets.air_out(self._air or "", user))
+        block = simulated_radio(antennas, self._users, sample_rate, burst=burst, real_time=real_time, **self._options)
+        self.block = block
+        if self._air:
+            for user in range(self._users):
+                graph.connect((block, user), sockets.air_out(self._air, user))
         return Sink([(block, antenna) for antenna in range(antennas)], block, sample_rate)
 
     def time(self) -> float:

@@ -1,0 +1,223 @@
+"""The base station: all that `gr-mpe tx` does."""
+
+import contextlib
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ..io import places
+from ..io.transfers import FileSource
+from ..mac.packets import OVERHEAD, piece_bytes
+from ..phy.waveforms import frame_seconds, make_waveform, symbol_rate
+from ..radios.devices import make_radio
+from ..radios.radio import Radio
+from ..radios.simulated.radio import Simulated
+from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings, stated_assumptions
+from .ends import PATTERN_PACKET_BITS, TransmitEnd
+from .feedback import feedback_in
+from .flowgraph import LEFT_BEHIND, Flowgraph
+from .lossy_path import lossy_path
+from .options import BaseStationSettings
+from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
+from .transfers import FileTransfers
+from .unverified_sender import UnverifiedSender
+
+_PATIENCE_FRAMES = 30  # the least, however short `patience` is
+_FAILED_CALLS = 10  # after which, and after
+_FAILING_SECONDS = 2.0  # without a plan, a method that keeps failing ends the run
+_HARMLESS_ON_AIR = ("snr", "clock_offset")  # settings of the room that are set by default
+
+
+def run_base_station(
+    station: BaseStationSettings,
+    link: LinkSettings | None = None,
+    planning: PlanningSettings | None = None,
+    radio: RadioSettings | None = None,
+    room: RoomSettings | None = None,
+    callbacks: Callbacks | None = None,
+) -> Result:
+    """Transmit until every file has arrived, the time is up, plans keep failing, or it is told to stop.
+
+    Args:
+        station: What to send, and where feedback comes.
+        link: What the receivers must agree on.
+        planning: How users are served. By default files get the code "auto". The station sets `frame_bits` to
+            the length of its packets, and turns `fair` on for files that it retransmits.
+        radio: The real radio, unless `station.simulate` is set.
+        room: The simulated one, if it is.
+        callbacks: For progress and notices, and to stop it.
+
+    Raises:
+        ValueError, OSError: If it cannot start. What goes wrong later is in the result's `failures`.
+    """
+    link = link or LinkSettings()
+    planning = _for_packets(planning or PlanningSettings(code=station.usual_code), station, link)
+    radio = radio or RadioSettings()
+    room = room or RoomSettings()
+    callbacks = callbacks or Callbacks()
+    _check(station, room)
+    about = _about(station, planning, radio)
+    log = FailureLog(station.record, "tx", about | link.as_dict())
+    with log.of_exceptions(), contextlib.ExitStack() as stack:
+        files = station.send or {}
+        sources = {user: stack.enter_context(contextlib.closing(FileSource(path))) for user, path in files.items()}
+        graph = Flowgraph()
+        room = room.fitted(symbol_rate(link))
+        device = _simulated(station, link, room, callbacks) if station.simulate else make_radio(radio, transmits=True)
+        sink = device.open_sink(graph, link.antennas, link.sample_rate, not station.continuous)
+        link = at_true_rate(link, sink, callbacks)
+        end = TransmitEnd(
+            graph,
+            link,
+            planning,
+            record=station.record,
+            test_pattern=not sources,
+            burst=not station.continuous,
+            clock=device.time,
+            retransmit=bool(sources) and station.retransmit,
+        )
+        log.recorder = end.recorder
+        if end.recorder:
+            end.recorder.describe(about | link.as_dict())
+            if isinstance(device, Simulated):
+                simulation = {"air": station.air, "feedback_loss": station.feedback_loss, "seed": station.seed}
+                end.recorder.describe(room.as_dict() | simulation, device.block.channel_at)
+        end.listen(_feedback(graph, station))
+        end.feed(sink)
+        run = _Run(graph, end, sources, station, frame_seconds(link))
+        greeting = f"Transmitting, and listening for estimates at {station.feedback}"
+        result = run.result(run_watched(graph, run, greeting, station.seconds, callbacks))
+    log.add(*result.failures)
+    return result
+
+
+def _check(station: BaseStationSettings, room: RoomSettings) -> None:
+    files = station.send or {}
+    if station.simulate and max(files, default=0) >= station.simulate:
+        raise ValueError(f"`send` names user {max(files)}, but `simulate` has users 0 to {station.simulate - 1} only.")
+    if not station.simulate:
+        for name, value in (room.as_dict() | {"feedback_loss": station.feedback_loss}).items():
+            if value and name not in _HARMLESS_ON_AIR:
+                raise ValueError(
+                    f"`{name}` is for the simulated radio. Add `simulate`, or leave it out to go on the air."
+                )
+    places.check_named("record", station.record)
+    inputs = [0 if path == places.STANDARD else path for path in files.values()]
+    places.check_apart({"send": inputs, "record": [station.record] if station.record else []})
+    places.check_unshared(files)
+
+
+def _for_packets(planning: PlanningSettings, station: BaseStationSettings, link: LinkSettings) -> PlanningSettings:
+    """Have the planner count what this station sends."""
+    if not station.send:
+        return dataclasses.replace(planning, frame_bits=PATTERN_PACKET_BITS)
+    in_pieces = station.retransmit or planning.code != "none"
+    packet_bytes = piece_bytes(link.payload_bytes) + OVERHEAD if in_pieces else link.payload_bytes
+    return dataclasses.replace(planning, frame_bits=8 * packet_bytes, fair=planning.fair or station.retransmit)
+
+
+def _about(station: BaseStationSettings, planning: PlanningSettings, radio: RadioSettings) -> dict[str, Any]:
+    """Return the record's settings, apart from the link's and a simulation's."""
+    own = station.as_dict()
+    plan = planning.as_dict()
+    return {
+        "command": "tx",
+        **radio.as_dict(),
+        **{name: own[name] for name in own if name not in ("record", "retransmit", "air", "feedback_loss", "seed")},
+        **{name: plan[name] for name in plan if name != "predict"},
+        "send": list(station.send.items()) if station.send else None,
+        "no_retransmit": not station.retransmit,
+        "no_predict": not planning.predict,
+    }
+
+
+def _simulated(station: BaseStationSettings, link: LinkSettings, room: RoomSettings, callbacks: Callbacks) -> Radio:
+    values = room.as_dict()
+    callbacks.notice(f"Simulating {room.snr:g} dB, {room.doppler:g} Hz of Doppler, {stated_assumptions(values)}")
+    level = make_waveform(link).assembler().level
+    return Simulated(station.air, station.simulate or 1, **values, seed=station.seed, level=level)
+
+
+def _feedback(graph: Flowgraph, station: BaseStationSettings) -> Any:
+    """Return the block whose port `out` gives the receivers' messages."""
+    socket = feedback_in(station.feedback)
+    if not station.feedback_loss:
+        return socket
+    path = lossy_path(station.feedback_loss, station.seed)
+    graph.msg_connect(socket, "out", path, "in")
+    return path
+
+
+def _serving(status: Mapping[str, Any]) -> str:
+    if not status:
+        return "No frame has been sent yet."
+    delay = "" if status["delay"] is None else f", {1e3 * status['delay']:.0f} ms after sounding"
+    serving = f"serving users {status['users'].tolist()}{delay}" if len(status["users"]) else "sounding only"
+    return f"Frame {status['sequence']}: {serving}; {status['underflows']} underflows, {status['late']} late"
+
+
+class _Run:
+    """A base station at work, with its files or with the test pattern."""
+
+    def __init__(
+        self,
+        graph: Flowgraph,
+        end: TransmitEnd,
+        sources: Mapping[int, FileSource],
+        station: BaseStationSettings,
+        frame_seconds: float,
+    ) -> None:
+        self._graph = graph
+        self._end = end
+        self._patience = max(station.patience, _PATIENCE_FRAMES * frame_seconds)
+        self._files: FileTransfers | UnverifiedSender | None = None
+        if sources and station.retransmit:
+            self._files = FileTransfers(end, sources, self._patience, frame_seconds)
+        elif sources:
+            self._files = UnverifiedSender(end, sources, self._patience)
+        self._planning = Unchanged()
+        self._faults_before = 0  # of the planning blocks, when plans last came
+        self._planning_failure = ""  # that ended the run
+
+    def poll(self) -> bool:
+        return self._planning_has_failed() or bool(self._files and self._files.poll())
+
+    def _planning_has_failed(self) -> bool:
+        """Give up soon on a method that keeps failing. One that has not returned may just be slow."""
+        failure = self._end.planning_failure()
+        seconds = self._planning.seconds(bool(failure))
+        faults = self._end.selector.dropped + self._end.design.dropped
+        if not failure:
+            self._faults_before = faults
+            return False
+        self._graph.hurry()
+        keeps_failing = faults >= self._faults_before + _FAILED_CALLS and seconds > _FAILING_SECONDS
+        if keeps_failing or seconds > self._patience:
+            self._planning_failure = failure
+        return bool(self._planning_failure)
+
+    def describe(self) -> str:
+        return self._files.describe() if self._files else _serving(self._end.transmitter.status())
+
+    def trouble(self) -> str:
+        if not self._files or self._end.planning_failure():
+            return self._end.trouble()
+        has_packets = len(self._end.transmitter.status().get("waiting", ()))
+        return self._files.trouble() or (self._end.trouble() if has_packets else "")
+
+    def result(self, stopped_by: str) -> Result:
+        """Return how the run ended, once its flowgraph has stopped."""
+        stats = dict(self._end.transmitter.status())
+        failures = []
+        planning_failure = self._planning_failure or self._end.planning_failure()
+        if planning_failure:
+            failures.append(f"this end could make no plan: {planning_failure}")
+            stopped_by = "this end could make no plan"
+        elif self._graph.left_behind:
+            failures.append(LEFT_BEHIND)
+        if self._files:
+            stats["files"] = self._files.progress()
+            failures += self._files.failures(stopped_by)
+        if self._end.recorder and self._end.recorder.write_error:
+            failures.append(in_words(self._end.recorder.write_error))
+        return Result(stats, f"Stopped. {self.describe()}", failures)

@@ -1,0 +1,70 @@
+"""Each station's own settings, beside those of the link, the planner, the radio and the room."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._fields import POSITIVE, SWITCH, UNCHECKED, Rule, Settings, one_of, real, setting, whole
+from ..phy.header import MAX_USER
+
+_PATH = Rule(str, lambda _, value: Path(value))
+
+
+def _files_by_user(name: str, files: Any) -> dict[int, Path]:
+    """Check a dictionary from user id to path, or a list of such pairs."""
+    pairs = list(files.items() if isinstance(files, Mapping) else files)
+    checked = {_checks.integer("a user id", user, 0, MAX_USER): Path(path) for user, path in pairs}
+    if len(checked) < len(pairs):
+        raise ValueError(f"`{name}` names a user twice, so join that user's files into one.")
+    return checked
+
+
+@dataclass(frozen=True)
+class StationSettings(Settings):
+    """What both stations have."""
+
+    feedback: str = setting("tcp://127.0.0.1:5555", UNCHECKED, "the transmitter's address for estimates")
+    air: str = setting("tcp://127.0.0.1:5600", UNCHECKED, "in a simulation: user 0's samples, and so on up")
+    seconds: float | None = setting(None, POSITIVE, "stop after this long (default: at Ctrl-C)")
+    record: Path | None = setting(None, _PATH, "add estimates, plans and results to this record")
+
+
+@dataclass(frozen=True)
+class BaseStationSettings(StationSettings):
+    """What the transmitting end is to do."""
+
+    send: Mapping[int, Path] | None = setting(
+        None,
+        Rule(dict, _files_by_user),
+        "send a file, or - for standard input, to a user, and stop when all have arrived (default: the test pattern)",
+    )
+    patience: float = setting(60.0, POSITIVE, "give up on a file that has not moved for so many seconds")
+    retransmit: bool = setting(True, SWITCH, "retransmit what is lost of files, and check that they arrive")
+    continuous: bool = setting(False, SWITCH, "stream without a break, instead of in timed bursts")
+    simulate: int | None = setting(None, whole(1, 64), "use a simulated radio with this many users")
+    feedback_loss: float = setting(0.0, real(0, 1), "the share of the receivers' messages that is lost")
+    seed: int = setting(0, whole(0), "for the channel")
+
+    @property
+    def usual_code(self) -> str:
+        """The code for what it sends, unless another is chosen."""
+        return "auto" if self.send else "none"
+
+
+@dataclass(frozen=True)
+class UserStationSettings(StationSettings):
+    """What one user's receiving end is to do."""
+
+    user: int | None = setting(None, whole(0, MAX_USER), "this user's id (default: 0, or the capture's)")
+    tap: str = setting("forwarded", one_of(["forwarded", "ml"]), "the header's tap, or this user's ML tap")
+    input: Path | None = setting(None, _PATH, "decode a SigMF capture or archive instead of a USRP's samples")
+    simulate: bool = setting(False, SWITCH, "take samples from a transmitter's simulated radio")
+    output: Path | None = setting(
+        None, _PATH, "receive a file, or go on with one; other packets are appended; - is standard output"
+    )
+    save_samples: Path | None = setting(None, _PATH, "keep the samples as SigMF")
+    idle: float | None = setting(None, POSITIVE, "stop once frames have come and then ceased for this many seconds")

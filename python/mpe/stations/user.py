@@ -1,0 +1,205 @@
+"""A user station: all that `gr-mpe rx` does."""
+
+import contextlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..io import places
+from ..io.captures import capture_files
+from ..io.transfers import open_sink
+from ..monitor import diagnosis
+from ..phy.waveforms import frame_seconds, symbol_rate
+from ..radios.devices import make_radio
+from ..radios.radio import Radio
+from ..radios.recording import Recording
+from ..radios.simulated.radio import Simulated
+from ..settings import LinkSettings, RadioSettings
+from .ends import ReceiveEnd
+from .feedback import feedback_out
+from .flowgraph import LEFT_BEHIND, Flowgraph
+from .options import UserStationSettings
+from .reception import FileReception
+from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
+
+
+def run_user_station(
+    station: UserStationSettings,
+    link: LinkSettings | Mapping[str, Any] | None = None,
+    radio: RadioSettings | None = None,
+    callbacks: Callbacks | None = None,
+) -> Result:
+    """Receive until the transfer or the capture is over, the time is up, or it is told to stop.
+
+    Args:
+        station: Whose receiver it is, where its samples come from, and what to keep.
+        link: What the transmitter must agree on. Given as a dictionary, what it leaves out is the capture's,
+            or else the default.
+        radio: The real radio, unless `station.simulate` or `station.input` is set.
+        callbacks: For progress and notices, and to stop it.
+
+    Raises:
+        ValueError, OSError: If it cannot start. What goes wrong later is in the result's `failures`.
+    """
+    radio = radio or RadioSettings()
+    callbacks = callbacks or Callbacks()
+    _check(station, [station.input, *capture_files(station.input)] if station.input else [])
+    about = {"command": "rx", **radio.as_dict(), **station.as_dict()}
+    del about["record"]
+    log = FailureLog(station.record, "rx", about)
+    with log.of_exceptions():
+        device, stored = _radio(station, radio, callbacks)
+    if isinstance(device, Recording):
+        _check(station, device.files)
+    with log.of_exceptions(), contextlib.ExitStack() as stack:
+        user = stored.get("user", 0) if station.user is None else station.user
+        link = link if isinstance(link, LinkSettings) else _completed(link or {}, stored)
+        graph = Flowgraph()
+        source = device.open_source(user, link.sample_rate)
+        link = at_true_rate(link, source, callbacks)
+        end = ReceiveEnd(graph, link, user, source.output, station.tap)
+        feedback = feedback_out(station.feedback) if device.abilities.live else None
+        if station.record:
+            end.save_record(station.record, about)
+            log.recorder = end.recorder
+        file = None
+        if station.output:
+            sink = stack.enter_context(contextlib.closing(open_sink(station.output, device.abilities.live)))
+            file = FileReception(end.save_packets(sink), station.output, frame_seconds(link), callbacks)
+        if station.save_samples:
+            end.save_samples(station.save_samples, radio.frequency)
+        _connect_feedback(graph, end, feedback)
+        run = _Run(end, device, file, station.idle, symbol_rate(link))
+        stopped_by = run_watched(graph, run, f"Listening as user {user}", station.seconds, callbacks)
+        if file:
+            stopped_by = file.finish(stopped_by, station.seconds)
+        result = run.result(stopped_by, callbacks)
+        if graph.left_behind:
+            result.failures.append(LEFT_BEHIND)
+    log.add(*result.failures)
+    return result
+
+
+def _check(station: UserStationSettings, inputs: list[Path]) -> None:
+    if station.input and station.simulate:
+        raise ValueError("samples come from `input` or from `simulate`, so give only one.")
+    for name in ("input", "record", "save_samples"):
+        places.check_named(name, getattr(station, name))
+    uses: dict[str, list[Path | int]] = {"input": list(inputs)}
+    if station.output:
+        descriptor = places.output_descriptor(station.output)
+        uses["output"] = [station.output if descriptor is None else descriptor]
+    if station.record:
+        uses["record"] = [station.record]
+    if station.save_samples:
+        uses["save_samples"] = list(capture_files(station.save_samples))
+    places.check_apart(uses)
+
+
+def _radio(station: UserStationSettings, radio: RadioSettings, callbacks: Callbacks) -> tuple[Radio, dict[str, Any]]:
+    """Return where the samples come from, and the link's settings and the user as far as that knows them."""
+    if station.simulate:
+        return Simulated(station.air), {}
+    if not station.input:
+        return make_radio(radio, transmits=False), {}
+    recording = Recording(station.input)
+    if recording.gaps:
+        callbacks.notice(
+            f"The capture has {recording.gaps:,} gap(s). Each counts as an overflow, and may cost a frame."
+        )
+    return recording, recording.settings
+
+
+def _completed(given: Mapping[str, Any], stored: Mapping[str, Any]) -> LinkSettings:
+    """Return the settings that were given, over those that a capture has. Each that is given must have an effect."""
+    known = {name: value for name, value in stored.items() if name != "user"}
+    link = LinkSettings(**(known | dict(given)))
+    for name in given:
+        if not link.applies(name):
+            raise ValueError(f"`{name}` needs `waveform={link.declared()[name].waveform}`.")
+    return link
+
+
+def _connect_feedback(graph: Flowgraph, end: ReceiveEnd, feedback: Any) -> None:
+    if feedback is None:
+        end.receiver.overhear()
+        return
+    graph.msg_connect(end.receiver, "estimate", feedback, "in")
+    if end.output:
+        graph.msg_connect(end.output, "progress", feedback, "in")
+
+
+def _summary(stats: Mapping[str, Any]) -> str:
+    if not stats["frames"]:
+        return f"User {stats['user']}: no frame decoded; {stats['bad_headers']} bad header(s)"
+    ber = f", BER {stats['ber']:.2e}" if stats["bits"] else ""
+    return (
+        f"User {stats['user']}: SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset']:.0f} Hz{ber}; "
+        f"{stats['frames']} frames ({stats['frames_missed']} missed), {stats['packets']} packets "
+        f"({stats['packet_errors']} bad, {stats['packets_missed']} missed), {stats['overflows']} overflows"
+    )
+
+
+class _Run:
+    """A user station at work."""
+
+    def __init__(
+        self, end: ReceiveEnd, radio: Radio, file: FileReception | None, idle: float | None, symbol_rate: float
+    ) -> None:
+        self._end = end
+        self._radio = radio
+        self._file = file
+        self._idle = idle
+        self._symbol_rate = symbol_rate
+        self._frames = Unchanged()
+
+    def poll(self) -> bool:
+        if not self._radio.abilities.live:
+            return self._radio.finished(self._end.receiver.nitems_read(0))
+        frames = self._end.receiver.stats()["frames"]
+        silence = self._frames.seconds(frames)
+        if frames and self._idle is not None and silence > self._idle:
+            return True
+        return bool(self._file and self._file.is_over(silence))
+
+    def describe(self) -> str:
+        if self._file and self._file.is_whole:
+            return f"{self._file.describe()}, verified; waiting for the transmitter to finish"
+        stats = self._end.receiver.stats()
+        if stats["frames"]:
+            line = f"Frame {stats['sequence']} at {stats['snr_db']:.1f} dB; {stats['packets']} packets so far"
+        else:
+            line = f"Waiting for frames; {stats['bad_headers']} bad header(s) so far"
+        return f"{line}; {self._file.describe()}" if self._file else line
+
+    def trouble(self) -> str:
+        stats = self._end.receiver.stats()
+        if not stats["frames"]:
+            return f"no frame yet: {diagnosis.why_nothing_heard(stats)}"
+        if not self._file and stats["packets"] and not stats["bits"]:
+            return "packets are coming, but there is no `output` to keep them."
+        if self._file and self._file.is_backed_up:
+            return "nothing reads this end's `output`, so the transfer waits."
+        return diagnosis.why_receiver_suffers(stats, self._symbol_rate)
+
+    def result(self, stopped_by: str, callbacks: Callbacks) -> Result:
+        """Return how the run ended, once its flowgraph has stopped."""
+        stats = self._end.receiver.stats()
+        summary = _summary(stats)
+        failures = []
+        if not stats["frames"]:
+            failures.append(f"user {stats['user']} decoded no frame: {diagnosis.why_nothing_heard(stats)}")
+        elif self.trouble():
+            callbacks.notice(f"At the end, {self.trouble()}")
+        for saver in (self._end.output, self._end.recorder):
+            if saver and saver.dropped:
+                failures.append(f"{saver.dropped} message(s) could not be saved: {saver.last_error}")
+        failures.append(self._radio.failure)
+        if self._file:
+            failures.append(self._file.failure(stats, stopped_by or "the frames ended"))
+            stats["file"] = self._file.progress()
+            if self._file.is_whole:
+                summary += f"\n{self._file.name} is whole and verified."
+        if self._end.samples and self._end.samples.write_error:
+            failures.append(in_words(self._end.samples.write_error))
+        return Result(stats, summary, [failure for failure in failures if failure])
