@@ -39,14 +39,20 @@ def random_plans(rng, H, count):
     return sets, [plan_for(H, users, index, 1e-6) for index, users in enumerate(sets)]
 
 
+@pytest.fixture(scope="module")
+def thousand_plans():
+    rng = np.random.default_rng(1)
+    H = gaussian(rng, 6, 2)
+    return H, *random_plans(rng, H, 1000)
+
+
 @pytest.mark.parametrize(
     ("symbols", "buffer", "max_items", "tap_source"),
     [(1, 0, 10**7, "tags"), (37, 0, 16, "tags"), (700, 1 << 16, 10**7, "tags"), (300, 0, 10**7, "message")],
 )
-def test_1000_changes_of_plan_lose_repeat_and_flip_no_bit(symbols, buffer, max_items, tap_source, rng):
-    H = gaussian(rng, 6, 2)
+def test_1000_changes_of_plan_lose_repeat_and_flip_no_bit(symbols, buffer, max_items, tap_source, thousand_plans, rng):
+    H, sets, plans = thousand_plans
     path = Path(rng, H, 1000 * symbols + 1, buffer, tap_source, symbols_per_plan=symbols)
-    sets, plans = random_plans(rng, H, 1000)
     with running(path.graph, max_items):
         for block in (path.precoder, *(path.filters if tap_source == "message" else ())):
             post(block, "plan", *plans)

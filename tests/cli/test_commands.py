@@ -12,7 +12,7 @@ KEYS = {"selector", "precoder", "snr_db", "users_served", "bits", "ber", "predic
 def test_the_demo_serves_more_users_than_antennas_and_saves_a_plot(tmp_path):
     rows = gr_mpe_json("simulate", "--frames", 10, "--snr", 10, cwd=tmp_path)
     assert [(row["selector"], row["precoder"], row["modulation"]) for row in rows] == [
-        ("greedy", "wl-mmse", "bpsk"),
+        ("greedy", "wl-mmse-joint", "bpsk"),
         ("greedy", "zf", "qpsk"),
         ("gus", "mpe", "bpsk"),
         ("phase-aware", "mpe", "bpsk"),

@@ -2,7 +2,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.mpe.cli import link
 from gnuradio.mpe.studies import plots
 from matplotlib.figure import Figure
 
@@ -16,7 +15,7 @@ def plotted(monkeypatch, snrs, dopplers):
         for snr in snrs
         for hz in dopplers
     ]
-    link._plot(Path("unused.png"), "", rows)
+    plots.save_link_plot(Path("unused.png"), [{"antennas": 2, "users": 4, **row} for row in rows])
     figures[0].draw_without_rendering()
     return figures[0].axes[0]
 

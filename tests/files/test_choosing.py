@@ -56,7 +56,7 @@ def test_empty_snapshots_are_named_and_can_be_left_out(capture):
     np.testing.assert_array_equal(mpe.load_channels(path, skip_empty=True), H[:, used].reshape(-1, 4, 3))
     band = mpe.load_channels(path, axes="sfua", skip_empty=True)
     np.testing.assert_array_equal(band, H * np.isin(np.arange(12), used)[:, None, None])
-    with pytest.warns(UserWarning, match="9 of 36 snapshots look empty.*--skip-empty"):
+    with pytest.warns(UserWarning, match="9 of 36 snapshots look empty.*skip_empty=True"):
         shuffled_snapshots(path, None, None, 0)
     with pytest.warns(UserWarning, match="3 of 12 subcarriers look empty"):
         shuffled_snapshots(H, None, None, 0)

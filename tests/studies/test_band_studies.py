@@ -78,8 +78,8 @@ def test_unknown_subcarriers_count_for_no_power():
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
-        ({"peak": 1}, "--peak"),
-        ({"channels": np.ones((1, 3, 2))}, "--delay-spread draws"),
+        ({"peak": 1}, "`peak` limits"),
+        ({"channels": np.ones((1, 3, 2))}, "`delay_spread` draws"),
         ({"delay_spread": 200}, "in seconds"),
         ({"subcarriers": 50}, "multiple of 32"),
         ({"users": 10**6, "antennas": 64}, "fewer users"),
@@ -111,7 +111,7 @@ def test_a_saved_band_design_has_the_errors_that_it_states_and_the_table_their_m
 
 def test_commands_for_flat_channels_refuse_a_band(tmp_path):
     np.save(path := tmp_path / "a.npy", np.ones((4, 2, 2), complex))
-    with pytest.raises(ValueError, match="--peak limits a flat"):
+    with pytest.raises(ValueError, match="`peak` limits a flat"):
         command("precode", path, "--axes", "fua", "--peak", 1)
     with pytest.raises(ValueError, match="takes flat channels"):
         command("simulate", "--channels", path, "--axes", "fua")

@@ -8,6 +8,7 @@ from gnuradio.mpe.io.records import RecordWriter
 from gnuradio.mpe.studies.link.api import run_link
 from gnuradio.mpe.studies.report.page import make_report
 from gnuradio.mpe.studies.report.series import experiments, series
+from matplotlib.backends.backend_pdf import PdfPages
 from support import ROOT, gaussian, gr_mpe
 
 RELEASED = ROOT / "tests/released/samples/record.jsonl"
@@ -88,6 +89,28 @@ def test_a_released_record_takes_a_new_run_and_reports_with_users_text_as_text(t
     assert "<script" not in page and "&lt;script&gt;$" in page and "does not state its settings" in page
     assert page.count("<img") == len(read_record(RELEASED)) + 1
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_each_ends_failure_is_read_and_shown_as_text(monkeypatch, tmp_path):
+    cause = r"<b>$\nonsense{$"
+    path = write(tmp_path / "a", [status(0), ("failure", {"cause": cause, "end": "tx"})], compression=0)
+    write(path, [*heard(0), ("failure", {"cause": "disk full", "end": "rx"})], user=3)
+    write(path, [("failure", {"cause": "no frame", "end": "rx"})], user=4)
+    joined, deaf = read_record(path)
+    assert joined.failures == (("tx", None, cause), ("rx", 3, "disk full"))
+    assert deaf.failures == (("rx", 4, "no frame"),)
+    printed = []
+    save = PdfPages.savefig
+
+    def note_and_save(pages, figure):
+        printed.extend(text.get_text() for text in figure.texts)
+        save(pages, figure)
+
+    monkeypatch.setattr(PdfPages, "savefig", note_and_save)
+    page = make_report([path], "")[0].decode()
+    assert "<b>" not in page and "The transmitter failed: &lt;b&gt;$" in page and "Receiver 4 failed: no frame" in page
+    assert "<dt>compression</dt><dd>0</dd>" in page
+    assert f"The transmitter failed: {cause}\nReceiver 3 failed: disk full" in printed
 
 
 def test_damaged_lines_are_counted_and_other_files_refused(tmp_path):

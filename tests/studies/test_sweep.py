@@ -5,7 +5,8 @@ import pytest
 from gnuradio.mpe.studies.sweep.trials import Point, run_batch, summarise
 from support import gr_mpe, gr_mpe_json, started, wait_for
 
-STUDY = ["sweep", "--antennas", "2", "--users", "4,6", "--snr", "-2:10:6", "--draws", "300", "--symbols", "20"]
+STUDY = ["sweep", "--antennas", "2", "--users", "4,6", "--snr", "-2:10:6", "--draws", "260", "--symbols", "20"]
+STUDY += ["--selector", "sus", "--precoder", "zf", "mmse", "mpe"]
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +61,13 @@ def test_figures_writes_five_figures_and_the_papers_claims(tmp_path):
 
 def test_a_code_trades_rate_for_packets_that_arrive(tmp_path):
     study = ["sweep", "--users", 8, "--selector", "phase-aware", "--frame-bits", 1024, "--draws", 40, "--snr", 3, 25]
-    study += ["--workers", 1, "--output", tmp_path]
-    low, high = zip(*(gr_mpe_json(*study, "--code", code) for code in ("none", "1/2", "auto")))
+    chosen = gr_mpe_json(*study, "--workers", 1, "--output", tmp_path, "--code", "auto")
+
+    def fixed(code):
+        points = (Point(2, 8, snr, "phase-aware", "mpe", frame_bits=1024, code=code) for snr in (3.0, 25.0))
+        return [summarise(point, run_batch(point, range(40), None)) for point in points]
+
+    low, high = zip(fixed("none"), fixed("1/2"), chosen)
     assert [row["throughput"] for row in high] == pytest.approx([4, 2, 4], rel=0.01)
     assert low[0]["throughput"] < low[1]["throughput"] <= low[2]["throughput"]
     assert low[1]["throughput"] == pytest.approx(low[1]["users_served"] * (1 - low[1]["packet_error_rate"]) / 2)

@@ -15,7 +15,8 @@ from gnuradio.mpe.settings import LinkSettings, PlanningSettings
 from gnuradio.mpe.stations.flowgraph import Flowgraph, wait_until
 from gnuradio.mpe.stations.ends import ReceiveEnd, TransmitEnd
 
-graph, settings = Flowgraph(), LinkSettings()
+graph = Flowgraph()
+settings = LinkSettings()
 end = TransmitEnd(graph, settings, PlanningSettings(frame_bits=1024), test_pattern=True, burst=True)
 radio = Simulated(users=4)
 end.feed(radio.open_sink(graph, 2, 1e6, burst=True))
@@ -33,12 +34,31 @@ from gnuradio import mpe
 from gnuradio.mpe.blocks._pmt import pdu, symbol
 from gnuradio.mpe.stations.flowgraph import Flowgraph
 
-graph, rows = Flowgraph(), np.random.default_rng(0).normal(size=(997, 4)).view(complex)
-collector, selector, design = mpe.channel_collector(2), mpe.user_selector(), mpe.precoder_design()
-graph.chain("channels", collector, selector, design)
+graph = Flowgraph()
+rows = np.random.default_rng(0).normal(size=(997, 4)).view(complex)
+collector = mpe.channel_collector(2)
+graph.chain("channels", collector, mpe.user_selector(), mpe.precoder_design())
 with graph.running():
     for count in range(int(float(sys.argv[1]))):
         collector.post(symbol("estimate"), pdu({"user": count % 50, "noise": 0.1}, rows[count % len(rows)]))
+"""
+_ONE_DRAW = """
+import math, sys
+from gnuradio import mpe
+
+frames = math.ceil(float(sys.argv[1]))
+mpe.run_link(selector="sus", precoder="zf", users=4, frames=frames, frames_per_draw=frames, processes={processes})
+"""
+# Its precoder ends the sweep at the first draw.
+_SWEEP = """
+import math, sys
+from gnuradio import mpe
+
+try:
+    mpe.run_sweep(selector="sus", precoder=lambda H, noise: 1 / 0, draws=math.ceil(float(sys.argv[1])), workers=1)
+except ValueError as error:
+    if "ZeroDivisionError" not in str(error):
+        raise
 """
 
 
@@ -46,6 +66,9 @@ def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     for name, code, length, unit in (
         ("the closed link", _LINK, 100, "frames"),
+        ("one draw of link", _ONE_DRAW.format(processes=False), 85, "frames"),
+        ("link with receivers in processes", _ONE_DRAW.format(processes=True), 85, "frames"),
+        ("a sweep up to its first draw", _SWEEP, 10**7, "draws"),
         ("a flood of estimates", _FLOOD, 15_000, "messages"),
     ):
         peak_megabytes(code, "1")  # any compiling happens here

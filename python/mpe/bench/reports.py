@@ -12,7 +12,8 @@ from ..studies.report.page import make_report
 from .measuring import Result, race, rayleigh
 from .peak_memory import peak_megabytes
 
-_USERS, _FRAME_SECONDS = 4, 0.02
+_USERS = 4
+_FRAME_SECONDS = 0.02
 _REPORT = (
     "import pathlib, sys; from gnuradio.mpe.studies.report.page import make_report; "
     "make_report([pathlib.Path(sys.argv[1])], '')"
@@ -21,7 +22,8 @@ _REPORT = (
 
 def _write(path: Path, frames: int) -> None:
     """Write a record with the lines of a simulated link that a report draws on."""
-    writer, users = RecordWriter(path), np.arange(_USERS)
+    writer = RecordWriter(path)
+    users = np.arange(_USERS)
     writer.settings["payload_bytes"] = 1024
     for number, H in enumerate(rayleigh(frames, _USERS, 2)):
         frame = {"epoch": 1, "sequence": number, "air_time": number * _FRAME_SECONDS, "users": users}
@@ -39,7 +41,8 @@ def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     frames = math.ceil(500 * effort)
     with tempfile.TemporaryDirectory() as folder:
-        short, long = Path(folder, "short.jsonl"), Path(folder, "long.jsonl")
+        short = Path(folder, "short.jsonl")
+        long = Path(folder, "long.jsonl")
         _write(short, frames)
         _write(long, 10 * frames)
         times = race(lambda: make_report([short], ""), lambda: make_report([long], ""), rounds=2)

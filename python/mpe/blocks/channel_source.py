@@ -56,12 +56,13 @@ class channel_source(Block):
             _checks.integer("users", users, 1, MAX_MESSAGE_USERS),
             _checks.integer("antennas", antennas, 1, MAX_ANTENNAS),
         )
-        fading_rng, self._rng = map(
-            np.random.default_rng, np.random.SeedSequence(_checks.integer("seed", seed)).spawn(2)
-        )
-        self._users, self._fading = np.arange(shape[0]), BlockFading(*shape, fading_rng)
+        fading_seed, error_seed = np.random.SeedSequence(_checks.integer("seed", seed)).spawn(2)
+        self._fading = BlockFading(*shape, np.random.default_rng(fading_seed))
+        self._rng = np.random.default_rng(error_seed)
+        self._users = np.arange(shape[0])
         self._stored = _stored_channels(channels, shape)
-        self._sequence = self._requests = 0
+        self._sequence = 0
+        self._requests = 0
         self._last_draw = 0.0
         self.set_noise(noise)
         self.set_k_factor(k_factor)
@@ -102,7 +103,8 @@ class channel_source(Block):
         period = self._period
         if period and time.monotonic() >= self._last_draw + period:
             self._requests = max(self._requests, 1)
-        requests, self._requests = self._requests, 0
+        requests = self._requests
+        self._requests = 0
         for _ in range(requests):
             self._draw()
         if period:
@@ -113,7 +115,8 @@ class channel_source(Block):
             H = self._fading.draw(self._k_factor, self._correlation)
         else:
             H = self._stored[self._sequence % len(self._stored)]
-        error, each = self._error, np.ones(len(H), int)
+        error = self._error
+        each = np.ones(len(H), int)
         truth = Csi(self._users, H, self._noise, 0.0 * each, self._sequence * each)
         self._publish("truth", encode_channels(truth))
         estimate = truth._replace(H=noisy_estimate(H, error, self._rng), estimate_error=error * each)

@@ -53,11 +53,10 @@ class miso_channel(Block):
         follow_plans: bool = True,
         seed: int = 0,
     ) -> None:
-        self._shape = (
-            _checks.integer("users", users, 1, MAX_STREAMS),
-            _checks.integer("antennas", antennas, 1, MAX_ANTENNAS),
-        )
-        super().__init__([np.complex64] * self._shape[1], [np.complex64] * self._shape[0])
+        users = _checks.integer("users", users, 1, MAX_STREAMS)
+        antennas = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS)
+        super().__init__([np.complex64] * antennas, [np.complex64] * users)
+        self._shape = (users, antennas)
         self._rng = np.random.default_rng(_checks.integer("seed", seed))
         self._history: dict[int, ComplexArray] = {}
         self._patience = BoundedWait()
@@ -72,7 +71,8 @@ class miso_channel(Block):
     def set_channel(self, channel: ArrayLike | None) -> None:
         """Change H at once."""
         H = np.zeros(self._shape) if channel is None else _checks.complex_array("channel", channel, self._shape)
-        self._H, self._fixed = H.astype(np.complex64), channel is not None
+        self._H = H.astype(np.complex64)
+        self._fixed = channel is not None
 
     def set_noise(self, noise: float | Sequence[float]) -> None:
         """Change the noise variance."""
@@ -119,21 +119,41 @@ class miso_channel(Block):
             )
         return True
 
+    def _carry(self, inputs: list[ComplexArray], outputs: list[ComplexArray], start: int, stop: int) -> None:
+        """Send a stretch of the inputs through the present channel."""
+        if start == stop:
+            return
+        antennas, bad = zip(*(finite(stream[start:stop]) for stream in inputs))
+        self.bad_samples += sum(bad)
+        received = propagate(self._H, antennas)
+        deviation = self._deviation
+        if deviation.any():  # drawn sample by sample, so that buffer sizes do not change a seeded run
+            noise = self._rng.standard_normal((stop - start, self._shape[0], 2), np.float32).view(np.complex64)
+            received += (noise[..., 0] * deviation).T
+        for out, samples in zip(outputs, received):
+            out[start:stop] = samples
+
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         self._catch_up()
-        tags, count = self._next_tags(min(map(len, [output_items[0], *input_items])))
+        count = min(map(len, [output_items[0], *input_items]))
+        first = self.nitems_read(0)
+        tags = sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset)
+        done = 0
         for tag in tags:
-            if self._follow and pmt.eq(tag.key, PLAN_TAG) and not self._enter_plan(tag.value):
-                return self._idle()
-        antennas, bad = zip(*(finite(stream[:count]) for stream in input_items))
-        self.bad_samples += sum(bad)
-        received, deviation = propagate(self._H, antennas), self._deviation
-        if deviation.any():  # drawn sample by sample, so that buffer sizes do not change a seeded run
-            noise = self._rng.standard_normal((count, self._shape[0], 2), np.float32).view(np.complex64)
-            received += (noise[..., 0] * deviation).T
-        for port, (out, samples) in enumerate(zip(output_items, received)):
-            out[:count] = samples
-            for tag in tags:
-                self.add_item_tag(port, self.nitems_written(port), tag.key, tag.value)
+            if self._follow and pmt.eq(tag.key, PLAN_TAG):
+                self._carry(input_items, output_items, done, tag.offset - first)
+                done = tag.offset - first
+                if not self._enter_plan(tag.value):
+                    count = done
+                    break
+        if not count:
+            return self._idle()
+        self._carry(input_items, output_items, done, count)
+        shift = self.nitems_written(0) - first
+        for tag in tags:
+            if tag.offset < first + count:
+                fields = tag.offset + shift, tag.key, tag.value
+                for port in range(len(output_items)):
+                    self.add_item_tag(port, *fields)
         self.consume_each(count)
         return count

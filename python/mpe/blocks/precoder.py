@@ -40,7 +40,8 @@ class precoder(Block):
         self._current: tuple[Plan, Pmt] | None = None
         self._served: dict[int, int] = {}  # each user's bits to a symbol, in the order of the columns
         self._needs = [0] * self._users
-        self._sent, self._tagged = 0, False
+        self._sent = 0
+        self._tagged = False
         self.set_symbols_per_plan(symbols_per_plan)
         self._listen("plan", self._on_plan)
         self._modulator = Modulator(np.ones((1, 1), complex))
@@ -72,15 +73,18 @@ class precoder(Block):
         length = self._symbols_per_plan
         if self._current is not None and length and self._sent >= length:
             self._publish("done", dictionary({"plan_id": self._current[0].plan_id}))
-            self._current, self._needs = None, [0] * self._users
+            self._current = None
+            self._needs = [0] * self._users
         if self._waiting and (self._current is None or not length):
             self._current = self._waiting.popleft() if length else self._waiting.pop()
             if not length:
                 self._waiting.clear()
             plan = self._current[0]
-            self._served, self._modulator = Counter(plan.users.tolist()), Modulator(plan.U)
+            self._served = Counter(plan.users.tolist())
+            self._modulator = Modulator(plan.U)
             self._needs = np.bincount(plan.users, minlength=self._users).tolist()
-            self._sent, self._tagged = 0, False
+            self._sent = 0
+            self._tagged = False
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return self._needs
@@ -89,9 +93,11 @@ class precoder(Block):
         self._catch_up()
         if self._current is None:
             return self._idle()
-        served, length = self._served.items(), self._symbols_per_plan
+        served = self._served.items()
+        length = self._symbols_per_plan
         count = min([len(output_items[0]), *(len(input_items[user]) // width for user, width in served)])
-        count = max(min(count, length - self._sent), 0) if length else count
+        if length:
+            count = max(min(count, length - self._sent), 0)
         if count and not self._tagged:
             for port in range(self._antennas):
                 self.add_item_tag(port, self.nitems_written(port), PLAN_TAG, self._current[1])

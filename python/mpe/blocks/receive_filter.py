@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import contextlib
 import math
 
 import numpy as np
@@ -81,7 +82,8 @@ class receive_filter(Block):
 
     def _enter_plan(self, tag_value: Pmt) -> bool:
         """Switch to a tag's plan. Return False while its message is still to come."""
-        self._stream_is_tagged, self._share = True, None  # never keep a tap for another plan's samples
+        self._stream_is_tagged = True
+        self._share = None  # never keep a tap for another plan's samples
         try:
             if self._from_tags:
                 self._share = self._share_in(decode_plan(tag_value)) if serves(tag_value, self._user) else None
@@ -96,6 +98,16 @@ class receive_filter(Block):
             self._drop("a plan tag", error)
         return True
 
+    def _unserved(self, count: int) -> int:
+        """Return how many samples come before a plan that may serve this user. Most users are in few plans."""
+        tags = self.get_tags_in_window(0, 1, count, PLAN_TAG)
+        for tag in sorted(tags, key=lambda tag: tag.offset):
+            with contextlib.suppress(ValueError, RuntimeError):  # a bad tag is counted when its turn comes
+                if not serves(tag.value, self._user):
+                    continue
+            return int(tag.offset - self.nitems_read(0))
+        return count
+
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         self._catch_up()
         tags, count = self._next_tags(min(len(input_items[0]), len(output_items[0])), PLAN_TAG)
@@ -103,7 +115,7 @@ class receive_filter(Block):
             return self._idle()
         share = self._share
         if share is None:
-            self.consume(0, count)
+            self.consume(0, self._unserved(len(input_items[0])) if self._from_tags else count)
             return 0
         taps, predicted = share
         width = len(taps)

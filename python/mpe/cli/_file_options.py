@@ -13,7 +13,6 @@ from ..io.channels import load_channels
 from ..io.channels.choice import CHOOSABLE
 from ..io.channels.options import Options
 from ..io.channels.text.reader import LAYOUTS
-from ..studies.snapshots import shuffled_snapshots
 from ._options import add_switch, add_value, argument, say, whole
 
 _AXES = "s snapshot, f subcarrier, u user, a antenna, c real and imaginary part"
@@ -24,7 +23,8 @@ def _places(text: str) -> IntArray:
     """Expand numbers and ranges, first:last or first:last:step."""
     ranges = []
     for part in text.split(","):
-        if not (found := re.fullmatch(r" *(\d{1,9})(?::(\d{1,9})(?::([1-9]\d{0,8}))?)? *", part)):
+        found = re.fullmatch(r" *(\d{1,9})(?::(\d{1,9})(?::([1-9]\d{0,8}))?)? *", part)
+        if not found:
             raise ValueError(f"{shown(part)} must be a whole number, first:last or first:last:step.")
         first, last, step = found.groups()
         ranges.append(range(int(first), int(last or first) + 1, int(step or 1)))
@@ -62,11 +62,11 @@ def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     return H
 
 
-def shuffled_channels(options: argparse.Namespace, users: int | None, antennas: int | None) -> ComplexArray:
-    """Return the first users and antennas of flat `--channels`, at unit mean entry power, in a seeded order."""
+def read_flat_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
+    """Load a channel file for a command that takes no band."""
     if "f" in (options.axes or "") and not options.flat:
         raise ValueError(
             f"--axes {options.axes} keeps a band, but this command takes flat channels. Add --flat to make each "
             "subcarrier a snapshot, or use sweep or link."
         )
-    return shuffled_snapshots(read_channels(options.channels, options), users, antennas, options.seed)
+    return read_channels(path, options)

@@ -1,18 +1,21 @@
 """Flags and output that several subcommands share."""
 
 import argparse
+import inspect
 import json
 import math
 import re
 import sys
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from .. import _checks
+from .. import _checks, _fields
 from ..io.records import plain
 from ..precoding import MODULATIONS, PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
-from ..selection.schemes import Scheme, pairings
+from ..settings import PlanningSettings, RoomSettings
+from ..studies.tables import Row, has_usual_modulation
+from ._settings import add_setting, parser_for
 from ._wording import in_flags
 
 _MOST_VALUES = 10_000
@@ -36,27 +39,19 @@ def argument(convert: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse
 
 
-def _float(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 def whole(low: int, high: int = 2**63 - 1) -> Callable[[str], int]:
     """Return a parser for a whole number in a range."""
-    return argument(lambda text: _checks.integer("it", int(text) if text.isdecimal() else _float(text), low, high))
+    return parser_for(_fields.whole(low, high))
 
 
 def real(low: float = -math.inf, high: float = math.inf) -> Callable[[str], float]:
     """Return a parser for a finite number in a range."""
-    return argument(lambda text: _checks.number("it", _float(text), low, high))
+    return parser_for(_fields.real(low, high))
 
 
-positive = argument(lambda text: _checks.positive("it", _float(text)))
-
-
-selector, precoder = argument(selector_named), argument(precoder_named)
+positive = parser_for(_fields.POSITIVE)
+selector = argument(selector_named)
+precoder = argument(precoder_named)
 
 
 def one_of(name: str, options: Collection[str]) -> Callable[[str], str]:
@@ -87,10 +82,11 @@ def add_list(
     """Add a flag that takes values apart, with commas, as first:last:step, or by being repeated."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5:10:5 is a value, not a flag
     shown = f" (default: {' '.join(format(value, 'g') for value in default)})" if default else ""
-    parser.add_argument(
-        flag, nargs="+", action=_Joined, default=default, help=summary + shown,
-        type=lambda text: [item(value) for part in text.split(",") for value in _expand(part)],
-    )  # fmt: skip
+
+    def parse(text: str) -> list[Any]:
+        return [item(value) for part in text.split(",") for value in _expand(part)]
+
+    parser.add_argument(flag, nargs="+", action=_Joined, type=parse, default=default, help=summary + shown)
 
 
 def add_value(parser: Any, flag: str, kind: Callable[[str], Any], default: Any, summary: str, **more: Any) -> None:
@@ -106,7 +102,7 @@ def add_switch(parser: Any, flag: str, summary: str) -> None:
 
 def add_comparison(parser: argparse.ArgumentParser, snrs: list[float]) -> None:
     """Add the flags of a command that compares cases over SNRs."""
-    add_list(parser, "--snr", real(-60, 100), snrs, "in dB")
+    add_list(parser, "--snr", parser_for(RoomSettings.declared()["snr"].rule), snrs, "in dB")
     add_list(parser, "--selector", selector, None, f"any of: {', '.join(SELECTORS)}, {_OWN}")
     add_list(parser, "--precoder", precoder, None, f"any of: {', '.join(PRECODERS)}, {_OWN}")
     add_list(parser, "--modulation", one_of("modulation", MODULATIONS), None, f"any of: {', '.join(MODULATIONS)}")
@@ -116,14 +112,21 @@ def add_comparison(parser: argparse.ArgumentParser, snrs: list[float]) -> None:
 
 def add_scheme(parser: argparse.ArgumentParser) -> None:
     """Add the flags of a command that runs one case."""
-    add_value(parser, "--selector", selector, "phase-aware", f"one of: {', '.join(SELECTORS)}, {_OWN}")
-    add_value(parser, "--precoder", precoder, "mpe", f"one of: {', '.join(PRECODERS)}, {_OWN}")
-    add_value(parser, "--modulation", str, "bpsk", "auto gives each user one stream or two", choices=MODULATIONS)
+    add_setting(parser, PlanningSettings, "selector", type=selector, help=f"one of: {', '.join(SELECTORS)}, {_OWN}")
+    add_setting(parser, PlanningSettings, "precoder", type=precoder, help=f"one of: {', '.join(PRECODERS)}, {_OWN}")
+    add_setting(parser, PlanningSettings, "modulation")
 
 
-def chosen_schemes(options: argparse.Namespace, defaults: Sequence[Scheme]) -> list[Scheme]:
-    """Return the cases that the flags ask for."""
-    return pairings(options.selector, options.precoder, options.modulation, defaults)
+def keywords_for(function: Callable[..., Any], options: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that a function has keywords for. Those that hold None are left out."""
+    keywords = inspect.signature(function).parameters
+    return {name: value for name, value in vars(options).items() if name in keywords and value is not None}
+
+
+def columns_for(rows: Sequence[Row], columns: Mapping[str, tuple[str, str]]) -> dict[str, tuple[str, str]]:
+    """Return the columns that the rows have, without the modulation and the streams where they say nothing new."""
+    hidden = ("modulation", "streams") if all(map(has_usual_modulation, rows)) else ()
+    return {key: column for key, column in columns.items() if key in rows[0] and key not in hidden}
 
 
 def say(text: str) -> None:

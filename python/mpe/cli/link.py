@@ -1,19 +1,19 @@
 """`gr-mpe link`."""
 
 import argparse
-import inspect
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._gnuradio import require_gnuradio
-from ..studies.link.api import run_link
-from ..studies.tables import Row, format_table
+from ..planning.rates import CODE_CHOICES
+from ..settings import PlanningSettings, RoomSettings, stated_assumptions
+from ..studies.link.api import DEFAULT_FRAME_BITS, DEFAULT_SNR, run_link
+from ..studies.link.settings import RunSettings
+from ..studies.tables import Row, format_table, has_usual_modulation
 from . import _options as opt
-from . import _simulation_options as simulation
 from ._file_options import add_file_options, read_channels
-from ._radio_options import add_link_settings, add_scheduling_options, given_settings
+from ._settings import add_link_settings, add_setting, add_settings, given, given_link_settings, parser_for
 
-_FOR_QPSK = ("modulation", "streams")
+_DELAYS = ("feedback_frames", "feedback_delay")
 _COLUMNS = {
     **opt.SCHEME_COLUMNS,
     "streams": ("streams", ".2f"),
@@ -32,19 +32,21 @@ _COLUMNS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_link_settings(parser)
-    opt.add_value(parser, "--users", opt.whole(1, 64), None, "users offered (default: four for each antenna)")
-    opt.add_comparison(parser, [15.0])
-    opt.add_value(parser, "--frames", opt.whole(1), 100, "data frames for each case")
-    opt.add_value(parser, "--frames-per-draw", opt.whole(1), 10, "frames before channels and offsets are drawn again")
+    opt.add_value(parser, "--record", Path, None, "add estimates, plans and results to this record", metavar="FILE")
+    opt.add_comparison(parser, [DEFAULT_SNR])
+    add_settings(parser, RunSettings, leave_out=("seed", *_DELAYS))
     delay = parser.add_mutually_exclusive_group()
-    opt.add_value(delay, "--feedback-frames", opt.whole(2, 10_000), 2, "frames from a sounding to its plan")
-    opt.add_value(
-        delay, "--feedback-delay", opt.real(0, 1), None, "the same in seconds, to the nearest frame from 2 up"
-    )
-    add_scheduling_options(parser)
-    opt.add_value(parser, "--frame-bits", opt.whole(1, 10**9), 1024, "phase-aware selects for packets of this length")
-    radio = simulation.add_simulation_options(parser)
-    opt.add_list(radio, "--doppler", opt.real(0, 1000), [0.0], "the largest Doppler shift, in Hz")
+    for name in _DELAYS:
+        add_setting(delay, RunSettings, name)
+    add_setting(parser, PlanningSettings, "code", default=None, choices=CODE_CHOICES)
+    add_setting(parser, PlanningSettings, "fair")
+    add_setting(parser, PlanningSettings, "predict")
+    summary = "users and codes are chosen for packets of this length"
+    add_setting(parser, PlanningSettings, "frame_bits", default=DEFAULT_FRAME_BITS, help=summary)
+    radio = parser.add_argument_group("the simulated radio")
+    add_settings(radio, RoomSettings, leave_out=("snr", "doppler"))
+    doppler = RoomSettings.declared()["doppler"]
+    opt.add_list(radio, "--doppler", parser_for(doppler.rule), [doppler.default], doppler.help)
     opt.add_value(
         radio, "--channels", Path, None, "start each draw from a snapshot of this file, at unit power", metavar="FILE"
     )
@@ -54,41 +56,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
 
 
-def _plot(path: Path, title: str, rows: Sequence[Row]) -> None:
-    """Plot goodput against Doppler if that varies, with a curve for each case and SNR. Otherwise plot against SNR."""
-    from ..studies.plots import Panel, save_plot, scheme_name
-
-    by_doppler, by_snr = (len({row[key] for row in rows}) > 1 for key in ("doppler", "snr_db"))
-
-    def name(row: Row) -> str:
-        return f"{scheme_name(row)}, {row['snr_db']:g} dB" if by_doppler and by_snr else scheme_name(row)
-
-    save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))
+def _assumptions(row: Row) -> str:
+    delay = "as measured in real time" if row["feedback_delay"] is None else f"{1e3 * row['feedback_delay']:.3g} ms"
+    parts = [f"Assumed: feedback delay {delay}, {stated_assumptions(row)}"]
+    if not row["predict"]:
+        parts.append("no prediction")
+    if row["fair"]:
+        parts.append("fair")
+    return "; ".join([*parts, f"code {row['code']}"])
 
 
 def _print(rows: Sequence[Row], as_json: bool) -> None:
     first = rows[0]
-    delay = "as measured in real time" if first["feedback_delay"] is None else f"{1e3 * first['feedback_delay']:.3g} ms"
-    assumptions = f"Assumed: feedback delay {delay}, {simulation.describe(first)}"
-    assumptions += "; no prediction" * (not first["predict"]) + "; fair" * first["fair"] + f"; code {first['code']}"
     if as_json:
-        opt.say(assumptions)
+        opt.say(_assumptions(first))
         opt.print_json(rows)
         return
-    has_qpsk = any(row["modulation"] != "bpsk" for row in rows)
     print(f"{first['antennas']} antennas, {first['users']} users offered, {first['waveform']} over a simulated radio")
-    print(assumptions + "\n")
-    print(format_table(rows, {key: column for key, column in _COLUMNS.items() if has_qpsk or key not in _FOR_QPSK}))
+    print(_assumptions(first) + "\n")
+    print(format_table(rows, opt.columns_for(rows, _COLUMNS)))
     print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
 
 
+def _say_cause(row: Row) -> None:
+    scheme = f"{row['selector']} + {row['precoder']}"
+    if not has_usual_modulation(row):
+        scheme += f", {row['modulation']}"
+    opt.say(f"{scheme}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}")
+
+
 def run(options: argparse.Namespace) -> None:
-    require_gnuradio()
-    keywords = inspect.signature(run_link).parameters
-    given = {name: value for name, value in vars(options).items() if name in keywords and value is not None}
-    given |= given_settings(options)
+    keywords = opt.keywords_for(run_link, options) | given(options, PlanningSettings) | given_link_settings(options)
     if options.channels:
-        given["channels"] = read_channels(options.channels, options)
+        keywords["channels"] = read_channels(options.channels, options)
     rows: list[Row] = []
     planned = 0
 
@@ -98,14 +98,16 @@ def run(options: argparse.Namespace) -> None:
         rows.append(row)
 
     try:
-        run_link(**given, predict=not options.no_predict, progress=True, on_row=keep)
+        run_link(**keywords, progress=True, on_row=keep)
     finally:
         if rows:
             _print(rows, options.json)
         if len(rows) < planned:
             opt.say(f"Only {len(rows)} of {planned} runs were finished.")
-        for row in (row for row in rows if row["cause"]):
-            scheme = f"{row['selector']} + {row['precoder']}" + f", {row['modulation']}" * (row["modulation"] != "bpsk")
-            opt.say(f"{scheme}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}")
+        for row in rows:
+            if row["cause"]:
+                _say_cause(row)
     if options.plot:
-        _plot(options.plot, f"Goodput: {rows[0]['antennas']} antennas, {rows[0]['users']} offered", rows)
+        from ..studies.plots import save_link_plot
+
+        save_link_plot(options.plot, rows)

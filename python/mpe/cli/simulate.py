@@ -2,23 +2,16 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
-from tqdm import tqdm
-
-from .._gnuradio import require_gnuradio
-from .._limits import MAX_ANTENNAS, MAX_STREAMS
-from ..selection.schemes import Scheme
-from ..studies.tables import format_table
+from ..settings import PlanningSettings
+from ..studies.demo.api import DEFAULT_SNRS, run_demo
+from ..studies.demo.settings import DemoSettings
+from ..studies.tables import Row, format_table
 from . import _options as opt
-from ._file_options import add_file_options, shuffled_channels
+from ._file_options import add_file_options, read_flat_channels
+from ._settings import add_setting, add_settings
 
-_SCHEMES = (
-    Scheme("greedy", "wl-mmse"),
-    Scheme("greedy", "zf", "qpsk"),
-    Scheme("gus", "mpe"),
-    Scheme("phase-aware", "mpe"),
-)
+_SIZES = ("antennas", "users")
 _COLUMNS = {
     **opt.SCHEME_COLUMNS,
     "throughput": ("throughput", ".2f"),
@@ -29,15 +22,13 @@ _COLUMNS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    opt.add_value(parser, "--antennas", opt.whole(1, MAX_ANTENNAS), None, "M (default: 2, or the file's)")
-    opt.add_value(parser, "--users", opt.whole(1, MAX_STREAMS), None, "users offered (default: 50, or the file's)")
-    opt.add_comparison(parser, [2.0, 6.0, 10.0])
-    opt.add_value(parser, "--frames", opt.whole(1), 60, "channel draws for each case and SNR")
-    opt.add_value(parser, "--symbols", opt.whole(1), 2000, "symbols sent on each draw")
-    opt.add_value(
-        parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free runs of this many bits"
-    )
-    opt.add_value(parser, "--estimate-error", opt.real(0, 0.99), 0.0, "the variance of the transmitter's channel error")
+    for name in _SIZES:
+        declared = DemoSettings.declared()[name]
+        summary = f"{declared.help} (default: {declared.default}, or the file's)"
+        add_setting(parser, DemoSettings, name, default=None, help=summary)
+    opt.add_comparison(parser, list(DEFAULT_SNRS))
+    add_settings(parser, DemoSettings, leave_out=("seed", *_SIZES))
+    add_setting(parser, PlanningSettings, "frame_bits")
     opt.add_value(
         parser, "--channels", Path, None, "draw snapshots from a file instead of Rayleigh fading", metavar="FILE"
     )
@@ -45,58 +36,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
 
 
-def _report(options: argparse.Namespace, title: str, rows: list[dict[str, Any]]) -> None:
+def _print(options: argparse.Namespace, title: str, rows: list[Row]) -> None:
     if options.json:
         opt.print_json(rows)
-    else:
-        print(f"{title}, {options.frames:,} channel draws of {options.symbols:,} symbols\n")
-        print(format_table(rows, _COLUMNS))
-        print(
-            f"\nThroughput is in bits per channel use, counting error-free frames of {options.frame_bits} bits.",
-            flush=True,
-        )
+        return
+    print(f"{title}, {options.frames:,} channel draws of {options.symbols:,} symbols\n")
+    print(format_table(rows, _COLUMNS))
+    unit = f"bits per channel use, counting error-free frames of {options.frame_bits} bits"
+    print(f"\nThroughput is in {unit}.", flush=True)
 
 
 def run(options: argparse.Namespace) -> None:
-    require_gnuradio()
-    from ..studies.demo.simulate import Scenario, simulate
-    from ..studies.plots import Panel, save_plot
-
-    users, antennas, channels = options.users or 50, options.antennas or 2, None
+    keywords = opt.keywords_for(run_demo, options)
     if options.channels:
-        channels = shuffled_channels(options, options.users, options.antennas)[: options.frames]
-        users, antennas = channels.shape[1:]
-    scenario = Scenario(
-        antennas,
-        users,
-        options.frames,
-        options.symbols,
-        options.frame_bits,
-        options.seed,
-        options.estimate_error,
-        channels,
-    )
-    schemes = opt.chosen_schemes(options, _SCHEMES)
-    runs = [(scheme, snr) for snr in options.snr for scheme in schemes]
-    for scheme, _ in runs:
-        scheme.max_users(antennas, users)
+        keywords["channels"] = read_flat_channels(options.channels, options)
+    rows: list[Row] = []
+    title = ""
 
-    title = f"{antennas} antennas, {users} users offered"
-    rows: list[dict[str, Any]] = []
+    def keep(row: Row, demo: DemoSettings) -> None:
+        nonlocal title
+        title = f"{demo.antennas} antennas, {demo.users} users offered"
+        rows.append(row)
+
     try:
-        with tqdm(total=len(runs) * options.frames, unit="draw", leave=False, mininterval=0.5) as bar:
-            for scheme, snr in runs:
-                bar.set_description(f"{scheme.selector} + {scheme.precoder} at {snr:g} dB", refresh=False)
-                rows.append(
-                    simulate(scenario, scheme, snr, lambda done: bar.update(len(rows) * options.frames + done - bar.n))
-                )
+        run_demo(**keywords, progress=True, on_row=keep)
     finally:
         if rows:
-            _report(options, title, rows)
-    options.plot.parent.mkdir(parents=True, exist_ok=True)
-    save_plot(
-        options.plot,
-        Panel(title, rows, "throughput"),
-        Panel("Predicted (lines) and measured (circles)", rows, "predicted_ber"),
-    )
+            _print(options, title, rows)
+    from ..studies.plots import save_demo_plot
+
+    save_demo_plot(options.plot, title, rows)
     opt.say(f"Saved the plot as {options.plot}")

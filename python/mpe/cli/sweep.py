@@ -1,16 +1,17 @@
 """`gr-mpe sweep`."""
 
 import argparse
-import inspect
 from pathlib import Path
 
-from .._limits import FFT_SIZES, MAX_ANTENNAS, MAX_SAMPLE_RATE, MAX_USERS_OFFERED
+from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
 from ..planning.rates import CODE_CHOICES
-from ..studies.sweep.api import run_sweep
-from ..studies.sweep.quantiser import MAX_FEEDBACK_BITS
+from ..settings import PlanningSettings
+from ..studies.sweep.api import DEFAULT_SNRS, run_sweep
+from ..studies.sweep.settings import BandSettings, SweepSettings
 from ..studies.tables import format_table
 from . import _options as opt
 from ._file_options import add_file_options, read_channels
+from ._settings import add_setting, add_settings
 
 _COLUMNS = {
     "antennas": ("M", "d"),
@@ -40,41 +41,25 @@ def add_worker_options(parser: argparse.ArgumentParser, output: str) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_list(parser, "--antennas", opt.whole(1, MAX_ANTENNAS), None, "values of M (default: 2, or the file's)")
     opt.add_list(parser, "--users", opt.whole(1, MAX_USERS_OFFERED), None, "users offered (default: 50, or the file's)")
-    opt.add_comparison(parser, [0.0, 5.0, 10.0, 15.0, 20.0])
-    opt.add_value(parser, "--draws", opt.whole(1, 10**8), 1000, "channel draws for each point")
-    opt.add_value(parser, "--symbols", opt.whole(0, 10**6), 0, "also count errors over this many symbols on each draw")
-    opt.add_value(
-        parser, "--frame-bits", opt.whole(1, 10**9), 100, "throughput counts error-free frames of this length"
-    )
-    opt.add_value(parser, "--estimate-error", opt.real(0, 0.99), 0.0, "the variance of the transmitter's channel error")
-    bits = opt.whole(1, MAX_FEEDBACK_BITS)
-    opt.add_value(parser, "--feedback-bits", bits, None, "quantise each entry of the channel to this many bits")
-    opt.add_value(
-        parser, "--code", str, "none", "for packets of --frame-bits; auto picks each user's", choices=CODE_CHOICES
-    )
-    opt.add_value(parser, "--peak", opt.positive, None, "the limit on each antenna's amplitude, at unit power")
-    opt.add_switch(parser, "--naive", "design with no regard for channel error, and scale down to the peak limit")
-    opt.add_value(parser, "--path-loss", opt.real(0, 100), 0.0, "in dB, from none for the first user to the last's")
-    opt.add_switch(parser, "--fair", "favour users who have been served little")
+    opt.add_comparison(parser, [float(snr) for snr in DEFAULT_SNRS])
+    add_settings(parser, SweepSettings, leave_out=("seed",))
+    add_setting(parser, PlanningSettings, "code", choices=CODE_CHOICES)
+    for name in ("frame_bits", "peak", "fair"):
+        add_setting(parser, PlanningSettings, name)
     opt.add_value(parser, "--channels", Path, None, "use a file's snapshots, each at most once", metavar="FILE")
     band = parser.add_argument_group("an OFDM band, with one set of users for all its subcarriers")
-    opt.add_value(band, "--delay-spread", opt.real(0), 0.0, "of the echoes, in seconds rms; 0 is a flat channel")
-    opt.add_value(band, "--sample-rate", opt.real(1, MAX_SAMPLE_RATE), 10e6, "in samples a second")
-    opt.add_value(band, "--subcarriers", opt.whole(*FFT_SIZES), 64, "the FFT's size, a multiple of 32")
+    add_settings(band, BandSettings)
     add_worker_options(parser, "results/sweep")
     add_file_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    keywords = inspect.signature(run_sweep).parameters
-    given = {name: value for name, value in vars(options).items() if name in keywords and value is not None}
+    keywords = opt.keywords_for(run_sweep, options)
     if options.channels:
-        given["channels"] = read_channels(options.channels, options)
-    rows = run_sweep(**given, progress=True)
+        keywords["channels"] = read_channels(options.channels, options)
+    rows = run_sweep(**keywords, progress=True)
     if options.json:
         opt.print_json(rows)
     else:
-        hidden = ("modulation", "streams") if all(row["modulation"] == "bpsk" for row in rows) else ()
-        columns = {key: column for key, column in _COLUMNS.items() if key in rows[0] and key not in hidden}
-        print(format_table(rows, columns), flush=True)
+        print(format_table(rows, opt.columns_for(rows, _COLUMNS)), flush=True)
     opt.say(f"Saved results.csv, users.csv and results.png in {options.output}")

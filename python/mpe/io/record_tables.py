@@ -25,7 +25,16 @@ _COLUMNS = {
     **dict.fromkeys(("estimates", "channels", "truth"), _CHANNEL),
 }
 _WHOLE = ("epoch", "sequence", "user", "plan_id", "code", "test_pattern", "underflows", "late", *_COUNTS)
+_TABLE_OF = {"plan": "plans", "estimate": "estimates", "channels": "channels", "truth": "truth"}
 _KEYS = {"user": "users", "code": "codes"}  # in a line that lists several users
+
+
+class Failure(NamedTuple):
+    """Why one end of a run failed."""
+
+    end: str  # "tx" or "rx"
+    user: int | None  # of a receiver
+    cause: str
 
 
 class Run(NamedTuple):
@@ -41,6 +50,7 @@ class Run(NamedTuple):
     estimates: Table
     channels: Table
     truth: Table
+    failures: tuple[Failure, ...] = ()  # why it failed, by each end that says so
 
 
 def _number(name: str, value: Any) -> float:
@@ -51,7 +61,8 @@ def _number(name: str, value: Any) -> float:
 
 def _each_user(line: _Line, table: str) -> Iterator[list[Any]]:
     """Yield a row for each entry of a line's `users`."""
-    if not (count := len(line["users"])):
+    count = len(line["users"])
+    if not count:
         return
     columns: list[Any] = []
     for name in _COLUMNS[table]:
@@ -71,20 +82,24 @@ class _Gathered:
         self.version = header.get("gr_mpe")
         self.rows: dict[str, list[list[Any]]] = {table: [] for table in _COLUMNS}
         self.receiver_settings: list[dict[str, Any]] = []
+        self.failures: list[Failure] = []
         self.epoch = -1  # the latest that any line gave
 
     def add(self, line: _Line) -> None:
         """Take a line whole, or raise."""
-        kind, new = line["kind"], {}
-        if kind == "stats" and end_of(kind, line) == "tx":
+        kind = line["kind"]
+        new = {}
+        if kind == "failure":
+            self.failures.append(Failure(str(end_of(kind, line)), self.settings.get("user"), str(line["cause"])))
+        elif kind == "stats" and end_of(kind, line) == "tx":
             line = {**line, "test_pattern": "waiting" not in line}
             new["frames"] = [[_number(name, line.get(name)) for name in _COLUMNS["frames"]]]
             new["streams"] = list(_each_user(line, "streams"))
         elif kind == "stats" and "user" in line:
             line = {"epoch": self.epoch, **line}
             new["receptions"] = [[_number(name, line.get(name)) for name in _COLUMNS["receptions"]]]
-        elif table := {"plan": "plans", "estimate": "estimates", "channels": "channels", "truth": "truth"}.get(kind):
-            new[table] = list(_each_user(line, table))
+        elif kind in _TABLE_OF:
+            new[_TABLE_OF[kind]] = list(_each_user(line, _TABLE_OF[kind]))
         for table, rows in new.items():
             before = self.rows[table]
             if rows and before and np.shape(rows[0][-1]) != np.shape(before[0][-1]):
@@ -103,7 +118,7 @@ class _Gathered:
         for table in (tables[name] for name in ("streams", "receptions", "estimates", "channels")):
             untimed = np.isnan(table["air_time"])
             table["air_time"][untimed] = [on_air.get(n, math.nan) for n in table["sequence"][untimed].tolist()]
-        return Run(self.settings, self.version, self.receiver_settings, **tables)
+        return Run(self.settings, self.version, self.receiver_settings, **tables, failures=tuple(self.failures))
 
 
 def _table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
@@ -116,8 +131,10 @@ def _table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
 
 def _gather(path: Path) -> list[_Gathered]:
     if not is_record(head_of(path)):
-        raise ValueError("it is not a record. Make one with --record, or with the recorder block.")
-    runs, named, damaged = [], {}, 0
+        raise ValueError("it is not a record. Make one by recording a link or a station, or with the recorder block.")
+    runs = []
+    named = {}
+    damaged = 0
     for line in read_lines(path):
         if line is not None and is_header(line):
             runs.append(_Gathered(line))
@@ -151,8 +168,10 @@ def _join(runs: list[_Gathered]) -> list[_Gathered]:
     kept = {id(run): set(map(sounding, run.rows["estimates"])) for run in runs}  # a band's transmitter logs them too
     for run in (run for run in runs if not run.rows["frames"]):
         first_epoch = run.rows["estimates"][0][_STAMP.index("epoch")] if run.rows["estimates"] else -1
+        last_home = run
         for table in ("receptions", "estimates"):
-            rows, run.rows[table] = run.rows[table], []
+            rows = run.rows[table]
+            run.rows[table] = []
             for row in rows:
                 time, _, epoch, *_ = row
                 homes = senders.get(first_epoch if epoch == -1 else epoch, [run])
@@ -163,7 +182,11 @@ def _join(runs: list[_Gathered]) -> list[_Gathered]:
                     home.rows[table].append(row)
                 if home is not run and run.settings and run.settings not in home.receiver_settings:
                     home.receiver_settings.append(run.settings)
-    return [run for run in runs if any(run.rows.values())]
+                last_home = home
+        if last_home is not run:
+            last_home.failures += run.failures
+            run.failures = []
+    return [run for run in runs if run.failures or any(run.rows.values())]
 
 
 def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> list[Run]:
@@ -178,7 +201,8 @@ def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
         frame that a user heard. `estimates`, `channels` and `truth` have a row for each user of each line, with `H` as
         (rows, antennas). `plans` has a row for each stream, with `U` as (rows, antennas). For a band those two
         are (rows, subcarriers, antennas): every data subcarrier in `estimates`, and the first, middle and last in
-        `channels` and `plans`. What a line left out is NaN, or -1 among whole numbers.
+        `channels` and `plans`. What a line left out is NaN, or -1 among whole numbers. `failures` has the `end`,
+        the receiver's `user` and the `cause` for each end that failed, and is empty if none did.
     """
     runs = []
     for each in {Path(each).resolve(): Path(each) for each in (path, *more)}.values():

@@ -21,7 +21,8 @@ from .._writing import Output
 from ..channels.band import subcarriers_of, tap_space
 from .channels.variables import check_size, from_parts
 
-FORMAT, VERSION = "gr-mpe record", 1
+FORMAT = "gr-mpe record"
+VERSION = 1
 _Snapshot = dict[int, ComplexArray]  # each user's row
 _KEPT = 3  # subcarriers, of a band that is thinned
 _SIGNATURE = json.dumps({"format": FORMAT})[:-1].encode()
@@ -76,26 +77,32 @@ class LineLog:
 
     def append(self, entry: Mapping[str, Any]) -> None:
         """Write one line. After an OSError the log stays usable, and starts its next entry on a new line."""
-        data = b"\n" * self._torn + json.dumps(plain(entry)).encode() + b"\n"
+        data = json.dumps(plain(entry)).encode() + b"\n"
+        if self._torn:
+            data = b"\n" + data
         while data:
             written = self._file.write(data)
-            self._torn, data = data[written - 1 : written] != b"\n", data[written:]
+            self._torn = data[written - 1 : written] != b"\n"
+            data = data[written:]
 
     def close(self) -> None:
         """Close the file."""
         self._file.close()
 
 
+def parse_line(line: bytes) -> dict[str, Any] | None:
+    """Return the object on a line of a `LineLog`, or None if it is damaged."""
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    return entry if isinstance(entry, dict) else None
+
+
 def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
     """Yield the objects of a `LineLog`, and None for each damaged line."""
     with path.open("rb") as file:
-        for line in file:
-            try:
-                entry = json.loads(line)
-            except (ValueError, RecursionError):
-                entry = None
-            if line.strip():
-                yield entry if isinstance(entry, dict) else None
+        yield from (parse_line(line) for line in file if line.strip())
 
 
 def end_of(kind: str, fields: Mapping[str, Any]) -> str:
@@ -132,7 +139,8 @@ class RecordWriter(LineLog):
             raise ValueError(f"{path} exists and is not a record. Choose another file.")
         super().__init__(path)
         self.settings: dict[str, Any] = {}
-        self._run, self._started = uuid.uuid4().hex[:8], False
+        self._run = uuid.uuid4().hex[:8]
+        self._started = False
 
     def write(self, kind: str, fields: Mapping[str, Any]) -> None:
         """Log a message of the given kind, with the time."""
@@ -155,7 +163,8 @@ def compact(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
     if kind not in ("channels", "plan"):
         return fields
     wide = [key for key, rank in {"U": 3, "H": 3, "taps": 2}.items() if np.ndim(fields.get(key, 0)) == rank]
-    if not wide or (count := len(fields[wide[0]])) <= _KEPT:
+    count = len(fields[wide[0]]) if wide else 0
+    if count <= _KEPT:
         return fields
     kept = [0, count // 2, count - 1]
     return {**fields, **{key: fields[key][kept] for key in wide}, "subcarriers": kept}
@@ -171,7 +180,8 @@ def matrix(value: Any) -> ComplexArray:
 
 def channel(line: Mapping[str, Any]) -> ComplexArray:
     """Return a line's channel: flat, or by subcarrier. Taps become their response on the data subcarriers."""
-    if (size := line.get("fft_size")) is None:
+    size = line.get("fft_size")
+    if size is None:
         return matrix(line["H"])
     taps = matrix(line["H_taps" if "H_taps" in line else "H"])
     if taps.ndim != 3 or len(taps) > size:
@@ -186,7 +196,8 @@ def _rows(entry: dict[str, Any], band: bool) -> _Snapshot:
         H = H[len(H) // 2]
     elif entry.get("fft_size"):  # a file's subcarriers are evenly spaced, so DC and the pilots stay as gaps
         used, data, _ = subcarriers_of(entry["fft_size"])
-        response, H = H, np.zeros((used[-1] - used[0] + 1, *H.shape[1:]), complex)
+        response = H
+        H = np.zeros((used[-1] - used[0] + 1, *H.shape[1:]), complex)
         H[used[data] - used[0]] = response
     return dict(zip(map(int, entry["users"]), np.moveaxis(H, -2, 0), strict=True))
 
@@ -213,7 +224,9 @@ class _Replayed:
                 f"its channels keep only {_KEPT} subcarriers, and it has no estimates. Connect the recorder's "
                 "estimate port, or leave f out of the axes."
             )
-        return self.whole + (list(self.soundings.values()) or self.thinned if self.thinned else [])
+        if not self.thinned:
+            return self.whole
+        return self.whole + (list(self.soundings.values()) or self.thinned)
 
 
 def replay(path: Path, band: bool = False) -> ComplexArray:
@@ -222,7 +235,8 @@ def replay(path: Path, band: bool = False) -> ComplexArray:
     Each "channels" entry is a snapshot. Where there are none, or thinned ones, "estimate" entries are grouped by
     sounding. With `band` the result has subcarriers second. Otherwise the middle one is taken.
     """
-    runs, damaged = [_Replayed()], 0
+    runs = [_Replayed()]
+    damaged = 0
     for number, entry in enumerate(read_lines(path)):
         if entry is not None and is_header(entry):
             runs.append(_Replayed())
@@ -241,7 +255,8 @@ def replay(path: Path, band: bool = False) -> ComplexArray:
     if not shapes:
         raise ValueError("the record holds no channels. Connect the recorder's estimate or channels port.")
     for name, axis in ("antennas", -1), ("subcarriers", 0):
-        if len(sizes := sorted({shape[axis] for shape in shapes})) > 1:
+        sizes = sorted({shape[axis] for shape in shapes})
+        if len(sizes) > 1:
             raise ValueError(f'its runs differ in their number of {name}, {sizes}. Split it at a line with "format".')
     users = {user: row for row, user in enumerate(sorted({user for rows in snapshots for user in rows}))}
     shape = (len(snapshots), len(users), *shapes.pop())

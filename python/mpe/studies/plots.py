@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._writing import write_whole
-from .tables import Row
+from ..streams import MODULATIONS
+from .tables import Row, has_usual_modulation, printable
 
 _LABELS = {
     "snr_db": "SNR (dB)",
@@ -34,7 +35,11 @@ _LOWEST_BER = 1e-7
 def scheme_name(row: Row) -> str:
     """Name a curve for its selector and precoder, and its modulation if that is not BPSK."""
     name = row["precoder"] if row["selector"] == "all" else f"{row['selector']} + {row['precoder']}"
-    return name + {"qpsk": ", QPSK", "auto": ", auto"}.get(row.get("modulation", ""), "")
+    if has_usual_modulation(row):
+        return name
+    modulation = row["modulation"]
+    is_fixed = len(MODULATIONS[modulation].axes) == 1
+    return f"{name}, {modulation.upper() if is_fixed else modulation}"
 
 
 class Panel(NamedTuple):
@@ -59,11 +64,12 @@ def _scale_x(axes: Axes, panel: Panel) -> None:
 
 
 def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> dict[str, Artist]:
-    is_ber, lines = panel.y == "predicted_ber", dict[str, Artist]()
-    for name, group in itertools.groupby(
-        sorted(panel.rows, key=lambda row: list(styles).index(panel.name(row))), panel.name
-    ):
-        rows = sorted(group, key=lambda row: row[panel.x])
+    is_ber = panel.y == "predicted_ber"
+    lines: dict[str, Artist] = {}
+    for name in styles:
+        rows = sorted((row for row in panel.rows if panel.name(row) == name), key=lambda row: row[panel.x])
+        if not rows:
+            continue
         x, y, low, high, measured = (
             np.array([row.get(key, np.nan) for row in rows], float)
             for key in (panel.x, panel.y, f"{panel.y}_low", f"{panel.y}_high", "ber")
@@ -88,7 +94,8 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> dict[str, Artist
     else:
         axes.set_ylim(bottom=0)
     _scale_x(axes, panel)
-    axes.set(title=panel.title, xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
+    axes.set_title(printable(panel.title), parse_math=False)
+    axes.set(xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
     axes.grid(alpha=0.3)
     return lines
 
@@ -114,7 +121,37 @@ def save_plot(path: Path, *panels: Panel) -> None:
         frameon=False,
     )
     for text, name in zip(legend.get_texts(), handles):  # as labels, some names would be hidden or read as maths
-        text.set(text=name, parse_math=False)
+        text.set(text=printable(name), parse_math=False)
     path = path if path.suffix else path.with_name(path.name.rstrip(".") + ".png")
-    figure.savefig(image := io.BytesIO(), format=path.suffix[1:], dpi=110)
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:], dpi=110)
     write_whole(path, image.getvalue())
+
+
+def save_demo_plot(path: Path, title: str, rows: Sequence[Row]) -> None:
+    """Plot throughput, and the measured BER beside the predicted."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    errors = Panel("Predicted (lines) and measured (circles)", rows, "predicted_ber")
+    save_plot(path, Panel(title, rows, "throughput"), errors)
+
+
+def save_sweep_plot(path: Path, rows: Sequence[Row]) -> None:
+    """Plot throughput and BER, with a curve for each case and size."""
+    several_sizes = len({(row["antennas"], row["users"]) for row in rows}) > 1
+
+    def name(row: Row) -> str:
+        return f"{scheme_name(row)} ({row['antennas']}, {row['users']})" if several_sizes else scheme_name(row)
+
+    save_plot(path, *(Panel("", rows, y, name=name) for y in ("throughput", "predicted_ber")))
+
+
+def save_link_plot(path: Path, rows: Sequence[Row]) -> None:
+    """Plot goodput against Doppler if that varies, with a curve for each case and SNR. Otherwise plot against SNR."""
+    by_doppler = len({row["doppler"] for row in rows}) > 1
+    by_snr = len({row["snr_db"] for row in rows}) > 1
+
+    def name(row: Row) -> str:
+        return f"{scheme_name(row)}, {row['snr_db']:g} dB" if by_doppler and by_snr else scheme_name(row)
+
+    title = f"Goodput: {rows[0]['antennas']} antennas, {rows[0]['users']} offered"
+    save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))

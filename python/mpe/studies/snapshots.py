@@ -14,7 +14,7 @@ from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
 from ..io.channels import load_channels
 
-_LEAVE_OUT = "Leave them out with --skip-empty (skip_empty=True in load_channels)."
+_LEAVE_OUT = "Leave them out with `skip_empty=True` as the file is loaded."
 
 
 def known_part(H: ComplexArray) -> ComplexArray:
@@ -26,29 +26,32 @@ def refuse_peak(peak: float | None) -> None:
     """Refuse a peak limit for a band."""
     if peak:
         raise ValueError(
-            "--peak limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
-            "Leave it out, or measure them with link --waveform ofdm."
+            "`peak` limits a flat channel's symbols, but a band's peaks come from all its subcarriers together. "
+            "Leave it out, or measure them on a simulated link with the OFDM waveform."
         )
 
 
 def warn_of_empty(H: ComplexArray) -> None:
     """Warn of what counts in a result although it holds no channel: snapshots, a band's subcarriers, and users."""
-    empty, name = empty_matrices(H), "snapshots"
+    empty = empty_matrices(H)
+    name = "snapshots"
     if H.ndim == 4:
         heard = H.any(axis=(-2, -1))
         if dead := np.count_nonzero(~heard.any(axis=1)):
             warnings.warn(f"{dead:,} of {len(H):,} snapshots are all zero. {_LEAVE_OUT}", stacklevel=4)
-        empty, name = (empty & heard).any(axis=0), "subcarriers"
+        empty = (empty & heard).any(axis=0)
+        name = "subcarriers"
     if count := np.count_nonzero(empty):
         warnings.warn(
             f"{count:,} of {len(empty):,} {name} look empty: they are over {FAINT_DB} dB below the rest, as unused "
             f"subcarriers are. They count in the result. {_LEAVE_OUT}",
             stacklevel=4,
         )
-    if len(absent := np.flatnonzero(~H.any(axis=(*range(H.ndim - 2), -1)))):
+    absent = np.flatnonzero(~H.any(axis=(*range(H.ndim - 2), -1)))
+    if len(absent):
         warnings.warn(
             f"{len(absent):,} of {H.shape[-2]:,} users are all zero, first row {absent[0]}, and cannot be served. "
-            "Choose with --keep-users (users= in load_channels).",
+            "Choose with `keep_users` (users= in load_channels).",
             stacklevel=4,
         )
 
@@ -69,7 +72,7 @@ def shuffled_snapshots(
     H = H if H.ndim > 2 else H[None]
     if (users or 0) > H.shape[-2] or (antennas or 0) > H.shape[-1]:
         raise ValueError(
-            f"the file has only {H.shape[-2]} users and {H.shape[-1]} antennas. Leave out --users and --antennas."
+            f"the file has only {H.shape[-2]} users and {H.shape[-1]} antennas. Leave out `users` and `antennas`."
         )
     if H.ndim == 4:
         _checks.integer("the number of subcarriers", H.shape[1], 1, MAX_SUBCARRIERS)

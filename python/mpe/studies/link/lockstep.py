@@ -4,184 +4,146 @@ The loop is closed through the receivers' own estimates, but each report is hand
 number of frames after its sounding. Results then depend on the seed alone, not on the computer.
 """
 
-import itertools
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-from gnuradio import blocks
-
-from ..._arrays import ComplexArray
 from ...blocks._messages.channels import decode_channels
 from ...blocks._messages.plans import encode_plan
 from ...blocks._messages.status import decode_dictionary
-from ...blocks._pmt import symbol
-from ...channels.band import data_frequencies
+from ...blocks._pmt import Pmt, symbol
+from ...blocks.recorder import recorder
 from ...phy.waveforms import frame_seconds, make_waveform
 from ...planning.plan import Plan
-from ...radios.simulated.radio import Simulated
-from ...selection.schemes import Scheme
-from ...settings import LinkSettings, PlanningSettings
-from ...stations.ends import PATTERN_PACKET_BITS, ReceiveEnd, TransmitEnd, check_saved
+from ...stations.ends import ReceiveEnd, check_saved
 from ...stations.flowgraph import Flowgraph, wait_until
+from .reader import message_reader
 from .results import LinkResults
+from .scenario import LinkScenario, failure_recorded
 
-_SETTLING_FRAMES = 40
-
-
-@dataclass(frozen=True)
-class LinkScenario:
-    """Everything about a run but its case and its SNR."""
-
-    settings: LinkSettings
-    users: int
-    frames: int
-    frames_per_draw: int = 10
-    feedback_frames: int = 2
-    frame_bits: int = PATTERN_PACKET_BITS
-    impairments: dict[str, Any] = field(default_factory=dict)  # arguments of simulated_radio
-    seed: int = 0
-    predict: bool = True
-    fair: bool = False
-    code: str = "none"
-    channels: ComplexArray | None = None  # a snapshot for each draw, in turn, instead of Rayleigh fading
-    record: Path | None = None
-    samples: Path | None = None  # a folder for the first draw's captures
-
-    def radio(self, snr_db: float, draw: int, air: str | None = None) -> Simulated:
-        """Return the simulated radio of one draw."""
-        seed = int(np.random.default_rng([self.seed, draw]).integers(2**62))
-        channel = None if self.channels is None else self.channels[draw % len(self.channels)]
-        level = make_waveform(self.settings).assembler().level
-        return Simulated(air, self.users, snr=snr_db, level=level, seed=seed, channel=channel, **self.impairments)
-
-    def transmit_end(self, graph: Flowgraph, scheme: Scheme, draw: int, **options: Any) -> TransmitEnd:
-        """Return the transmitting end of one draw."""
-        return TransmitEnd(
-            graph, self.settings, PlanningSettings(*scheme, self.code, self.frame_bits, self.fair, self.predict),
-            record=self.record, seed=self.seed + draw, **options,
-        )  # fmt: skip
-
-    def describe(
-        self, end: TransmitEnd, radio: Simulated, scheme: Scheme, snr_db: float, draw: int, **more: Any
-    ) -> None:
-        """Give the draw's record, if there is one, every setting and the true channel."""
-        if not end.recorder:
-            return
-        apart = ("settings", "impairments", "channels", "record", "samples")
-        settings = {
-            "command": "link", **scheme.names(), "snr": snr_db, **vars(self.settings),
-            **{name: value for name, value in vars(self).items() if name not in apart}, **self.impairments,
-            "channels": "Rayleigh" if self.channels is None else f"{len(self.channels)} given snapshot(s)",
-            "draw": draw, **more,
-        }  # fmt: skip
-        end.recorder.describe(settings, radio.block.channel_at)
-
-    def truth(self, radio: Simulated) -> ComplexArray:
-        """Return a draw's channel at its start: on OFDM, for every data subcarrier."""
-        if size := make_waveform(self.settings).fft_size:
-            return radio.block.channel_at(0, data_frequencies(size) * self.settings.sample_rate)
-        return radio.block.channel
-
-    def results(self, scheme: Scheme, snr_db: float) -> LinkResults:
-        """Return empty results."""
-        return LinkResults(scheme, snr_db, self.settings, self.impairments, self.code)
-
-    @property
-    def settling_frames(self) -> int:
-        """The frames of each draw that are sent but not counted, while the trackers learn how the room moves."""
-        return _SETTLING_FRAMES if self.predict and self.impairments.get("doppler") else 0
+_SETTLING_FRAMES = 40  # sent but not counted, while the trackers learn how the room moves
 
 
-def _run_draw(
-    scenario: LinkScenario,
-    scheme: Scheme,
-    snr_db: float,
-    draw: int,
-    frames: int,
-    results: LinkResults,
-    tick: Callable[[], Any],
-) -> None:
-    graph, settings, lag = Flowgraph(), scenario.settings, scenario.feedback_frames
-    layout, first = (
-        make_waveform(settings),
-        lag + scenario.settling_frames,
-    )  # the first `lag` frames only sound the channel
-    end = scenario.transmit_end(
-        graph, scheme, draw, feedback_delay=lag * frame_seconds(settings), test_pattern=True, lockstep=True
-    )
-    radio = scenario.radio(snr_db, draw)
-    end.feed(radio.open_sink(graph, settings.antennas, settings.sample_rate, burst=False))
-    scenario.describe(end, radio, scheme, snr_db, draw, processes=False)
-    statuses, estimates = blocks.message_debug(), blocks.message_debug()
-    graph.msg_connect(end.transmitter, "status", statuses, "store")
-    receivers, histories, captures = [], [], []
-    for user in range(scenario.users):
-        station = ReceiveEnd(graph, settings, user, radio.open_source(user, settings.sample_rate).output)
-        receivers.append(station.receiver)
-        graph.msg_connect(station.receiver, "estimate", estimates, "store")
-        if scenario.settling_frames:
-            histories.append(blocks.message_debug())
-            graph.msg_connect(station.receiver, "stats", histories[-1], "store")
-        if end.recorder:
-            graph.chain("stats", station.receiver, end.recorder)
-            graph.chain("estimate", station.receiver, end.recorder)
-        if scenario.samples and not draw:
+class _Draw:
+    """One draw's flowgraph, stepped frame by frame."""
+
+    def __init__(self, scenario: LinkScenario, draw: int) -> None:
+        link = scenario.link
+        self._scenario = scenario
+        self._waveform = make_waveform(link)
+        self._lag = scenario.feedback_frames
+        self._settles = scenario.planning.predict and scenario.room.doppler > 0
+        self._first = self._lag + (_SETTLING_FRAMES if self._settles else 0)  # the first frame that counts
+        self._statuses: deque[Pmt] = deque()
+        self._reports: deque[Pmt] = deque()
+        self._held: dict[int, list[Pmt]] = {}  # reports that are not yet due, by their sounding's frame
+        self._settling_stats: dict[int, dict[str, Any]] = {}  # each user's last from before the frames that count
+
+        self._graph = graph = Flowgraph()
+        delay = self._lag * frame_seconds(link)
+        self._end = scenario.transmit_end(graph, draw, feedback_delay=delay, test_pattern=True, lockstep=True)
+        self._radio = scenario.radio(draw)
+        self._end.feed(self._radio.open_sink(graph, link.antennas, link.sample_rate, burst=False))
+        scenario.describe(self._end, self._radio, draw, processes=False)
+        self._stations = [self._station(user, saves=not draw) for user in range(scenario.users)]
+        self._receivers = [station.receiver for station in self._stations]
+        self._status_reader = message_reader(graph, [self._end.transmitter], "status", self._statuses.append)
+        self._report_reader = message_reader(graph, self._receivers, "estimate", self._reports.append)
+        self._stats_readers = [
+            message_reader(graph, [receiver], "stats", self._on_stats) for receiver in self._receivers if self._settles
+        ]
+
+    def _station(self, user: int, saves: bool) -> ReceiveEnd:
+        scenario = self._scenario
+        source = self._radio.open_source(user, scenario.link.sample_rate)
+        station = ReceiveEnd(self._graph, scenario.link, user, source.output)
+        if self._end.recorder:
+            self._graph.chain("stats", station.receiver, self._end.recorder)
+            self._graph.chain("estimate", station.receiver, self._end.recorder)
+        if scenario.samples and saves:
             station.save_samples(scenario.samples / f"user{user}")
-            captures.append(station.samples)
+        return station
 
-    def await_reports(frame: int) -> None:
-        position = frame * layout.samples + layout.head_samples
-        for user, block in enumerate(receivers):
-            own_position = position * (1 + 1e-6 * radio.block.clock_offsets[user])
-            wait_until(lambda: block.nitems_read(0) >= own_position)  # noqa: B023
-        count = sum(block.stats()["frames"] for block in receivers)
-        wait_until(lambda: estimates.num_messages() >= count)
+    def _on_stats(self, message: Pmt) -> None:
+        stats = decode_dictionary(message)
+        if stats.get("sequence", 0) < self._first:
+            self._settling_stats[stats["user"]] = stats
 
-    def await_status(frame: int) -> None:
-        wait_until(lambda: statuses.num_messages() > frame or end.selector.dropped or end.design.dropped)
-        if statuses.num_messages() <= frame:
-            raise ValueError(f"no plan could be made: {end.selector.last_error or end.design.last_error}")
+    def _next_status(self, frame: int) -> Pmt:
+        """Wait for a frame to be sent. Each needs a plan of its own, so one failure to plan ends the run."""
+        planners = self._end.selector, self._end.design
 
-    held, read = [], 0
-    with graph.running():
-        for frame in range(first + frames - 1):
-            await_status(frame)
-            if (due := frame + 1 - lag) >= 0:
-                await_reports(due)
-                messages = [estimates.get_message(index) for index in range(read, estimates.num_messages())]
-                read += len(messages)
-                held += [(decode_channels(message).sequence[0], message) for message in messages]
-                for message in (message for sequence, message in held if sequence <= due):
-                    end.collector.post(symbol("estimate"), message)
-                held = [report for report in held if report[0] > due]
-            if frame >= first - 1:
-                tick()
-            end.collector.post(symbol("clock"), statuses.get_message(frame))
-        await_status(first + frames - 1)
-        nobody = encode_plan(Plan.for_nobody(settings.antennas))
-        end.transmitter.post(symbol("plan"), nobody)  # an empty frame pushes the last one through the filters
-        await_reports(first + frames)
-        wait_until(lambda: all(h.num_messages() >= r.stats()["frames"] - 1 for h, r in zip(histories, receivers)))
-    check_saved(end.recorder, *captures)
-    sent = (decode_dictionary(statuses.get_message(frame)) for frame in range(first, first + frames))
-    results.add(scenario.truth(radio), sent, [block.stats() for block in receivers])
-    results.leave_out(_stats_before(history, first) for history in histories)
+        def is_sent() -> bool:
+            for block in planners:
+                if block.dropped:
+                    raise ValueError(f"no plan could be made: {block.last_error}")
+            return self._status_reader.has_read(frame + 1)
+
+        wait_until(is_sent)
+        return self._statuses.popleft()
+
+    def _await_reports(self, frame: int) -> None:
+        """Wait until every receiver is past a frame's sounding, and what they reported is here."""
+        position = frame * self._waveform.samples + self._waveform.head_samples
+        for receiver, ppm in zip(self._receivers, self._radio.block.clock_offsets):
+            _await_position(receiver, position * (1 + 1e-6 * ppm))
+        count = sum(receiver.stats()["frames"] for receiver in self._receivers)
+        wait_until(lambda: self._report_reader.has_read(count))
+
+    def _hand_over_reports(self, frame: int) -> None:
+        """Give the collector the reports on the soundings up to a frame's."""
+        self._await_reports(frame)
+        while self._reports:
+            report = self._reports.popleft()
+            self._held.setdefault(int(decode_channels(report).sequence[0]), []).append(report)
+        for sequence in sorted(sequence for sequence in self._held if sequence <= frame):
+            for report in self._held.pop(sequence):
+                self._end.collector.post(symbol("estimate"), report)
+
+    def _drain(self, frames: int) -> None:
+        """Wait until the last of so many frames has been decoded, counted and saved."""
+        nobody = encode_plan(Plan.for_nobody(self._scenario.link.antennas))
+        self._end.transmitter.post(symbol("plan"), nobody)  # an empty frame pushes the last one through the filters
+        self._await_reports(frames)
+        counts = [receiver.stats()["frames"] - 1 for receiver in self._receivers]
+        wait_until(lambda: all(reader.has_read(count) for reader, count in zip(self._stats_readers, counts)))
+        for station in self._stations:
+            if station.samples:
+                _await_position(station.samples, station.receiver.nitems_read(0))
+
+    def run(self, frames: int, results: LinkResults, tick: Callable[[], Any]) -> recorder | None:
+        """Send so many frames that count, add them to the results, and return the draw's recorder."""
+        total = self._first + frames
+        results.start_draw(self._scenario.truth(self._radio))
+        with failure_recorded(self._end.recorder):
+            with self._graph.running():
+                for frame in range(total):
+                    status = self._next_status(frame)
+                    if frame >= self._first:
+                        results.add_frame(decode_dictionary(status))
+                        tick()
+                    if frame + 1 == total:
+                        break
+                    if frame + 1 >= self._lag:
+                        self._hand_over_reports(frame + 1 - self._lag)
+                    self._end.collector.post(symbol("clock"), status)
+                self._drain(total)
+            check_saved(self._end.recorder, *(station.samples for station in self._stations))
+        results.add_receivers(receiver.stats() for receiver in self._receivers)
+        results.leave_out(self._settling_stats.values())
+        return self._end.recorder
 
 
-def _stats_before(history: Any, frame: int) -> dict[str, Any]:
-    """Return the last of a receiver's stored statistics from before a frame."""
-    stored = (decode_dictionary(history.get_message(index)) for index in range(history.num_messages()))
-    return [{}, *itertools.takewhile(lambda stats: stats.get("sequence", 0) < frame, stored)][-1]
+def _await_position(block: Any, samples: float) -> None:
+    wait_until(lambda: block.nitems_read(0) >= samples)
 
 
-def run_scheme(
-    scenario: LinkScenario, scheme: Scheme, snr_db: float, tick: Callable[[], Any] = lambda: None
-) -> dict[str, Any]:
+def run_in_lockstep(scenario: LinkScenario, tick: Callable[[], Any] = lambda: None) -> dict[str, Any]:
     """Run one case and return its row of results. Every draw has new channels, offsets and delays."""
-    results = scenario.results(scheme, snr_db)
-    for draw, first in enumerate(range(0, scenario.frames, scenario.frames_per_draw)):
-        _run_draw(scenario, scheme, snr_db, draw, min(scenario.frames_per_draw, scenario.frames - first), results, tick)
-    return results.row()
+    run = scenario.run
+    results = LinkResults(scenario)
+    record = None
+    for draw, done in enumerate(range(0, run.frames, run.frames_per_draw)):
+        record = _Draw(scenario, draw).run(min(run.frames_per_draw, run.frames - done), results, tick)
+    with failure_recorded(record):  # the ideal calls the precoder too
+        return results.row()

@@ -2,69 +2,120 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ... import _checks
 from ..._arrays import ComplexArray
-from ...mac.packets import pattern_shape
+from ...mac.packets import OVERHEAD, pattern_shape
 from ...monitor import diagnosis
-from ...phy.coding.codes import BY_PLACE
+from ...phy.coding.codes import BY_PLACE, CODES, Code
 from ...phy.waveforms import make_waveform, symbol_rate
 from ...planning.csi import Csi
 from ...planning.plan import Plan
 from ...planning.planner import Planner, selection_of
-from ...selection.schemes import Scheme
-from ...settings import LinkSettings, PlanningSettings
+from ...settings import PlanningSettings
 from ...stations.ends import PATTERN_PACKET_BITS
+from .scenario import LinkScenario
 
 _SEARCHED_LOSS_DB = (-3.0, 20.0)
+_FEWEST_ERRORS = 100  # from which a loss in dB is worked out
+_NEARLY_CERTAIN = 0.999
 _COUNTED = ("bits", "errors", "packets")
 
 
-class LinkResults:
-    """Adds up runs of the test pattern, each on a channel of its own."""
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom else math.nan
 
-    def __init__(
-        self, scheme: Scheme, snr_db: float, settings: LinkSettings, impairments: Mapping[str, Any], code: str
-    ) -> None:
-        self._scheme, self._snr_db, self._layout = scheme, snr_db, make_waveform(settings)
-        self._settings, self._impairments, self._code = settings, impairments, code
-        self._symbol_rate = symbol_rate(settings)
+
+def _median(counts: Counter[float]) -> float:
+    if not counts:
+        return math.nan
+    values = np.array(sorted(counts))
+    reached = np.cumsum([counts[value] for value in values])
+    middle = [(reached[-1] + 1) // 2, reached[-1] // 2 + 1]
+    return float(values[np.searchsorted(reached, middle)].mean())
+
+
+class _Sent:
+    """The sums over the frames that count. None grows with their number."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.seconds = 0.0
+        self.user_frames = 0
+        self.payloads = 0
+        self.packets = 0
+        self.packet_bytes = 0
+        self.predicted_errors = 0.0  # in one bit of every payload
+        self.predicted_failures = 0.0
+        self.delays: Counter[float] = Counter()  # to six digits, for the median
+        self.total_delay = 0.0
+        self.max_delay = 0.0
+
+
+class LinkResults:
+    """Adds up draws of the test pattern, each on a channel of its own, as their frames come."""
+
+    def __init__(self, scenario: LinkScenario) -> None:
+        self._scenario = scenario
+        self._waveform = make_waveform(scenario.link)
+        self._sent = _Sent()
+        self._draws: list[tuple[ComplexArray, Counter[tuple[int, ...]]]] = []  # a channel, and frames by users served
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
-        self._frames = self._user_frames = self._packets = self._packet_bytes = 0
-        self._seconds = self._predicted_failures = 0.0
-        self._served: list[tuple[ComplexArray, tuple[int, ...], int]] = []  # a true channel, streams' users, frames
-        self._predicted = 0.0
-        self._delays: list[float] = []
         self._received: Counter[str] = Counter()
 
-    def add(
-        self, channel: ComplexArray, frames: Iterable[Mapping[str, Any]], receivers: Iterable[Mapping[str, Any]]
-    ) -> None:
-        """Add the transmitter's status for each frame that counts, and the receivers' final statistics."""
-        sets: Counter[tuple[int, ...]] = Counter()
-        for status in frames:
-            self._frames += 1
-            self._seconds += status["frame_seconds"]
-            if len(status["users"]):
-                sets[tuple(status["users"])] += 1
-                self._user_frames += len(set(status["users"]))
-                self._predicted += float(np.sum(status["error_probability"]))
-                self._delays.append(status["delay"])
-                self._count_packets(status)
-        self._served += [(channel, users, count) for users, count in sets.items()]
+    def start_draw(self, channel: ComplexArray) -> None:
+        """Take the true channel of the frames to come."""
+        self._draws.append((channel, Counter()))
+
+    def forget_frames(self) -> None:
+        """Start counting again, after frames that served nobody."""
+        self._sent = _Sent()
+
+    def add_frame(self, status: Mapping[str, Any]) -> None:
+        """Add the transmitter's status for a frame that counts."""
+        sent = self._sent
+        users = tuple(status["users"].tolist())
+        sent.frames += 1
+        sent.seconds += status["frame_seconds"]
+        if not users:
+            return
+        _, served = self._draws[-1]
+        served[users] += 1
+        sent.user_frames += len(set(users))
+        sent.payloads += len(users)
+        sent.predicted_errors += float(np.sum(status["error_probability"]))
+        delay = status["delay"]
+        sent.delays[float(f"{delay:.6g}")] += 1
+        sent.total_delay += delay
+        sent.max_delay = max(sent.max_delay, delay)
+        codes = [BY_PLACE[place] for place in status["codes"]] if "codes" in status else [CODES["none"] for _ in users]
+        for code, ber, failure in zip(codes, status["error_probability"], status["packet_error_rate"]):
+            count, length = self._packets_under(code)
+            sent.packets += count
+            sent.packet_bytes += count * length
+            sent.predicted_failures += count * self._as_sent(code, ber, failure, status["frame_bits"])
+
+    def _packets_under(self, code: Code) -> tuple[int, int]:
+        return pattern_shape(code.capacity(self._waveform.payload_bytes))
+
+    def _as_sent(self, code: Code, ber: float, failure: float, planned_bits: int) -> float:
+        """Turn a predicted share of bad packets of `planned_bits` into that of the test pattern's packets."""
+        bits = 8 * (self._packets_under(code)[1] + OVERHEAD)
+        if bits == planned_bits:
+            return float(failure)
+        if failure > _NEARLY_CERTAIN:  # which says nothing of shorter packets
+            return float(code.packet_error_rate(np.array([ber]), bits)[0])
+        return -math.expm1(bits / planned_bits * math.log1p(-failure))
+
+    def add_receivers(self, receivers: Iterable[Mapping[str, Any]]) -> None:
+        """Add the receivers' final statistics."""
         for stats in receivers:
             self._received.update({key: stats[key] for key in _COUNTED})
             self._final.append(stats)
-
-    def _count_packets(self, status: Mapping[str, Any]) -> None:
-        for place, failure in zip(status.get("codes", np.zeros_like(status["users"])), status["packet_error_rate"]):
-            count, length = pattern_shape(BY_PLACE[place].capacity(self._layout.payload_bytes))
-            self._packets, self._packet_bytes = self._packets + count, self._packet_bytes + count * length
-            self._predicted_failures += count * failure
 
     def leave_out(self, receivers: Iterable[Mapping[str, Any]]) -> None:
         """Take off what the receivers had counted before the frames that count."""
@@ -73,89 +124,105 @@ class LinkResults:
 
     def _cause(self, ber: float, predicted: float) -> str:
         """Return why nobody was served, or why errors far passed the prediction. It is empty if all was well."""
+        link = self._scenario.link
+        room = self._scenario.room
         heard = [stats for stats in self._final if stats["frames"]]
-        if self._impairments.get("carrier_offset", 0) > 0.12 * self._settings.sample_rate:
+        if (room.carrier_offset or 0) > 0.12 * link.sample_rate:
             return "the carrier offset may pass 12% of the sample rate, which is more than a receiver takes."
-        if self._impairments.get("linewidth", 0) > 2e-4 * self._symbol_rate:
+        if (room.linewidth or 0) > 2e-4 * symbol_rate(link):
             return "phase noise of this linewidth spoils headers and taps. Raise the symbol rate."
         if not heard:
             headers = sum(stats["bad_headers"] for stats in self._final)
             return "no receiver decoded a frame: " + diagnosis.why_nothing_heard({"bad_headers": headers})
-        if not self._served:
+        if not self._sent.payloads:
             return "nobody was served: no report reached the transmitter in time."
-        if 2 * len(causes := list(filter(None, map(diagnosis.why_band_suffers, heard)))) > len(heard):
+        causes = list(filter(None, map(diagnosis.why_band_suffers, heard)))
+        if 2 * len(causes) > len(heard):
             return causes[0]
         if ber > 3 * predicted + 1e-4:
             change = np.median([stats["channel_change_db"] for stats in heard])
-            skew = np.median([diagnosis.skew_symbols(stats, self._symbol_rate) for stats in heard])
+            skew = np.median([diagnosis.skew_symbols(stats, symbol_rate(link)) for stats in heard])
             return "errors far pass the prediction: " + diagnosis.why_errors(float(change), float(skew))
         if 4 * len(heard) < 3 * len(self._final):
             deaf = f"{1 - len(heard) / len(self._final):.0%} of the receivers decoded no frame: "
             return deaf + "their signal is too weak, or their carrier offset too large."
-        claimed = self._snr_db - np.median([stats["snr_db"] for stats in heard])
-        if claimed > 7 and len(heard) > 2 and not self._impairments.get("path_loss"):
+        lacking = room.snr - np.median([stats["snr_db"] for stats in heard])
+        if lacking > 7 and len(heard) > 2 and not room.path_loss:
             return (
-                f"receivers measure {claimed:.0f} dB less SNR than was set: echoes, skew or distortion count as noise."
+                f"receivers measure {lacking:.0f} dB less SNR than was set: echoes, skew or distortion count as noise."
             )
         return ""
 
-    def _ideal_total(self, snr_db: float, of: Callable[[Plan], Any]) -> float:
-        """Add up a prediction for each stream under perfect knowledge, over the frames and for the same users."""
-        if self._impairments.get("doppler"):
-            return math.nan  # only the channel at the start is known
-        planner = Planner(PlanningSettings(*self._scheme, self._code, PATTERN_PACKET_BITS), independent=True)
-        total = 0.0
-        for H, users, frames in self._served:
+    def _ideal_plans(self, snr_db: float) -> Iterator[tuple[int, Plan]]:
+        """Yield each set of users' number of frames, and its plan under perfect knowledge."""
+        scenario = self._scenario
+        settings = PlanningSettings(*scenario.scheme, code=scenario.planning.code, frame_bits=PATTERN_PACKET_BITS)
+        planner = Planner(settings, independent=True)
+        for H, served in self._draws:
             csi = Csi.of(H, _checks.noise_at(snr_db))
-            plan = planner.design(selection_of(csi, np.array(users), planner.settings))
-            total += frames * float(of(plan).sum())
-        return total
+            for users, frames in served.items():
+                yield frames, planner.design(selection_of(csi, np.array(users), planner.settings))
 
-    def _ideal_errors(self, snr_db: float) -> float:
-        """Return the expected errors in one bit of every payload."""
-        return self._ideal_total(snr_db, lambda plan: plan.error_probability)
-
-    def _ideal_failures(self) -> float:
-        """Return the expected failures of one packet in every payload."""
-        return self._ideal_total(self._snr_db, lambda plan: plan.packet_error_rate)
+    def _ideal(self, snr_db: float) -> tuple[float, float]:
+        """Return the expected errors in one bit of every payload, and the failures of one packet in every payload."""
+        if self._scenario.room.doppler:
+            return math.nan, math.nan  # only the channel at the start is known
+        errors = 0.0
+        failures = 0.0
+        for frames, plan in self._ideal_plans(snr_db):
+            assert plan.error_probability is not None and plan.packet_error_rate is not None
+            errors += frames * float(plan.error_probability.sum())
+            for stream, ber, failure in zip(plan.streams, plan.error_probability, plan.packet_error_rate):
+                failures += frames * self._as_sent(CODES[stream.code], ber, failure, PATTERN_PACKET_BITS)
+        return errors, failures
 
     def _loss_db(self, errors: float) -> float:
         """Return how far the SNR would have to fall for ideal theory to expect this many errors."""
+
+        def expected(loss_db: float) -> float:
+            return self._ideal(self._scenario.room.snr - loss_db)[0]
+
         low, high = _SEARCHED_LOSS_DB
-        if not self._ideal_errors(self._snr_db - low) < errors < self._ideal_errors(self._snr_db - high):
+        if not expected(low) < errors < expected(high):
             return math.nan
         while high - low > 0.005:
             middle = (low + high) / 2
-            low, high = (middle, high) if self._ideal_errors(self._snr_db - middle) < errors else (low, middle)
+            if expected(middle) < errors:
+                low = middle
+            else:
+                high = middle
         return (low + high) / 2
 
     def row(self) -> dict[str, Any]:
         """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
-        payloads = sum(len(users) * count for _, users, count in self._served)
-        bits = payloads * 8 * self._layout.payload_bytes
+        sent = self._sent
+        snr_db = self._scenario.room.snr
+        bits = sent.payloads * 8 * self._waveform.payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
-        arrived = self._received["packets"] / (self._packets or 1)
-        delays = self._delays or [math.nan]
-        ber, predicted = errors / (bits or math.nan), self._predicted / (payloads or math.nan)
+        ber = _ratio(errors, bits)
+        predicted = _ratio(sent.predicted_errors, sent.payloads)
+        ideal_errors, ideal_failures = self._ideal(snr_db)
+        arrived = self._received["packets"] / (sent.packets or 1)
+        good_bits = arrived * 8 * sent.packet_bytes
         return {
-            **self._scheme.names(),
-            "snr_db": self._snr_db,
-            "users_served": self._user_frames / self._frames,
-            "streams": payloads / self._frames,
+            **self._scenario.scheme.names(),
+            "snr_db": snr_db,
+            "users_served": _ratio(sent.user_frames, sent.frames),
+            "streams": _ratio(sent.payloads, sent.frames),
             "bits": bits,
             "ber": ber,
             "predicted_ber": predicted,
-            "ideal_ber": self._ideal_errors(self._snr_db) / (payloads or math.nan),
-            "loss_db": self._loss_db(errors / bits * payloads) if errors >= 100 else math.nan,
-            "frames_lost": lost / (bits or math.nan),
-            "packet_error_rate": 1 - arrived if self._packets else math.nan,
-            "ideal_packet_error_rate": self._ideal_failures() / (payloads or math.nan),
-            "predicted_packet_error_rate": self._predicted_failures / (self._packets or math.nan),
-            "throughput": arrived * 8 * self._packet_bytes / (self._frames * self._layout.channel_uses),
-            "bit_rate": arrived * 8 * self._packet_bytes / self._seconds,
-            "delay": float(np.mean(delays)),
-            "median_delay": float(np.median(delays)),
-            "max_delay": max(delays),
+            "ideal_ber": _ratio(ideal_errors, sent.payloads),
+            "loss_db": self._loss_db(ber * sent.payloads) if errors >= _FEWEST_ERRORS else math.nan,
+            "frames_lost": _ratio(lost, bits),
+            "packet_error_rate": 1 - arrived if sent.packets else math.nan,
+            "ideal_packet_error_rate": _ratio(ideal_failures, sent.payloads),
+            "predicted_packet_error_rate": _ratio(sent.predicted_failures, sent.packets),
+            "throughput": _ratio(good_bits, sent.frames * self._waveform.channel_uses),
+            "bit_rate": _ratio(good_bits, sent.seconds),
+            "delay": _ratio(sent.total_delay, sent.delays.total()),
+            "median_delay": _median(sent.delays),
+            "max_delay": sent.max_delay if sent.delays else math.nan,
             "cause": self._cause(ber, predicted),
         }

@@ -13,7 +13,8 @@ from matplotlib.backends.backend_pdf import PdfPages
 
 from ... import __version__
 from ...io.record_tables import Run, read_record
-from .plots import draw
+from ..tables import printable
+from .plots import draw, draw_failures
 from .series import experiments, series
 
 _HEAD = """<!DOCTYPE html>
@@ -24,6 +25,7 @@ body { font: 15px/1.45 system-ui, sans-serif; max-width: 70rem; margin: 2rem aut
 h1, h2, p, dd, dt { overflow-wrap: anywhere } h2 { border-top: 1px solid #ccc; padding-top: 1rem } img { width: 100% }
 dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(11rem, 1fr)); gap: .5rem 1rem }
 dt { color: #666; font-size: 85% } dd { margin: 0 } summary { cursor: pointer; font-weight: 600 }
+.failure { color: #a00; font-weight: 600 }
 </style>
 """
 _NOTES = (
@@ -39,7 +41,7 @@ def _text(value: Any) -> str:
     if isinstance(value, float):
         value = "unknown" if math.isnan(value) else f"{value:.12g}"
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
+    return printable(text)
 
 
 def _escaped(value: Any) -> str:
@@ -52,7 +54,9 @@ def _listing(values: Mapping[str, Any]) -> str:
 
 
 def _figure(value: float) -> str:
-    return "unknown" if math.isnan(value) else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+    if math.isnan(value):
+        return "unknown"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
 
 
 def _heading(number: int, settings: Mapping[str, Any]) -> str:
@@ -77,26 +81,52 @@ def _settings(runs: Sequence[Run]) -> str:
     return f"<details open><summary>Settings</summary>{listing}</details>{''.join(receivers)}"
 
 
+def _failures(runs: Sequence[Run]) -> list[str]:
+    """Return a sentence for each end that failed."""
+    sentences = []
+    for run in runs:
+        for end, user, cause in run.failures:
+            who = "The transmitter"
+            if end == "rx":
+                who = "A receiver" if user is None else f"Receiver {user}"
+            sentences.append(_text(f"{who} failed: {cause}"))
+    return sentences
+
+
+def _section(number: int, runs: Sequence[Run], pages: PdfPages) -> list[str]:
+    """Add one experiment to the PDF, and return its part of the web page."""
+    heading = _heading(number, runs[0].settings)
+    failures = _failures(runs)
+    data = series(runs)
+    if failures:
+        for sheet in draw_failures(heading, failures):
+            pages.savefig(sheet)
+    figure = draw(f"{heading} (failed)" if failures else heading, data)
+    pages.savefig(figure)
+    figure.set_layout_engine("none")
+    figure.texts[0].set_visible(False)  # the page has the title as text
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None})
+    return [
+        f"<h2>{_escaped(heading)}</h2>",
+        *(f'<p class="failure">{_escaped(failure)}</p>' for failure in failures),
+        _listing({name: _figure(value) for name, value in data.totals.items()}),
+        '<img alt="Plots of bit error rate, users served, goodput, SNR, delay and channel ageing" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">',
+        _settings(runs),
+    ]
+
+
 def make_report(records: Sequence[Path], title: str) -> tuple[bytes, bytes]:
     """Return the page and the PDF, with a section for each experiment in the records."""
-    if not (groups := experiments(read_record(*records))):
+    groups = experiments(read_record(*records))
+    if not groups:
         raise ValueError("the records hold no messages. Check that the recorder's ports are connected.")
     sources = ", ".join(path.name for path in records)
     page = [_HEAD, f"<title>{_escaped(title)}</title><h1>{_escaped(title)}</h1>"]
     page.append(f"<p>Made by gr-mpe {__version__} from {_escaped(sources)}. {_NOTES}</p>")
-    with PdfPages(pdf := io.BytesIO(), metadata={"Title": _text(title), "CreationDate": None}) as pages:
+    pdf = io.BytesIO()
+    with PdfPages(pdf, metadata={"Title": _text(title), "CreationDate": None}) as pages:
         for number, runs in enumerate(groups, 1):
-            heading, data = _heading(number, runs[0].settings), series(runs)
-            figure = draw(heading, data)
-            pages.savefig(figure)
-            figure.set_layout_engine("none")
-            figure.texts[0].set_visible(False)  # the page has the title as text
-            figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
-            page += [
-                f"<h2>{_escaped(heading)}</h2>",
-                _listing({name: _figure(value) for name, value in data.totals.items()}),
-                '<img alt="Plots of bit error rate, users served, goodput, SNR, delay and channel ageing" '
-                f'src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">',
-                _settings(runs),
-            ]
+            page += _section(number, runs, pages)
     return "\n".join([*page, "</html>\n"]).encode(), pdf.getvalue()

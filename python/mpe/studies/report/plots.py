@@ -1,5 +1,9 @@
 """A report's figure."""
 
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,6 +11,10 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from ..._arrays import RealArray
 from .series import Series
+
+_PAGE_INCHES = (11, 9)
+_PAGE_COLUMNS = 110
+_PAGE_LINES = 45
 
 
 def _is_known(axes: Axes, *values: RealArray) -> bool:
@@ -21,14 +29,17 @@ def _is_known(axes: Axes, *values: RealArray) -> bool:
 def _ber(axes: Axes, data: Series) -> None:
     if not _is_known(axes, data.measured_ber, data.predicted_ber):
         return
-    centres, both = (data.edges[1:] + data.edges[:-1]) / 2, np.concatenate([data.measured_ber, data.predicted_ber])
+    centres = (data.edges[1:] + data.edges[:-1]) / 2
+    both = np.concatenate([data.measured_ber, data.predicted_ber])
     floor = max(np.min(both[both > 0], initial=1e-2) / 3, 1e-8)
     axes.set(yscale="log", ylim=(floor / 2, floor**-0.12))  # the room above 1 is the legend's
     if np.isfinite(data.predicted_ber).any():
         axes.plot(centres, np.maximum(data.predicted_ber, floor), ".-", markersize=2, label="predicted")
-    if (wrong := data.measured_ber > 0).any():
+    wrong = data.measured_ber > 0
+    if wrong.any():
         axes.plot(centres[wrong], data.measured_ber[wrong], "oC1", markersize=4, fillstyle="none", label="measured")
-    if (clean := data.measured_ber == 0).any():
+    clean = data.measured_ber == 0
+    if clean.any():
         axes.plot(centres[clean], np.full(clean.sum(), floor), "vC1", markersize=3, label="no errors")
     axes.legend(loc="upper center", ncols=3, fontsize="small", frameon=False)
 
@@ -54,7 +65,8 @@ def _ageing(axes: Axes, data: Series) -> None:
     if _is_known(axes, *(change for _, change in data.ageing.values())):
         for name, (lags, change) in data.ageing.items():
             axes.plot(1e3 * lags, change, ".-", label=name)
-        if np.isfinite(delay := data.totals["Mean delay, ms"]):
+        delay = data.totals["Mean delay, ms"]
+        if np.isfinite(delay):
             axes.axvline(delay, color="0.4", linestyle=":", label="mean delay")
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -63,10 +75,26 @@ def _ageing(axes: Axes, data: Series) -> None:
         axes.legend(fontsize="small")
 
 
-def draw(title: str, data: Series) -> Figure:
-    """Return the six plots of one experiment. The title is drawn as it is, never as mathtext."""
-    figure = Figure(figsize=(11, 9), layout="constrained")
+def _page(title: str, **options: Any) -> Figure:
+    """Return an empty page. Its title is drawn as it is, never as mathtext."""
+    figure = Figure(figsize=_PAGE_INCHES, **options)
     figure.suptitle(title if len(title) <= 100 else title[:97] + "...", parse_math=False, usetex=False)
+    return figure
+
+
+def draw_failures(title: str, failures: Sequence[str]) -> Iterator[Figure]:
+    """Yield pages that say why an experiment failed."""
+    lines = [line for failure in failures for line in textwrap.wrap(failure, _PAGE_COLUMNS, subsequent_indent="  ")]
+    for first in range(0, len(lines), _PAGE_LINES):
+        figure = _page(title)
+        text = "\n".join(lines[first : first + _PAGE_LINES])
+        figure.text(0.05, 0.92, text, va="top", family="monospace", color="#a00", parse_math=False, usetex=False)
+        yield figure
+
+
+def draw(title: str, data: Series) -> Figure:
+    """Return the six plots of one experiment."""
+    figure = _page(title, layout="constrained")
     ber, served, goodput, snr, delay, ageing = figure.subplots(3, 2).flat
     time = "Time on air (s)" if data.on_air else "Time at the computer (s)"
     for axes, heading, label in (

@@ -10,7 +10,7 @@ import numpy as np
 from ..._arrays import IntArray, RealArray
 from ...io.record_tables import Run, Table
 from ...mac.packets import pattern_shape
-from ...phy.coding.codes import CODES
+from ...phy.coding.codes import BY_PLACE
 
 _MOST_BINS, _LAGS = 120, 14
 _COUNTED = ("bits", "errors", "packets", "packet_errors", "frames", "frames_served")
@@ -38,7 +38,8 @@ def experiments(runs: Sequence[Run]) -> list[list[Run]]:
     groups: list[list[Run]] = []
     before: tuple[str, Any] = ("", None)
     for run in runs:
-        shared, draw = json.dumps({**run.settings, "draw": None}), run.settings.get("draw")
+        shared = json.dumps({**run.settings, "draw": None})
+        draw = run.settings.get("draw")
         if isinstance(draw, int) and before == (shared, draw - 1):
             groups[-1].append(run)
         else:
@@ -64,10 +65,12 @@ def _increments(receptions: Table) -> Table:
 
 def _packet_bits(run: Run) -> RealArray:
     """Return the data bits in a packet of each reception. Only the test pattern's are known."""
-    size, streams, heard = run.settings.get("payload_bytes"), run.streams, run.receptions
+    size = run.settings.get("payload_bytes")
+    streams = run.streams
+    heard = run.receptions
     if not isinstance(size, int) or not 128 <= size <= 16384:
         return np.full(len(heard["user"]), np.nan)
-    bits = {place: 8 * pattern_shape(code.capacity(size))[1] for place, code in enumerate(CODES.values())}
+    bits = {place: 8 * pattern_shape(code.capacity(size))[1] for place, code in enumerate(BY_PLACE)}
     pattern = set(run.frames["sequence"][run.frames["test_pattern"] == 1].tolist())
     sent = zip(streams["sequence"].tolist(), streams["user"].tolist(), streams["code"].tolist())
     known = {(frame, user): bits.get(max(code, 0), math.nan) for frame, user, code in sent if frame in pattern}
@@ -92,11 +95,14 @@ def _ageing(tables: Sequence[Table], clock: str) -> tuple[RealArray, RealArray]:
     for step in np.unique(np.geomspace(1, longest, _LAGS).round().astype(int)) if longest else ():
         lag = pairs = missed = power = 0.0
         for times, H in tracks:
-            old, new = H[:-step], H[step:]
+            old = H[:-step]
+            new = H[step:]
             old_power, new_power = (np.sum(np.abs(part) ** 2, axis=-1) for part in (old, new))
             explained = np.abs(np.sum(old.conj() * new, axis=-1)) ** 2 / np.maximum(old_power, 1e-300)
-            missed, power = missed + np.sum(new_power - explained), power + np.sum(new_power)
-            lag, pairs = lag + np.sum(times[step:] - times[:-step]), pairs + len(new)
+            missed += np.sum(new_power - explained)
+            power += np.sum(new_power)
+            lag += np.sum(times[step:] - times[:-step])
+            pairs += len(new)
         if power > 0:
             points.append((lag / pairs, 10 * math.log10(max(missed / power, 1e-6))))
     lags, change = np.array(points).reshape(-1, 2).T
@@ -110,7 +116,8 @@ def _end_to_end(runs: Sequence[Run], clock: str) -> tuple[Table, Table, Table, f
     for run in runs:
         heard = {**run.receptions, **_increments(run.receptions), "packet_bits": _packet_bits(run)}
         times = np.concatenate([run.frames[clock], heard[clock]])
-        if not (times := times[np.isfinite(times)]).size:
+        times = times[np.isfinite(times)]
+        if not times.size:
             times = np.zeros(1)
         for part, table in zip(parts, (run.frames, run.streams, heard)):
             timed = np.isfinite(table[clock])
@@ -141,7 +148,8 @@ def series(runs: Sequence[Run]) -> Series:
     def overall(values: RealArray) -> float:
         return float(_ratio(np.nansum(values), np.isfinite(values).sum()))
 
-    if sent := len(frames["at"]):
+    sent = len(frames["at"])
+    if sent:
         served = [_ratio(total(streams, 1, streams["user"] == user), total(frames)) for user in users]
     else:
         own = [heard["user"] == user for user in users]
@@ -168,12 +176,21 @@ def series(runs: Sequence[Run]) -> Series:
     sources = {"true channel": [run.truth for run in runs], "receivers' estimates": [run.estimates for run in runs]}
     if not any(len(table["user"]) for tables in sources.values() for table in tables):
         sources = {"collector's output": [run.channels for run in runs]}
+    ageing = {name: _ageing(tables, clock) for name, tables in sources.items()}
     return Series(
-        np.linspace(0, length, bins + 1), on_air, _ratio(total(heard, heard["errors"]), total(heard, heard["bits"])),
-        mean(streams, "error_probability"), users, np.reshape(served, (-1, bins)), _ratio(delivered, seconds), unit,
-        mean(frames, "delay"), np.reshape([mean(heard, "snr_db", heard["user"] == u) for u in users], (-1, bins)),
-        {name: curve for name, tables in sources.items() if (curve := _ageing(tables, clock))[0].size}, totals,
-    )  # fmt: skip
+        edges=np.linspace(0, length, bins + 1),
+        on_air=on_air,
+        measured_ber=_ratio(total(heard, heard["errors"]), total(heard, heard["bits"])),
+        predicted_ber=mean(streams, "error_probability"),
+        users=users,
+        served=np.reshape(served, (-1, bins)),
+        goodput=_ratio(delivered, seconds),
+        goodput_unit=unit,
+        delay=mean(frames, "delay"),
+        snr_db=np.reshape([mean(heard, "snr_db", heard["user"] == user) for user in users], (-1, bins)),
+        ageing={name: (lags, change) for name, (lags, change) in ageing.items() if lags.size},
+        totals=totals,
+    )
 
 
 def _is_unbroken(frames: Table, length: float) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import itertools
 import json
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -18,7 +19,7 @@ from ..._sources import source_digest
 from ...io.checkpoints import Checkpoint
 from .cluster import Cluster
 from .trials import Point, Totals, combined, run_batch, summarise, user_rows
-from .workers import Workers, run_jobs
+from .workers import Job, Workers, run_in_order
 
 _FAIR_DRAWS = 1000  # a fair scheduler's memory lasts for a batch, and needs some hundred draws to settle
 _BAND_COST = 25  # flat draws, roughly
@@ -37,14 +38,24 @@ class Rows(list[dict[str, Any]]):
         return [row for point, sums in self._totals.items() for row in user_rows(point, sums)]
 
 
+def _batch_size(point: Point) -> int:
+    """Return the draws that take about a second, by a rule that ignores the workers."""
+    if point.fair:
+        return _FAIR_DRAWS
+    if point.precoder in ("mpe-alternating", "mpe-ml-alternating") or point.antennas > 8:
+        size = 5
+    elif point.precoder == "max-margin" or point.selector == "greedy" or point.peak or point.users > 1000:
+        size = 50
+    else:
+        size = 250
+    return max(size // _BAND_COST, 1) if point.subcarriers else size
+
+
 def _batches(point: Point, draws: int, inputs: Mapping[str, str | None]) -> Iterator[tuple[str, range]]:
-    """Cut a point's draws into batches of about a second, by a rule that ignores the workers."""
+    """Yield each batch's key in a checkpoint, and its draws."""
     settings = point.settings()
     own = {f"{name}_source": value.digest for name, value in point._asdict().items() if isinstance(value, Plugin)}
-    slow = point.precoder in ("mpe-alternating", "mpe-ml-alternating") or point.antennas > 8
-    medium = point.precoder == "max-margin" or point.selector == "greedy" or point.peak or point.users > 1000
-    size = 5 if slow else 50 if medium else 250
-    size = _FAIR_DRAWS if point.fair else max(size // _BAND_COST, 1) if point.subcarriers else size
+    size = _batch_size(point)
     for first in range(0, draws, size):
         last = min(first + size, draws)
         yield json.dumps({**settings, "draws": [first, last], **inputs, **own}), range(first, last)
@@ -72,22 +83,30 @@ def sweep(
 ) -> Rows:
     """Run each point for its number of draws, and return a row for each. `channels` replaces Rayleigh fading."""
     digest = None if channels is None else hashlib.sha256(np.ravel(channels).data).hexdigest()[:16]
-    inputs = {"channels": digest, "gr-mpe": __version__, "source": (source := source_digest())}
-    batches = {point: list(_batches(point, draws, inputs)) for point, draws in study.items()}
+    source = source_digest()
+    inputs = {"channels": digest, "gr-mpe": __version__, "source": source}
+    counts = {point: len(range(0, draws, _batch_size(point))) for point, draws in study.items()}
 
-    def job(point: Point, draws: range) -> Callable[[], Totals]:
+    def work(point: Point, draws: range) -> Callable[[], Totals]:
         stored = None if channels is None else channels[np.array(draws) % len(channels)]
         batch = functools.partial(run_batch, point, draws, stored)
         return functools.partial(_on_the_same_source, source, batch) if isinstance(workers, Cluster) else batch
 
-    with contextlib.closing(Checkpoint(checkpoint_path)) as checkpoint:
-        wanted = {key: (point, draws) for point in study for key, draws in batches[point]}
-        todo, total = [key for key in wanted if key not in checkpoint.users], len(wanted)
-        with tqdm(
-            total=total, initial=total - len(todo), unit="batch", leave=False, mininterval=0.5, disable=not progress
-        ) as bar:
-            for key, totals in run_jobs(workers, ((key, job(*wanted[key])) for key in todo)):
-                checkpoint.store(key, *totals)
-                bar.update()
-    sums, users = checkpoint.sums, checkpoint.users
-    return Rows({point: combined([Totals(sums[key], users[key]) for key, _ in batches[point]]) for point in study})
+    def jobs() -> Iterator[Job]:
+        for point, count in study.items():
+            for key, draws in _batches(point, count, inputs):
+                found = checkpoint.load(key)
+                if found:
+                    bar.update()
+                yield Job(key, work(point, draws), Totals(*found) if found else None)
+
+    def keep(key: str, totals: Totals) -> None:
+        checkpoint.store(key, *totals)
+        bar.update()
+
+    with (
+        contextlib.closing(Checkpoint(checkpoint_path)) as checkpoint,
+        tqdm(total=sum(counts.values()), unit="batch", leave=False, mininterval=0.5, disable=not progress) as bar,
+    ):
+        results = run_in_order(workers, jobs(), keep)
+        return Rows({point: combined(itertools.islice(results, count)) for point, count in counts.items()})

@@ -17,7 +17,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise ImportError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from None
+            raise ImportError('`scheduler` needs Dask. In the checkout, run: pip install ".[cluster]"') from None
         # Its failures reach us as exceptions too, and closing it while it reconnects logs a page of traceback.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
@@ -38,7 +38,7 @@ class Cluster:
                 raise
             raise ConnectionError(
                 "the cluster has gone away, or its workers keep dying. Finished batches are kept: "
-                "see the scheduler's log, then run the command again."
+                "see the scheduler's log, then run it again."
             ) from None
 
     def submit(self, key: str, job: Callable[[], Any]) -> None:

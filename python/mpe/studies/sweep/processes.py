@@ -1,9 +1,4 @@
-"""Worker processes on this computer, with one pipe each.
-
-They share no lock or queue, so any of them, or their parent, can be killed at any moment.
-ProcessPoolExecutor cannot stop a running job, and before Python 3.11.5 it hangs if a worker dies
-while a large job is on its way.
-"""
+"""Worker processes on this computer, through `concurrent.futures`."""
 
 import contextlib
 import multiprocessing
@@ -13,15 +8,11 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from multiprocessing import connection, resource_tracker
-from multiprocessing.process import BaseProcess
+from concurrent import futures
 from types import ModuleType
 from typing import Any
 
-try:  # unlike pickle, it sends a lambda, or a function of a script or a notebook, by value
-    from cloudpickle import dumps
-except ImportError:
-    from numba.cloudpickle import dumps
+import cloudpickle  # unlike pickle, it sends a lambda, or a function of a script or a notebook, by value
 
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -32,53 +23,57 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _serve(pipe: connection.Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides
+def _prepare() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError):
-        while True:
-            job = pipe.recv_bytes()
-            try:
-                reply = pickle.loads(job)()
-            except (ValueError, ImportError, MemoryError) as error:  # any other is a bug, and prints its traceback
-                reply = error
-            pipe.send(reply)
 
 
-@contextlib.contextmanager
-def _ctrl_c_masked() -> Iterator[None]:
-    """Have new processes start deaf to Ctrl-C, which a terminal sends to them too."""
-    with contextlib.ExitStack() as stack:
-        if os.name == "posix":
-            resource_tracker.ensure_running()  # starting it would lift the mask
-            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
-        yield
+def _run(job: bytes) -> Any:
+    return pickle.loads(job)()
 
 
 @contextlib.contextmanager
 def _as_a_bare_worker() -> Iterator[None]:
-    """Have new processes start with one BLAS thread, and without running the caller's script again."""
-    main, unset = sys.modules["__main__"], [name for name in _THREAD_SETTINGS if name not in os.environ]
-    sys.modules["__main__"] = ModuleType("__main__")
-    os.environ.update(dict.fromkeys(unset, "1"))
-    try:
+    """Have a new process start deaf to Ctrl-C, with one BLAS thread, and without running the caller's script again."""
+    with contextlib.ExitStack() as undo:
+        if os.name == "posix":
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        for name in set(_THREAD_SETTINGS) - os.environ.keys():
+            os.environ[name] = "1"
+            undo.callback(os.environ.pop, name)
+        undo.callback(sys.modules.update, __main__=sys.modules["__main__"])
+        sys.modules["__main__"] = ModuleType("__main__")
         yield
-    finally:
-        sys.modules["__main__"] = main
-        for name in unset:
-            del os.environ[name]
 
 
 @contextlib.contextmanager
 def _explained() -> Iterator[None]:
     try:
         yield
-    except (EOFError, ConnectionError):
+    except futures.BrokenExecutor:
         raise ChildProcessError(
             "a worker ended abruptly, perhaps for lack of memory. Finished batches are kept: "
-            "run the command again, with fewer --workers if need be."
+            "run it again, with fewer `workers` if need be."
         ) from None
+
+
+class _Worker(futures.ProcessPoolExecutor):
+    """A pool of one process, which may be killed at any moment. A larger pool's share their pipes and locks."""
+
+    def __init__(self) -> None:
+        super().__init__(1, multiprocessing.get_context("spawn"), initializer=_prepare)
+        with _as_a_bare_worker():
+            self.submit(int)  # starts the process
+        private: Any = self
+        (self._process,) = private._processes.values()
+        # While the pool holds the worker's ends of its pipes, it waits for ever on one that dies in mid-message.
+        private._call_queue._reader.close()
+        private._result_queue._writer.close()
+
+    def kill(self) -> None:
+        """Abandon the job. Before Python 3.14 a pool can only wait for it."""
+        self._process.kill()
+        self.shutdown()
 
 
 class Processes:
@@ -86,36 +81,26 @@ class Processes:
 
     def __init__(self, width: int) -> None:
         self.width = width
-        self._processes: dict[Any, BaseProcess] = {}  # by pipe
-        self._busy: dict[Any, str] = {}
-
-    def _start(self) -> connection.Connection:
-        ours, theirs = multiprocessing.Pipe()
-        process = multiprocessing.get_context("spawn").Process(target=_serve, args=(theirs,))
-        with theirs, _ctrl_c_masked(), _as_a_bare_worker():
-            process.start()
-        self._processes[ours] = process
-        return ours
+        self._workers: list[_Worker] = []
+        self._idle: list[_Worker] = []
+        self._busy: dict[futures.Future[Any], tuple[str, _Worker]] = {}
 
     def submit(self, key: str, job: Callable[[], Any]) -> None:
-        idle = self._processes.keys() - self._busy.keys()
-        pipe = idle.pop() if idle else self._start()
-        self._busy[pipe] = key
         with _explained():
-            pipe.send_bytes(dumps(job))
+            if not self._idle:
+                self._workers.append(_Worker())
+                self._idle.append(self._workers[-1])
+            worker = self._idle.pop()
+            self._busy[worker.submit(_run, cloudpickle.dumps(job))] = key, worker
 
     def collect(self, seconds: float) -> Iterator[tuple[str, Any]]:
-        ready: list[Any] = connection.wait(self._busy, seconds)
-        for pipe in ready:
+        for future in futures.wait(self._busy, seconds, futures.FIRST_COMPLETED).done:
+            key, worker = self._busy.pop(future)
+            self._idle.append(worker)
             with _explained():
-                reply = pipe.recv()
-            if isinstance(reply, Exception):
-                raise reply
-            yield self._busy.pop(pipe), reply
+                result = future.result()
+            yield key, result
 
     def close(self) -> None:
-        for process in self._processes.values():
-            process.kill()
-        for pipe, process in self._processes.items():
-            process.join()
-            pipe.close()
+        for worker in self._workers:
+            worker.kill()

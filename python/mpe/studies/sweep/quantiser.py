@@ -31,7 +31,9 @@ def quantise(H: ComplexArray, bits: int, variance: float = 1.0) -> tuple[Complex
     The real and imaginary parts share the bits, and an odd one goes to the real part. Each level is the mean of
     its cell, so the error is uncorrelated with the result.
     """
-    scale, result, error = math.sqrt(variance / 2), np.zeros(H.shape, complex), 0.0
+    scale = math.sqrt(variance / 2)
+    result = np.zeros(H.shape, complex)
+    error = 0.0
     for part, axis, share in ((H.real, 1, bits - bits // 2), (H.imag, 1j, bits // 2)):
         thresholds, levels, distortion = _lloyd_max(share)
         result += axis * scale * levels[np.searchsorted(thresholds, part / scale)]

@@ -1,7 +1,8 @@
 """The work of a sweep: a batch of channel draws at one point, reduced to sums. It needs no GNU Radio."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,14 +38,14 @@ class Point(NamedTuple):
     snr_db: float
     selector: str | Plugin
     precoder: str | Plugin
-    frame_bits: int = 100
+    frame_bits: int = PlanningSettings.frame_bits
     symbols: int = 0  # of Monte Carlo for each draw
     estimate_error: float = 0.0
     peak: float | None = None
     naive: bool = False  # design with no regard for the estimate error and the peak limit
     seed: int = 0
-    code: str = "none"
-    modulation: str = "bpsk"
+    code: str = PlanningSettings.code
+    modulation: str = PlanningSettings.modulation
     path_loss: float = 0.0  # dB, from the first user to the last
     fair: bool = False
     feedback_bits: int | None = None  # for each entry of a channel
@@ -79,10 +80,13 @@ def _by_user(rows: RealArray) -> RealArray:
     return np.column_stack([users, *(np.bincount(places, column, len(users)) for column in rows.T[1:])])
 
 
-def combined(batches: list[Totals]) -> Totals:
-    """Add batches up, in their order."""
-    sums, users = zip(*batches)
-    return Totals(np.sum(sums, axis=0), _by_user(np.concatenate(users)))
+def _added(first: Totals, second: Totals) -> Totals:
+    return Totals(first.sums + second.sums, _by_user(np.concatenate([first.users, second.users])))
+
+
+def combined(batches: Iterable[Totals]) -> Totals:
+    """Add batches up as they come, in their order."""
+    return functools.reduce(_added, batches)
 
 
 def _drawn(point: Point, rng: np.random.Generator) -> ComplexArray:
@@ -98,7 +102,9 @@ def _reported(point: Point, truth: ComplexArray, rng: np.random.Generator) -> tu
     """Return what the transmitter learns of channels of unit power, and the variance of its error."""
     error = point.estimate_error
     H = noisy_estimate(truth, error, rng) if error else truth
-    H, rounding = quantise(H, point.feedback_bits, 1 - error) if point.feedback_bits else (H, 0.0)
+    if not point.feedback_bits:
+        return H, error
+    H, rounding = quantise(H, point.feedback_bits, 1 - error)
     return H, error + rounding
 
 
@@ -195,7 +201,8 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals
 
 def _ratio(name: str, sums: RealArray, top: int, bottom: int) -> dict[str, float]:
     """Return a ratio of two totals and its 95% bounds: the delta method, on a log scale since tails are heavy."""
-    draws, divisor = sums[_ONE, _ONE], sums[_ONE, bottom] or math.nan
+    draws = sums[_ONE, _ONE]
+    divisor = sums[_ONE, bottom] or math.nan
     value = sums[_ONE, top] / divisor
     scatter = max(sums[top, top] - 2 * value * sums[top, bottom] + value**2 * sums[bottom, bottom], 0)
     error = math.sqrt(scatter * draws / (draws - 1)) / divisor if draws > 1 else math.nan
@@ -228,12 +235,19 @@ def summarise(point: Point, totals: Totals) -> dict[str, float]:
 
 def user_rows(point: Point, totals: Totals) -> Iterator[dict[str, Any]]:
     """Yield each user's results. Past 1,000 users offered, those never served are left out."""
-    settings, draws, losses = point.settings(), round(totals.sums[_ONE, _ONE]), point.losses_db()
+    settings = point.settings()
+    draws = round(totals.sums[_ONE, _ONE])
+    losses = point.losses_db()
     known = {round(user): rest for user, *rest in totals.users.tolist()}
     for user in range(point.users) if point.users <= _ALL_LISTED else known:
         served, streams, expected, bits = known.get(user, (0, 0, 0, 0))
         yield {
-            **settings, "draws": draws, "user": user, "user_snr_db": point.snr_db - float(losses[user]),
-            "share": served / draws, "streams": streams / draws,
-            "predicted_ber": expected / streams if streams else math.nan, "throughput": bits / draws,
-        }  # fmt: skip
+            **settings,
+            "draws": draws,
+            "user": user,
+            "user_snr_db": point.snr_db - float(losses[user]),
+            "share": served / draws,
+            "streams": streams / draws,
+            "predicted_ber": expected / streams if streams else math.nan,
+            "throughput": bits / draws,
+        }

@@ -1,16 +1,17 @@
 """Where a sweep's batches run: on this computer's cores, or on a Dask cluster."""
 
 import contextlib
-import itertools
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ... import _interrupts
 from .cluster import Cluster
 from .processes import Processes
 
 _POLL_SECONDS = 0.1
+_MOST_AHEAD = 32  # results for each worker that may wait for an earlier, slower job
 
 
 class Workers(Protocol):
@@ -38,16 +39,37 @@ def open_workers(count: int | None = None, scheduler: str | None = None) -> Iter
             yield workers
 
 
-def run_jobs(workers: Workers, jobs: Iterator[tuple[str, Callable[[], Any]]]) -> Iterator[tuple[str, Any]]:
-    """Yield each job's key and result as it finishes. A job is drawn only when there is room for it."""
-    running = 0
+class Job(NamedTuple):
+    """Some work, under a key of its own."""
+
+    key: str
+    run: Callable[[], Any]
+    result: Any = None  # if an earlier run has left one
+
+
+def run_in_order(workers: Workers, jobs: Iterator[Job], on_finished: Callable[[str, Any], Any]) -> Iterator[Any]:
+    """Yield the jobs' results in the jobs' order. A job is drawn only when there is room for it.
+
+    `on_finished` gets each new result with its key at once, whatever the order.
+    """
+    waiting: deque[str] = deque()
+    results: dict[str, Any] = {}
     while True:
         _interrupts.check()
-        for key, job in itertools.islice(jobs, workers.width - running):
-            workers.submit(key, job)
-            running += 1
-        if not running:
+        running = len(waiting) - len(results)
+        has_room = running < workers.width and len(results) < _MOST_AHEAD * workers.width
+        job = next(jobs, None) if has_room else None
+        if job:
+            waiting.append(job.key)
+            if job.result is None:
+                workers.submit(job.key, job.run)
+            else:
+                results[job.key] = job.result
+        elif running:
+            for key, result in workers.collect(_POLL_SECONDS):
+                on_finished(key, result)
+                results[key] = result
+        else:
             return
-        for finished in workers.collect(_POLL_SECONDS):
-            running -= 1
-            yield finished
+        while waiting and waiting[0] in results:
+            yield results.pop(waiting.popleft())
