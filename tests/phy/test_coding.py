@@ -217,7 +217,7 @@ def test_the_equivalent_error_rate_is_unbiased_over_random_multipath(name, rng):
 def test_soft_values_follow_the_exact_likelihood_ratio(residue):
     y, ones, noise = np.repeat(np.linspace(-2, 2, 256), 17).astype(np.complex64), np.ones(256, complex), 0.1
     weights = weigh_residue(np.array([[1], [residue + 2j]]), np.array([1, 1]), 0, 1 + 0j, noise)
-    symbols, variances, data = equalise(y, ones, ones, 0 * ones, 1 + 0j, *weights)
+    symbols, variances, data = equalise(y, ones, ones, 0 * ones, 1 + 0j, weights)
     one, zero = (logsumexp(-((data.real - bit + np.array([[residue], [-residue]])) ** 2) / noise, 0) for bit in (1, -1))
     np.testing.assert_allclose(demap(symbols, variances, 1), one - zero, atol=0.015 * (one - zero)[-1])
 

@@ -114,7 +114,7 @@ class Air:
         samples = self.clean if samples is None else samples
         return samples + math.sqrt(self.noise) * gaussian(self._rng, len(samples))
 
-    def soft(self, samples):
+    def llrs(self, samples):
         """Return the LLRs, turned so that a right one is above 0."""
         soft = np.array([payload.llrs for payload in hear(self.waveform.receiver(0), samples, Payload)])
         assert soft.shape == self.bits.shape
@@ -136,7 +136,7 @@ def test_large_offsets_and_phase_noise_cost_under_half_a_decibel(sizes, carrier,
     air = Air(rng, ofdm(*sizes), 8, frames=1 + 4096 // sizes[1])
     walk = np.cumsum(rng.normal(size=len(air.clean))) * math.sqrt(2 * np.pi * 1e-7)  # 1 Hz wide at 10 MS/s
     samples = 1e-4 * (air.noisy(detune(air.clean, carrier, ppm) * np.exp(1j * walk)) + 3)
-    assert air.ber_with_perfect_taps(-0.3) < np.mean(air.soft(samples) < 0) < air.ber_with_perfect_taps(0.5)
+    assert air.ber_with_perfect_taps(-0.3) < np.mean(air.llrs(samples) < 0) < air.ber_with_perfect_taps(0.5)
     heads = hear(air.waveform.receiver(0), samples, Head)
     assert heads[-1].frequency == pytest.approx(carrier, abs=5e-5)
     assert len(heads) == 1 or heads[-1].clock_offset == pytest.approx(1e-6 * ppm, abs=5e-6)
@@ -170,7 +170,7 @@ def test_a_clean_strong_signal_names_no_interferer(rng):
 
 def test_soft_bits_give_the_odds_of_an_error_within_a_factor_of_one_and_a_half(rng):
     air = Air(rng, ofdm(), 5, frames=8)
-    soft = air.soft(air.noisy())
+    soft = air.llrs(air.noisy())
     for low, high in (0, 0.8), (0.8, 1.8), (1.8, 3):
         chosen = soft[(low < np.abs(soft)) & (np.abs(soft) < high)]
         assert 1 / 1.5 < np.mean(chosen < 0) / np.mean(1 / (1 + np.exp(np.abs(chosen)))) < 1.5
@@ -199,7 +199,7 @@ def test_reports_keep_the_antennas_relation_state_their_error_and_line_up(rng):
 def test_a_narrowband_interferer_is_named_and_its_bits_are_not_trusted(rng):
     air = Air(rng, ofdm(), 20)
     samples = air.noisy() + 0.7 * np.exp(2j * np.pi * 12.1 / 64 * np.arange(len(air.clean)))
-    soft = air.soft(samples)
+    soft = air.llrs(samples)
     assert 0.002 < np.mean(soft < 0) < 0.05
     assert -soft[soft < 0].mean() < 0.1 * soft[soft > 0].mean()
     assert all(1 <= head.band.noisy_subcarriers < 16 for head in hear(air.waveform.receiver(0), samples, Head))
@@ -242,7 +242,7 @@ def short():
 def test_how_the_samples_are_cut_up_changes_nothing(short, cuts):
     (air, samples), receiver = short, short[0].waveform.receiver(0)
     found = [payload.llrs for piece in np.split(samples, sorted(cuts)) for payload in hear(receiver, piece, Payload)]
-    np.testing.assert_allclose(found * (2.0 * air.bits - 1), air.soft(samples), rtol=1e-3, atol=1e-3)
+    np.testing.assert_allclose(found * (2.0 * air.bits - 1), air.llrs(samples), rtol=1e-3, atol=1e-3)
 
 
 @given(st.integers(0, 9000), st.integers(1, 3000), st.sampled_from([0, np.nan, 1e17, -1e-30j, 30]))

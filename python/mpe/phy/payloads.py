@@ -10,8 +10,6 @@ from .._jit import in_place
 from . import mapping
 from .header import Header
 
-_FLIPS = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32)  # of a byte's bits
-
 
 def payload_layers(fields: Header, payloads: Sequence[bytes], size: int) -> ByteArray:
     """Return the (layers, size) bytes of a frame's payloads, each padded with zeros and whitened."""
@@ -28,12 +26,11 @@ def payload_layers(fields: Header, payloads: Sequence[bytes], size: int) -> Byte
 
 
 @in_place
-def _dewhiten(llrs: RealArray, whitening: ByteArray, limit: float) -> None:
+def _dewhiten(llrs: RealArray, flips: ByteArray, limit: float) -> None:
     largest = np.float32(limit)
-    for n in range(len(whitening)):
-        for bit in range(8):
-            place = np.uint64(8 * n + bit)  # unsigned, which spares a test for a negative index
-            llrs[place] = min(max(llrs[place], -largest), largest) * _FLIPS[whitening[n], bit]
+    for n in range(len(llrs)):
+        llr = min(max(llrs[n], -largest), largest)
+        llrs[n] = -llr if flips[n] else llr
 
 
 def payload_llrs(
@@ -41,5 +38,5 @@ def payload_llrs(
 ) -> RealArray:
     """Return the LLRs of one slot's payload, cut to +-`limit`, from its equalised symbols."""
     llrs = mapping.demap(symbols, variances, fields.streams[slot].bits)
-    _dewhiten(llrs, fields.whitening(slot, len(llrs) // 8), limit)
+    _dewhiten(llrs, np.unpackbits(fields.whitening(slot, len(llrs) // 8)), limit)
     return llrs

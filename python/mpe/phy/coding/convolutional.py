@@ -10,12 +10,13 @@ from .viterbi import MEMORY, OUTPUTS, best_path, quantise
 TAIL = MEMORY
 # The QPSK point for each content of the shift register, whose newest bit is bit 6.
 _POINTS = ((2.0 * OUTPUTS - 1) @ [1j, 1] / np.sqrt(2)).astype(np.complex64)
+_PLACE_VALUES = np.array([64, 32, 16, 8, 4, 2, 1])  # in the register, from its newest bit
 
 
 def encode(data: bytes) -> ComplexArray:
     """Return one QPSK symbol for each bit, most significant first, and for each bit of the tail."""
     bits = np.unpackbits(np.frombuffer(data, np.uint8))
-    return _POINTS[np.convolve(bits, [64, 32, 16, 8, 4, 2, 1])]
+    return _POINTS[np.convolve(bits, _PLACE_VALUES)]
 
 
 def decode(symbols: ComplexArray) -> ByteArray:

@@ -23,11 +23,11 @@ _SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view(np.uint64)  # a byt
 
 
 class _Tables(NamedTuple):
-    """What each group of layers sends for each pattern of its bits, as (antennas, groups, data, patterns)."""
+    """What follows from a precoder and its streams' bits."""
 
     key: tuple[bytes, list[int]]
-    pilots: ComplexArray  # which are BPSK on every stream
-    payload: ComplexArray
+    pilot_cells: ComplexArray  # (antennas, precoded pilots, bins). Pilots are BPSK on every stream.
+    payload: ComplexArray  # (antennas, groups, data, patterns): what a group of layers sends for a pattern of bits
 
 
 def _groups(layers: int) -> int:
@@ -68,8 +68,12 @@ def _precode(
         for group in range(0, len(tables), 2):  # in pairs, which halves the stores
             first = indices[group, t * len(data) :]
             second = indices[group + 1, t * len(data) :]
-            for n in range(len(data)):
-                row[data[n]] += tables[group, n, first[n]] + tables[group + 1, n, second[n]]
+            if group:
+                for n in range(len(data)):
+                    row[data[n]] += tables[group, n, first[n]] + tables[group + 1, n, second[n]]
+            else:
+                for n in range(len(data)):
+                    row[data[n]] = tables[0, n, first[n]] + tables[1, n, second[n]]
 
 
 @in_place
@@ -138,13 +142,12 @@ class OfdmAssembler(Peaks):
         frame[:, :PREAMBLE_SAMPLES] = self._preamble
         frame[:, PREAMBLE_SAMPLES + sent * layout.period :] = 0
         cells = self._cells[:sent]
-        pilot_cells = cells[layout.pilots_start : layout.payload_start]
-        payload_cells = cells[layout.payload_start :]
         for m, samples in enumerate(frame):
-            known = self._known_pilots[m]
             _head(self._known_head[m], self._header, self._header_places, cells)
-            _precode(self._pilot_indices, tables.pilots[m], self._bins, known, self._pilot_bins, pilot_cells)
-            _precode(indices, tables.payload[m], self._bins, known[PRECODED_PILOTS:], self._pilot_bins, payload_cells)
+            if payloads:
+                cells[layout.pilots_start : layout.payload_start] = tables.pilot_cells[m]
+                known = self._known_pilots[m, PRECODED_PILOTS:]
+                _precode(indices, tables.payload[m], self._bins, known, self._pilot_bins, cells[layout.payload_start :])
             symbols = scipy.fft.ifft(cells, norm="forward", overwrite_x=True)
             _with_prefixes(symbols.view(np.float32), 2 * layout.prefix, samples[PREAMBLE_SAMPLES:].view(np.float32))
             _clip(samples)
@@ -154,9 +157,12 @@ class OfdmAssembler(Peaks):
         key = (U.tobytes(), bits)
         if self._last is None or self._last.key != key:
             beams = self._scale * self.back_off(U) * U  # a stream's layers have the power of the stream
-            pilots = self._tabulate(beams)
-            payload = self._tabulate(mapping.layered(beams, bits)) if sum(bits) > len(bits) else pilots
-            self._last = _Tables(key, pilots, payload)
+            bpsk = self._tabulate(beams)
+            pilot_cells = np.empty((len(bpsk), PRECODED_PILOTS, self._layout.fft_size), np.complex64)
+            for tables, known, cells in zip(bpsk, self._known_pilots, pilot_cells):
+                _precode(self._pilot_indices, tables, self._bins, known, self._pilot_bins, cells)
+            payload = self._tabulate(mapping.layered(beams, bits)) if sum(bits) > len(bits) else bpsk
+            self._last = _Tables(key, pilot_cells, payload)
         return self._last
 
     def _tabulate(self, beams: ComplexArray) -> ComplexArray:

@@ -20,7 +20,7 @@ _TANH_REACH = _F(3.6467)  # where `_tanh`'s fraction comes to 1
 
 
 @in_place
-def _tanh(x: float) -> float:
+def _tanh(x: np.floating) -> np.floating:
     """Pade's form of order (5, 4), which vectorises. Any excess over tanh is magnified in 1 - mu."""
     x = min(max(_F(x), -_TANH_REACH), _TANH_REACH)
     square = x * x

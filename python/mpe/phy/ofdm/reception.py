@@ -90,21 +90,25 @@ class OfdmReceiver(BufferedReceiver):
         self._dc = dc
         self._dc_weight = dc_weight
         frequency = timing.frequency + sounding.drift / (math.tau * layout.period)
-        self._timing = timing._replace(start=timing.start + sounding.later, frequency=frequency)
+        self._timing = Timing(timing.start + sounding.later, frequency, timing.clock, timing.dc)
         self._pending = fields
         self._sounding = sounding
         self._position = position + PREAMBLE_SAMPLES
         stretch = timing.clock if self._tracker.settled else LARGEST_CLOCK_OFFSET
         self._wanted = max(math.ceil(self._end(stretch)) + 2, self._position + 1)
         self._note_noise(sounding.noise)
-        channel = sounding.channel[layout.data]
+        channel = sounding.channel.take(layout.data, axis=0)
         error = self._noise * sounding.error_per_noise
         return Head(fields, channel, self._noise, error, frequency, timing.clock, sounding.delays, sounding.band)
+
+    def _timing_at(self, clock: float) -> Timing:
+        """Return the present frame's timing, for a clock offset and with the latest DC."""
+        return Timing(self._timing.start, self._timing.frequency, clock, self._dc)
 
     def _end(self, clock: float) -> float:
         """Return where the frame's last window ends."""
         layout = self._layout
-        return self._timing._replace(clock=clock).place(layout, layout.symbols - 1) + layout.fft_size
+        return self._timing_at(clock).place(layout, layout.symbols - 1) + layout.fft_size
 
     def _cells(self) -> tuple[ComplexArray, float]:
         """Return the precoded cells at unit mean gain, free of the carrier and the clock, and the carrier's offset."""
@@ -112,10 +116,10 @@ class OfdmReceiver(BufferedReceiver):
         sounding = self._sounding
         tracker = self._tracker
         samples = self._buffer[: self._wanted]
-        gains = sounding.channel[layout.pilots] @ layout.beams
+        gains = sounding.channel.take(layout.pilots, axis=0) @ layout.beams
         precisions = sounding.weights[layout.pilots] / self._noise
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
-            timing = self._timing._replace(clock=tracker.clock, dc=self._dc)
+            timing = self._timing_at(tracker.clock)
             spectra, delays = transform(samples, layout, timing, layout.pilots_start, layout.symbols)
             pilots = straighten(spectra, self._pilots, self._no_turns, delays)
             _match(pilots, self._unchips, self._pilot_beams, gains, precisions, self._matched, self._snrs)

@@ -97,4 +97,6 @@ def transform(
 def first_cells(samples: ComplexArray, layout: OfdmFormat, timing: Timing, stop: int) -> ComplexArray:
     """Return the (symbols, used) cells up to a symbol, over their chips, as complex128."""
     spectra, delays = transform(samples, layout, timing, 0, stop)
-    return straighten(spectra, layout.used, np.ones(stop, complex), delays) * layout.unchips[:stop]
+    cells = straighten(spectra, layout.used, np.ones(stop, complex), delays).astype(complex)
+    cells *= layout.unchips[:stop]
+    return cells

@@ -16,17 +16,32 @@ from ..waveform import DEFAULT_PEAK, FULL_SCALE, Clipping
 from .frame import GROUP, PILOT, FrameFormat
 from .pulse import HALF_SPAN, polyphase, shape, worst_gain
 
+# A byte's bits, most significant first, each in a byte of its own from the lowest up.
+_SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)).view("<u8").astype(np.uint64)
+
 
 @in_place
 def _place_data(layers: ByteArray, groups: ByteArray) -> None:
     """Write each group's two bytes on either side of its pilot, most significant bit first."""
     for k in range(len(layers)):
-        for n in range(groups.shape[1]):
-            first = layers[k, 2 * n]
-            second = layers[k, 2 * n + 1]
+        row = groups[k]
+        for n in range(layers.shape[1]):
+            word = _SPREAD[layers[k, n]]
+            first = np.uint64(GROUP * (n >> 1) + (PILOT + 1) * (n & 1))
             for bit in range(PILOT):
-                groups[k, n, bit] = (first >> (PILOT - 1 - bit)) & 1
-                groups[k, n, PILOT + 1 + bit] = (second >> (PILOT - 1 - bit)) & 1
+                row[first + np.uint64(bit)] = word >> np.uint64(8 * bit)
+
+
+@in_place
+def _place_header(
+    coded: ComplexArray, repeats: int, broadcast: ComplexArray, first: int, symbols: ComplexArray
+) -> None:
+    """From symbol `first` on, write each antenna's `broadcast` chips times the repeats of the coded symbols."""
+    for m in range(len(broadcast)):
+        for n in range(len(coded)):
+            for repeat in range(repeats):
+                place = np.uint64(first + n * repeats + repeat)
+                symbols[m, place] = broadcast[m, place] * coded[n]
 
 
 class _Tables(NamedTuple):
@@ -48,8 +63,8 @@ class FrameAssembler:
         self._padded = np.zeros((layout.antennas, 2 * HALF_SPAN + layout.symbols), np.complex64)
         self._symbols = self._padded[:, 2 * HALF_SPAN :]
         self._symbols[:, : layout.payload_start] = layout.broadcast
-        self._groups = np.zeros((mapping.MAX_BITS * layout.slots, layout.pilots, GROUP), np.uint8)  # of each layer
-        self._groups[: layout.slots, :, PILOT] = layout.pilot_bits
+        self._groups = np.zeros((mapping.MAX_BITS * layout.slots, layout.pilots * GROUP), np.uint8)  # of each layer
+        self._groups[: layout.slots, PILOT::GROUP] = layout.pilot_bits
         self._last: _Tables | None = None
 
     def back_off(self, U: ComplexArray) -> float:
@@ -63,7 +78,7 @@ class FrameAssembler:
         self._write_header(fields)
         layers = payload_layers(fields, payloads, layout.payload_bytes)
         _place_data(layers, self._groups)
-        layer_bits = self._groups.reshape(len(self._groups), -1)[: len(layers)]
+        layer_bits = self._groups[: len(layers)]
         tables = self._tables(U, fields.bits)
         payload = self._symbols[:, layout.payload_start : layout.payload_end]
         tables.modulator.modulate(list(layer_bits), list(payload), payload.shape[1])
@@ -78,8 +93,7 @@ class FrameAssembler:
     def _write_header(self, fields: header.Header) -> None:
         layout = self._layout
         coded = convolutional.encode(header.pack(fields, layout.slots, layout.payload_bytes))
-        span = slice(layout.header_start, layout.payload_start)
-        np.multiply(layout.broadcast[:, span], coded.repeat(layout.repeats), out=self._symbols[:, span])
+        _place_header(coded, layout.repeats, layout.broadcast, layout.header_start, self._symbols)
 
     def _tables(self, U: ComplexArray, bits: list[int]) -> _Tables:
         key = (U.tobytes(), bits)

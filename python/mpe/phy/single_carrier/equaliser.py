@@ -20,18 +20,19 @@ _LEAST_COSINE = 1e-3  # of a tap's offset: a quarter turn leaves no gain on the 
 
 
 @compiled
-def weigh_residue(
-    gains: ComplexArray, bits: IntArray, slot: int, tap: complex, noise: float
-) -> tuple[RealArray, RealArray, RealArray]:
-    """Return for each block of the (streams, blocks) gains the discount, the gain that it leaves, and the rest.
+def weigh_residue(gains: ComplexArray, bits: IntArray, slot: int, tap: complex, noise: float) -> RealArray:
+    """Return three rows, with an entry for each block of the (streams, blocks) gains.
 
-    The rest is a power on the real axis, in the units of `noise`.
+    They are the discount, the own gain that it keeps, and the rest: a power on the real axis, in the units of `noise`.
     """
     K, blocks = gains.shape
     cosine = max(abs(tap.real), _LEAST_COSINE)
     own = np.empty(blocks)
     strongest = np.zeros(blocks)
-    rest = np.empty(blocks)
+    residue = np.empty((3, blocks))
+    discount = residue[0]
+    kept = residue[1]
+    rest = residue[2]
     mean_own = mean_rest = worst = 0.0
     for b in range(blocks):
         size = math.sqrt(gains[slot, b].real ** 2 + gains[slot, b].imag ** 2) + 1e-100
@@ -51,16 +52,16 @@ def weigh_residue(
         mean_own += size**2 / blocks
         mean_rest += (rest[b] + strongest[b]) / blocks
 
-    discount = np.zeros(blocks)
-    kept = np.ones(blocks)
     for b in range(blocks):
         if worst > _WEAK**2 * mean_own:
             r = math.sqrt(strongest[b]) / own[b]
             discount[b] = min(r * math.tanh(r * own[b] ** 2 / rest[b]), _MOST_DISCOUNT)
             kept[b] = 1 - discount[b] * max(1 - r / 2, 0.0)
         else:
+            discount[b] = 0
+            kept[b] = 1
             rest[b] = mean_rest
-    return discount, kept, rest
+    return residue
 
 
 @compiled
@@ -70,17 +71,15 @@ def equalise(
     gain: ComplexArray,
     leakage: ComplexArray,
     tap: complex,
-    discount: RealArray,
-    kept: RealArray,
-    rest: RealArray,
+    residue: RealArray,
 ) -> tuple[RealArray, RealArray, ComplexArray]:
     """Return the data as real symbols of unit gain, their variances, and  tap (undo received - leakage) / gain.
 
-    `undo`, `gain` and `leakage` have an entry for each group. The last three, from `weigh_residue`, have one for each
+    `undo`, `gain` and `leakage` have an entry for each group. `residue`, from `weigh_residue`, has a column for each
     block of groups.
     """
     count = len(gain)
-    block = count // len(rest)
+    block = count // residue.shape[1]
     cosine = max(abs(tap.real), _LEAST_COSINE)
     reach = np.float32(cosine)
     symbols = np.empty(GROUP_DATA * count, np.float32)
@@ -88,15 +87,18 @@ def equalise(
     turned = np.empty(GROUP_DATA * count, np.complex64)
     for n in range(count):
         b = np.uint32(n) // np.uint32(block)
+        discount = residue[0, b]
+        kept = residue[1, b]
+        rest = residue[2, b]
         power = gain[n].real ** 2 + gain[n].imag ** 2
         heard = power > 1e-60
         inverse = 1 / power
         turn = tap * gain[n].conjugate() * inverse if heard else tap
         factor = np.complex64(undo[n] * turn)
         offset = np.complex64(leakage[n] * turn)
-        cut = np.float32(discount[b])
-        scale = np.float32(1) / np.float32(cosine * kept[b])
-        variance = np.float32(rest[b] * inverse * scale * (1 / cosine) if heard else math.inf)
+        cut = np.float32(discount)
+        scale = np.float32(1) / np.float32(cosine * kept)
+        variance = np.float32(rest * inverse * scale * (1 / cosine) if heard else math.inf)
         for half in range(2):
             source = np.uint64(GROUP * n + (PILOT + 1) * half)  # unsigned, which spares a test for a negative index
             target = np.uint64(GROUP_DATA * n + PILOT * half)

@@ -118,6 +118,6 @@ class FrameReceiver(BufferedReceiver):
             gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
             tap = cmath.exp(1j * fields.tap_offsets[slot]) if self.forwarded_tap else 1 + 0j
             residue = weigh_residue(gains, bits, slot, tap, self._noise)
-            symbols, variances, turned = equalise(received, undo, gain, leakage, tap, *residue)
+            symbols, variances, turned = equalise(received, undo, gain, leakage, tap, residue)
             llrs = payload_llrs(fields, slot, symbols, variances)
             yield Payload(llrs, turned, (sounding.frequency + drift) / self._step, slot)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
-from ..._jit import compiled
+from ..._jit import compiled, in_place
 from ..preamble import LARGEST_CARRIER_OFFSET, PERIOD, PREAMBLE, REPEAT_SIGNS
 from .frame import FrameFormat
 from .pulse import ROLL_OFF, filter_bank, matched_filter, timing_slope
@@ -33,7 +33,6 @@ class Sounding(NamedTuple):
 def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[float, int]:
     """Return the largest share of energy that the chips explain under any channel, and its lag."""
     length = len(chips) // _SEGMENTS
-    sums = np.empty(beams, np.complex128)
     energy = 0.0
     for x in symbols:
         energy += float(np.float64(x.real) ** 2 + np.float64(x.imag) ** 2)
@@ -42,11 +41,11 @@ def _match(symbols: ComplexArray, chips: ComplexArray, beams: int) -> tuple[floa
     for lag in range(len(symbols) - len(chips) + 1):
         explained = 0.0
         for segment in range(_SEGMENTS):
-            sums[:] = 0
-            for first in range(segment * length, (segment + 1) * length, beams):
-                for beam in range(beams):
-                    sums[beam] += symbols[lag + first + beam] * chips[first + beam].conjugate()
-            for total in sums:
+            for beam in range(beams):
+                total = 0j
+                for turn in range(length // beams):
+                    n = np.uint64(segment * length + turn * beams + beam)  # unsigned, which spares a test of its sign
+                    total += symbols[n + np.uint64(lag)] * chips[n].conjugate()
                 explained += total.real**2 + total.imag**2
         if explained > best:
             best = explained
@@ -89,6 +88,18 @@ def _fit(
         power += gains[m].real ** 2 + gains[m].imag ** 2
     delay = max(-0.5, min(-lean / power, 0.5)) if power else 0.0
     return residual / (count - len(gains)), delay, math.atan2(turn.imag, turn.real) * parts / (2 * math.pi * count)
+
+
+@in_place
+def _antenna_delays(gains: ComplexArray, common: float, delays: RealArray) -> float:
+    """Fill in each antenna's delay about the common one, from `_fit`'s gains, and return the channel's power."""
+    M = len(delays)
+    power = 0.0
+    for m in range(M):
+        power += abs(gains[m]) ** 2
+    for m in range(M):
+        delays[m] = -(gains[M + m] * gains[m].conjugate()).real / (abs(gains[m]) ** 2 + 1e-9 * power) - common
+    return power
 
 
 def _likely_offsets(preamble: ComplexArray, frequency: float) -> RealArray:
@@ -179,7 +190,6 @@ class Sounder:
             if turn < _ROUNDS - 1:
                 start = start + delay * step
                 frequency = frequency + offset
-        channel = gains[:M]
-        power = np.vdot(channel, channel).real
-        delays = -(gains[M : 2 * M] * channel.conj()).real / (np.abs(channel) ** 2 + 1e-9 * power) - delay
-        return Sounding(start, frequency, channel, max(noise, 1e-7 * power), delays)
+        delays = np.empty(M)
+        power = _antenna_delays(gains, delay, delays)
+        return Sounding(start, frequency, gains[:M], max(noise, 1e-7 * power), delays)
