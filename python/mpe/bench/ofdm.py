@@ -15,8 +15,15 @@ from typing import Any
 import numpy as np
 
 from .._arrays import ComplexArray
-from .flowgraphs import Bench, our_receiver, our_transmitter, race_graphs, with_noise
-from .measuring import Result
+from ..mac.tx.plans import PlanOnAir
+from ..phy.header import Header
+from ..phy.waveforms import make_waveform
+from ..planning.plan import Plan
+from ..precoding import precode
+from ..settings import LinkSettings
+from ..streams import streams_of
+from .flowgraphs import NOISE, Bench, our_receiver, our_transmitter, race_graphs, with_noise
+from .measuring import Result, race, rayleigh
 
 from gnuradio import blocks, digital  # isort: skip
 
@@ -63,9 +70,31 @@ def _races(size: int, buffers: str, effort: float) -> Iterator[Result]:
     yield race_graphs(f"receiver over ofdm_rx, {scheme}", receivers, 5e6 * effort, target=2)
 
 
+def _clipped_plan(M: int = 8) -> Result:
+    """Time what a plan that is backed off and clipped costs the thread that makes samples."""
+    K = 2 * M
+    waveform = make_waveform(LinkSettings(M, waveform="ofdm"))
+    assembler = waveform.assembler(peak=1)
+    H = rayleigh(48, K, M)
+    design = precode(H, NOISE, "wl-mmse")
+    U = 2 * design.U  # past the room that any antenna has
+    noise = np.full(K, NOISE)
+    plan = Plan(0, streams_of(range(K)), U, design.taps, H=H, noise=noise, estimate_error=noise / 10, frame_bits=1024)
+    if PlanOnAir(plan, waveform, assembler).plan.packet_error_rate is None:
+        raise ValueError("the clipped plan was not predicted afresh, so its time means nothing.")
+    fields = Header(0, 0, 0, plan.streams, (0.0,) * K, test_pattern=True)
+    payloads = [bytes(waveform.payload_bytes)] * K
+    taking, assembling = race(
+        lambda: PlanOnAir(plan, waveform, assembler), lambda: assembler.assemble(fields, U, payloads), rounds=10
+    )
+    name = f"time to take a clipped plan over a frame's, {M} antennas, {K} streams"
+    return Result(name, taking / assembling, f"{1e3 * taking:.1f} against {1e3 * assembling:.1f} ms", at_most=5)
+
+
 def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     yield from _races(256, "default buffers", effort)
+    yield _clipped_plan()
     command = [sys.executable, "-m", __name__, str(effort)]
     child = subprocess.run(command, env={**os.environ, **_LARGE_BUFFERS}, capture_output=True, text=True)
     if child.returncode:
