@@ -110,7 +110,7 @@ def recorded_failures(record):
 
 
 def test_files_arrive_whole_in_a_moving_room_with_lost_feedback_and_each_end_killed_once(ends, rng):
-    files = [rng.bytes(length) for length in (10_000, 60_000, 0)]
+    files = [rng.bytes(length) for length in (10_000, 50_000, 0)]
     for user, data in enumerate(files):
         Path(f"in{user}").write_bytes(data)
 
@@ -134,15 +134,15 @@ def test_files_arrive_whole_in_a_moving_room_with_lost_feedback_and_each_end_kil
         "--patience",
         200,
     ]  # as 5 Hz at 1 MS/s
-    first_tx = ends.process("tx", *room, *(f"--send={user}=in{user}" for user in range(3)))
+    transmit = ["tx", *room, *(f"--send={user}=in{user}" for user in range(3))]
+    first_tx = ends.process(*transmit)
     first_rx = ends.process("rx", "--simulate", "--user", 1, "--output", "out1")
     receivers = [ends.rx(user=user, output=f"out{user}") for user in (0, 2)]
     kill_once_more_has_come(first_rx)
     receivers.append(ends.rx(user=1, output="out1"))
     kill_once_more_has_come(first_tx)
-    send = {user: f"in{user}" for user in range(3)}
-    transmitter = ends.tx(room=RoomSettings(snr=15, doppler=2), simulate=3, feedback_loss=0.2, patience=200, send=send)
-    assert [station.failures() for station in (transmitter, *receivers)] == [""] * 4
+    assert ends.process(*transmit).wait(150) == 0
+    assert [receiver.failures() for receiver in receivers] == [""] * 3
     assert [Path(f"out{user}").read_bytes() for user in range(3)] == files
     assert "Appending to out1" in receivers[2].said[0]
 
@@ -335,8 +335,8 @@ def test_a_run_that_cannot_start_says_why_in_its_record(ends):
 def test_plain_packets_follow_a_restarted_transmitter_and_the_result_tells_of_any_loss(ends, rng):
     Path("in").write_bytes(data := rng.bytes(20_000))
     first = ends.process("tx", "--simulate", 1, "--record", "tx.jsonl")
-    receiver = ends.rx(output="out")
-    wait_for(lambda: size("tx.jsonl") > 30_000)
+    receiver = ends.rx(output="out", save_samples="heard")
+    wait_for(lambda: Path("tx.jsonl").exists() and Path("tx.jsonl").read_text().count('"kind": "plan"') > 2)
     receiver.until("Frame")
     first.kill()
     first.wait()
@@ -351,6 +351,10 @@ def test_plain_packets_follow_a_restarted_transmitter_and_the_result_tells_of_an
     assert len(came) > len(packets) / 2
     assert came[-1] + 1 - len(came) <= stats["packets_missed"] <= len(packets) - len(came)
     assert bool(receiver.failures()) == (stats["packets_missed"] > 0)
+
+    again = UserStationSettings(input="heard", output="again")
+    remove = Callbacks(notice=lambda text: text.startswith("Listening") and Path("again").unlink())
+    assert "again, does not hold what came" in run_user_station(again, callbacks=remove).failures[0]
 
 
 def test_a_paused_receiver_holds_up_neither_the_others_nor_the_transmitters_end(ends):

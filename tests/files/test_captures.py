@@ -13,10 +13,10 @@ import zipfile
 
 import numpy as np
 import pytest
-from gnuradio.mpe.io.captures import Capture, start_capture
+from gnuradio.mpe.io.captures import Capture, add_gaps, start_capture
 from gnuradio.mpe.io.channels import load_channels
 from gnuradio.mpe.io.sigmf.recordings import is_sigmf
-from gnuradio.mpe.stations.ends import LinkSettings
+from gnuradio.mpe.settings import LinkSettings
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT
@@ -257,6 +257,23 @@ def test_the_extensions_page_defines_every_field_that_is_written_with_its_defaul
     defaults = {key: value for key, value in written.items() if key.startswith("mpe:")}
     assert {f"mpe:{name}": json.loads(value) for name, value in rows} == defaults | {"mpe:waveform": "single-carrier"}
     assert page.partition("\n")[0].endswith(f"v{written['core:extensions'][0]['version']}")
+
+
+@pytest.mark.parametrize(
+    ("link", "version"), [({}, "1.0.0"), ({"antennas": 4, "prefix": 8}, "1.0.0"), ({"waveform": "ofdm"}, "1.1.0")]
+)
+def test_a_capture_has_the_lowest_version_that_states_its_settings(link, version, tmp_path):
+    start_capture(tmp_path / "a", {"user": 3, **link}).write_bytes(DATA)
+    written = json.loads((tmp_path / "a.sigmf-meta").read_text())["global"]
+    assert (written["core:extensions"][0]["version"], "mpe:prefix" in written) == (version, version == "1.1.0")
+    assert Capture(tmp_path / "a").settings["antennas"] == link.get("antennas", 2)
+
+
+def test_gaps_that_are_added_at_different_times_are_all_read_back(tmp_path):
+    start_capture(tmp_path / "a", {"user": 0}, 915e6).write_bytes(DATA)
+    add_gaps(tmp_path / "a", [(2, 1), (3, 500)])
+    add_gaps(tmp_path / "a", [(7, 1)])
+    assert Capture(tmp_path / "a").gaps == [2, 3, 7]
 
 
 def test_channels_come_from_any_dataset_that_metadata_describes(tmp_path):

@@ -23,8 +23,9 @@ from .transfers import FileTransfers
 from .unverified_sender import UnverifiedSender
 
 _PATIENCE_FRAMES = 30  # the least, however short `patience` is
-_FAILED_CALLS = 10  # after which, and after
-_FAILING_SECONDS = 2.0  # without a plan, a method that keeps failing ends the run
+# A method ends the run once it has failed for so many calls in a row, and for so long.
+_FAILED_CALLS = 10
+_FAILING_SECONDS = 2.0
 _HARMLESS_ON_AIR = ("snr", "clock_offset")  # settings of the room that are set by default
 
 

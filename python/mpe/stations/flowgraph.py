@@ -19,9 +19,7 @@ _STOP_SECONDS = 20.0  # for the blocks to return from their work
 _HURRIED_STOP_SECONDS = 1.0
 _POLL_SECONDS = 0.02
 _WAITER = "gr-mpe flowgraph"
-LEFT_BEHIND = (
-    "a block did not return from its work, such as a call of the selector or the precoder, and was left behind."
-)
+LEFT_BEHIND = "a block was left at its work: a selector or precoder that has not returned, or a write to a full pipe."
 
 
 class Flowgraph(gr.top_block):
@@ -48,10 +46,11 @@ class Flowgraph(gr.top_block):
         self._stop_seconds = _HURRIED_STOP_SECONDS
 
     @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self, warn: bool = True) -> Iterator[None]:
         """Run the flowgraph for the length of a `with` statement. Ctrl-C is held back meanwhile.
 
-        No thread can be ended from outside, so a block that does not return is left behind, with a warning.
+        No thread can be ended from outside, so a block that does not return is left behind, with a warning
+        unless the caller reports that itself.
         """
         with _interrupts.held():
             try:
@@ -63,7 +62,7 @@ class Flowgraph(gr.top_block):
                 raise
             finally:
                 gc.unfreeze()
-                self._take_down()
+                self._take_down(warn)
 
     def run_to_end(self) -> None:
         """Run a short flowgraph until it is done. `run` would swallow a Ctrl-C and return as if it were."""
@@ -79,7 +78,7 @@ class Flowgraph(gr.top_block):
         self._waiter.join(_POLL_SECONDS)
         return not self._waiter.is_alive()
 
-    def _take_down(self) -> None:
+    def _take_down(self, warn: bool) -> None:
         self.stop()
         began = time.monotonic()
         try:
@@ -90,12 +89,13 @@ class Flowgraph(gr.top_block):
             raise
         finally:
             self._waiter = None
+            if self.left_behind and warn:
+                warnings.warn(LEFT_BEHIND, RuntimeWarning, stacklevel=1)
 
     def _await_blocks(self, began: float, heed_signals: bool = True) -> None:
         while not self._has_ended():
             if time.monotonic() > began + self._stop_seconds:
                 self.left_behind = True
-                warnings.warn(LEFT_BEHIND, RuntimeWarning, stacklevel=1)
                 return
             if heed_signals:
                 _interrupts.check()

@@ -49,7 +49,7 @@ class FileReception:
     @property
     def is_backed_up(self) -> bool:
         """Whether bytes wait for a pipe to take them."""
-        return self._writer.sink.unwritten > 0
+        return self._writer.sink.unwritten > 0 and not self._stream.error
 
     def _seconds(self, wait: tuple[float, int]) -> float:
         seconds, frames = wait

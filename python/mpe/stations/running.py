@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -18,6 +19,7 @@ _POLL_SECONDS = 0.02
 _PROGRESS_SECONDS = 1.0
 _TROUBLE_SECONDS = 2.0
 _REPEAT_SECONDS = 10.0
+_PIPE_SECONDS = 0.3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -105,7 +107,7 @@ def _watch(station: Watched, seconds: float | None, callbacks: Callbacks) -> str
 def run_watched(graph: Flowgraph, station: Watched, greeting: str, seconds: float | None, callbacks: Callbacks) -> str:
     """Run a flowgraph until its work is over, its time is up, or it is told to stop. Return what cut it short."""
     try:
-        with graph.running():
+        with graph.running(warn=False):
             callbacks.notice(greeting)
             return _watch(station, seconds, callbacks)
     except KeyboardInterrupt:
@@ -149,8 +151,16 @@ class FailureLog:
         if not (self._path and causes):
             return
         self.recorder = self.recorder or recorder(self._path, self._settings)
+        if self._path.is_fifo():  # which nobody may be reading
+            writer = threading.Thread(target=self._write, args=(self.recorder, causes), daemon=True)
+            writer.start()
+            writer.join(_PIPE_SECONDS)
+        else:
+            self._write(self.recorder, causes)
+
+    def _write(self, block: recorder, causes: tuple[str, ...]) -> None:
         for cause in causes:
-            record_failure(self.recorder, cause, self._end)
+            record_failure(block, cause, self._end)
 
     @contextlib.contextmanager
     def of_exceptions(self) -> Iterator[None]:

@@ -10,7 +10,7 @@ from ..mac.transfer.records import STATES
 from .ends import TransmitEnd
 from .running import Unchanged
 
-_FAREWELL_SECONDS = 2.0  # the least time for the receivers to hear that they may stop
+_FAREWELL_SECONDS = 5.0  # the least time for the receivers to hear that they may stop
 _FAREWELL_FRAMES = 20
 _QUEUEING_SECONDS = 0.2  # for the last records to reach the transmitter's queues
 _DOUBT_SECONDS = 3.0  # after which a transfer that has not moved is worth a word
@@ -85,6 +85,11 @@ class _Transfer:
             self._given_up_for = f"nothing moved for {self._patience:g} s: {self._why_stalled()}"
             self.pump.close()
 
+    def owes_farewell(self) -> bool:
+        """Whether a receiver has been there, and has yet to acknowledge the last record."""
+        counts = self._counts()
+        return bool(counts.get("sent")) and (not self.pump.closed or counts["queued"] > 0)
+
     def describe(self) -> str:
         if self.sender.state == "moving":
             return f"user {self._user}: {fraction(self.pump.progress())}"
@@ -116,7 +121,6 @@ class FileTransfers:
     def __init__(
         self, end: TransmitEnd, sources: Mapping[int, FileSource], patience: float, frame_seconds: float
     ) -> None:
-        self._end = end
         self._frame_seconds = frame_seconds
         self._transfers = [_Transfer(end, user, source, patience, frame_seconds) for user, source in sources.items()]
         self._finished_at: float | None = None
@@ -134,10 +138,9 @@ class FileTransfers:
         return False
 
     def _farewell_seconds(self) -> float:
-        is_queued = any(counts["queued"] for counts in self._end.transmitter.counts().values())
-        if not is_queued and all(transfer.pump.closed for transfer in self._transfers):
+        timeouts = [transfer.sender.timeout.seconds for transfer in self._transfers if transfer.owes_farewell()]
+        if not timeouts:
             return _QUEUEING_SECONDS
-        timeouts = (transfer.sender.timeout.seconds for transfer in self._transfers)
         return max(_FAREWELL_SECONDS, _FAREWELL_FRAMES * self._frame_seconds, *timeouts)
 
     def progress(self) -> list[dict[str, Any]]:
