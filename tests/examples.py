@@ -2,21 +2,15 @@
 
 import functools
 import json
-import os
 import re
-import subprocess
-import sys
 from unittest import mock
 
 from gnuradio import gr
-from support import ROOT
+from support import ROOT, run_python
 
 
-def python(folder, *arguments, status=0):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "GRC_HIER_PATH": str(folder)}
-    result = subprocess.run(
-        [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True, timeout=150
-    )
+def python(folder, *arguments, status=0, env=None):
+    result = run_python(*arguments, cwd=folder, env=env)
     assert result.returncode == status, result.stdout + result.stderr
     return result.stdout
 

@@ -1,12 +1,14 @@
 """Independent references and small helpers. Nothing here imports GNU Radio or the package."""
 
 import contextlib
+import functools
 import itertools
 import json
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -67,10 +69,39 @@ def started(*arguments, command=COMMAND, **options):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
+@functools.cache
+def _launcher():
+    """Return the launcher, and the environment that it has."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    return subprocess.Popen([sys.executable, ROOT / "tests/launcher.py"], **pipes), _environment()
+
+
+def _environment():
+    return {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
+
+
+def run_python(*arguments, cwd=None, env=None):
+    """Run a script or `-m` a module, to its end. With another environment, it gets a fresh interpreter."""
+    arguments = list(map(str, arguments))
+    if env is not None or _launcher()[1] != _environment():
+        return subprocess.run(
+            [sys.executable, *arguments], cwd=cwd, env=env, capture_output=True, text=True, timeout=220
+        )
+    launcher, _ = _launcher()
+    with tempfile.NamedTemporaryFile("r") as stdout, tempfile.NamedTemporaryFile("r") as stderr:
+        run = {"arguments": arguments, "folder": str(cwd or Path.cwd()), "outputs": [stdout.name, stderr.name]}
+        try:
+            print(json.dumps({**run, "seconds": 220}), file=launcher.stdin)
+            status = int(launcher.stdout.readline())
+        except BaseException:  # its next answer would be to this run
+            launcher.kill()
+            _launcher.cache_clear()
+            raise
+        return subprocess.CompletedProcess(arguments, status, stdout.read(), stderr.read())
+
+
 def gr_mpe(*arguments, cwd=None, status=0, env=None):
-    result = subprocess.run(
-        [*COMMAND, *map(str, arguments)], cwd=cwd, env=env, capture_output=True, text=True, timeout=220
-    )
+    result = run_python(*COMMAND[1:], *arguments, cwd=cwd, env=env)
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result

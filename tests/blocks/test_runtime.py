@@ -81,3 +81,34 @@ def test_a_hierarchy_that_is_filled_after_it_has_joined_a_flowgraph_keeps_its_bl
     gc.collect()
     graph.run()
     assert sink.data() == [1] * 1000
+
+
+PROCESS_STATE = """
+import gc, logging, os, signal, sys, threading, warnings
+import numba, numpy, scipy.fft, scipy.special, zmq
+from gnuradio import blocks, gr
+
+def state():
+    handlers = [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)]
+    return (
+        sys.getswitchinterval(), list(sys.path), dict(os.environ), gc.isenabled(), gc.get_freeze_count(), handlers,
+        numpy.geterr(), numpy.get_printoptions(), numpy.random.get_state()[2], list(logging.root.handlers),
+        warnings.formatwarning, threading.active_count(), numba.config.CACHE_DIR,
+    )
+
+before = state()
+from gnuradio import mpe
+built = [getattr(mpe, name)() for name in set(mpe._BLOCKS) - {"dashboard", "feedback_source"}]
+graph, transmitter = gr.top_block(), mpe.transmitter(1, clock=lambda: 0.0)
+graph.connect(transmitter, blocks.null_sink(gr.sizeof_gr_complex))
+assert state() == before, (before, state())
+graph.start()
+assert sys.getswitchinterval() < before[0]
+graph.stop()
+graph.wait()
+assert sys.getswitchinterval() == before[0]
+"""
+
+
+def test_importing_and_building_blocks_leave_the_process_as_it_was(tmp_path):
+    subprocess.run([sys.executable, "-c", PROCESS_STATE], cwd=tmp_path, check=True, timeout=200)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 
 import pytest
@@ -9,7 +10,8 @@ from examples import carries_bits, compiled, loaded, loopback_matches_theory, py
 
 def test_grcc_makes_the_program_that_these_tests_run(tmp_path):
     flowgraph = ROOT / "examples/ofdm_link_qt.grc"
-    python(tmp_path, shutil.which("grcc"), "-o", "grcc", flowgraph)
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "GRC_HIER_PATH": str(tmp_path)}
+    python(tmp_path, shutil.which("grcc"), "-o", "grcc", flowgraph, env=environment)
     script = compiled(tmp_path, flowgraph)
     ours, theirs = (sorted((folder / script).read_text().splitlines()) for folder in (tmp_path, tmp_path / "grcc"))
     assert ours == theirs  # the connections between two blocks come in the order of a set

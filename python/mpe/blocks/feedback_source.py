@@ -26,7 +26,7 @@ class feedback_source(Block):
 
     def __init__(self, address: str = DEFAULT_ADDRESS) -> None:
         super().__init__(publishes=("out",))
-        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
         weakref.finalize(self, self._socket.close, linger=0)
         self._socket.setsockopt(zmq.MAXMSGSIZE, wire.MAX_BYTES)
         self._socket.subscribe(b"")

@@ -1,8 +1,8 @@
 """What all blocks share: the guard against bad messages, bounded inboxes, and staying alive."""
 
 import functools
+import itertools
 import logging
-import sys
 import threading
 import time
 from collections import deque
@@ -14,14 +14,16 @@ from gnuradio import gr
 
 from ..._limits import MAX_BACKLOG
 from .._pmt import Pmt, symbol
+from . import gil
 from .lifetime import keep_alive
 from .shortcuts import DirectBuffers, ThreadState
 
-_WAKE, _SYSTEM = "_wake", "system"
+_WAKE = "_wake"
+_SYSTEM = "system"
 _MESSAGE_SECONDS = 0.002  # that a stream block spends on messages before its samples get a turn
 _RETRY_SECONDS = 0.02
-_POLL_SECONDS, _IDLE_SECONDS = 0.0005, 0.02
-_SWITCH_SECONDS = 0.0002
+_POLL_SECONDS = 0.0005
+_IDLE_SECONDS = 0.02
 _ALWAYS_LOGGED = 10  # faults; after them, one a second
 # A Python block forwards these to its C++ half on every call, which costs more than they do.
 _OFTEN_CALLED = (
@@ -42,14 +44,18 @@ class Block(DirectBuffers):
         super().__init__(type(self).__name__, in_sig, out_sig)
         for name in _OFTEN_CALLED:
             setattr(self, name, getattr(self, name))
-        self.dropped, self.last_error = 0, ""
-        self._faults, self._logged_at = 0, 0.0
+        self.dropped = 0
+        self.last_error = ""
+        self._faults = 0
+        self._logged_at = 0.0
         self._has_streams = bool(in_sig or out_sig)
         self._inboxes: dict[str, tuple[deque[Pmt], Callable[[Pmt], None]]] = {}
         self._credit = _MESSAGE_SECONDS
         self._timer: threading.Timer | None = None
         self._timer_due = 0.0
-        self._running, self._thread_state = False, ThreadState()
+        self._running = False
+        self._keeps_to_a_clock = False
+        self._thread_state = ThreadState()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in publishes:
             self.message_port_register_out(symbol(port))
@@ -89,7 +95,8 @@ class Block(DirectBuffers):
 
     def _wake_in(self, seconds: float) -> None:
         """Wake the block later, unless a wake is due sooner."""
-        due, timer = time.monotonic() + seconds, self._timer
+        due = time.monotonic() + seconds
+        timer = self._timer
         if self._running and (timer is None or due < self._timer_due - 0.001):
             if timer is not None:
                 timer.cancel()
@@ -124,11 +131,12 @@ class Block(DirectBuffers):
 
     def _queue(self, port: str, message: Pmt | None) -> None:
         """Move a port's messages from the scheduler's unbounded queue into the bounded inbox."""
-        inbox, pop, key = self._inboxes[port][0], self.delete_head_nowait, symbol(port)
+        inbox, _ = self._inboxes[port]
+        key = symbol(port)
+        waiting = (self.delete_head_nowait(key) for _ in range(self.nmsgs(key)))
         shed = 0
-        for _ in range(self.nmsgs(key) + (message is not None)):
-            inbox.append(pop(key) if message is None else message)
-            message = None
+        for arrival in waiting if message is None else itertools.chain([message], waiting):
+            inbox.append(arrival)
             if len(inbox) > MAX_BACKLOG:
                 inbox.popleft()
                 shed += 1
@@ -169,7 +177,8 @@ class Block(DirectBuffers):
 
     def _catch_up(self) -> None:
         """Give messages a new turn. A stream block with message inputs calls it at the top of its work."""
-        spent, self._credit = self._credit <= 0, _MESSAGE_SECONDS
+        spent = self._credit <= 0
+        self._credit = _MESSAGE_SECONDS
         if spent:
             self._read_inboxes()
 
@@ -181,11 +190,8 @@ class Block(DirectBuffers):
         return 0
 
     def _prepare_for_real_time(self, items: int) -> None:
-        """Have one work call move up to this many items, and every thread of this process wait less for the GIL.
-
-        Each call waits for the GIL several times, and by default a busy thread keeps it for 5 ms.
-        """
-        sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
+        """Have one work call move up to this many items, and every thread wait less for the GIL while this runs."""
+        self._keeps_to_a_clock = True
         self._hold(items)
 
     def _hold(self, items: int) -> None:
@@ -212,6 +218,8 @@ class Block(DirectBuffers):
     def start(self) -> bool:
         self._running = True
         self._thread_state.keep()
+        if self._keeps_to_a_clock:
+            gil.hurry(self)
         self._wake()
         return True
 
@@ -220,5 +228,6 @@ class Block(DirectBuffers):
         timer, self._timer = self._timer, None
         if timer is not None:
             timer.cancel()
+        gil.relax(self)
         self._thread_state.free()
         return True

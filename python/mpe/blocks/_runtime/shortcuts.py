@@ -77,7 +77,8 @@ class DirectBuffers(gr.basic_block):
 
     def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
         gr.basic_block.__init__(self, name, in_sig, out_sig)
-        self._in_types, self._out_types = tuple(self.in_sig()), tuple(self.out_sig())
+        self._in_types = tuple(self.in_sig())
+        self._out_types = tuple(self.out_sig())
 
     if _address:
 
