@@ -29,6 +29,24 @@ def rank(folder):
     return ORDER.index(folder) if folder in ORDER else -1  # the modules at the top are under everything
 
 
+@pytest.mark.parametrize("name", ["settings.py", "streams.py"])
+def test_what_everything_is_given_needs_nothing_but_checks_and_limits(name):
+    own = {found.split(".")[1] for found in imports(PACKAGE / name) if found.startswith("mpe.")}
+    assert own <= {"_checks", "_fields", "_limits", "streams"}
+
+
+def test_only_the_commands_speak_of_flags():
+    """The library's messages name arguments."""
+    speaking = set()
+    for path in SOURCES:
+        tree = ast.parse(path.read_text())
+        docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        texts = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings]
+        if any(re.search(r"\s--[a-z]", text) for text in texts if isinstance(text, str)):
+            speaking.add(str(path.relative_to(PACKAGE)))
+    assert {name for name in speaking if not name.startswith(("cli/", "bench/"))} == set()
+
+
 def test_the_page_lists_every_folder():
     assert sorted(ORDER) == sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
 

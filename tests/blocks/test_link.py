@@ -158,16 +158,26 @@ def test_frames_survive_gnu_radios_own_wandering_channel():
 
 def test_with_a_clock_each_frame_is_assembled_just_before_its_time():
     readings = []
-    graph, block, sink = alone(burst=True, payload_bytes=128, clock=lambda: readings.append(1) or time.monotonic())
-    statuses, seen = Tap(graph, block, "status"), []
+
+    def clock():
+        readings.append(time.monotonic())
+        return readings[-1]
+
+    def sent_times():
+        return [sum(pmt.to_python(tag.value)) for tag in sink.tags() if str(tag.key) == "tx_time"]
+
+    graph, block, sink = alone(burst=True, payload_bytes=128, clock=clock)
+    statuses, ahead = Tap(graph, block, "status"), []
     assert not readings  # starting a radio can set its clock
     with running(graph):
-        while len(statuses) < 30:
-            wait_for(lambda: len(statuses) > len(seen))
-            seen.append((statuses[-1], time.monotonic()))
-    assert max(status["air_time"] - now - 1.01 * status["lead"] for status, now in seen) < 0.001  # load lengthens leads
-    times = [sum(pmt.to_python(tag.value)) for tag in sink.tags() if str(tag.key) == "tx_time"]
-    assert times[:20] == pytest.approx([status["air_time"] for status in statuses.all()[:20]], abs=1e-6)
+        while len(statuses) < 200:  # a second on air, which a transmitter with no clock makes in a twentieth of that
+            wait_for(lambda: len(statuses) > len(ahead))
+            ahead.append(statuses[-1]["air_time"] - time.monotonic())
+    assert max(ahead) < 0.25  # the longest lead, however loaded the computer is
+    times, sent = sent_times(), statuses.all()
+    assert times[0] > readings[0]
+    assert np.diff(times).min() == pytest.approx(sent[0]["frame_seconds"], abs=1e-6)
+    assert times[:150] == pytest.approx([status["air_time"] for status in sent[:150]], abs=1e-6)
 
 
 def test_a_clock_that_fails_is_counted_and_frames_go_on():

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import IntArray, RealArray
 from ..phy.coding.information import equivalent_ber
-from ..precoding import Precoding, error_probability, ml_taps, peak_amplitude, precode_streams
+from ..precoding import Precoding, bit_error_rates, ml_taps, peak_amplitude, precode_streams
 from ..precoding.band import precode_band
 from ..precoding.error.on_air import error_rate_draws, shared_beam
 from ..precoding.power_sharing import power_shares
@@ -43,7 +43,9 @@ def goodput(selection: Selection, precoding: Precoding) -> RealArray:
     if selection.csi.air_time is None or selection.csi.is_band:
         return _goodput(selection, by_stream_and_case(precoding.error_probability))
     csi = selection.csi.per_unit_noise()
-    return _goodput(selection, error_rate_draws(csi.H, precoding.U, precoding.taps, csi.estimate_error, _DRAWS))
+    bits = [stream.bits for stream in selection.streams]
+    ber = error_rate_draws(csi.H, precoding.U, precoding.taps, csi.estimate_error, _DRAWS, bits=bits)
+    return _goodput(selection, ber)
 
 
 def design(
@@ -80,7 +82,7 @@ def _better_of_shared_beam(selection: Selection, precoding: Precoding, peak: flo
     if peak:
         U *= peak / max(peak_amplitude(U), peak)
     taps = ml_taps(csi.H, U)
-    errors = error_probability(csi.H, U, taps, csi.noise, estimate_error=csi.estimate_error)
+    errors = bit_error_rates(csi.H, U, taps, csi.noise, csi.estimate_error, selection.streams)
     shared = dataclasses.replace(precoding, U=U, taps=taps, error_probability=errors)
     return max(precoding, shared, key=lambda candidate: goodput(selection, candidate).sum())
 
@@ -110,7 +112,7 @@ def _design_band(
 
     def sharing_power(precoding: Precoding) -> Precoding:
         U = precoding.U * np.sqrt(power_shares(precoding.error_probability, weights))[:, None, None]
-        errors = error_probability(csi.H, U, precoding.taps, csi.noise, estimate_error=csi.estimate_error)
+        errors = bit_error_rates(csi.H, U, precoding.taps, csi.noise, csi.estimate_error, selection.streams)
         return dataclasses.replace(precoding, U=U, error_probability=errors)
 
     def leaning_to_the_weak(precoding: Precoding) -> Precoding:

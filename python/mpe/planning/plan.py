@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
 from ..phy.coding.codes import CODES
-from ..precoding import Precoding, error_probability
+from ..precoding import Precoding, bit_error_rates
 from ..precoding.error.on_air import error_rate_draws
 from ..streams import Stream
 from .rates import by_stream_and_case, choose_codes, packet_error_rates
@@ -93,12 +93,13 @@ class Plan(NamedTuple):
         error = np.zeros(len(noise)) if self.estimate_error is None else self.estimate_error
         if self.air_time is not None and self.H.ndim == 2:
             whitened = self.H / np.sqrt(noise)[:, None]
-            return error_rate_draws(whitened, U, self.taps, error / noise, _DRAWS, self.plan_id)
+            bits = [stream.bits for stream in self.streams]
+            return error_rate_draws(whitened, U, self.taps, error / noise, _DRAWS, self.plan_id, bits)
         if len(self.streams) > _MOST_ENUMERATED:
             power = np.square(np.abs(U)).sum(axis=(-2, -1))
             noise = noise + error * power[..., None]
             error = np.zeros(len(error))
-        return by_stream_and_case(error_probability(self.H, U, self.taps, noise, estimate_error=error))
+        return by_stream_and_case(bit_error_rates(self.H, U, self.taps, noise, error, self.streams))
 
     def expecting(self, ber: RealArray, rule: str | None = None) -> "Plan":
         """Return the plan with the predictions that follow from `error_rates`, and with new codes if given a rule."""

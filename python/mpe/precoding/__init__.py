@@ -1,7 +1,7 @@
 """Precoder design and the exact error probability, on plain arrays."""
 
 from ..streams import MODULATIONS
-from .api import error_probability, precode, precode_streams
+from .api import bit_error_rates, error_probability, precode, precode_streams
 from .methods import PRECODERS, capacity, check_capacity, precoder_named
 from .peak import peak_amplitude
 from .problem import CannotServe, Precoding, ml_taps
@@ -11,6 +11,7 @@ __all__ = [
     "PRECODERS",
     "CannotServe",
     "Precoding",
+    "bit_error_rates",
     "capacity",
     "check_capacity",
     "error_probability",

@@ -19,7 +19,7 @@ from .methods import check_streams, precoder_named
 from .problem import Precoding, whiten
 from .single import precode_matrix, relative_errors
 from .stacks import Stack
-from .stream_arrays import axes_of_equal_rows, checked_streams, evenly, from_axes
+from .stream_arrays import axes_of_equal_rows, checked_streams, evenly, from_axes, streams_or_bpsk
 
 
 def _repeated(name: str, value: ArrayLike, H: np.ndarray, each: int) -> RealArray:
@@ -138,9 +138,21 @@ def error_probability(
     the result is the mean over the unknown error. That is exact up to 16 users, and past them
     it treats the error as Gaussian noise of its mean power. All may have the same leading axes.
     """
+    return bit_error_rates(H, U, taps, noise, estimate_error)
+
+
+def bit_error_rates(
+    H: ArrayLike,
+    U: ArrayLike,
+    taps: ArrayLike,
+    noise: ArrayLike,
+    estimate_error: ArrayLike = 0.0,
+    streams: Sequence[Stream] | None = None,
+) -> RealArray:
+    """Return `error_probability` for some streams, one to a row of H. None stands for BPSK."""
     H = _checks.numeric("H", H)
     if H.ndim > 2:
-        return error_probability_batch(H, U, taps, noise, estimate_error)
+        return error_probability_batch(H, U, taps, noise, estimate_error, streams)
     H = _checks.channel_matrix(H, MAX_USERS_SERVED)
     U = _checks.complex_array("U", U, H.shape[::-1])
     taps = _checks.complex_array("taps", taps, (len(H),))
@@ -150,4 +162,4 @@ def error_probability(
     power = float(np.vdot(U, U).real)
     channel = whiten(H, noises, power)
     errors = relative_errors(estimate_error, noises, power)
-    return assess(channel, U, np.exp(1j * np.angle(taps)), errors, evenly(len(H)).bits)[0]
+    return assess(channel, U, np.exp(1j * np.angle(taps)), errors, streams_or_bpsk(streams, len(H)).bits)[0]

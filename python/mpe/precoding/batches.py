@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled
 from .._plugins import Plugin
+from ..streams import Stream
 from . import stacks
 from .error.probability import assess
 from .methods import Method, check_streams, method_for, solve_streams
 from .problem import CannotServe, Precoding, Problem
 from .single import checked_limits, precode_matrix
 from .stacks import Stack, checked, checked_starts
-from .stream_arrays import StreamArrays, evenly
+from .stream_arrays import StreamArrays, streams_or_bpsk
 from .threads import share
 
 
@@ -162,7 +163,12 @@ def precode_batch(
 
 
 def error_probability_batch(
-    H: np.ndarray, U: ArrayLike, taps: ArrayLike, noise: ArrayLike, estimate_error: ArrayLike = 0.0
+    H: np.ndarray,
+    U: ArrayLike,
+    taps: ArrayLike,
+    noise: ArrayLike,
+    estimate_error: ArrayLike,
+    streams: Sequence[Stream] | None,
 ) -> RealArray:
     """Return each user's error probability, (..., K). One U and its taps may serve many matrices."""
     stack, H = stacks.flattened(H)
@@ -192,7 +198,7 @@ def error_probability_batch(
     unit_taps = np.exp(1j * np.angle(turns))
     probabilities = np.empty((count, K))
     floors = np.empty(count, bool)
-    bits = evenly(K).bits
+    bits = streams_or_bpsk(streams, K).bits
 
     def work(first: int, stop: int) -> None:
         part = slice(first, stop)

@@ -65,3 +65,8 @@ def axes_of_equal_rows(H: np.ndarray) -> IntArray:
     for row in range(1, H.shape[-2]):
         axes[..., row] = is_repeat[..., row - 1] & (axes[..., row - 1] == 0)
     return axes
+
+
+def streams_or_bpsk(streams: Sequence[Stream] | None, rows: int) -> StreamArrays:
+    """Return the arrays of some streams, or for None those of a BPSK user in each row."""
+    return evenly(rows) if streams is None else checked_streams(streams, rows)
