@@ -36,13 +36,13 @@ def test_what_everything_is_given_needs_nothing_but_checks_and_limits(name):
 
 
 def test_only_the_commands_speak_of_flags():
-    """The library's messages name arguments."""
+    """The library's messages name arguments. Other programs' commands stand in backticks."""
     speaking = set()
     for path in SOURCES:
         tree = ast.parse(path.read_text())
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         texts = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings]
-        if any(re.search(r"\s--[a-z]", text) for text in texts if isinstance(text, str)):
+        if any(re.search(r"\s--[a-z]", re.sub("`.*?`", "", text)) for text in texts if isinstance(text, str)):
             speaking.add(str(path.relative_to(PACKAGE)))
     assert {name for name in speaking if not name.startswith(("cli/", "bench/"))} == set()
 
