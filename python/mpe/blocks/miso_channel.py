@@ -128,8 +128,9 @@ class miso_channel(Block):
         received = propagate(self._H, antennas)
         deviation = self._deviation
         if deviation.any():  # drawn sample by sample, so that buffer sizes do not change a seeded run
-            noise = self._rng.standard_normal((stop - start, self._shape[0], 2), np.float32).view(np.complex64)
-            received += (noise[..., 0] * deviation).T
+            noise = self._rng.standard_normal((stop - start, self._shape[0], 2), np.float32)
+            noise *= deviation.repeat(2).reshape(-1, 2)  # real times real, over whole rows, is the fast way
+            received += noise.view(np.complex64)[..., 0].T
         for out, samples in zip(outputs, received):
             out[start:stop] = samples
 

@@ -76,9 +76,7 @@ class _Joined(argparse.Action):
         setattr(namespace, self.dest, list(dict.fromkeys(joined)))
 
 
-def add_list(
-    parser: argparse.ArgumentParser, flag: str, item: Callable[[str], Any], default: Any, summary: str
-) -> None:
+def add_list(parser: Any, flag: str, item: Callable[[str], Any], default: Any, summary: str) -> None:
     """Add a flag that takes values apart, with commas, as first:last:step, or by being repeated."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # so that -5:10:5 is a value, not a flag
     shown = f" (default: {' '.join(format(value, 'g') for value in default)})" if default else ""

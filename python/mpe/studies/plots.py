@@ -103,7 +103,7 @@ def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> dict[str, Artist
 def save_plot(path: Path, *panels: Panel) -> None:
     """Draw panels side by side. Lines are exact theory with 95% bands; circles are counted errors."""
     names = dict.fromkeys(panel.name(row) for panel in panels for row in panel.rows)
-    dashes = itertools.cycle(("-", "--", "-."))
+    dashes = itertools.cycle(("-", "--", "-.", ":"))
     styles = {
         name: {"color": colour, "linestyle": dash}
         for name, colour, dash in zip(names, itertools.cycle(_COLOURS), dashes)
