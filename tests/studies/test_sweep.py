@@ -6,7 +6,6 @@ from gnuradio.mpe.studies.sweep.trials import Point, run_batch, summarise
 from support import gr_mpe, gr_mpe_json, started, wait_for
 
 STUDY = ["sweep", "--antennas", "2", "--users", "4,6", "--snr", "-2:10:6", "--draws", "260", "--symbols", "20"]
-STUDY += ["--selector", "sus", "--precoder", "zf", "mmse", "mpe"]
 
 
 @pytest.fixture(scope="module")
