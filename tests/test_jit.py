@@ -107,6 +107,13 @@ def test_a_change_in_another_file_compiles_the_kernel_again(project, name, old, 
     assert project.run() == (total, False)
 
 
+def test_another_process_with_a_copy_of_the_sources_finds_the_entry(project):
+    project.run()
+    (project.folder / "copy").mkdir()
+    copy = Project(project.folder / "copy")
+    assert copy.run_apart(NUMBA_CACHE_DIR=str(project.cache.parent)) == ([str(TOTAL), "1", "True"], "")
+
+
 def test_edits_that_a_kernel_does_not_reach_keep_its_entry(project):
     project.run()
     project.edit("tiny_values", "UNUSED = 7", "UNUSED = 8")
@@ -114,9 +121,8 @@ def test_edits_that_a_kernel_does_not_reach_keep_its_entry(project):
     assert project.run() == (TOTAL, True)
 
 
-def test_another_process_finds_the_entry_unless_numba_is_set_otherwise(project):
+def test_a_process_with_numba_set_otherwise_compiles_again_and_says_so(project):
     project.run()
-    assert project.run_apart() == ([str(TOTAL), "1", "True"], "")
     printed, said = project.run_apart(NUMBA_OPT="1")
     assert printed[:2] == [str(TOTAL), "0"]
     assert said.count("compiling on first use") == 1
@@ -132,18 +138,18 @@ def test_a_callee_compiled_before_a_constant_changed_is_not_stored_under_the_new
 
 
 def test_a_kernel_that_reads_what_cannot_be_followed_is_never_stored(project, caplog):
-    project.edit("tiny_inner", "@in_place", "import numba\n@numba.njit")
+    project.edit("tiny_inner", "@in_place", "import numba.extending\n@numba.extending.register_jitable")
     assert [project.run(), project.run()] == [(TOTAL, False)] * 2
     assert "every run will compile outer again" in caplog.text
 
 
 def test_every_kernel_of_the_package_can_be_stored():
-    for part in ("precoding", "selection", "phy"):
+    ours = set()
+    for part in ("precoding", "selection", "planning", "phy"):
         package = importlib.import_module(f"gnuradio.mpe.{part}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
-            importlib.import_module(module.name)
-    ours = [recipe for recipe in _fingerprint.recipes.values() if recipe.function.__module__.startswith("gnuradio.")]
-    assert len({_fingerprint.fingerprint(recipe) for recipe in ours}) == len(ours) > 0
+            ours.update(filter(numba.extending.is_jitted, vars(importlib.import_module(module.name)).values()))
+    assert len({_fingerprint.fingerprint(kernel) for kernel in ours}) == len(ours) > 0
 
 
 @pytest.mark.parametrize(
@@ -190,14 +196,11 @@ def test_public_only_uses_neither_the_cache_nor_private_options(project):
 
 def test_kernels_run_when_private_parts_are_missing(project):
     before = (
-        "from numba.core import compiler, cpu, event\n"
-        "listener = event.Listener\n"
-        "del compiler.CompileResult._reduce, event.Listener\n"
-        "[delattr(base, '_nrt') for base in cpu.CPUTargetOptions.__mro__ if '_nrt' in vars(base)]\n"
-        f"import {_jit.__name__}\n"
-        "event.Listener = listener"  # Numba itself needs this one to compile
+        "from numba.core import compiler, cpu\n"
+        "del compiler.CompileResult._reduce\n"
+        "[delattr(base, '_nrt') for base in cpu.CPUTargetOptions.__mro__ if '_nrt' in vars(base)]"
     )
     printed, said = project.run_apart(before)
     assert printed == [str(TOTAL), "0", "False"]
-    assert "cannot keep compiled code with Numba" in said
+    assert "every run will compile inner again" in said
     assert not project.cache.exists()

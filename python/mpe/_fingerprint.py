@@ -4,13 +4,12 @@ Numba freezes into the code each global that a kernel reads, and links in each k
 follows those names to their values, in whatever file they stand. It covers no line that the kernel does not reach.
 """
 
+import collections
 import dis
-import enum
 import functools
 import hashlib
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -19,25 +18,15 @@ import numpy as np
 
 # What these define is known by its name, because the cache's key holds their versions.
 _VERSIONED = {"numba", "numpy", *sys.stdlib_module_names}
-_LITERALS = (type(None), type(...), bool, int, float, complex, str, bytes)
+_LITERALS = (type(None), type(...), bool, int, float, complex, str, bytes, slice, range)
 
-
-@dataclass
-class Recipe:
-    """What a kernel is compiled from."""
-
-    function: Any
-    options: dict[str, Any]
-    # The fingerprints that it has had in this process. Code compiled before a global changed stays in use, and is
-    # linked into later callers, so they must not be stored as if they held the new value.
-    history: set[str] = field(default_factory=set)
-
-
-recipes: dict[Any, Recipe] = {}  # by the compiled kernel
+# Each kernel's hashes in this process. Code compiled before a global changed stays in use, and is linked into later
+# callers, so they must not be stored as if they held the new value.
+_history = collections.defaultdict[Any, set[str]](set)
 
 
 def fingerprint(value: Any) -> str:
-    """Hash a recipe, a Numba type or a constant. Raise TypeError if it reaches something that cannot be followed."""
+    """Hash kernels, Numba types and constants. Raise TypeError on reaching something that cannot be followed."""
     return _digest(_describe(value, (), {}))
 
 
@@ -45,21 +34,16 @@ def _digest(description: Any) -> str:
     return hashlib.sha256(repr(description).encode()).hexdigest()
 
 
-def _describe(value: Any, names: tuple[str, ...], seen: dict[int, str]) -> Any:
-    """Return nested lists of literals that differ whenever `value` does. `names` are the attributes that get read."""
+def _describe(value: Any, names: Sequence[str], seen: dict[Any, Any]) -> Any:
+    """Return nested lists of literals that differ whenever `value` does. `names` are those that the code reads."""
 
     def each(*items: Any) -> list[Any]:
         return [_describe(item, names, seen) for item in items]
 
-    if type(value) in _LITERALS:
+    if type(value) in _LITERALS or isinstance(value, np.dtype):
         return value
-    if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
-        content = hashlib.sha256(value.tobytes()).hexdigest()
-        return [type(value).__name__, repr(value.dtype), value.shape, value.strides, content]
-    if isinstance(value, np.dtype | slice | range):
-        return repr(value)
-    if isinstance(value, enum.Enum):
-        return [value.name, *each(type(value))]
+    if isinstance(value, np.ndarray | np.generic):
+        return [value.dtype, value.shape, value.strides, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, tuple | list):
         return each(type(value), *value)
     if isinstance(value, set | frozenset):
@@ -67,71 +51,52 @@ def _describe(value: Any, names: tuple[str, ...], seen: dict[int, str]) -> Any:
     if isinstance(value, dict):
         return each(*value.items())
     if isinstance(value, CodeType):
-        arguments = [value.co_argcount, value.co_kwonlyargcount, value.co_flags, value.co_varnames]
         handlers = getattr(value, "co_exceptiontable", b"")  # from Python 3.11
-        return [value.co_code, handlers, value.co_names, arguments, each(*value.co_consts)]
-    if isinstance(value, Recipe):
-        return _describe_recipe(value, seen)
-    if numba.extending.is_jitted(value) and value in recipes:
-        now = _describe_recipe(recipes[value], seen)
-        return [now, sorted(recipes[value].history - {_digest(now)})]
-    if isinstance(value, numba.types.Type):
-        # The name of a NamedTuple's type leaves out its fields, whose order the code depends on.
+        return [value.co_code, handlers, value.co_names, value.co_varnames, value.co_argcount, each(*value.co_consts)]
+    if numba.extending.is_jitted(value):
+        return seen.get(value) or _describe_kernel(value, seen)
+    if isinstance(value, numba.types.Type):  # the name of a NamedTuple's type leaves out the order of its fields
         members = getattr(value, "types", ())
         return [str(value), each(getattr(value, "instance_class", None), getattr(value, "dispatcher", None), *members)]
+    if isinstance(value, type) and issubclass(value, tuple | BaseException):
+        fields = each(getattr(value, "_fields", None), getattr(value, "_field_defaults", None))
+        return [value.__module__, value.__qualname__, fields]
     if isinstance(value, ModuleType):
         if _is_versioned(value.__name__):
             return value.__name__
         return each({name: getattr(value, name) for name in names if hasattr(value, name)})
-    if isinstance(value, type) and issubclass(value, enum.Enum):
-        return [_name(value), each({name: member.value for name, member in value.__members__.items()})]
-    if isinstance(value, type) and hasattr(value, "_fields"):
-        return [_name(value), each(value._fields, getattr(value, "_field_defaults", None))]
-    if isinstance(value, type) and issubclass(value, BaseException):
-        return _name(value)
     if isinstance(value, np.ufunc) and value is getattr(np, value.__name__, None):
         return repr(value)
-    if hasattr(value, "__qualname__") and _is_versioned(getattr(value, "__module__", None) or ""):
-        return _name(value)
+    if hasattr(value, "__qualname__") and _is_versioned(value.__module__):
+        return [value.__module__, value.__qualname__]
     raise TypeError(f"it reads {value!r}, in which a change would go unseen")
 
 
-def _describe_recipe(recipe: Recipe, seen: dict[int, str]) -> str:
-    if id(recipe) not in seen:
-        function = recipe.function
-        seen[id(recipe)] = _name(function)  # what a call to itself finds
-        global_names, attributes = _names_read(function.__code__)
-        parts = [
-            function.__code__,
-            function.__defaults__,
-            function.__kwdefaults__,
-            [cell.cell_contents for cell in function.__closure__ or ()],
-            {name: function.__globals__[name] for name in global_names if name in function.__globals__},
-            recipe.options,
-        ]
-        seen[id(recipe)] = _digest([_name(function), _describe(parts, attributes, seen)])
-    return seen[id(recipe)]
+def _is_versioned(module: str | None) -> bool:
+    return str(module).partition(".")[0] in _VERSIONED
+
+
+def _describe_kernel(kernel: Any, seen: dict[Any, Any]) -> Any:
+    function = kernel.py_func
+    seen[kernel] = f"{function.__module__}.{function.__qualname__}"  # what a call to itself finds
+    global_names, names = _names_read(function.__code__)
+    used = {name: function.__globals__[name] for name in sorted(global_names) if name in function.__globals__}
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    parts = [seen[kernel], function.__code__, function.__defaults__, used, enclosed, kernel.targetoptions]
+    now = _digest(_describe(parts, sorted(names), seen))
+    _history[kernel].add(now)
+    seen[kernel] = [now, sorted(_history[kernel])]
+    return seen[kernel]
 
 
 @functools.cache
-def _names_read(code: CodeType) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the names of the globals and of the attributes that the code reads."""
-    steps = list(_instructions(code))
-    global_names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-    attributes = {step.argval for step in steps if step.opname in ("LOAD_ATTR", "LOAD_METHOD")}
-    return tuple(sorted(global_names)), tuple(sorted(attributes))
-
-
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _instructions(inner)
-
-
-def _is_versioned(module: str) -> bool:
-    return module.partition(".")[0] in _VERSIONED
-
-
-def _name(value: Any) -> str:
-    return f"{value.__module__}.{value.__qualname__}"
+def _names_read(code: CodeType) -> tuple[set[str], set[str]]:
+    """Return the names of the globals that some code reads, and all its names, those of its inner functions too."""
+    global_names = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+    names = set(code.co_names)
+    for item in code.co_consts:
+        if isinstance(item, CodeType):
+            inner_globals, inner_names = _names_read(item)
+            global_names |= inner_globals
+            names |= inner_names
+    return global_names, names
