@@ -59,11 +59,11 @@ class Output(io.FileIO):
                 raise
 
 
-def _descriptor(path: Path) -> int | None:
+def descriptor_behind(path: Path) -> int | None:
     """Return the open descriptor that a name such as /dev/stdout leads to. A file behind it must not be replaced."""
     folder = os.path.realpath(path.parent)
     if folder not in ("/dev/fd", f"/proc/{os.getpid()}/fd"):
-        return _descriptor(path.parent / path.readlink()) if path.is_symlink() else None
+        return descriptor_behind(path.parent / path.readlink()) if path.is_symlink() else None
     if path.name == "1":  # the commands keep their standard output under another number
         with contextlib.suppress(AttributeError, io.UnsupportedOperation):
             sys.stdout.flush()
@@ -77,7 +77,7 @@ def _stream(path: Path) -> Path | int | None:
         is_file = stat.S_ISREG(path.stat().st_mode)  # which also refuses a loop of links
     except FileNotFoundError:
         return None
-    descriptor = _descriptor(path)
+    descriptor = descriptor_behind(path)
     if descriptor is not None:
         return os.dup(descriptor)
     return None if is_file else path

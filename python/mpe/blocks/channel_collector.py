@@ -57,7 +57,7 @@ class channel_collector(Block):
         self._wake()
 
     def stats(self) -> dict[str, float]:
-        """Return counts of the reports, and how the users that are being heard are faring. See docs/blocks.md."""
+        """Return counts of the reports, and how the users that are being heard are faring."""
         return self._table.summary()
 
     @property

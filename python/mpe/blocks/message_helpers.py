@@ -49,7 +49,7 @@ def make_message(**fields: Any) -> Pmt:
     """Return a checked message with the given keys: the inverse of `read_message`.
 
     With `U` it is a plan, with `H` channels (one row will do for one `user`), with `data` a packet,
-    and otherwise a plain dictionary. docs/blocks.md lists the keys. Bad ones raise a ValueError.
+    and otherwise a plain dictionary. docs/reference/blocks.md lists the keys. Bad ones raise a ValueError.
     """
     fields = {key: _plain(key, value) for key, value in fields.items() if value is not None}
     if "U" in fields:

@@ -18,11 +18,11 @@ from ..phy.waveform import Head, Payload
 from ..phy.waveforms import make_waveform, warm_up
 from ..settings import LinkSettings
 from ._messages.channels import encode_feedback
+from ._messages.radio import marks_a_break
 from ._pmt import dictionary, float_pdu, pdu, symbol
 from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
-_BREAKS = ("rx_time", "rx_rate", "rx_freq")  # a source tags its start, an overflow or a retune with some of these
 _SYMBOLS_SHOWN = 512
 _OPTIONAL = ("stats", "symbols", "response")  # ports whose messages are made only if something listens
 
@@ -97,7 +97,7 @@ class receiver(Block):
 
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         tags, count = self._next_tags(len(input_items[0]))
-        if any(str(tag.key) in _BREAKS for tag in tags):
+        if marks_a_break(tags):
             if self._timed:
                 self._listener.counts["overflows"] += 1
             self._timed = True

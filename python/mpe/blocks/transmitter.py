@@ -158,7 +158,7 @@ class transmitter(Block):
         return self._sender.timetable.late
 
     def counts(self) -> dict[int, dict[str, int]]:
-        """Return for each user the packets `queued` and `sent`. See docs/delivery.md."""
+        """Return for each user the packets `queued` and `sent`. See docs/reference/delivery.md."""
         return self._sender.queues.counts()
 
     def status(self) -> dict[str, Any]:

@@ -27,7 +27,7 @@ _LARGEST = 1e150  # entry whose square is still a number
 
 
 class Predictor:
-    """A tracker that learns how one user's channel moves. docs/prediction.md gives the method.
+    """A tracker that learns how one user's channel moves. docs/reference/prediction.md gives the method.
 
     A report that is not finite, or is older than the newest, is ignored. It scores its own predictions at the horizon
     that `at` was last asked for. `horizon` is the one to start with, in seconds.

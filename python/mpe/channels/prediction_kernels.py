@@ -1,4 +1,4 @@
-"""The predictor's arithmetic. docs/prediction.md derives it.
+"""The predictor's arithmetic. docs/reference/prediction.md derives it.
 
 A channel is a real vector of 2M numbers here, with real and imaginary parts in turn. `Y` holds N reports as columns.
 """

@@ -11,9 +11,10 @@ from typing import Any
 
 from .. import _checks, _fields
 from ..io.records import plain
-from ..precoding import MODULATIONS, PRECODERS, precoder_named
+from ..precoding import PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
 from ..settings import PlanningSettings, RoomSettings
+from ..streams import MODULATIONS
 from ..studies.tables import Row, has_usual_modulation
 from ._settings import add_setting, parser_for
 from ._wording import in_flags

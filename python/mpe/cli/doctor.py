@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ._installation import Companion, data_folder, find_companion
 
-_PACKAGES = ("numba", "scipy", "matplotlib", "tqdm", "cloudpickle", "h5py", "cvxpy", "sigmf")
+_PACKAGES = ("numba", "scipy", "matplotlib", "tqdm", "cloudpickle", "h5py", "cvxpy", "sigmf", "zmq")
 _OPEN_A_PLOT = """
 from PyQt5 import Qt
 from gnuradio import qtgui

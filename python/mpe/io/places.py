@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from .._writing import _descriptor
+from .._writing import descriptor_behind
 
 STANDARD = Path("-")  # standard input or standard output
 
@@ -22,7 +22,7 @@ def output_descriptor(path: Path) -> int | None:
     if path == STANDARD:
         sys.stdout.flush()
         return sys.stdout.fileno()
-    return _descriptor(path) if path.exists() else None
+    return descriptor_behind(path) if path.exists() else None
 
 
 def file_behind(descriptor: int) -> Path | None:

@@ -38,7 +38,7 @@ class Failure(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One run of a record. A table maps names to arrays of equal length; docs/file-formats.md lists them."""
+    """One run of a record. A table maps names to arrays of equal length; docs/reference/file-formats.md lists them."""
 
     settings: dict[str, Any]
     version: str | None  # of the gr-mpe that wrote it

@@ -1,6 +1,6 @@
 """An experiment's record: JSON Lines, written so that a kill or a full disk costs one line at most.
 
-Each run starts with {"format": "gr-mpe record", "version": 1, ...}. docs/file-formats.md has the rest.
+Each run starts with {"format": "gr-mpe record", "version": 1, ...}. docs/reference/file-formats.md has the rest.
 """
 
 import json

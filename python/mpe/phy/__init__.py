@@ -1,1 +1,1 @@
-"""Bits to samples and back, on plain arrays. docs/frame.md is the specification."""
+"""Bits to samples and back, on plain arrays. docs/reference/frame.md is the specification."""

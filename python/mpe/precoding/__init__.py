@@ -1,13 +1,11 @@
 """Precoder design and the exact error probability, on plain arrays."""
 
-from ..streams import MODULATIONS
 from .api import bit_error_rates, error_probability, precode, precode_streams
 from .methods import PRECODERS, capacity, check_capacity, precoder_named
 from .peak import peak_amplitude
 from .problem import CannotServe, Precoding, ml_taps
 
 __all__ = [
-    "MODULATIONS",
     "PRECODERS",
     "CannotServe",
     "Precoding",

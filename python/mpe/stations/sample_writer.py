@@ -11,11 +11,10 @@ import numpy as np
 
 from .._arrays import ComplexArray
 from .._writing import Output
-from ..blocks._messages.radio import decode_time
+from ..blocks._messages.radio import decode_time, marks_a_break
 from ..blocks._runtime.block import Block
 from ..io.captures import add_gaps
 
-_BREAKS = ("rx_time", "rx_rate", "rx_freq")  # the tags at which a receiver starts afresh
 _MARKING_SECONDS = 1.0  # between two writes of the metadata, lest they cause more overflows
 
 
@@ -68,7 +67,7 @@ class sample_writer(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         tags, count = self._next_tags(len(input_items[0]))
         if not self.write_error:
-            if any(str(tag.key) in _BREAKS for tag in tags):
+            if marks_a_break(tags):
                 self._on_break(tags)
             samples = input_items[0][:count].astype("<c8", copy=False)
             self._guarded("all further samples", self._file.write_all, samples.view(np.uint8).data)

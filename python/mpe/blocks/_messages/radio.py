@@ -1,5 +1,7 @@
 """The tags and the messages that gr-uhd's blocks exchange with ours."""
 
+from typing import Any
+
 import pmt
 
 from ... import _checks
@@ -8,6 +10,11 @@ from .._pmt import Fields, Pmt, decode, dictionary, items, symbol
 LENGTH_TAG = symbol("packet_len")
 TX_TIME_TAG = symbol("tx_time")
 RX_TIME_TAG = symbol("rx_time")
+
+
+def marks_a_break(tags: list[Any]) -> bool:
+    """Whether a source has tagged its start, an overflow or a retune. Each driver uses some of these keys."""
+    return any(str(tag.key) in ("rx_time", "rx_rate", "rx_freq") for tag in tags)
 
 
 def encode_sink_event(code: str, seconds: float) -> Pmt:

@@ -1,4 +1,4 @@
-"""Selective repeat. docs/delivery.md describes it.
+"""Selective repeat. docs/reference/delivery.md describes it.
 
 It needs no timer. An acknowledgement names the frame before which it holds, so a piece that went
 out earlier and is not in it was lost.

@@ -1,4 +1,4 @@
-"""Where each coded bit goes in a payload. docs/coding.md is the specification."""
+"""Where each coded bit goes in a payload. docs/reference/coding.md is the specification."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""The OFDM waveform. docs/ofdm-frame.md is the specification."""
+"""The OFDM waveform. docs/reference/ofdm-frame.md is the specification."""

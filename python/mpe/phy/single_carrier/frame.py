@@ -1,4 +1,4 @@
-"""The layout of a frame and its known sequences. docs/frame.md is the specification."""
+"""The layout of a frame and its known sequences. docs/reference/frame.md is the specification."""
 
 import functools
 import math

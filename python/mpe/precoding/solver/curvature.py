@@ -1,6 +1,6 @@
 """A cheap model of the cost's Hessian, which lets the quasi-Newton search take near-Newton steps.
 
-"The Hessian model" in docs/method.md derives it, with the same letters. A step solves
+"The Hessian model" in docs/reference/method.md derives it, with the same letters. A step solves
 
     [ B   A^T  E^T ] [ beams ]   [ the vector's beams ]
     [ A   -I   T   ] [ means ] = [ 0                  ]

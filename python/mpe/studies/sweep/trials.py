@@ -17,7 +17,7 @@ from ...planning.csi import Csi, Selection
 from ...planning.plan import Plan
 from ...planning.planner import Planner
 from ...planning.rates import by_stream_and_case
-from ...precoding import CannotServe, error_probability, peak_amplitude
+from ...precoding import CannotServe, bit_error_rates, peak_amplitude
 from ...selection.schemes import Scheme
 from ...settings import PlanningSettings
 from ..snapshots import known_part
@@ -139,10 +139,10 @@ def _as_it_fares(point: Point, plan: Plan, csi: Csi, truth: ComplexArray) -> Pla
         if point.peak:
             plan = plan._replace(U=plan.U * (point.peak / max(peak_amplitude(plan.U), point.peak)))
         served = csi.take(plan.users)
-        ber = error_probability(served.H, plan.U, plan.taps, served.noise, estimate_error=served.estimate_error)
+        ber = bit_error_rates(served.H, plan.U, plan.taps, served.noise, served.estimate_error, plan.streams)
         plan = plan.expecting(by_stream_and_case(ber), point.code)
     if point.feedback_bits:  # rounding is not Gaussian, so the design's own figure is only a guide
-        ber = error_probability(truth[..., plan.users, :], plan.U, plan.taps, csi.noise[plan.users])
+        ber = bit_error_rates(truth[..., plan.users, :], plan.U, plan.taps, csi.noise[plan.users], streams=plan.streams)
         plan = plan.expecting(by_stream_and_case(ber))
     return plan
 
