@@ -25,8 +25,11 @@ _TRANSFER = f"import sys; from {__name__} import _transfer; _transfer(*sys.argv[
 
 
 def _link(graph: Flowgraph, users: int, retransmit: bool) -> tuple[transmitter, list[receiver]]:
-    sender, receivers = transmitter(2, retransmit=retransmit, seed=0), [receiver(user) for user in range(users)]
-    radio, collector, design = simulated_radio(2, users, snr=_SNR, seed=1), channel_collector(2), precoder_design()
+    sender = transmitter(2, retransmit=retransmit, seed=0)
+    receivers = [receiver(user) for user in range(users)]
+    radio = simulated_radio(2, users, snr=_SNR, seed=1)
+    collector = channel_collector(2)
+    design = precoder_design()
     for antenna in range(2):
         graph.connect((sender, antenna), (radio, antenna))
     for user, block in enumerate(receivers):
@@ -41,7 +44,8 @@ def _link(graph: Flowgraph, users: int, retransmit: bool) -> tuple[transmitter, 
 
 def _goodput(size: int, frames: int, retransmit: bool) -> float:
     """Return the bytes delivered to four users for each frame on air, while their queues are kept full."""
-    graph, data = Flowgraph(), np.random.default_rng(0).bytes(size)
+    graph = Flowgraph()
+    data = np.random.default_rng(0).bytes(size)
     sender, receivers = _link(graph, 4, retransmit)
 
     def after(key: str, counts: list[int]) -> np.ndarray:
@@ -63,7 +67,9 @@ def _goodput(size: int, frames: int, retransmit: bool) -> float:
 
 
 def _transfer(source: str, target: str) -> None:
-    graph, entry, end = Flowgraph(), stream_input(), stream_output()
+    graph = Flowgraph()
+    entry = stream_input()
+    end = stream_output()
     sender, (listener,) = _link(graph, 1, True)
     graph.connect(blocks.file_source(1, source), entry)
     graph.connect(end, blocks.file_sink(1, target))
@@ -75,7 +81,8 @@ def _transfer(source: str, target: str) -> None:
 
 def _memory(size: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "sent"), Path(folder, "received")
+        source = Path(folder, "sent")
+        target = Path(folder, "received")
         source.write_bytes(np.random.default_rng(0).bytes(size))
         peak = peak_megabytes(_TRANSFER, str(source), str(target))
         if not filecmp.cmp(source, target, shallow=False):
@@ -90,6 +97,7 @@ def measure(effort: float) -> Iterator[Result]:
         detail = f"{ours:,.0f} against {plain:,.0f} bytes a frame at {_SNR} dB"
         yield Result(f"goodput with over without retransmission, {size}-byte packets", ours / plain, detail, 0.97)
     size = int(200_000 * effort)
-    small, large = _memory(size), _memory(10 * size)
+    small = _memory(size)
+    large = _memory(10 * size)
     detail = f"{small:.1f} MB for {size:,} bytes, {large:.1f} MB for ten times as many"
     yield Result("memory of a large over a small file transfer", large / small, detail, at_most=1.05)

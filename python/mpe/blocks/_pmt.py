@@ -16,11 +16,20 @@ symbol: Callable[[str], Pmt] = functools.lru_cache(maxsize=256)(pmt.intern)
 _VECTOR_TYPES = [
     (getattr(pmt, f"is_{name}vector"), getattr(pmt, f"{name}vector_elements"), dtype)
     for name, dtype in {
-        "f64": np.float64, "s64": np.int64, "c32": np.complex64, "u8": np.uint8, "c64": np.complex128,
-        "f32": np.float32, "s32": np.int32, "u64": np.uint64, "u32": np.uint32, "s16": np.int16,
-        "u16": np.uint16, "s8": np.int8,
+        "f64": np.float64,
+        "s64": np.int64,
+        "c32": np.complex64,
+        "u8": np.uint8,
+        "c64": np.complex128,
+        "f32": np.float32,
+        "s32": np.int32,
+        "u64": np.uint64,
+        "u32": np.uint32,
+        "s16": np.int16,
+        "u16": np.uint16,
+        "s8": np.int8,
     }.items()
-]  # fmt: skip
+]
 _VECTOR_MAKERS = {"c": pmt.init_c32vector, "f": pmt.init_f64vector, "i": pmt.init_s64vector, "u": pmt.init_u8vector}
 _MAKERS: dict[type, Callable[[Any], Pmt]] = {
     bool: pmt.from_bool,
@@ -32,7 +41,8 @@ _MAKERS: dict[type, Callable[[Any], Pmt]] = {
     tuple: lambda items: pmt.make_tuple(*map(encode, items)),
     np.ndarray: lambda array: _VECTOR_MAKERS[array.dtype.kind](array.size, array.ravel().tolist()),
 }
-_MAX_KEYS, _MAX_SEQUENCE = 64, 1 << 14
+_MAX_KEYS = 64
+_MAX_SEQUENCE = 1 << 14
 
 
 def encode(value: Any) -> Pmt:
@@ -81,7 +91,8 @@ def decode(value: Pmt, name: str) -> Any:
     if not is_uniform and (scalar := _scalar(value)) is not NotImplemented:
         return scalar
     if is_uniform or pmt.is_tuple(value) or pmt.is_vector(value):
-        length, limit = pmt.length(value), MAX_MESSAGE_ITEMS if is_uniform else _MAX_SEQUENCE
+        length = pmt.length(value)
+        limit = MAX_MESSAGE_ITEMS if is_uniform else _MAX_SEQUENCE
         if length > limit:
             raise ValueError(f"{name} has {length:,} items, past the limit of {limit:,}.")
         if is_uniform:
@@ -114,7 +125,8 @@ class Fields:
         room = _MAX_KEYS
         try:
             while pmt.is_pair(meta) and (room := room - 1) >= 0:  # the bound also ends a list that loops
-                entry, meta = pmt.car(meta), pmt.cdr(meta)
+                entry = pmt.car(meta)
+                meta = pmt.cdr(meta)
                 self.raw.setdefault(pmt.symbol_to_string(pmt.car(entry)), pmt.cdr(entry))
         except (ValueError, RuntimeError):
             raise ValueError("expected a dictionary with symbols for keys.") from None

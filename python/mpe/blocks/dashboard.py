@@ -81,11 +81,15 @@ class dashboard(Block):
                     f"but got {_checks.shown(value)}."
                 )
         super().__init__()
-        self._board, self._lock = Scoreboard(), threading.Lock()
-        self._planners, self._constellations = planners or list, constellations or list
+        self._board = Scoreboard()
+        self._lock = threading.Lock()
+        self._planners = planners or list
+        self._constellations = constellations or list
         self._covers: dict[int, QtWidgets.QLabel] = {}
-        self.widget, self._table = QtWidgets.QWidget(), QtWidgets.QTableWidget()
-        self._headline, self._warning = _label(), _label("color: #c62828; font-weight: bold")
+        self.widget = QtWidgets.QWidget()
+        self._table = QtWidgets.QTableWidget()
+        self._headline = _label()
+        self._warning = _label("color: #c62828; font-weight: bold")
         self._table.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
         self._table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.ResizeMode.ResizeToContents)
         self._table.horizontalHeader().setMinimumSectionSize(90)
@@ -134,7 +138,9 @@ class dashboard(Block):
         self._guarded("the planners", self._ask_planners)
         with self._lock:
             now = time.monotonic()
-            rows, headline, warning = self._board.rows(now), self._board.headline(now), self._board.warning(now)
+            rows = self._board.rows(now)
+            headline = self._board.headline(now)
+            warning = self._board.warning(now)
         self._guarded("the constellations", self._cover_constellations, rows)
         self._headline.setText(headline)
         self._warning.setText(warning[:400])

@@ -76,7 +76,8 @@ class recorder(Block):
         self._writer.write(kind, compact(kind, fields))
         self.written += 1
         if self._channel_at and kind == "stats" and "air_time" in fields:
-            H, frame = self._channel_at(fields["air_time"]), ("epoch", "sequence", "air_time")
+            H = self._channel_at(fields["air_time"])
+            frame = ("epoch", "sequence", "air_time")
             self._writer.write("truth", {"users": np.arange(H.shape[-2]), "H": H, **{k: fields.get(k) for k in frame}})
 
     def stop(self) -> bool:

@@ -45,7 +45,8 @@ def _environment_folders() -> list[str]:
 
 def _files(activate: Path, is_importable: bool) -> dict[Path, str]:
     """Return the text of each file to install."""
-    texts, imports = {}, _IMPORT
+    texts = {}
+    imports = _IMPORT
     if not is_importable:  # Run starts flowgraphs under the Companion's Python, not this one
         texts[activate] = _ACTIVATE.format(folders=_environment_folders())
         imports = f"|-\n    import runpy; runpy.run_path({_literal(activate)})\n    {_IMPORT}"

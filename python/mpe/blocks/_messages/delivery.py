@@ -38,9 +38,11 @@ def decode_acknowledgement(message: Pmt) -> tuple[int, int, int, Acknowledgement
         return None
     user, sequence = (whole_numbers(key, fields[key], 1, 0).item() for key in ("users", "sequence"))
     return (
-        _checks.integer("user", user, 0, MAX_USER), _checks.integer("epoch", fields["epoch"]),
-        _checks.integer("sequence", sequence, 0, 2**32 - 1), Acknowledgement.unpack(_bytes(fields, "ack")),
-    )  # fmt: skip
+        _checks.integer("user", user, 0, MAX_USER),
+        _checks.integer("epoch", fields["epoch"]),
+        _checks.integer("sequence", sequence, 0, 2**32 - 1),
+        Acknowledgement.unpack(_bytes(fields, "ack")),
+    )
 
 
 def encode_progress(user: int, progress: Progress) -> Pmt:
