@@ -18,6 +18,7 @@ from ...planning.plan import Plan
 from ...planning.planner import Planner, selection_of
 from ...settings import PlanningSettings
 from ...stations.ends import PATTERN_PACKET_BITS
+from ...streams import MODULATIONS
 from .scenario import LinkScenario
 
 _SEARCHED_LOSS_DB = (-3.0, 20.0)
@@ -62,6 +63,7 @@ class LinkResults:
     def __init__(self, scenario: LinkScenario) -> None:
         self._scenario = scenario
         self._waveform = make_waveform(scenario.link)
+        self._payload_bytes = MODULATIONS[scenario.planning.modulation].bits * scenario.link.payload_bytes
         self._sent = _Sent()
         self._draws: list[tuple[ComplexArray, Counter[tuple[int, ...]]]] = []  # a channel, and frames by users served
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
@@ -100,7 +102,7 @@ class LinkResults:
             sent.predicted_failures += count * self._as_sent(code, ber, failure, status["frame_bits"])
 
     def _packets_under(self, code: Code) -> tuple[int, int]:
-        return pattern_shape(code.capacity(self._waveform.payload_bytes))
+        return pattern_shape(code.capacity(self._payload_bytes))
 
     def _as_sent(self, code: Code, ber: float, failure: float, planned_bits: int) -> float:
         """Turn a predicted share of bad packets of `planned_bits` into that of the test pattern's packets."""
@@ -197,7 +199,7 @@ class LinkResults:
         """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
         sent = self._sent
         snr_db = self._scenario.room.snr
-        bits = sent.payloads * 8 * self._waveform.payload_bytes
+        bits = sent.payloads * 8 * self._payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
         ber = _ratio(errors, bits)
