@@ -207,7 +207,7 @@ def test_a_mangled_message_decodes_to_something_sound_or_raises_a_value_error(
     except ValueError:
         assert not must_pass
         return
-    assert all(np.isfinite(value).all() for value in decoded if value is not None)
+    assert all(np.isfinite(value).all() for value in decoded if isinstance(value, (np.ndarray, float)))
     assert read(encode(decoded))["users"].tolist() == decoded.users.tolist()
 
 
