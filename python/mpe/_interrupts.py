@@ -45,6 +45,16 @@ def check() -> None:
 
 
 @contextlib.contextmanager
+def despite_errors() -> Iterator[None]:
+    """Raise KeyboardInterrupt in place of an error that follows a signal. Numba turns one into a SystemError."""
+    try:
+        yield
+    except Exception:
+        check()
+        raise
+
+
+@contextlib.contextmanager
 def held() -> Iterator[None]:
     """Hold the signals back until a `check`, or the end of the `with` statement."""
     global _holding

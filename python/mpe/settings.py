@@ -5,7 +5,7 @@ Each field states its default, its range and its help once. Flags, keywords, rec
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,8 @@ from .streams import MODULATIONS
 
 Method = Any  # a built-in one's name, a function, "module:function" or "file.py:function"
 ByUser = Mapping[int, float] | Sequence[float] | None
+
+FEEDBACK_ADDRESS = "tcp://127.0.0.1:5555"
 
 # Samples for each channel, beyond GNU Radio's own buffer. Read from UHD's source, not measured.
 QUEUE_DEPTHS = {"none": 0, "b210": 29_000, "n310": 65_536, "x310": 131_072}
@@ -42,6 +44,12 @@ class LinkSettings(Settings):
 
     def applies(self, name: str) -> bool:
         return self.declared()[name].waveform in (None, self.waveform)
+
+    def refuse_idle(self, names: Iterable[str]) -> None:
+        """Raise a ValueError if any of the fields that a user gave is one of the other waveform's."""
+        for name in names:
+            if not self.applies(name):
+                raise ValueError(f"`{name}` needs `waveform={self.declared()[name].waveform}`.")
 
 
 def _by_user(name: str, values: ByUser) -> dict[int, float]:

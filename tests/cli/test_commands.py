@@ -64,6 +64,7 @@ def test_precode_saves_a_design_that_works_on_the_files_own_channels(suffix, rng
         (["tx", "--frequency", "2.4e9"], 1, "explicit --frequency and --gain"),
         (["tx", "--frequency", "2.4e9", "--gain", "0", "--device", "type=b200"], 1, "no USRP was found"),  # USB only
         (["rx", "--frequency", "2.4e9", "--device", "type=b200"], 1, "no USRP was found"),
+        (["tx", "--compression", "0"], 1, "--compression is for the simulated radio"),
         (["rx", "--simulate", "--feedback", "nowhere"], 1, "cannot use the ZeroMQ address nowhere"),
     ],
 )

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import gaussian, started, wait_for
+from support import gaussian, gr_mpe, started, wait_for
 
 SIGNAL_AT = [sys.executable, Path(__file__).with_name("signal_at.py")]
 # Eight users and a million symbols on each draw: a batch takes over a minute, twice the wait in `last_words`.
@@ -127,3 +127,17 @@ def test_ctrl_c_stops_a_benchmark_instead_of_shortening_it(tmp_path):
         wait_for(lambda: psutil.Process(process.pid).num_threads() > 12)  # one for each block of the first flowgraph
         process.send_signal(signal.SIGINT)
         assert_interrupted(process)
+
+
+def test_a_signal_that_a_library_turns_into_another_error_is_still_an_interruption(tmp_path):
+    (tmp_path / "h.csv").write_text("1+1j,2\n3,1j\n")
+    (tmp_path / "mine.py").write_text(
+        "import signal\n"
+        "def f(H, noise):\n"
+        "    try:\n"
+        "        signal.raise_signal(signal.SIGTERM)\n"
+        "    except KeyboardInterrupt:\n"
+        "        raise SystemError('returned a result with an exception set')\n"
+    )
+    result = gr_mpe("precode", "h.csv", "--selector=all", "--precoder=mine.py:f", cwd=tmp_path, status=130)
+    assert result.stderr.endswith("gr-mpe: interrupted.\n")

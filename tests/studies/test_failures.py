@@ -1,11 +1,13 @@
 """A study whose method fails says so, and so does its record."""
 
 import itertools
+import threading
 import time
 
 import numpy as np
 import pytest
 from gnuradio import mpe
+from gnuradio.mpe.stations import flowgraph
 from gnuradio.mpe.stations.sample_writer import sample_writer
 from gnuradio.mpe.studies.demo.api import run_demo
 from studies.links import link_row
@@ -36,6 +38,16 @@ def test_a_link_whose_precoder_fails_raises_and_its_record_says_why(call, option
     (failure,) = (each for run in mpe.read_record(tmp_path / "a.jsonl") for each in run.failures)
     assert failure.end == "tx"
     assert "worn out" in failure.cause
+
+
+def test_a_link_in_processes_whose_precoder_never_returns_raises(monkeypatch):
+    monkeypatch.setattr(flowgraph, "_STOP_SECONDS", 0.5)
+    let_go = threading.Event()
+    try:
+        with pytest.warns(RuntimeWarning), pytest.raises(ValueError, match="no plan could be made"):
+            link_row("all", lambda H, noise: let_go.wait(), frames=5, **IN_PROCESSES)
+    finally:
+        let_go.set()
 
 
 @pytest.mark.parametrize("call", [0, 4])

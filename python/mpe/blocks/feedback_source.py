@@ -7,11 +7,11 @@ import weakref
 
 import zmq
 
+from ..settings import FEEDBACK_ADDRESS
 from ._addresses import binding
 from ._messages import wire
 from ._runtime.block import Block
 
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 _POLL_MS = 20
 
 
@@ -24,7 +24,7 @@ class feedback_source(Block):
         address: What to bind. One that another station holds is refused.
     """
 
-    def __init__(self, address: str = DEFAULT_ADDRESS) -> None:
+    def __init__(self, address: str = FEEDBACK_ADDRESS) -> None:
         super().__init__(publishes=("out",))
         self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
         weakref.finalize(self, self._socket.close, linger=0)
@@ -33,6 +33,10 @@ class feedback_source(Block):
         with binding(address):
             self._socket.bind(address)
         self._reader: threading.Thread | None = None
+
+    def close(self) -> None:
+        """Give the address up, once the flowgraph has stopped for good."""
+        self._socket.close(linger=0)
 
     def _read(self) -> None:
         while self._running:

@@ -11,7 +11,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .. import __version__
+from .. import __version__, _interrupts
 from .._writing import Output
 from ._leaving import INTERRUPTED, heeding_signals, leave_if_stuck
 from ._wording import in_flags, use_flags_of
@@ -86,9 +86,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str]) -> int:
     try:
-        options = _parsed(arguments)
-        with _results_alone_on_stdout():
-            return options.run(options) or 0
+        with _interrupts.despite_errors():
+            options = _parsed(arguments)
+            with _results_alone_on_stdout():
+                return options.run(options) or 0
     except KeyboardInterrupt:
         print("gr-mpe: interrupted.", file=sys.stderr)
         return INTERRUPTED

@@ -68,12 +68,8 @@ def add_link_settings(parser: argparse.ArgumentParser) -> None:
         add_setting(group, LinkSettings, name, default=None, help=declared.help + _stated(declared.default))
 
 
-def given_link_settings(options: argparse.Namespace, stored: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Return the link's keywords: those given, over those that a capture has `stored`. A flag must have an effect."""
-    flags = given(options, LinkSettings)
-    keywords = (stored or {}) | flags
-    settings = LinkSettings.among(keywords)
-    for name in flags:
-        if not settings.applies(name):
-            raise ValueError(f"{flag_of(name)} needs --waveform {LinkSettings.declared()[name].waveform}.")
+def given_link_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the link's keywords that were given as flags. Each must have an effect."""
+    keywords = given(options, LinkSettings)
+    LinkSettings(**keywords).refuse_idle(keywords)
     return keywords

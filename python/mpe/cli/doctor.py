@@ -122,5 +122,7 @@ def run(options: argparse.Namespace) -> int:
     findings += [*_gnuradio(companion), *_packages(), _block_path(companion)]
     findings += [_window(companion)] if companion else []
     for subject, text, cure in findings:
-        print(f"{'FAULT' if cure else 'ok':5}  {subject:10} {text}" + f"\n{'':18}Cure: {cure}" * bool(cure))
+        print(f"{'FAULT' if cure else 'ok':5}  {subject:10} {text}")
+        if cure:
+            print(f"{'':18}Cure: {cure}")
     return int(any(finding.cure for finding in findings))

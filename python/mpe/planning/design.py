@@ -84,7 +84,8 @@ def _better_of_shared_beam(selection: Selection, precoding: Precoding, peak: flo
     taps = ml_taps(csi.H, U)
     errors = bit_error_rates(csi.H, U, taps, csi.noise, csi.estimate_error, selection.streams)
     shared = dataclasses.replace(precoding, U=U, taps=taps, error_probability=errors)
-    return max(precoding, shared, key=lambda candidate: goodput(selection, candidate).sum())
+    packets = selection._replace(frame_bits=selection.frame_bits or 1)  # with no selector, single bits count
+    return max(precoding, shared, key=lambda candidate: goodput(packets, candidate).sum())
 
 
 def _design_band(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import threading
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,15 @@ class Planner:
     def __init__(self, settings: PlanningSettings, *, independent: bool = False) -> None:
         self.settings = resolved(settings)
         self._independent = independent
+        self._changing = threading.Lock()
         self._fairness = ProportionalFair()
         self._plan_id = 0
         self._last: tuple[Any, Csi, Precoding] | None = None  # a design, with its method and its channels
 
     def change(self, **changes: Any) -> None:
         """Change some settings, or raise a ValueError and keep all. Any thread may call it."""
-        self.settings = resolved(dataclasses.replace(self.settings, **changes))
+        with self._changing:
+            self.settings = resolved(dataclasses.replace(self.settings, **changes))
 
     def plan(self, csi: Csi) -> Plan:
         """Return the next plan for some of the users on offer."""

@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+from ..blocks.feedback_source import feedback_source
 from ..io import places
 from ..io.transfers import FileSource
 from ..mac.packets import OVERHEAD, piece_bytes
@@ -14,7 +15,6 @@ from ..radios.radio import Radio
 from ..radios.simulated.radio import Simulated
 from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings, stated_assumptions
 from .ends import PATTERN_PACKET_BITS, TransmitEnd
-from .feedback import feedback_in
 from .flowgraph import LEFT_BEHIND, Flowgraph
 from .lossy_path import lossy_path
 from .options import BaseStationSettings
@@ -83,7 +83,8 @@ def run_base_station(
             if isinstance(device, Simulated):
                 simulation = {"air": station.air, "feedback_loss": station.feedback_loss, "seed": station.seed}
                 end.recorder.describe(room.as_dict() | simulation, device.block.channel_at)
-        end.listen(_feedback(graph, station))
+        socket = stack.enter_context(contextlib.closing(feedback_source(station.feedback)))
+        end.listen(_with_losses(graph, socket, station))
         end.feed(sink)
         run = _Run(graph, end, sources, station, frame_seconds(link))
         greeting = f"Transmitting, and listening for estimates at {station.feedback}"
@@ -92,16 +93,25 @@ def run_base_station(
     return result
 
 
+def _impairs(name: str, value: float | None) -> bool:
+    """Whether a setting of the room asks for an effect. Of those in dB, 0 is the strongest."""
+    if name in _HARMLESS_ON_AIR or value is None:
+        return False
+    return value != 0 or name in ("compression", "iq_image", "leakage")
+
+
 def _check(station: BaseStationSettings, room: RoomSettings) -> None:
     files = station.send or {}
     if station.simulate and max(files, default=0) >= station.simulate:
         raise ValueError(f"`send` names user {max(files)}, but `simulate` has users 0 to {station.simulate - 1} only.")
     if not station.simulate:
-        for name, value in (room.as_dict() | {"feedback_loss": station.feedback_loss}).items():
-            if value and name not in _HARMLESS_ON_AIR:
-                raise ValueError(
-                    f"`{name}` is for the simulated radio. Add `simulate`, or leave it out to go on the air."
-                )
+        impairments = [name for name, value in room.as_dict().items() if _impairs(name, value)]
+        if station.feedback_loss:
+            impairments.append("feedback_loss")
+        if impairments:
+            raise ValueError(
+                f"`{impairments[0]}` is for the simulated radio. Add `simulate`, or leave it out to go on the air."
+            )
     places.check_named("record", station.record)
     inputs = [0 if path == places.STANDARD else path for path in files.values()]
     places.check_apart({"send": inputs, "record": [station.record] if station.record else []})
@@ -139,9 +149,8 @@ def _simulated(station: BaseStationSettings, link: LinkSettings, room: RoomSetti
     return Simulated(station.air, station.simulate or 1, **values, seed=station.seed, level=level)
 
 
-def _feedback(graph: Flowgraph, station: BaseStationSettings) -> Any:
+def _with_losses(graph: Flowgraph, socket: feedback_source, station: BaseStationSettings) -> Any:
     """Return the block whose port `out` gives the receivers' messages."""
-    socket = feedback_in(station.feedback)
     if not station.feedback_loss:
         return socket
     path = lossy_path(station.feedback_loss, station.seed)

@@ -7,7 +7,7 @@ from ..blocks._runtime.block import Block
 from ..blocks.channel_collector import channel_collector
 from ..blocks.precoder_design import precoder_design
 from ..blocks.receiver import receiver
-from ..blocks.recorder import record_failure, recorder
+from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
 from ..blocks.user_selector import user_selector
 from ..io.transfers import FileSink, PipeSink
@@ -86,11 +86,6 @@ class TransmitEnd:
     def planning_failure(self) -> str:
         """Return why plans have stopped coming, or an empty string. A run that ends with one has failed."""
         return self.selector.failure or self.design.failure
-
-    def record_failure(self, cause: str) -> None:
-        """Say in the record, if there is one, why the run failed. Call it once the flowgraph has stopped."""
-        if self.recorder:
-            record_failure(self.recorder, cause)
 
     def trouble(self) -> str:
         """Return why nobody is served, or why packets fail against the prediction. It is empty if all is well."""

@@ -9,13 +9,7 @@ from typing import Any
 from gnuradio import zeromq
 
 from ..blocks._addresses import explained
-from ..blocks.feedback_source import feedback_source
 from ..radios.sockets import POLL_MS
-
-
-def feedback_in(address: str) -> Any:
-    """Return the transmitter's source of reports."""
-    return feedback_source(address)
 
 
 def feedback_out(address: str) -> Any:

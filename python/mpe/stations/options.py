@@ -10,6 +10,7 @@ from typing import Any
 from .. import _checks
 from .._fields import POSITIVE, SWITCH, UNCHECKED, Rule, Settings, one_of, real, setting, whole
 from ..phy.header import MAX_USER
+from ..settings import FEEDBACK_ADDRESS
 
 _PATH = Rule(str, lambda _, value: Path(value))
 
@@ -27,7 +28,7 @@ def _files_by_user(name: str, files: Any) -> dict[int, Path]:
 class StationSettings(Settings):
     """What both stations have."""
 
-    feedback: str = setting("tcp://127.0.0.1:5555", UNCHECKED, "the transmitter's address for estimates")
+    feedback: str = setting(FEEDBACK_ADDRESS, UNCHECKED, "the transmitter's address for estimates")
     air: str = setting("tcp://127.0.0.1:5600", UNCHECKED, "in a simulation: user 0's samples, and so on up")
     seconds: float | None = setting(None, POSITIVE, "stop after this long (default: at Ctrl-C)")
     record: Path | None = setting(None, _PATH, "add estimates, plans and results to this record")

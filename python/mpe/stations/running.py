@@ -148,10 +148,11 @@ class FailureLog:
 
     def add(self, *causes: str) -> None:
         """Add a line for each cause, once the flowgraph has stopped."""
-        if not (self._path and causes):
+        if causes and self._path and not self.recorder:
+            self.recorder = recorder(self._path, self._settings)
+        if not (causes and self.recorder):
             return
-        self.recorder = self.recorder or recorder(self._path, self._settings)
-        if self._path.is_fifo():  # which nobody may be reading
+        if self._path and self._path.is_fifo():  # which nobody may be reading
             writer = threading.Thread(target=self._write, args=(self.recorder, causes), daemon=True)
             writer.start()
             writer.join(_PIPE_SECONDS)

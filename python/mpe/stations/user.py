@@ -114,9 +114,7 @@ def _completed(given: Mapping[str, Any], stored: Mapping[str, Any]) -> LinkSetti
     """Return the settings that were given, over those that a capture has. Each that is given must have an effect."""
     known = {name: value for name, value in stored.items() if name != "user"}
     link = LinkSettings(**(known | dict(given)))
-    for name in given:
-        if not link.applies(name):
-            raise ValueError(f"`{name}` needs `waveform={link.declared()[name].waveform}`.")
+    link.refuse_idle(given)
     return link
 
 

@@ -11,10 +11,10 @@ from typing import Any
 
 from ...blocks._messages.status import decode_dictionary
 from ...blocks._pmt import Pmt
+from ...blocks.feedback_source import feedback_source
 from ...settings import LinkSettings
 from ...stations.ends import check_saved
-from ...stations.feedback import feedback_in
-from ...stations.flowgraph import Flowgraph, wait_until
+from ...stations.flowgraph import LEFT_BEHIND, Flowgraph, wait_until
 from .reader import message_reader
 from .results import LinkResults
 from .scenario import LinkScenario, failure_recorded
@@ -116,7 +116,7 @@ def run_in_processes(scenario: LinkScenario, tick: Callable[[], Any] = lambda: N
         end = scenario.transmit_end(graph, 0, burst=True, clock=radio.time)
         end.feed(radio.open_sink(graph, scenario.link.antennas, scenario.link.sample_rate, burst=True))
         scenario.describe(end, radio, 0, processes=True, feedback_frames=None)
-        end.listen(feedback_in(f"ipc://{folder}/feedback"))
+        end.listen(stack.enter_context(contextlib.closing(feedback_source(f"ipc://{folder}/feedback"))))
         results.start_draw(scenario.truth(radio))
         statuses = message_reader(graph, [end.transmitter], "status", frames.take)
 
@@ -135,8 +135,10 @@ def run_in_processes(scenario: LinkScenario, tick: Callable[[], Any] = lambda: N
             for receiver in receivers:
                 receiver.ask_to_stop()
             received = [receiver.final_stats() for receiver in receivers]
-            if failure := end.planning_failure():
-                raise ValueError(f"no plan could be made: {failure}")
+            if end.planning_failure():
+                graph.hurry()
+        if end.planning_failure() or graph.left_behind:
+            raise ValueError(f"no plan could be made: {end.planning_failure() or LEFT_BEHIND}")
         check_saved(end.recorder)
         results.add_receivers(filter(None, received))
         row = results.row()

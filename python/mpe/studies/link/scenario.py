@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import ComplexArray
-from ...blocks.recorder import record_failure, recorder
+from ...blocks.recorder import recorder
 from ...channels.band import data_frequencies
 from ...phy.waveforms import frame_seconds, make_waveform
 from ...radios.simulated.radio import Simulated
@@ -19,6 +18,7 @@ from ...selection.schemes import Scheme
 from ...settings import LinkSettings, PlanningSettings, RoomSettings
 from ...stations.ends import TransmitEnd
 from ...stations.flowgraph import Flowgraph
+from ...stations.running import FailureLog
 from ..choices import scheme_of
 from .settings import RunSettings
 
@@ -94,12 +94,8 @@ class LinkScenario:
         return radio.block.channel
 
 
-@contextlib.contextmanager
-def failure_recorded(record: recorder | None) -> Iterator[None]:
+def failure_recorded(record: recorder | None) -> contextlib.AbstractContextManager[None]:
     """Name in a run's record whatever ends the run. Enter it before the flowgraph starts."""
-    try:
-        yield
-    except (ValueError, OSError) as error:
-        if record:
-            record_failure(record, str(error))
-        raise
+    log = FailureLog(None, "tx", {})
+    log.recorder = record
+    return log.of_exceptions()

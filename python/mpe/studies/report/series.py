@@ -12,7 +12,8 @@ from ...io.record_tables import Run, Table
 from ...mac.packets import pattern_shape
 from ...phy.coding.codes import BY_PLACE
 
-_MOST_BINS, _LAGS = 120, 14
+_MOST_BINS = 120
+_LAGS = 14
 _COUNTED = ("bits", "errors", "packets", "packet_errors", "frames", "frames_served")
 
 
