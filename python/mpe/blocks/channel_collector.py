@@ -81,8 +81,8 @@ class channel_collector(Block):
             self._drop("part of an estimate", note)
         if self._table.counts["expired"] > expired:
             self._warn(
-                f"a report came {self._table.report_age:.2f} s after its sounding, past max_age. Samples wait in a "
-                "queue: give the transmitter its radio's clock, or raise the sample rate or max_age."
+                f"a report came {self._table.report_age:.2f} s after its sounding, too late to use. A receiver "
+                "cannot keep up, or samples wait in a queue, as they do when the transmitter has no clock."
             )
         self._due |= kept and self._table.status is None
 

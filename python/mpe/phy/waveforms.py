@@ -33,8 +33,9 @@ def symbol_rate(link: LinkSettings) -> float:
 @functools.cache
 def warm_up(name: str = "single-carrier", receiving: bool = True) -> None:
     """Send and receive one small frame, so that every kernel is compiled before samples flow."""
-    waveform = make_waveform(LinkSettings(antennas=1, payload_bytes=128, waveform=name))
     fields = Header(0, 0, 0, (Stream(0),), (0.0,), test_pattern=True)
-    frame = waveform.assembler().assemble(fields, np.ones((1, 1), complex), [bytes(128)])
-    if receiving:
-        list(waveform.receiver(0).push(np.tile(frame[0], 2)))
+    for M in (1, 2):  # a slice of one row has another layout, and so other machine code
+        waveform = make_waveform(LinkSettings(antennas=M, payload_bytes=128, waveform=name))
+        frame = waveform.assembler().assemble(fields, np.eye(M, 1, dtype=complex), [bytes(128)])
+        if receiving:
+            list(waveform.receiver(0).push(np.tile(frame[0], 2)))

@@ -62,7 +62,7 @@ def run_base_station(
     with log.of_exceptions(), contextlib.ExitStack() as stack:
         files = station.send or {}
         sources = {user: stack.enter_context(contextlib.closing(FileSource(path))) for user, path in files.items()}
-        graph = Flowgraph()
+        graph = Flowgraph(real_time=True)
         room = room.fitted(symbol_rate(link))
         device = _simulated(station, link, room, callbacks) if station.simulate else make_radio(radio, transmits=True)
         sink = device.open_sink(graph, link.antennas, link.sample_rate, not station.continuous)

@@ -25,13 +25,18 @@ LEFT_BEHIND = "a block was left at its work: a selector or precoder that has not
 class Flowgraph(gr.top_block):
     """A top block for one run of an experiment.
 
+    Args:
+        real_time: Keep what exists out of garbage collection while it runs. A full collection would stop every
+            block for longer than a radio's queue lasts.
+
     Attributes:
         left_behind: Whether some block was still at work when the wait for it to stop was given up.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, real_time: bool = False) -> None:
         gc.collect()  # frees the buffers of earlier runs: the system has shared memory for only so many
         gr.top_block.__init__(self, "gr-mpe", catch_exceptions=True)
+        self._real_time = real_time
         self.left_behind = False
         self._stop_seconds = _STOP_SECONDS
         self._waiter: threading.Thread | None = None
@@ -54,14 +59,16 @@ class Flowgraph(gr.top_block):
         """
         with _interrupts.held():
             try:
-                gc.freeze()  # a full collection would stop every block for longer than a radio's queue lasts
+                if self._real_time:
+                    gc.freeze()
                 self.start()
                 yield
             except KeyboardInterrupt:
                 self.hurry()
                 raise
             finally:
-                gc.unfreeze()
+                if self._real_time:
+                    gc.unfreeze()
                 self._take_down(warn)
 
     def run_to_end(self) -> None:

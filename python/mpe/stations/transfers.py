@@ -107,6 +107,8 @@ class _Transfer:
         if self.sender.state == "whole":
             return ""
         cause = self._given_up_for or (STATES[self.sender.state] if self.sender.finished else stopped_by)
+        if not self.sender.finished and self.sender.confirmed:
+            cause += ", and more may have arrived unconfirmed"
         if self.sender.error:
             cause += f" ({self._source.name}: {self.sender.error})"
         return shortfall(self.pump.progress(), cause)

@@ -54,7 +54,7 @@ def run_user_station(
     with log.of_exceptions(), contextlib.ExitStack() as stack:
         user = stored.get("user", 0) if station.user is None else station.user
         link = link if isinstance(link, LinkSettings) else _completed(link or {}, stored)
-        graph = Flowgraph()
+        graph = Flowgraph(real_time=True)
         source = device.open_source(user, link.sample_rate)
         link = at_true_rate(link, source, callbacks)
         end = ReceiveEnd(graph, link, user, source.output, station.tap)
@@ -170,10 +170,15 @@ class _Run:
             line = f"Waiting for frames; {stats['bad_headers']} bad header(s) so far"
         return f"{line}; {self._file.describe()}" if self._file else line
 
+    def _why_nothing_heard(self, stats: Mapping[str, Any]) -> str:
+        if isinstance(self._radio, Simulated) and not self._end.receiver.nitems_read(0):
+            return "no samples have come from `air`. Start a transmitter that simulates this user at that address."
+        return diagnosis.why_nothing_heard(stats)
+
     def trouble(self) -> str:
         stats = self._end.receiver.stats()
         if not stats["frames"]:
-            return f"no frame yet: {diagnosis.why_nothing_heard(stats)}"
+            return f"no frame yet: {self._why_nothing_heard(stats)}"
         if not self._file and stats["packets"] and not stats["bits"]:
             return "packets are coming, but there is no `output` to keep them."
         if self._file and self._file.is_backed_up:
@@ -186,7 +191,7 @@ class _Run:
         summary = _summary(stats)
         failures = []
         if not stats["frames"]:
-            failures.append(f"user {stats['user']} decoded no frame: {diagnosis.why_nothing_heard(stats)}")
+            failures.append(f"user {stats['user']} decoded no frame: {self._why_nothing_heard(stats)}")
         elif self.trouble():
             callbacks.notice(f"At the end, {self.trouble()}")
         for saver in (self._end.output, self._end.recorder):

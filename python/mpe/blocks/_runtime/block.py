@@ -57,6 +57,8 @@ class Block(DirectBuffers):
         self._keeps_to_a_clock = False
         self._thread_state = ThreadState()
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        if in_sig and not out_sig:  # it still gets all its input, and a starved one is asked for one forecast, not 15
+            self.set_max_noutput_items(1)
         for port in publishes:
             self.message_port_register_out(symbol(port))
         self._listen(_WAKE, lambda _: None)

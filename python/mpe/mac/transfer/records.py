@@ -17,11 +17,14 @@ STATES = {
     "waiting": "no transfer has begun",
     "moving": "the transfer is under way",
     "whole": "it is whole and verified",
-    "different": "the output already holds bytes that the file does not begin with, so one of the two has changed",
+    "different": (
+        "the output already holds bytes that the file does not begin with, so one of the two has changed. "
+        "Delete the output, or name another"
+    ),
     "changed": "the transmitter's file changed, or could not be read, while it was being sent",
     "forgotten": "the receiver has lost bytes that the sender's input cannot give again",
     "unwritable": "the receiver cannot write its output",
-    "corrupt": "the receiver's output does not hold what was sent",
+    "corrupt": "the receiver's output does not hold what was sent. Delete it, and send the file again",
     "abandoned": "the transmitter gave up",
 }
 UNDER_WAY = ("waiting", "moving")

@@ -10,6 +10,11 @@ def _adjoint(A: np.ndarray) -> np.ndarray:
     return A.conj().swapaxes(-2, -1)
 
 
+def _norms(A: np.ndarray, axis: int) -> RealArray:
+    """NumPy's own norm multiplies complex numbers, whose last bit then depends on where the arrays lie in memory."""
+    return np.sqrt((np.square(A.real) + np.square(A.imag)).sum(axis=axis))
+
+
 def _svd(A: np.ndarray) -> tuple[np.ndarray, RealArray, np.ndarray]:
     """Return L, s and R with A = L diag(s) R^H. The values s come as a row, with 0 for those that are only rounding."""
     left, values, right = np.linalg.svd(A, full_matrices=False)
@@ -27,7 +32,7 @@ def _regularised_inverse(A: np.ndarray, loading: RealArray) -> np.ndarray:
 def _exact_inverse(A: np.ndarray, name: str, cure: str) -> np.ndarray:
     """Return the right inverse of A, or explain why there is none."""
     users = A.shape[-2]
-    norms = np.linalg.norm(A, axis=-1)
+    norms = _norms(A, -1)
     left, values, right = _svd(A / np.where(norms > 0, norms, 1)[..., None])
     rank = (values > 1e-10).sum(axis=-1).min()
     if rank < users:
@@ -71,7 +76,7 @@ def mslnr(problem: Problem) -> Solution:
     left, values, right = _svd(problem.H)
     U = right @ _adjoint(left * values / (values**2 + _loading(problem)[..., None]))
     U = np.where(problem.H.any(axis=-1)[..., None, :], U, 0)
-    norms = np.linalg.norm(U, axis=-2, keepdims=True)
+    norms = _norms(U, -2)[..., None, :]
     return _with_ml_taps(problem, U / np.where(norms > 0, norms, 1))
 
 

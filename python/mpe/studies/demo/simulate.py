@@ -64,7 +64,9 @@ def simulate(
     for user, meter in enumerate(meters):
         bits = analog.random_uniform_source_b(0, 2, 1 + (demo.seed * K + user) % (2**31 - 1))  # 0 means the time
         graph.connect(bits, (transmitter, user))
-        graph.connect((channel, user), receive_filter(user), meter)
+        detector = receive_filter(user)
+        detector.set_output_multiple(_BUFFER_ITEMS // 4)  # a starved block is asked to forecast every half down to this
+        graph.connect((channel, user), detector, meter)
         graph.connect(bits, (meter, 1))
 
     def progress() -> int:

@@ -107,7 +107,7 @@ def _let_pass(statuses: message_reader, frames: int, tick: Callable[[], Any] = l
 
 def run_in_processes(scenario: LinkScenario, tick: Callable[[], Any] = lambda: None) -> dict[str, Any]:
     """Run one case on one channel draw, and return its row of results."""
-    graph = Flowgraph()
+    graph = Flowgraph(real_time=True)
     results = LinkResults(scenario)
     frames = _Frames(results)
     with contextlib.ExitStack() as stack:
