@@ -374,7 +374,7 @@ def test_rx_that_hears_nothing_fails_and_says_each_thing_once(tmp_path):
     result = gr_mpe("rx", "--simulate", "--seconds", 2.5, *addresses, status=1)
     lines = (result.stdout + result.stderr).splitlines()
     assert "no frame decoded" in lines[0]
-    assert lines[-1].startswith("gr-mpe: user 0 decoded no frame: check the frequency")
+    assert lines[-1].startswith("gr-mpe: user 0 decoded no frame: no samples have come from --air")
     assert len(set(lines)) == len(lines)
 
 
