@@ -180,6 +180,13 @@ def test_with_a_clock_each_frame_is_assembled_just_before_its_time():
     assert times[:150] == pytest.approx([status["air_time"] for status in sent[:150]], abs=1e-6)
 
 
+def test_a_transmitter_that_gets_no_messages_keeps_to_its_clock():
+    graph, block, _ = alone(burst=True, payload_bytes=128, clock=time.monotonic)
+    with running(graph):
+        wait_for(lambda: block.status().get("sequence", 0) >= 100)
+    assert block.status()["put_off"] < 60  # left to the scheduler's own timer, every frame is
+
+
 def test_a_clock_that_fails_is_counted_and_frames_go_on():
     graph, block, _ = alone(lockstep=True, clock=lambda: 1 / 0)
     with running(graph):

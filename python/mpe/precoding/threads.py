@@ -8,11 +8,11 @@ import multiprocessing
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numba
 
-_CHUNK_SECONDS = 4e-3  # some twenty times the cost of starting a thread, and short enough for Ctrl-C
+_CHUNK_SECONDS = 2e-3  # some ten times the cost of starting a thread, and short enough for Ctrl-C
 
 
 def thread_count() -> int:
@@ -38,8 +38,24 @@ def share(work: Callable[[int, int], None], count: int, seconds_each: float) -> 
         for first, stop in zip(firsts, stops):
             work(first, stop)
         return
-    pool = ThreadPoolExecutor(threads, "gr-mpe batch")
+    pool = ThreadPoolExecutor(threads - 1, "gr-mpe batch")
     try:
-        list(pool.map(work, firsts, stops))
+        chunks = [pool.submit(work, first, stop) for first, stop in zip(firsts, stops)]
+        # This thread works too: the system is slow to move new threads apart.
+        for place, chunk in enumerate(chunks):
+            if chunk.cancel():
+                try:
+                    work(firsts[place], stops[place])
+                except Exception:
+                    _wait_for(chunks[:place])
+                    raise
+        _wait_for(chunks)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _wait_for(chunks: list[Future[None]]) -> None:
+    """Wait for the pool's chunks in their order, and raise the first error among them."""
+    for chunk in chunks:
+        if not chunk.cancelled():
+            chunk.result()

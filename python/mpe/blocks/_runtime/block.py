@@ -205,6 +205,8 @@ class Block(DirectBuffers):
     def _sleep(self, seconds: float) -> int:
         """End a work call that has to wait for a time. Messages are read before the next."""
         time.sleep(min(seconds, _IDLE_SECONDS))
+        if not self._in_types:  # a source that gave nothing is left alone for a quarter second, unless a message comes
+            self._wake()
         return 0
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
