@@ -8,7 +8,7 @@ import multiprocessing
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 
@@ -38,24 +38,8 @@ def share(work: Callable[[int, int], None], count: int, seconds_each: float) -> 
         for first, stop in zip(firsts, stops):
             work(first, stop)
         return
-    pool = ThreadPoolExecutor(threads - 1, "gr-mpe batch")
+    pool = ThreadPoolExecutor(threads, "gr-mpe batch")
     try:
-        chunks = [pool.submit(work, first, stop) for first, stop in zip(firsts, stops)]
-        # This thread works too: the system is slow to move new threads apart.
-        for place, chunk in enumerate(chunks):
-            if chunk.cancel():
-                try:
-                    work(firsts[place], stops[place])
-                except Exception:
-                    _wait_for(chunks[:place])
-                    raise
-        _wait_for(chunks)
+        list(pool.map(work, firsts, stops))
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _wait_for(chunks: list[Future[None]]) -> None:
-    """Wait for the pool's chunks in their order, and raise the first error among them."""
-    for chunk in chunks:
-        if not chunk.cancelled():
-            chunk.result()
