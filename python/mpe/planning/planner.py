@@ -23,6 +23,16 @@ from .rates import CODE_CHOICES, by_stream_and_case, highest_rate, uncoded_bits_
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
 _STEERING_SHARE = 0.3  # of a prediction's error, taken as noise by the search that proposes sets of users
 
+# What a real-time planner gives up, by its `shortcuts`. Each level keeps the savings of those before it.
+SHORTCUTS = (
+    "no shortcuts",
+    "fewer candidates, and MMSE beams on the safer subcarriers",
+    "MMSE beams under searched taps",
+    "2 subcarriers to a precoder",
+    "4 subcarriers to a precoder",
+)
+MOST_SHORTCUTS = len(SHORTCUTS) - 1
+
 
 def resolved(settings: PlanningSettings) -> PlanningSettings:
     """Check the names that `PlanningSettings` leaves to their tables, and load any function of the user's own."""
@@ -39,10 +49,16 @@ class Planner:
         settings: See `change`.
         independent: Each call's channels are a draw of their own, in units that all users share. Otherwise they
             are receivers' reports: each has its own gain, and they follow on from the last.
+        real_time: Give up a little goodput for much less work. One thread may `select` while another may `design`.
+
+    Attributes:
+        shortcuts: How much more a real-time planner gives up, from 0 to `MOST_SHORTCUTS`, as an index of `SHORTCUTS`.
     """
 
-    def __init__(self, settings: PlanningSettings, *, independent: bool = False) -> None:
+    def __init__(self, settings: PlanningSettings, *, independent: bool = False, real_time: bool = False) -> None:
         self.settings = resolved(settings)
+        self.shortcuts = 0
+        self._real_time = real_time
         self._independent = independent
         self._changing = threading.Lock()
         self._fairness = ProportionalFair()
@@ -160,9 +176,9 @@ def selection_of(csi: Csi, rows: IntArray, settings: PlanningSettings) -> Select
 
 
 @functools.cache
-def warm_up(band: bool = False) -> None:
+def warm_up(band: bool = False, real_time: bool = False) -> None:
     """Make a few small plans, so that every kernel is compiled before a flowgraph runs."""
-    planner = Planner(PlanningSettings())
+    planner = Planner(PlanningSettings(), real_time=real_time)
     csi = Csi.of(np.ones((2, 1, 1) if band else (1, 1), complex), 1.0)
     planner.plan(csi)
     planner.plan(csi._replace(air_time=0.0))
