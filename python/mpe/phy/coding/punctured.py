@@ -4,11 +4,10 @@ import functools
 
 import numpy as np
 
-from ..._arrays import ByteArray, IntArray, RealArray
-from ..._jit import compiled
-from . import interleaver
+from ..._arrays import IntArray, RealArray
+from . import encoder, interleaver
 from .information import equivalent_ber
-from .viterbi import MEMORY, OUTPUTS, best_path, quantise
+from .viterbi import best_path, quantise
 
 _WRAP = 128  # steps that the decoder runs before the start and past the end, since it knows the state at neither
 _HOPELESS = 0.3  # an error rate at which no packet arrives, and up to which the fitted curves rise
@@ -23,22 +22,6 @@ def _sources(kept: tuple[int, ...], payload_bytes: int) -> IntArray:
     sources = np.empty(count, np.uint32)
     sources[interleaver.positions(count)] = np.flatnonzero(np.tile(kept, count // sum(kept)))
     return sources
-
-
-@compiled
-def _encode(bits: ByteArray, sources: IntArray) -> ByteArray:
-    outputs = np.empty(2 * len(bits), np.uint8)
-    sent = np.empty(len(sources), np.uint8)
-    register = 0
-    for bit in bits[-MEMORY:]:
-        register = (register >> 1) | (bit << MEMORY)
-    for n in range(len(bits)):
-        register = (register >> 1) | (bits[n] << MEMORY)
-        outputs[2 * n] = OUTPUTS[register, 0]
-        outputs[2 * n + 1] = OUTPUTS[register, 1]
-    for n in range(len(sources)):
-        sent[n] = outputs[sources[n]]
-    return sent
 
 
 class Punctured:
@@ -64,7 +47,7 @@ class Punctured:
                 f"A payload of {payload_bytes} bytes at rate {self.rate:g} holds exactly {capacity} bytes of data, "
                 f"but got {len(data)}. Pad or split the data."
             )
-        return np.packbits(_encode(np.unpackbits(np.frombuffer(data, np.uint8)), sources)).tobytes()
+        return encoder.encode(np.frombuffer(data, np.uint8), sources).tobytes()
 
     def decode(self, llrs: RealArray) -> bytes:
         if np.ndim(llrs) != 1 or len(llrs) % 8:
