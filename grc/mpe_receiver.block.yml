@@ -48,6 +48,11 @@ parameters:
   default: forwarded
   options: [forwarded, ml]
   hide: part
+- id: report_period
+  label: Report period
+  dtype: real
+  default: 0.0
+  hide: part
 
 inputs:
 - label: in
@@ -81,6 +86,7 @@ asserts:
 - ${ waveform != 'ofdm' or 4 <= prefix <= subcarriers // 2 }
 - ${ waveform == 'ofdm' or 2 <= samples_per_symbol <= 16 }
 - ${ tap in ('forwarded', 'ml') }
+- ${ 0 <= report_period <= 1 }
 
 templates:
   imports: from gnuradio import mpe
@@ -92,6 +98,7 @@ templates:
         payload_bytes=${payload_bytes},
         samples_per_symbol=${samples_per_symbol},
         tap=${tap},
+        report_period=${report_period},
     % if str(waveform) != "'single-carrier'":
         waveform=${waveform},
         subcarriers=${subcarriers},
@@ -110,7 +117,7 @@ documentation: |-
 
   Output:
       packets: PDUs that passed their CRC.
-      estimate: The channel, noise and error variance from every frame, for the Channel Collector.
+      estimate: The channel, noise and error variance, once in each report period, for the Channel Collector.
       stats: SNR, frequency and clock offset, per-antenna delay, BER and packet errors.
       symbols: Some symbols of each frame, for a constellation display.
       response: Each data subcarrier's SNR in dB, once a frame, for a QT GUI Time Sink of the type Float
@@ -130,5 +137,7 @@ documentation: |-
       Samples per symbol: Of the single carrier. The same at both ends.
       Tap: forwarded uses the tap in the header. ml uses this user's own ML tap. OFDM forwards none,
           so there forwarded is the best tap that the receiver can find. Can change while running.
+      Report period: Seconds on air between estimates, and between stats. Each estimate is the mean of
+          the soundings since the last. 0 reports on every frame.
 
 file_format: 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from ..phy.waveforms import make_waveform, warm_up
 from ..settings import LinkSettings
 from ._messages.channels import encode_feedback
 from ._messages.radio import marks_a_break
-from ._pmt import dictionary, float_pdu, pdu, symbol
+from ._pmt import Pmt, dictionary, float_pdu, pdu, symbol
 from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
+MAX_REPORT_PERIOD = 1.0  # seconds
 _SYMBOLS_SHOWN = 512
 _OPTIONAL = ("stats", "symbols", "response")  # ports whose messages are made only if something listens
 
@@ -31,8 +33,8 @@ class receiver(Block):
     """One user's receiver, for the stream of a USRP Source.
 
     Ports: a complex stream in; `packets`, `estimate` (for channel_collector), `stats`, `symbols` (for a
-    constellation display) and `response` (each subcarrier's SNR in dB, for a time display) out. It reports an
-    estimate for every frame, served or not.
+    constellation display) and `response` (each subcarrier's SNR in dB, for a time display) out. It reports its
+    estimate whether or not it is served.
 
     Args:
         user: This user's id, from 0 to 254.
@@ -40,6 +42,8 @@ class receiver(Block):
         sample_rate: The radio's true rate.
         tap: "forwarded" uses the tap in the header. "ml" uses this user's own ML tap. OFDM forwards
             none, so there "forwarded" is the best tap that the receiver can find.
+        report_period: Seconds on air between reports, or 0 for one on every frame. A report is the mean of the
+            soundings since the last. `stats` follows the same period.
         settings: The frame's, which `__init__` lists, as at the transmitter.
     """
 
@@ -51,13 +55,19 @@ class receiver(Block):
         sample_rate: float = LinkSettings.sample_rate,
         *,
         tap: str = "forwarded",
+        report_period: float = 0.0,
         **settings: Any,
     ) -> None:
         super().__init__([np.complex64], publishes=("packets", "estimate", *_OPTIONAL))
         user = _checks.integer("user", user, 0, MAX_USER)
         link = LinkSettings(antennas, sample_rate, **settings)
         self._frames = make_waveform(link).receiver(user)
-        self._listener = Listener(user, link.sample_rate)
+        self._rate = link.sample_rate
+        self._period = _checks.number("report_period", report_period, 0, MAX_REPORT_PERIOD)
+        self._listener = Listener(user, link.sample_rate, self._period)
+        self._watcher: Callable[[int, Pmt | None], None] | None = None
+        self._stats_due = False
+        self._stats_at = -MAX_REPORT_PERIOD
         self._heard: set[str] = set()
         self._timed = False
         self.set_tap(tap)
@@ -72,18 +82,35 @@ class receiver(Block):
         """Take retransmitted packets that another receiver with this id acknowledges, as in a capture."""
         self._listener.inbox.overhears = True
 
+    def watch(self, watcher: Callable[[int, Pmt | None], None]) -> None:
+        """Have a function called at each frame's head, with its number and any report made on it, for simulations."""
+        self._watcher = watcher
+
     def stats(self) -> dict[str, Any]:
         """Return what a `stats` message would hold now."""
         return {**self._listener.summary(), "bad_samples": self._frames.bad_samples}
 
     def start(self) -> bool:
-        self._frames.restart()
+        self._restart()
         self._timed = False
         self._heard = {port for port in _OPTIONAL if not pmt.is_null(self.message_subscribers(symbol(port)))}
         return super().start()
 
+    def _restart(self) -> None:
+        self._frames.restart()
+        self._listener.restart()
+
+    def _now(self) -> float:
+        return self._frames.samples_read / self._rate
+
     def _on_head(self, head: Head) -> None:
-        self._publish("estimate", encode_feedback(self._listener.on_head(head), self._listener.acknowledgement()))
+        feedback = self._listener.on_head(head, self._now())
+        report = encode_feedback(feedback, self._listener.acknowledgement()) if feedback else None
+        self._stats_due = report is not None
+        if report is not None:
+            self._publish("estimate", report)
+        if self._watcher:
+            self._watcher(head.fields.sequence, report)
         if "response" in self._heard:
             snrs = np.square(np.abs(np.atleast_2d(head.channel))).mean(axis=1) / head.noise
             self._publish("response", float_pdu({"user": self._frames.user}, 10 * np.log10(snrs + 1e-6)))
@@ -101,7 +128,7 @@ class receiver(Block):
             if self._timed:
                 self._listener.counts["overflows"] += 1
             self._timed = True
-            self._frames.restart()
+            self._restart()
         for event in self._frames.push(input_items[0][:count]):
             if isinstance(event, Head):
                 self._on_head(event)
@@ -111,7 +138,9 @@ class receiver(Block):
                 self._on_payload(event)
             else:
                 self._listener.counts["bad_headers"] += 1
-            if "stats" in self._heard:
+                self._stats_due = self._now() >= self._stats_at + self._period
+            if self._stats_due and "stats" in self._heard:
+                self._stats_at = self._now()
                 self._publish("stats", dictionary(self.stats()))
         self.consume(0, count)
         return count

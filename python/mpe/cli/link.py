@@ -59,6 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _assumptions(row: Row) -> str:
     delay = "as measured in real time" if row["feedback_delay"] is None else f"{1e3 * row['feedback_delay']:.3g} ms"
     parts = [f"Assumed: feedback delay {delay}, {stated_assumptions(row)}"]
+    if row["report_period"]:
+        parts.append(f"reports every {1e3 * row['report_period']:g} ms")
     if not row["predict"]:
         parts.append("no prediction")
     if row["fair"]:

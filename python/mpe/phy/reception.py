@@ -50,6 +50,11 @@ class BufferedReceiver:
         self._size = self._discarded = 0
         self.restart()
 
+    @property
+    def samples_read(self) -> int:
+        """The samples before the latest event's place in the stream, however they were cut up."""
+        return self._discarded + self._position
+
     def restart(self) -> None:
         """Forget the frame in progress: samples were lost, or the radio was retuned."""
         self._discarded += self._size

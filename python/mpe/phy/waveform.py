@@ -82,6 +82,10 @@ class Receiver(Protocol):
     forwarded_tap: bool
     bad_samples: int
 
+    @property
+    def samples_read(self) -> int:
+        """The samples before the latest event's place in the stream, however they were cut up."""
+
     def push(self, samples: ComplexArray) -> Iterator[Head | Payload | BadHeader]:
         """Take the next complex64 samples, and yield what they complete."""
 

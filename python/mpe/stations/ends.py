@@ -128,13 +128,19 @@ class ReceiveEnd:
     """
 
     def __init__(
-        self, graph: Flowgraph, settings: LinkSettings, user: int, source: Any, tap: str = "forwarded"
+        self,
+        graph: Flowgraph,
+        settings: LinkSettings,
+        user: int,
+        source: Any,
+        tap: str = "forwarded",
+        report_period: float = 0.0,
     ) -> None:
         self._graph = graph
         self._source = source
         self._settings = settings
         self._user = user
-        self.receiver = receiver(user, **settings.as_dict(), tap=tap)
+        self.receiver = receiver(user, **settings.as_dict(), tap=tap, report_period=report_period)
         self.output: file_writer | None = None
         self.recorder: recorder | None = None
         self.samples: sample_writer | None = None

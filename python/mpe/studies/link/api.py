@@ -53,6 +53,7 @@ def _assumptions(scenario: LinkScenario, processes: bool) -> dict[str, Any]:
         "antennas": scenario.link.antennas,
         "users": scenario.users,
         "feedback_delay": None if processes else scenario.feedback_frames * frame_seconds(scenario.link),
+        "report_period": scenario.run.report_period,
         "seed": scenario.run.seed,
         "waveform": scenario.link.waveform,
     }

@@ -1,14 +1,14 @@
 """The whole link over the simulated radio, in one process and in lockstep.
 
 The loop is closed through the receivers' own estimates, but each report is handed over a fixed
-number of frames after its sounding. Results then depend on the seed alone, not on the computer.
+number of frames after its last sounding. Results then depend on the seed alone, not on the computer.
 """
 
+import functools
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from ...blocks._messages.channels import decode_channels
 from ...blocks._messages.plans import encode_plan
 from ...blocks._messages.status import decode_dictionary
 from ...blocks._pmt import Pmt, symbol
@@ -21,7 +21,7 @@ from .reader import message_reader
 from .results import LinkResults
 from .scenario import LinkScenario, failure_recorded
 
-_SETTLING_FRAMES = 40  # sent but not counted, while the trackers learn how the room moves
+_SETTLING_REPORTS = 40  # whose frames are sent but not counted, while the trackers learn how the room moves
 
 
 class _Draw:
@@ -33,11 +33,11 @@ class _Draw:
         self._waveform = make_waveform(link)
         self._lag = scenario.feedback_frames
         self._settles = scenario.planning.predict and scenario.room.doppler > 0
-        self._first = self._lag + (_SETTLING_FRAMES if self._settles else 0)  # the first frame that counts
+        settling = _SETTLING_REPORTS * max(int(scenario.run.report_period / frame_seconds(link)), 1)
+        self._first = self._lag + (settling if self._settles else 0)  # the first frame that counts
         self._statuses: deque[Pmt] = deque()
-        self._reports: deque[Pmt] = deque()
-        self._held: dict[int, list[Pmt]] = {}  # reports that are not yet due, by their sounding's frame
-        self._settling_stats: dict[int, dict[str, Any]] = {}  # each user's last from before the frames that count
+        self._reports: list[deque[tuple[int, Pmt]]] = [deque() for _ in range(scenario.users)]  # after their frames
+        self._settling_stats: dict[int, dict[str, Any]] = {}  # each user's from before the frames that count
 
         self._graph = graph = Flowgraph()
         delay = self._lag * frame_seconds(link)
@@ -48,15 +48,12 @@ class _Draw:
         self._stations = [self._station(user, saves=not draw) for user in range(scenario.users)]
         self._receivers = [station.receiver for station in self._stations]
         self._status_reader = message_reader(graph, [self._end.transmitter], "status", self._statuses.append)
-        self._report_reader = message_reader(graph, self._receivers, "estimate", self._reports.append)
-        self._stats_readers = [
-            message_reader(graph, [receiver], "stats", self._on_stats) for receiver in self._receivers if self._settles
-        ]
 
     def _station(self, user: int, saves: bool) -> ReceiveEnd:
         scenario = self._scenario
         source = self._radio.open_source(user, scenario.link.sample_rate)
-        station = ReceiveEnd(self._graph, scenario.link, user, source.output)
+        station = ReceiveEnd(self._graph, scenario.link, user, source.output, report_period=scenario.run.report_period)
+        station.receiver.watch(functools.partial(self._on_head, user))
         if self._end.recorder:
             self._graph.chain("stats", station.receiver, self._end.recorder)
             self._graph.chain("estimate", station.receiver, self._end.recorder)
@@ -64,10 +61,11 @@ class _Draw:
             station.save_samples(scenario.samples / f"user{user}")
         return station
 
-    def _on_stats(self, message: Pmt) -> None:
-        stats = decode_dictionary(message)
-        if stats.get("sequence", 0) < self._first:
-            self._settling_stats[stats["user"]] = stats
+    def _on_head(self, user: int, frame: int, report: Pmt | None) -> None:
+        if report is not None:
+            self._reports[user].append((frame, report))
+        if self._settles and frame >= self._first and user not in self._settling_stats:
+            self._settling_stats[user] = self._receivers[user].stats()
 
     def _next_status(self, frame: int) -> Pmt:
         """Wait for a frame to be sent. Each needs a plan of its own, so one failure to plan ends the run."""
@@ -87,17 +85,13 @@ class _Draw:
         position = frame * self._waveform.samples + self._waveform.head_samples
         for receiver, ppm in zip(self._receivers, self._radio.block.clock_offsets):
             _await_position(receiver, position * (1 + 1e-6 * ppm))
-        count = sum(receiver.stats()["frames"] for receiver in self._receivers)
-        wait_until(lambda: self._report_reader.has_read(count))
 
     def _hand_over_reports(self, frame: int) -> None:
-        """Give the collector the reports on the soundings up to a frame's."""
+        """Give the collector the reports that were made up to a frame's sounding."""
         self._await_reports(frame)
-        while self._reports:
-            report = self._reports.popleft()
-            self._held.setdefault(int(decode_channels(report).sequence[0]), []).append(report)
-        for sequence in sorted(sequence for sequence in self._held if sequence <= frame):
-            for report in self._held.pop(sequence):
+        for reports in self._reports:
+            while reports and reports[0][0] <= frame:
+                _, report = reports.popleft()
                 self._end.collector.post(symbol("estimate"), report)
 
     def _drain(self, frames: int) -> None:
@@ -105,8 +99,6 @@ class _Draw:
         nobody = encode_plan(Plan.for_nobody(self._scenario.link.antennas))
         self._end.transmitter.post(symbol("plan"), nobody)  # an empty frame pushes the last one through the filters
         self._await_reports(frames)
-        counts = [receiver.stats()["frames"] - 1 for receiver in self._receivers]
-        wait_until(lambda: all(reader.has_read(count) for reader, count in zip(self._stats_readers, counts)))
         for station in self._stations:
             if station.samples:
                 _await_position(station.samples, station.receiver.nitems_read(0))
@@ -130,7 +122,8 @@ class _Draw:
                 self._drain(total)
             check_saved(self._end.recorder, *(station.samples for station in self._stations))
         results.add_receivers(receiver.stats() for receiver in self._receivers)
-        results.leave_out(self._settling_stats.values())
+        if self._settles:
+            results.leave_out(self._settling_stats.get(user, each.stats()) for user, each in enumerate(self._receivers))
         return self._end.recorder
 
 
