@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from .._arrays import ComplexArray, RealArray
 from .header import Header
 
@@ -67,12 +69,39 @@ class Assembler(Protocol):
     def clipping(self, U: ComplexArray) -> Clipping | None:
         """Return the clipping of a precoder after its back-off, or None if the waveform never clips."""
 
-    def assemble(self, fields: Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
+    def assemble(
+        self,
+        fields: Header,
+        U: ComplexArray,
+        payloads: Sequence[bytes],
+        out: Sequence[ComplexArray] | None = None,
+    ) -> ComplexArray:
         """Return the (antennas, samples) frame. Each stream of the header has a column of U and a payload.
 
         A payload has `payload_bytes` for each bit of its stream's symbols.
         On OFDM, U may have an axis of data subcarriers in front.
+        With `out`, a contiguous complex64 array for each antenna, the frame goes to the start of those arrays, and the
+        result has no samples.
         """
+
+
+def frame_rows(
+    antennas: int, samples: int, out: Sequence[ComplexArray] | None
+) -> tuple[ComplexArray, tuple[ComplexArray, ...]]:
+    """Return what `Assembler.assemble` is to return, and the row of `samples` that it is to fill for each antenna."""
+    if out is None:
+        frame = np.empty((antennas, samples), np.complex64)
+        return frame, tuple(frame)
+    rows = tuple([row[:samples] for row in out])
+    if len(rows) != antennas:
+        raise ValueError(f"out must have an array for each of {antennas} antennas, but has {len(rows)}.")
+    for row in rows:
+        if row.shape != (samples,) or row.dtype != np.complex64 or not row.flags.carray:
+            raise ValueError(
+                f"out must hold writable, contiguous complex64 vectors of at least {samples} samples, "
+                f"but one is {row.dtype} of shape {row.shape} and strides {row.strides}."
+            )
+    return np.empty((antennas, 0), np.complex64), rows
 
 
 class Receiver(Protocol):

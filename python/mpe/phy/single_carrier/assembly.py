@@ -12,7 +12,7 @@ from ...precoding.symbols import Modulator
 from .. import header, mapping
 from ..coding import convolutional
 from ..payloads import payload_layers
-from ..waveform import DEFAULT_PEAK, FULL_SCALE, Clipping
+from ..waveform import DEFAULT_PEAK, FULL_SCALE, Clipping, frame_rows
 from .frame import GROUP, PILOT, FrameFormat
 from .pulse import HALF_SPAN, polyphase, shape, worst_gain
 
@@ -73,8 +73,15 @@ class FrameAssembler:
     def clipping(self, U: ComplexArray) -> Clipping | None:
         return None
 
-    def assemble(self, fields: header.Header, U: ComplexArray, payloads: Sequence[bytes]) -> ComplexArray:
+    def assemble(
+        self,
+        fields: header.Header,
+        U: ComplexArray,
+        payloads: Sequence[bytes],
+        out: Sequence[ComplexArray] | None = None,
+    ) -> ComplexArray:
         layout = self._layout
+        frame, rows = frame_rows(layout.antennas, layout.samples, out)
         self._write_header(fields)
         layers = payload_layers(fields, payloads, layout.payload_bytes)
         _place_data(layers, self._groups)
@@ -85,8 +92,7 @@ class FrameAssembler:
         if len(layers) > len(payloads):  # pilots are BPSK on every stream, so they cannot go in layers
             payload[:, PILOT::GROUP] = tables.back_off * U @ (2.0 * layout.pilot_bits[: len(payloads)] - 1)
 
-        frame = np.empty((layout.antennas, layout.samples), np.complex64)
-        for symbols, samples in zip(self._padded, frame):
+        for symbols, samples in zip(self._padded, rows):
             shape(symbols, self._taps, samples)
         return frame
 
