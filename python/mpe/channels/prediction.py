@@ -16,6 +16,7 @@ from .prediction_record import Record
 from .tracking import Report
 
 _WINDOW = 32  # reports that a prediction is made from
+_MANY_ENTRIES = 16  # in a report, from which its common phase is known as soon as it comes
 _FIRST_SURVEY = 4  # reports that a first fit needs
 _POWER_MEMORY = 256  # reports
 _HISTORY = 512  # soundings past which a tracker has forgotten all that matters
@@ -30,10 +31,12 @@ class Predictor:
     """A tracker that learns how one user's channel moves. docs/reference/prediction.md gives the method.
 
     A report that is not finite, or is older than the newest, is ignored. It scores its own predictions at the horizon
-    that `at` was last asked for. `horizon` is the one to start with, in seconds.
+    that `at` was last asked for. `horizon` is the one to start with, in seconds. If it is `sparing`, a band's reports
+    are turned to match their forecast, and their phases are fitted together only when another model is tried.
     """
 
-    def __init__(self, horizon: float | None = None) -> None:
+    def __init__(self, horizon: float | None = None, *, sparing: bool = False) -> None:
+        self._sparing = sparing
         self._newest: Report | None = None
         self._horizon = horizon  # the latest that was asked for, in seconds
         self._restart()
@@ -133,14 +136,15 @@ class Predictor:
         y = report.channel.view(np.float64) / self._gain
         arrays = appended(old.times, old.noise, fit.Y if fit else old.Y, _WINDOW - 1, report.time, error, y, like)
         interval = (report.time - arrays[0].item(0)) / max(len(arrays[0]) - 1, 1)
-        window = Window(*arrays, power, known, interval)
+        window = Window(*arrays, power, known, interval, self._sparing and len(report.channel) >= _MANY_ENTRIES)
         self._window = window
         surveying = self._count >= self._next_survey
-        climbing = self._count % (1 if self._count < 2 * _WINDOW else 8) == 0
+        is_settled = self._count >= 2 * _WINDOW
+        climbing = not is_settled or self._count % (12 if window.has_sure_phases else 8) == 0
         if fit and (surveying or climbing):  # rivals must meet it on equal terms
             fit = Fit(window, fit.model, window.Y, 2)
         elif fit:
-            fit = Fit(window, fit.model, window.Y, 2, fit)
+            fit = Fit(window, fit.model, window.Y, 0 if window.has_sure_phases else 2, fit)
         if surveying:
             fit = survey(window, fit)
             self._last_survey = self._count

@@ -338,15 +338,16 @@ def held_forecast(
     power: float,
     time: float,
     span: float,
+    with_phases: bool,
 ) -> tuple[RealArray, float, float]:
     """Return the channel at a time, the mean error over a span around it, and the mean squared motion in that span."""
-    channel, error = forecast(times, Y, Q, L, table, doppler, direct, power, time, span <= 0)
+    channel, error = forecast(times, Y, Q, L, table, doppler, direct, power, time, with_phases and span <= 0)
     if span <= 0:
         return channel, error, 0.0
     error = 0.0
     motion = 0.0
     for node in (-span / math.sqrt(12), span / math.sqrt(12)):  # two-point Gauss quadrature
-        moved, moved_error = forecast(times, Y, Q, L, table, doppler, direct, power, time + node, span > 0)
+        moved, moved_error = forecast(times, Y, Q, L, table, doppler, direct, power, time + node, with_phases)
         error += moved_error / 2
         motion += distance(channel, moved) / 2
     return channel, error, motion

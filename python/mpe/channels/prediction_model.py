@@ -47,15 +47,19 @@ class Window(NamedTuple):
     power: float  # the mean of an entry, over a longer time
     noise_is_known: bool
     interval: float  # the mean time between reports
+    has_sure_phases: bool = False  # whether a report has so many entries that its phase is in no doubt
 
 
 class Fit:
     """A window under one model, with its reports turned to their likeliest phases."""
 
-    __slots__ = ("Y", "_precision", "_state", "likelihood", "model", "noise")
+    __slots__ = ("Y", "_alignment", "_doubts_phases", "_precision", "_state", "likelihood", "model", "noise")
 
     def __init__(self, window: Window, model: Model, Y: RealArray, steps: int, earlier: "Fit | None" = None) -> None:
-        """Fit from the phases of `Y`. An earlier fit under the same model lends its precision, if that still holds."""
+        """Fit from the phases of `Y`. An earlier fit under the same model lends its precision, if that still holds.
+
+        With no `steps`, the phases stay as they are, and an earlier fit of as many reports lends its energy too.
+        """
         times = window.times
         table = _table(model.shape)
         direct = _SHARES[model.direct]
@@ -67,7 +71,13 @@ class Fit:
             kept = window, *kernels.precision(times, window.noise, table, model.doppler, direct, scale)
         self._precision: tuple[Window, RealArray, float] = kept
         _, Q, volume = kept
-        self.Y, L, phase_volume, energy = kernels.align(Y, Q, steps)
+        if earlier and not steps:
+            self.Y = Y
+            L, phase_volume, energy = earlier._alignment
+        else:
+            self.Y, L, phase_volume, energy = kernels.align(Y, Q, steps)
+        self._alignment: tuple[RealArray, float, float] = L, phase_volume, energy
+        self._doubts_phases = not window.has_sure_phases
         M = len(Y) // 2
         freedom = len(times) * (M - 0.5) + 3  # the long-term power counts as three more samples
         power = (abs(energy) + 3 * window.power) / freedom
@@ -80,11 +90,11 @@ class Fit:
 
     def forecast(self, time: float, with_phases: bool = True) -> tuple[RealArray, float]:
         """Return the channel at a time, and the error that the model expects in each entry."""
-        return kernels.forecast(*self._state, time, with_phases)
+        return kernels.forecast(*self._state, time, with_phases and self._doubts_phases)
 
     def held_forecast(self, time: float, span: float) -> tuple[RealArray, float, float]:
         """Return the channel at a time, its expected error over a span, and what motion in the span adds."""
-        return kernels.held_forecast(*self._state, time, span)
+        return kernels.held_forecast(*self._state, time, span, self._doubts_phases)
 
 
 # Factors on the Doppler, steps in shape and in direct path, and factors on the noise.

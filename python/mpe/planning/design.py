@@ -22,7 +22,7 @@ from .rates import RULES, by_stream_and_case, choose_codes, highest_rate
 MPE_METHODS = ("mpe", "mpe-ml")  # they heed weights, and continue from a start
 _USUAL_BITS = 1024  # in a packet, where no selector has said
 _DRAWS = 64  # for comparing sets of users, and precoders
-_NEARLY_ALL = 0.999  # of the most goodput, past which a band's design is left as it is
+NEARLY_ALL = 0.999  # of the most goodput, past which a band's design is left as it is
 _LEANING = 0.5  # a stream's weight grows as this power of its error rate. At 1 the weakest is overpaid.
 
 
@@ -33,7 +33,13 @@ def for_users(values: Mapping[int, float] | None, users: IntArray) -> RealArray:
     return np.array([values.get(user, 1.0) for user in users.tolist()])
 
 
-def _goodput(selection: Selection, ber: RealArray) -> RealArray:
+def leaning(errors: RealArray) -> RealArray:
+    """Return factors on the streams' weights that favour those with the higher error rates over a band."""
+    return (errors / errors.max() + 1e-4) ** _LEANING
+
+
+def goodput_at(selection: Selection, ber: RealArray) -> RealArray:
+    """Return each stream's goodput at some uncoded bit error rates, as `rates` takes them."""
     _, share = choose_codes(ber, selection.code or "none", selection.frame_bits or _USUAL_BITS)
     return share * [stream.bits for stream in selection.streams]
 
@@ -41,11 +47,11 @@ def _goodput(selection: Selection, ber: RealArray) -> RealArray:
 def goodput(selection: Selection, precoding: Precoding) -> RealArray:
     """Return the bits for each symbol that each stream is expected to deliver in good packets."""
     if selection.csi.air_time is None or selection.csi.is_band:
-        return _goodput(selection, by_stream_and_case(precoding.error_probability))
+        return goodput_at(selection, by_stream_and_case(precoding.error_probability))
     csi = selection.csi.per_unit_noise()
     bits = [stream.bits for stream in selection.streams]
     ber = error_rate_draws(csi.H, precoding.U, precoding.taps, csi.estimate_error, _DRAWS, bits=bits)
-    return _goodput(selection, ber)
+    return goodput_at(selection, ber)
 
 
 def design(
@@ -118,7 +124,7 @@ def _design_band(
 
     def leaning_to_the_weak(precoding: Precoding) -> Precoding:
         errors = equivalent_ber(precoding.error_probability, axis=0)
-        return solve(weights * (errors / errors.max() + 1e-4) ** _LEANING, precoding)
+        return solve(weights * leaning(errors), precoding)
 
     steps = []
     if "none" in RULES[rule].codes:
@@ -128,7 +134,7 @@ def _design_band(
 
     best = solve(weights, start)
     highest = weights @ goodput(selection, best)
-    enough = _NEARLY_ALL * highest_rate(rule) * (weights @ [stream.bits for stream in selection.streams])
+    enough = NEARLY_ALL * highest_rate(rule) * (weights @ [stream.bits for stream in selection.streams])
     for step in steps:
         if highest >= enough:
             break

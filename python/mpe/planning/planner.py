@@ -12,26 +12,21 @@ from .._arrays import IntArray, RealArray
 from ..precoding import Precoding, precoder_named
 from ..selection import ProportionalFair, selector_named
 from ..selection.api import BY_GOODPUT, choose, make_offer
-from ..selection.offer import strengths_of
+from ..selection.offer import Offer, strengths_of
+from ..selection.steady import unless_clearly_beaten
 from ..settings import PlanningSettings
 from ..streams import MODULATIONS
 from .csi import UNKNOWN, Csi, Selection
 from .design import MPE_METHODS, design, for_users, goodput
 from .plan import Plan
+from .quick_design import Design, quick_design, quick_goodput
 from .rates import CODE_CHOICES, by_stream_and_case, highest_rate, uncoded_bits_like
+from .shortcuts import EFFORTS, MOST_SHORTCUTS, SHORTCUTS, Effort
+
+__all__ = ["MOST_SHORTCUTS", "SHORTCUTS", "Planner", "resolved", "selection_of", "warm_up"]
 
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
 _STEERING_SHARE = 0.3  # of a prediction's error, taken as noise by the search that proposes sets of users
-
-# What a real-time planner gives up, by its `shortcuts`. Each level keeps the savings of those before it.
-SHORTCUTS = (
-    "no shortcuts",
-    "fewer candidates, and MMSE beams on the safer subcarriers",
-    "MMSE beams under searched taps",
-    "2 subcarriers to a precoder",
-    "4 subcarriers to a precoder",
-)
-MOST_SHORTCUTS = len(SHORTCUTS) - 1
 
 
 def resolved(settings: PlanningSettings) -> PlanningSettings:
@@ -64,6 +59,9 @@ class Planner:
         self._fairness = ProportionalFair()
         self._plan_id = 0
         self._last: tuple[Any, Csi, Precoding] | None = None  # a design, with its method and its channels
+        # In real time, on a band. The first belongs to `select` and the second to `design`.
+        self._held: tuple[PlanningSettings, list[int]] | None = None  # each stream's user, and under what settings
+        self._continued: Design | None = None
 
     def change(self, **changes: Any) -> None:
         """Change some settings, or raise a ValueError and keep all. Any thread may call it."""
@@ -135,14 +133,53 @@ class Planner:
             precoder = "mpe" if settings.selector == "phase-aware" else settings.precoder
             trial = dataclasses.replace(settings, precoder=precoder, power=power, peak=None, weights=None)
             candidates = self._as_designed(csi)
+            offer = offer._replace(rate=highest_rate(settings.code) * MODULATIONS[settings.modulation].bits)
+            if self._real_time and csi.is_band:
+                return usable[self._choose_quickly(offer, candidates.take(usable), settings, trial)]
 
             def goodput_of(rows: IntArray) -> RealArray:
                 selection = selection_of(candidates, usable[rows], trial)
                 return goodput(selection, design(selection, trial))
 
-            most = highest_rate(settings.code) * MODULATIONS[settings.modulation].bits
-            offer = offer._replace(goodput=goodput_of, rate=most)
+            offer = offer._replace(goodput=goodput_of)
         return usable[choose(settings.selector, offer, settings.precoder, settings.modulation)]
+
+    def _effort(self) -> Effort:
+        return EFFORTS[_checks.integer("shortcuts", self.shortcuts, 0, MOST_SHORTCUTS)]
+
+    def _choose_quickly(self, offer: Offer, csi: Csi, settings: PlanningSettings, trial: PlanningSettings) -> IntArray:
+        """Judge sets on a few subcarriers, with `mpe`'s stand-in, and favour the last selection."""
+        effort = self._effort()
+        judging = effort._replace(stepped=0, group=1)
+        sample = csi._replace(H=offer._replace(band=csi.H).spaced(effort.judged))
+
+        @functools.cache
+        def goodputs(rows: tuple[int, ...]) -> RealArray:
+            selection = selection_of(sample, np.array(rows), trial)
+            return quick_goodput(selection, quick_design(selection, trial, judging))
+
+        def goodput_of(rows: IntArray) -> RealArray:
+            order = np.argsort(rows, kind="stable")
+            return goodputs(tuple(rows[order].tolist()))[np.argsort(order)]
+
+        offer = offer._replace(
+            goodput=goodput_of,
+            rivals=effort.rivals,
+            precoder=trial.precoder,
+            modulation=settings.modulation,
+        )
+        search = functools.partial(choose, settings.selector, offer, settings.precoder, settings.modulation)
+        held = self._rows_held(csi, settings)
+        rows = unless_clearly_beaten(held, offer, effort.margin, search) if len(held) else search()
+        self._held = settings, csi.users[rows].tolist()
+        return rows
+
+    def _rows_held(self, csi: Csi, settings: PlanningSettings) -> IntArray:
+        """Return the rows of the last selection's users that are still on offer, if its selector goes by goodput."""
+        if self._held is None or self._held[0] is not settings or self._independent:
+            return np.empty(0, np.intp)
+        rows = {user: row for row, user in enumerate(csi.users.tolist())} if settings.selector in BY_GOODPUT else {}
+        return np.array([rows[user] for user in self._held[1] if user in rows], np.intp)
 
     def _as_designed(self, csi: Csi) -> Csi:
         return csi if self._independent else csi.per_unit_noise()
@@ -150,6 +187,10 @@ class Planner:
     def _precoding(self, selection: Selection, seed: int) -> Precoding:
         settings = self.settings
         csi = self._as_designed(selection.csi)
+        if self._real_time and csi.is_band:
+            last = None if self._independent else self._continued
+            self._continued = quick_design(selection._replace(csi=csi), settings, self._effort(), last, self._plan_id)
+            return self._continued.precoding(settings.power)
         precoding = design(selection._replace(csi=csi), settings, self._start(settings.precoder, csi), seed)
         self._last = settings.precoder, csi, precoding
         return precoding
@@ -182,3 +223,9 @@ def warm_up(band: bool = False, real_time: bool = False) -> None:
     csi = Csi.of(np.ones((2, 1, 1) if band else (1, 1), complex), 1.0)
     planner.plan(csi)
     planner.plan(csi._replace(air_time=0.0))
+    if band and real_time:  # two users, at an SNR that leaves errors to share power against
+        csi = Csi.of(np.array([[[1, 0.5j], [0.5, 1]]] * 2), 1.0, 0.1)
+        for precoder in ("mpe", "mpe-ml", "wl-mmse-joint", "mmse"):
+            planner.change(precoder=precoder, code="auto")
+            planner.plan(csi)
+            planner.design(selection_of(csi, np.arange(2), planner.settings)).predicted()

@@ -40,6 +40,7 @@ class Offer(NamedTuple):
     modulation: str = "bpsk"
     goodput: Callable[[IntArray], RealArray] | None = None  # of each stream, if not its error-free frames on `band`
     rate: float = 1.0  # the most goodput that a stream can have, for each bit of its symbols
+    rivals: int = 4  # sets one swap away from each proposal that `phase-aware` tries on a band
 
     @property
     def channel(self) -> ComplexArray:

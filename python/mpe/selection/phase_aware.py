@@ -23,7 +23,6 @@ from .sus import sus
 _SHORTLIST = 128
 _SWEEPS = 4
 _STEERING_SUBCARRIERS = 16
-_SWAPS_TRIED = 4  # for each set, on the exact throughput
 _NEARLY_ALL = 0.99
 _LARGEST_SET_TO_SWAP = 16  # in larger sets members only change phase: swaps would cost O(K^4) a step
 
@@ -152,9 +151,9 @@ def _best_of_all_sizes(offer: Offer, sets: list[IntArray]) -> tuple[IntArray, fl
     return best, highest
 
 
-def _nearest_swaps(members: IntArray, swaps: RealArray) -> list[IntArray]:
+def _nearest_swaps(members: IntArray, swaps: RealArray, count: int) -> list[IntArray]:
     swaps[:, members] = -np.inf
-    places = np.argsort(-swaps, axis=None, kind="stable")[: min(_SWAPS_TRIED, np.isfinite(swaps).sum())]
+    places = np.argsort(-swaps, axis=None, kind="stable")[: min(count, np.isfinite(swaps).sum())]
     slots, users = np.divmod(places, swaps.shape[1])
     return list(np.where(np.arange(len(members)) == slots[:, None], users[:, None], members))
 
@@ -172,7 +171,7 @@ def _nested_sets(offer: Offer, every_size: bool) -> list[_Proposal]:
         swaps = np.empty((size, len(rows)))
         merit = _complete(band, priorities, members, offer.frame_bits, swaps)
         highest = max(highest, merit)
-        rivals = _nearest_swaps(members, swaps) if len(band) > 1 else []
+        rivals = _nearest_swaps(members, swaps, offer.rivals) if len(band) > 1 and offer.rivals else []
         found.append(_Proposal(rows[members], merit, [rows[rival] for rival in rivals]))
         if merit < highest - 3 and not every_size:
             break
