@@ -10,7 +10,7 @@ import pmt
 import pytest
 from flowgraphs import Link, Tap, meta, pdu, plan_for, post, running
 from gnuradio import blocks, gr, mpe
-from gnuradio.mpe.mac.transfer import byte_queue, protocol
+from gnuradio.mpe.mac.transfer import byte_queue, window
 from support import wait_for
 
 CHANNEL = np.array([[1, 1], [1, -1]], complex)
@@ -89,7 +89,8 @@ class HeldSink(gr.sync_block):
 
 def test_a_stalled_sink_holds_the_source_back_and_loses_nothing(rng, monkeypatch):
     monkeypatch.setattr(byte_queue, "_CAPACITY", 12_000)
-    monkeypatch.setattr(protocol, "_WINDOW_BYTES", 8000)
+    monkeypatch.setattr(window, "LEAST_BYTES", 8000)
+    monkeypatch.setattr(window, "MOST_BYTES", 8000)
     link, data, sink = reliable_link(1, 30), rng.bytes(55_000), HeldSink()
     source = blocks.vector_source_b(list(data))
     _, end = add_stream(link, 0, source, sink)

@@ -4,7 +4,6 @@ In a frame of version 2 a packet travels in pieces, which fit a payload under an
 """
 
 import functools
-import itertools
 import math
 import struct
 import zlib
@@ -17,6 +16,8 @@ PATTERN_BYTES = 120  # of data in each packet of the test pattern
 # A piece's first two bytes hold a bit that says that more follow, then its index, then its length.
 _INDEX_BITS = 6
 _LENGTH_BITS = 9
+_INDEX_MASK = (1 << _INDEX_BITS) - 1
+_MORE = 1 << _INDEX_BITS + _LENGTH_BITS
 MOST_PIECES = 62
 STREAM_INDEX = 62  # stands for the index of the first piece of a byte stream's record
 SYNC_INDEX = 63  # and of the call to join a session
@@ -44,35 +45,54 @@ def piece_bytes(payload_bytes: int) -> int:
     return size - OVERHEAD
 
 
-def cut(packet: Packet, size: int, room: int = 0) -> list[Packet]:
-    """Return a packet's pieces, of up to `size` bytes of data. The first keeps the packet's own index.
-
-    If they overrun the `room` that is left in a payload, the first is shortened so that they fill it exactly.
-    """
-    length = len(packet.data)
-    first = room % (size + OVERHEAD) - OVERHEAD
-    count = math.ceil(length / size)
-    if first <= 0 or length + count * OVERHEAD <= room or count >= MOST_PIECES:
-        first = size
-    edges = [0, *range(first, length, size), length]
-    return [
-        Packet(packet.sequence, packet.data[start:end], index or packet.part, end < length)
-        for index, (start, end) in enumerate(itertools.pairwise(edges))
-    ]
-
-
 def _crc(body: bytes, index: int, session: int) -> bytes:
     """The session seeds the CRC, so that a receiver in another one takes nothing but the call to change over."""
     return zlib.crc32(body, 0 if index == SYNC_INDEX else session).to_bytes(4, "big")
 
 
+def _seal(sequence: int, data: bytes, index: int, more: bool, session: int) -> bytes:
+    body = _HEAD.pack((_MORE if more else 0) | index << _LENGTH_BITS | len(data), sequence & 0xFFFF) + data
+    return body + _crc(body, index, session)
+
+
+def seal(packet: Packet, session: int = 0) -> bytes:
+    """Return a packet or a piece as it stands in a payload."""
+    return _seal(*packet, session)
+
+
+def unseal(piece: bytes) -> Packet:
+    """Return the piece that `seal` or `cut` was given, unchecked."""
+    word, sequence = _HEAD.unpack_from(piece)
+    return Packet(sequence, piece[_HEAD.size : -4], word >> _LENGTH_BITS & _INDEX_MASK, word >= _MORE)
+
+
+def cut(packet: Packet, size: int, sequence: int, step: int = 0, room: int = 0, session: int = 0) -> list[bytes]:
+    """Return a packet's sealed pieces, of up to `size` bytes of data. The first keeps the packet's own index.
+
+    They are numbered from `sequence`, `step` apart. If they overrun the `room` that is left in a payload, the first
+    is shortened so that they fill it exactly.
+    """
+    data = packet.data
+    length = len(data)
+    first = room % (size + OVERHEAD) - OVERHEAD
+    count = math.ceil(length / size)
+    if first <= 0 or length + count * OVERHEAD <= room or count >= MOST_PIECES:
+        first = size
+    pieces = [_seal(sequence, data[:first], packet.part, first < length, session)]
+    for index, start in enumerate(range(first, length, size), 1):
+        end = start + size
+        pieces.append(_seal(sequence + step * index, data[start:end], index, end < length, session))
+    return pieces
+
+
+def pad(sealed: Iterable[bytes], size: int) -> bytes:
+    """Return a payload of `size` bytes that holds some sealed packets."""
+    return b"".join(sealed).ljust(size, b"\0")
+
+
 def fill(packets: Iterable[Packet], size: int, session: int = 0) -> bytes:
     """Return a payload of `size` bytes that holds some packets."""
-    payload = bytearray()
-    for sequence, data, index, more in packets:
-        body = _HEAD.pack((more << _INDEX_BITS | index) << _LENGTH_BITS | len(data), sequence % 2**16) + data
-        payload += body + _crc(body, index, session)
-    return bytes(payload.ljust(size, b"\0"))
+    return pad([seal(packet, session) for packet in packets], size)
 
 
 def extract(payload: bytes, pieces: bool = False, session: int = 0) -> list[Packet | None]:

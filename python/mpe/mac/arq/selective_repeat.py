@@ -8,14 +8,15 @@ import math
 import random
 import struct
 from collections import deque
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..packets import STREAM_INDEX, SYNC_INDEX, Packet, cut, fill
+from ..packets import STREAM_INDEX, SYNC_INDEX, Packet, cut, fill, pad, seal, unseal
 from ..transfer.protocol import closes
 
 WINDOW = 1024  # pieces that may be under way
-_TAKEOVER_FRAMES = 25  # of silence, after which another receiver with the same id takes a receiver's place
+# The silence after which another receiver with the same id takes a receiver's place: the longer of these.
+_TAKEOVER_FRAMES = 25
+_TAKEOVER_SECONDS = 0.5
 _ACKNOWLEDGEMENT = struct.Struct(">IIH")
 _CALL = struct.Struct(">II")  # the session, and the receiver that it is for
 
@@ -40,12 +41,17 @@ class Acknowledgement(NamedTuple):
         return cls(receiver, session, expected, int.from_bytes(data[size:], "little"))
 
 
-@dataclass(slots=True)
-class _Piece:
-    packet: Packet
-    frame: int | None = None  # in which it last went out, in this session
-    due: bool = True
-    arrived: bool = False
+class _Flight(NamedTuple):
+    """The pieces that went out in one payload."""
+
+    frame: int
+    first: int  # the number of the piece that bit 0 stands for
+    pieces: int
+
+
+def _lowest(count: int) -> int:
+    """Return a mask of the lowest bits."""
+    return (1 << count) - 1
 
 
 class ReliableOutbox:
@@ -54,18 +60,28 @@ class ReliableOutbox:
     A session is one receiver's view of the numbering. A new receiver gets a new one, which begins
     with the oldest packet that had not wholly arrived.
 
+    Pieces are sealed once. Sets of them are masks, in which bit n is the window's piece n, so neither a frame nor an
+    acknowledgement goes through the window.
+
     Attributes:
         queue: The packets that have not begun to go out.
     """
 
-    def __init__(self, piece_size: int, rng: random.Random) -> None:
+    def __init__(self, piece_size: int, rng: random.Random, frame_seconds: float | None = None) -> None:
         self.queue: deque[Packet] = deque()
         self._size = piece_size
         self._random = rng
-        self._window: deque[_Piece] = deque()  # from the first piece of a packet
+        self._takeover = max(_TAKEOVER_FRAMES, math.ceil(_TAKEOVER_SECONDS / (frame_seconds or math.inf)))
+        self._window: list[bytes] = []  # from the first piece of a packet
         self._first = rng.randrange(2**16)  # the number of that piece
+        self._gone = 0  # how many of them have gone out in this session. They first go in order.
+        self._ends = 0  # the mask of those that end a packet
+        self._arrived = 0
+        self._lost = 0  # and have yet to go again
+        self._flights: deque[_Flight] = deque()  # that no acknowledgement has covered
         self._receiver: int | None = None
         self._session = 0
+        self._called = 0  # the session of the last call that went out
         self._joined = False
         self._heard = -1  # the frame of the receiver's latest acknowledgement
         self._rival_heard: int | None = None  # and of another receiver's
@@ -75,35 +91,60 @@ class ReliableOutbox:
         return bool(self.queue) and len(self._window) + math.ceil(len(self.queue[0].data) / self._size) < WINDOW
 
     def has_something_to_send(self) -> bool:
-        return self._receiver is not None and (any(piece.due for piece in self._window) or self._can_take_more())
+        if self._receiver is None:
+            return False
+        return bool(self._lost) or self._gone < len(self._window) or self._can_take_more()
 
     def payload(self, size: int, frame: int, pieces: bool = True) -> bytes:
         """Take one frame's worth: lost pieces first, then new ones."""
         if not self._joined:
+            self._called = self._session
             call = [Packet(self._first, _CALL.pack(self._session, self._receiver), SYNC_INDEX)] if self._session else []
             return fill(call, size)
-        due = deque(piece for piece in self._window if piece.due)
-        taken = []
-        room = size
-        while due or self._can_take_more():
-            if not due:
-                due.extend(self._take_packet(room))
-            if due[0].packet.size > room:
-                break
-            piece = due.popleft()
-            if piece.frame is not None:
-                self._counts["retransmitted"] += 1
-            piece.frame = frame
-            piece.due = False
-            room -= piece.packet.size
-            taken.append(piece.packet)
-        return fill(taken, size, self._session)
+        lost = self._lost
+        gone = self._gone
+        taken = self._take_lost(size)
+        if not self._lost:
+            taken += self._take_new(size - sum(map(len, taken)))
+        if taken:
+            again = lost ^ self._lost
+            new = _lowest(self._gone) ^ _lowest(gone)
+            self._flights.append(_Flight(frame, self._first, again | new))
+        return pad(taken, size)
 
-    def _take_packet(self, room: int) -> list[_Piece]:
-        parts = enumerate(cut(self.queue.popleft(), self._size, room), self._first + len(self._window))
-        new = [_Piece(part._replace(sequence=number)) for number, part in parts]
-        self._window.extend(new)
-        return new
+    def _take_lost(self, room: int) -> list[bytes]:
+        taken = []
+        while self._lost:
+            oldest = self._lost & -self._lost
+            piece = self._window[oldest.bit_length() - 1]
+            room -= len(piece)
+            if room < 0:
+                break
+            self._lost ^= oldest
+            taken.append(piece)
+        self._counts["retransmitted"] += len(taken)
+        return taken
+
+    def _take_new(self, room: int) -> list[bytes]:
+        window = self._window
+        start = self._gone
+        stop = start
+        while stop < len(window) or self._can_take_more():
+            if stop == len(window):
+                window += cut(self.queue.popleft(), self._size, self._first + stop, 1, room, self._session)
+                self._ends |= 1 << len(window) - 1
+            room -= len(window[stop])
+            if room < 0:
+                break
+            stop += 1
+        self._gone = stop
+        return window[start:stop]
+
+    def on_air(self) -> Acknowledgement | None:
+        """Return what the receiver would acknowledge if it had missed nothing, or None before one has reported."""
+        if self._receiver is None:
+            return None
+        return Acknowledgement(self._receiver, self._called, (self._first + self._gone) % 2**16, 0)
 
     def acknowledge(self, frame: int, acknowledgement: Acknowledgement) -> None:
         """Take what a receiver held before a frame. Raise a ValueError, and change nothing, if that cannot be."""
@@ -120,14 +161,14 @@ class ReliableOutbox:
             self._heard = frame
 
     def _meet(self, frame: int, receiver: int) -> None:
-        if self._receiver is None or frame > self._heard + _TAKEOVER_FRAMES:
+        if self._receiver is None or frame > self._heard + self._takeover:
+            self._session = self._random.randrange(1, 2**32)
             self._begin_again(drop_records=self._receiver not in (None, receiver))
             self._receiver = receiver
             self._heard = frame
             self._rival_heard = None
-            self._session = self._random.randrange(1, 2**32)
             self._joined = False
-        elif frame > self._heard - _TAKEOVER_FRAMES // 2 and receiver != self._receiver:
+        elif frame > self._heard - self._takeover // 2 and receiver != self._receiver:
             self._rival_heard = frame if self._rival_heard is None else self._rival_heard
 
     def _begin_again(self, drop_records: bool) -> None:
@@ -139,33 +180,43 @@ class ReliableOutbox:
         kept = []
         keeping = True
         begins = True
-        for packet in (piece.packet for piece in self._window):
+        for packet in map(unseal, self._window):
             keeping = wanted(packet) if begins else keeping
             begins = not packet.more
             if keeping:
                 kept.append(packet)
-        self._window = deque(
-            _Piece(packet._replace(sequence=number)) for number, packet in enumerate(kept, self._first)
-        )
+        numbered = enumerate(kept, self._first)
+        self._window = [seal(packet._replace(sequence=number), self._session) for number, packet in numbered]
+        self._ends = sum(1 << place for place, packet in enumerate(kept) if not packet.more)
+        self._gone = 0
+        self._arrived = 0
+        self._lost = 0
+        self._flights.clear()
         self.queue = deque(filter(wanted, self.queue))
 
     def _mark(self, frame: int, whole: int, later: int) -> None:
-        held = ((1 << min(whole, WINDOW + 1)) - 1) | later << min(whole, WINDOW + 1)
-        claims = [(piece, bool(held >> place & 1)) for place, piece in enumerate(self._window)]
-        if later & 1 or held >> len(claims) or any(has and piece.frame is None for piece, has in claims):
+        if later & 1 or whole + later.bit_length() > self._gone:
             raise ValueError("an acknowledgement names pieces that were never sent.")
-        for piece, has in claims:
-            piece.arrived |= has
-            piece.due = not piece.arrived and (piece.frame is None or piece.frame < frame)
-        ends = [place + 1 for place, (piece, _) in enumerate(claims[:whole]) if not piece.packet.more]
-        for _ in range(ends[-1] if ends else 0):
-            self._window.popleft()
-            self._first += 1
-        self._counts["sent"] += len(ends)
+        self._arrived |= _lowest(whole) | later << whole
+        while self._flights and self._flights[0].frame < frame:
+            flight = self._flights.popleft()
+            self._lost |= flight.pieces >> self._first - flight.first
+        self._lost &= ~self._arrived
+        ended = self._ends & _lowest(whole)
+        self._counts["sent"] += ended.bit_count()
+        self._slide(ended.bit_length())
+
+    def _slide(self, count: int) -> None:
+        """Let the window's first pieces go."""
+        del self._window[:count]
+        self._first += count
+        self._gone -= count
+        self._ends >>= count
+        self._arrived >>= count
+        self._lost >>= count
 
     def counts(self) -> dict[str, int]:
-        unfinished = sum(not piece.packet.more for piece in self._window)
-        return {"queued": len(self.queue) + unfinished, **self._counts}
+        return {"queued": len(self.queue) + self._ends.bit_count(), **self._counts}
 
 
 class ReliableInbox:
@@ -179,14 +230,17 @@ class ReliableInbox:
 
     def __init__(self, rng: random.Random) -> None:
         self._id = rng.randrange(2**32)
-        self.session = self._expected = self._delivered = self.rivals = 0
+        self.session = 0
+        self.rivals = 0
+        self._expected = 0
+        self._delivered = 0
         self.overhears = False
         self._held: dict[int, Packet] = {}  # by number, which here does not wrap
+        self._later = 0  # the same as a mask, from the expected piece on
         self._parts: list[Packet] = []
 
     def acknowledgement(self) -> Acknowledgement:
-        later = sum(1 << (number - self._expected) for number in self._held)
-        return Acknowledgement(self._id, self.session, self._expected % 2**16, later)
+        return Acknowledgement(self._id, self.session, self._expected % 2**16, self._later)
 
     def _answer(self, call: Packet) -> None:
         session, receiver = _CALL.unpack(call.data) if len(call.data) == _CALL.size else (self.session, self._id)
@@ -196,6 +250,7 @@ class ReliableInbox:
             self.session = session
             self._expected = call.sequence
             self._held = {}
+            self._later = 0
             self._parts = []
 
     def take(self, pieces: list[Packet | None]) -> list[Packet]:
@@ -206,12 +261,14 @@ class ReliableInbox:
                 self._answer(piece)
             elif self.session and ahead < WINDOW:
                 self._held[self._expected + ahead] = piece
+                self._later |= 1 << ahead
         whole = []
         while self._expected in self._held:
             self._parts.append(self._held.pop(self._expected))
             self._expected += 1
+            self._later >>= 1
             if not self._parts[-1].more or len(self._parts) > STREAM_INDEX:
-                data = b"".join(part.data for part in self._parts)
+                data = b"".join([part.data for part in self._parts])
                 index = self._parts[0].part
                 whole.append(Packet(self._delivered % 2**16, data, index))
                 self._parts = []

@@ -3,7 +3,9 @@
 import threading
 import time
 
-_CAPACITY = 1 << 18
+from .window import MOST_BYTES
+
+_CAPACITY = MOST_BYTES  # so that a reader that keeps up never narrows the window
 _END_SECONDS = 0.2  # an input also stops when its whole flowgraph does, and then nobody is left to read this
 
 

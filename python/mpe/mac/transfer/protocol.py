@@ -14,10 +14,10 @@ from typing import Protocol
 from . import records
 from .records import RECORD_BYTES, SHORT_DIGEST_BYTES, STATES, UNDER_WAY, Progress, closes
 from .timeout import Timeout
+from .window import Window
 
 __all__ = ["STATES", "Progress", "Sink", "Source", "StreamReceiver", "StreamSender", "closes"]
 
-_WINDOW_BYTES = 64 * RECORD_BYTES
 _SKIP_BYTES = 1 << 24  # checked in one step, when a transfer resumes
 
 
@@ -65,6 +65,7 @@ class StreamSender:
         self.state = "waiting"
         self.error = ""
         self.timeout = Timeout(frame_seconds)
+        self._window = Window()
         self._attempt = 0
         self._offering = False
         self._answer: Progress | None = None  # to the offer, until it has been checked
@@ -137,6 +138,7 @@ class StreamSender:
             self._answered |= progress.have > self.confirmed or progress.state == "whole"
             self._moved |= self._answered or progress.limit > self._limit
             self._limit = max(self._limit, progress.limit)
+            self._window.on_confirmed(progress.have - self.confirmed)
             self._confirm(progress.have)
             is_vouched_for = progress.state == "whole" and progress.digest == self._short_digest()
             if is_vouched_for and self._end_sent and self._source_is_checked:
@@ -173,10 +175,11 @@ class StreamSender:
         if self._answered:
             self._answered = False
             self.timeout.on_answer(now)
+        self._window.update(now, self.timeout.round_trip)
         try:
             due = list(self._resume())
             if self._sent is not None:
-                self._read_to(self.confirmed + _WINDOW_BYTES + 1)
+                self._read_to(self.confirmed + self._window.size + 1)
             self._check_source()
             due += self._data(now)
         except OSError as error:
@@ -226,7 +229,7 @@ class StreamSender:
     def _data(self, now: float) -> Iterator[bytes]:
         if self._sent is None:
             return
-        stop = min(self._held, self.confirmed + _WINDOW_BYTES, self._limit)
+        stop = min(self._held, self.confirmed + self._window.size, self._limit)
         while stop - self._sent >= RECORD_BYTES or self._sent < stop == self._held:
             first = self._sent - self.confirmed
             count = min(RECORD_BYTES, stop - self._sent)

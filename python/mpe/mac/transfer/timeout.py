@@ -12,11 +12,13 @@ class Timeout:
 
     Attributes:
         seconds: The timeout.
+        round_trip: The latest measurement in seconds, or 0.
     """
 
     def __init__(self, frame_seconds: float = 0.0) -> None:
         self._least = max(_LEAST_SECONDS, _LEAST_FRAMES * frame_seconds)
         self.seconds = self._least
+        self.round_trip = 0.0
         self._sent_at: float | None = None
 
     def on_sent(self, now: float) -> None:
@@ -26,6 +28,6 @@ class Timeout:
     def on_answer(self, now: float) -> None:
         """Note news from the receiver. An outage counts as one timeout, so that it does not slow the recovery."""
         if self._sent_at is not None:
-            round_trip = min(now - self._sent_at, self.seconds)
-            self.seconds = max(self._least, _ROUND_TRIPS * round_trip)
+            self.round_trip = min(now - self._sent_at, self.seconds)
+            self.seconds = max(self._least, _ROUND_TRIPS * self.round_trip)
             self._sent_at = None

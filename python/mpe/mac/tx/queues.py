@@ -5,10 +5,11 @@ import threading
 from collections import deque
 
 from ..arq.selective_repeat import Acknowledgement, ReliableOutbox
-from ..packets import MOST_PIECES, OVERHEAD, STREAM_INDEX, Packet, cut, fill, piece_bytes
+from ..packets import MOST_PIECES, OVERHEAD, STREAM_INDEX, Packet, cut, pad, piece_bytes, seal
 from ..transfer.protocol import closes
+from ..transfer.window import MOST_RECORDS
 
-_STREAM_ROOM = 256  # records, which is more than a stream leaves unconfirmed
+_STREAM_ROOM = 2 * MOST_RECORDS  # records, which is more than a stream leaves unconfirmed
 
 
 class Outbox:
@@ -22,7 +23,7 @@ class Outbox:
         self.queue: deque[Packet] = deque()
         self._size = piece_size
         self._sent = 0
-        self._rest: deque[Packet] = deque()  # of the packet that is going out
+        self._rest: deque[bytes] = deque()  # the sealed pieces of the packet that is going out
 
     def has_something_to_send(self) -> bool:
         return bool(self.queue or self._rest)
@@ -33,18 +34,18 @@ class Outbox:
         room = size
         while self.has_something_to_send():
             if not self._rest:
-                packet = self.queue[0]._replace(sequence=self._sent)
-                parts = cut(packet, self._size) if pieces else [packet]
-                if parts[0].size > room:
+                packet = self.queue[0]
+                parts = cut(packet, self._size, self._sent) if pieces else [seal(Packet(self._sent, packet.data))]
+                if len(parts[0]) > room:
                     break
                 self.queue.popleft()
                 self._rest.extend(parts)
                 self._sent += 1
-            if self._rest[0].size > room:
+            if len(self._rest[0]) > room:
                 break
             taken.append(self._rest.popleft())
-            room -= taken[-1].size
-        return fill(taken, size)
+            room -= len(taken[-1])
+        return pad(taken, size)
 
     def counts(self) -> dict[str, int]:
         unfinished = 1 if self._rest else 0
@@ -54,23 +55,38 @@ class Outbox:
 class PacketQueues:
     """One bounded queue for each user. Any thread may use it.
 
+    Args:
+        frame_seconds: From one frame to the next. With it, timeouts last long enough however short frames are.
+
     Attributes:
         largest_packet: In bytes.
     """
 
-    def __init__(self, capacity: int, payload_bytes: int, retransmit: bool, seed: int | None = None) -> None:
+    def __init__(
+        self,
+        capacity: int,
+        payload_bytes: int,
+        retransmit: bool,
+        seed: int | None = None,
+        *,
+        frame_seconds: float | None = None,
+    ) -> None:
+        self._frame_seconds = frame_seconds
         self._capacity = capacity
         self._piece_size = piece_bytes(payload_bytes)
         self.retransmit = retransmit
         self.largest_packet = MOST_PIECES * self._piece_size if retransmit else payload_bytes - OVERHEAD
         self._outboxes: dict[int, Outbox | ReliableOutbox] = {}
+        self._streaming: set[int] = set()  # the users whose queues may hold records
         self._random = random.Random(seed)
         self._lock = threading.Lock()
 
     def _outbox(self, user: int) -> Outbox | ReliableOutbox:
         if user not in self._outboxes:
-            size = self._piece_size
-            self._outboxes[user] = ReliableOutbox(size, self._random) if self.retransmit else Outbox(size)
+            if self.retransmit:
+                self._outboxes[user] = ReliableOutbox(self._piece_size, self._random, self._frame_seconds)
+            else:
+                self._outboxes[user] = Outbox(self._piece_size)
         return self._outboxes[user]
 
     def offer(self, user: int, data: bytes, stream: bool = False) -> bool:
@@ -78,7 +94,6 @@ class PacketQueues:
         if stream and not self.retransmit:
             raise ValueError("a byte stream needs retransmission, so turn on the transmitter's retransmit.")
         packet = Packet(0, data, STREAM_INDEX if stream else 0)
-        capacity = max(self._capacity, _STREAM_ROOM) if stream else self._capacity
         with self._lock:
             queue = self._outbox(user).queue
             if stream and queue and queue[-1] == packet:  # a stream repeats its call while nobody answers
@@ -87,10 +102,23 @@ class PacketQueues:
                 others = [waiting for waiting in queue if waiting.part != STREAM_INDEX]
                 queue.clear()
                 queue.extend(others)
-            has_room = len(queue) < capacity
+            if stream:
+                self._streaming.add(user)
+            has_room = self._has_room(user, stream)
             if has_room:
                 queue.append(packet)
             return has_room
+
+    def _has_room(self, user: int, stream: bool) -> bool:
+        """Packets and records have room of their own, so a stream's window does not shut packets out."""
+        queue = self._outboxes[user].queue
+        capacity = _STREAM_ROOM if stream else self._capacity
+        if len(queue) < capacity or user not in self._streaming:
+            return len(queue) < capacity
+        records = [packet.part for packet in queue].count(STREAM_INDEX)
+        if not records and not stream:
+            self._streaming.remove(user)
+        return (records if stream else len(queue) - records) < capacity
 
     def payload(self, user: int, size: int, frame: int, pieces: bool) -> bytes:
         """Take one frame's worth of a user's packets."""
@@ -103,6 +131,12 @@ class PacketQueues:
             outbox = self._outbox(user)
             if isinstance(outbox, ReliableOutbox):
                 outbox.acknowledge(frame, acknowledgement)
+
+    def on_air(self) -> dict[int, Acknowledgement]:
+        """Return what each user's receiver would acknowledge if it had missed nothing. It must have reported before."""
+        with self._lock:
+            held = {user: box.on_air() for user, box in self._outboxes.items() if isinstance(box, ReliableOutbox)}
+        return {user: acknowledgement for user, acknowledgement in held.items() if acknowledgement is not None}
 
     def waiting(self) -> list[int]:
         """Return the users that have something to be sent now, in order."""
