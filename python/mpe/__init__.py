@@ -35,6 +35,7 @@ __all__ = [
 ]
 
 _BLOCKS = (
+    "base_station",
     "ber_meter",
     "channel_collector",
     "channel_source",
@@ -51,6 +52,7 @@ _BLOCKS = (
     "stream_output",
     "transmitter",
     "user_selector",
+    "user_station",
 )
 _HOMES = {
     "load_channels": "io.channels",
@@ -62,6 +64,8 @@ _HOMES = {
     **dict.fromkeys(("SELECTORS", "select_users", "throughput"), "selection"),
     **dict.fromkeys(("make_message", "read_message"), "blocks.message_helpers"),
     **{block: f"blocks.{block}" for block in _BLOCKS},
+    "base_station": "stations.base_station",
+    "user_station": "stations.user_station",
     "simulated_radio": "radios.simulated.simulated_radio",
 }
 

@@ -20,6 +20,9 @@ Method = Any  # a built-in one's name, a function, "module:function" or "file.py
 ByUser = Mapping[int, float] | Sequence[float] | None
 
 FEEDBACK_ADDRESS = "tcp://127.0.0.1:5555"
+REPORT_PERIOD = 0.005  # seconds, which follows a walk
+MAX_REPORT_PERIOD = 0.2  # a base station forgets a user that is silent for half a second
+USUAL_GAP = 100e-6  # seconds between a station's bursts. A USRP's amplifiers take some microseconds to settle.
 
 # Samples for each channel, beyond GNU Radio's own buffer. Read from UHD's source, not measured.
 QUEUE_DEPTHS = {"none": 0, "b210": 29_000, "n310": 65_536, "x310": 131_072}

@@ -114,3 +114,11 @@ def test_a_report_from_the_future_does_not_stop_late_bursts_from_being_counted()
     for _ in range(5):
         table.on_late(table.next_frame(0.0))
     assert table.late == 6
+
+
+def test_the_lead_is_back_down_within_a_second_of_a_stall():
+    second = round(RATE / PERIOD)
+    leads, late = run(timetable(), [1000] * 2000 + [300_000] + [1000] * second)
+    assert late.sum() == 1
+    assert leads[2001] > 1.5 * leads[1999]
+    assert leads[-1] == pytest.approx(leads[1999], rel=0.05)

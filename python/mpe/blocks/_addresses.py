@@ -9,6 +9,10 @@ from pathlib import Path
 
 import zmq
 
+from ._messages.wire import MAX_BYTES
+
+_MOST_UNREAD = 256  # messages of one peer
+
 
 @contextlib.contextmanager
 def explained(address: str) -> Iterator[None]:
@@ -40,3 +44,18 @@ def binding(address: str) -> Iterator[None]:
         elif address.startswith("ipc://") and path.exists():
             raise OSError(errno.EEXIST, "a file that is not a socket stands there")
         yield
+
+
+def feedback_socket(address: str) -> zmq.Socket:
+    """Return a socket that is bound for the receivers' messages."""
+    bound: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
+    try:
+        bound.setsockopt(zmq.MAXMSGSIZE, MAX_BYTES)
+        bound.setsockopt(zmq.RCVHWM, _MOST_UNREAD)
+        bound.subscribe(b"")
+        with binding(address):
+            bound.bind(address)
+    except BaseException:
+        bound.close(linger=0)
+        raise
+    return bound

@@ -1,16 +1,13 @@
 """The base of the two blocks that each run half of the planner, and must never fall behind their channels."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 
+from ..planning.health import Health
 from ..planning.planner import Planner, warm_up
 from ..settings import PlanningSettings
 from ._pmt import Pmt
 from ._runtime.block import Block
-
-_FAILURES_TO_JUDGE = 3  # in a row
-_STUCK_SECONDS = 5.0
 
 
 class PlanningBlock(Block):
@@ -28,22 +25,14 @@ class PlanningBlock(Block):
         self._newest: Any = None
         self._fresh = False
         self._changed = False
-        self._began: float | None = None  # the call that is under way
-        self._has_served = False
-        self._failures = 0  # since users were last served
-        self._error = ""
+        self._health = Health()
         self._listen("channels", self._on_channels)
         warm_up()
 
     @property
     def failure(self) -> str:
         """Why the block has stopped serving users, or an empty string. A fault that has passed is not one."""
-        if self._failures >= (_FAILURES_TO_JUDGE if self._has_served else 1):
-            return self._error
-        began = self._began
-        if began is not None and time.monotonic() > began + _STUCK_SECONDS:
-            return f"{self._methods()} has not returned for {time.monotonic() - began:.0f} s."
-        return ""
+        return self._health.failure
 
     def _methods(self) -> str:
         """Name what `_compute` calls."""
@@ -72,14 +61,6 @@ class PlanningBlock(Block):
             self._attempt()
 
     def _attempt(self) -> None:
-        self._began = time.monotonic()
-        try:
+        with self._health.calling(self._methods()):
             if self._compute(self._newest):
-                self._has_served = True
-                self._failures = 0
-        except Exception as error:
-            self._error = str(error)
-            self._failures += 1
-            raise
-        finally:
-            self._began = None
+                self._health.served()

@@ -1,8 +1,9 @@
 """Between PMTs and Python values. `pmt.to_pmt` and `pmt.to_python` are too slow and too lenient for this."""
 
 import functools
+import struct
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -37,12 +38,23 @@ _MAKERS: dict[type, Callable[[Any], Pmt]] = {
     float: pmt.from_double,
     complex: pmt.from_complex,
     str: symbol,
-    bytes: lambda data: pmt.init_u8vector(len(data), list(data)),
+    bytes: lambda data: _vector(np.frombuffer(data, np.uint8)),
     tuple: lambda items: pmt.make_tuple(*map(encode, items)),
-    np.ndarray: lambda array: _VECTOR_MAKERS[array.dtype.kind](array.size, array.ravel().tolist()),
+    np.ndarray: lambda array: _vector(array),
 }
-_MAX_KEYS = 64
+MAX_KEYS = 64
 _MAX_SEQUENCE = 1 << 14
+_SHORT_VECTOR = 64  # items, up to which a list is the faster way to and from a PMT
+_SERIALISED = {"c": (10, ">c8"), "f": (9, ">f8"), "i": (7, ">i8"), "u": (0, "u1")}  # PMT's type, and its items
+
+
+def _vector(array: np.ndarray) -> Pmt:
+    if array.size <= _SHORT_VECTOR:
+        return _VECTOR_MAKERS[array.dtype.kind](array.size, array.ravel().tolist())
+    kind, items = _SERIALISED[array.dtype.kind]
+    with np.errstate(over="ignore"):  # what does not fit is infinite, as it is by the other way
+        content = array.astype(items).tobytes()
+    return pmt.deserialize_str(struct.pack(">BBIBB", 10, kind, array.size, 1, 0) + content)
 
 
 def encode(value: Any) -> Pmt:
@@ -85,6 +97,13 @@ def _scalar(value: Pmt) -> Any:
     return pmt.symbol_to_string(value) if pmt.is_symbol(value) else NotImplemented
 
 
+def _long_vector(value: Pmt, length: int) -> np.ndarray:
+    """Read a vector from its serialised form, which spares a Python object for each item."""
+    dtype = np.dtype(next(dtype for matches, _, dtype in _VECTOR_TYPES if matches(value)))
+    data = pmt.serialize_str(value)
+    return np.frombuffer(data, dtype.newbyteorder(">"), length, len(data) - length * dtype.itemsize).astype(dtype)
+
+
 def decode(value: Pmt, name: str) -> Any:
     """Return a scalar, a uniform vector (as an array) or a flat tuple or vector (as a list)."""
     is_uniform = pmt.is_uniform_vector(value)
@@ -95,6 +114,8 @@ def decode(value: Pmt, name: str) -> Any:
         limit = MAX_MESSAGE_ITEMS if is_uniform else _MAX_SEQUENCE
         if length > limit:
             raise ValueError(f"{name} has {length:,} items, past the limit of {limit:,}.")
+        if is_uniform and length > _SHORT_VECTOR:
+            return _long_vector(value, length)
         if is_uniform:
             for matches, elements, dtype in _VECTOR_TYPES:
                 if matches(value):
@@ -109,11 +130,11 @@ def decode(value: Pmt, name: str) -> Any:
 def items(chain: Pmt) -> list[Pmt]:
     """Return the items of a short PMT list. The bound also ends a list that loops."""
     found: list[Pmt] = []
-    while pmt.is_pair(chain) and len(found) < _MAX_KEYS:
+    while pmt.is_pair(chain) and len(found) < MAX_KEYS:
         found.append(pmt.car(chain))
         chain = pmt.cdr(chain)
     if not pmt.is_null(chain):
-        raise ValueError(f"expected a dictionary or list of at most {_MAX_KEYS} entries.")
+        raise ValueError(f"expected a dictionary or list of at most {MAX_KEYS} entries.")
     return found
 
 
@@ -122,7 +143,7 @@ class Fields:
 
     def __init__(self, meta: Pmt) -> None:
         self.raw: dict[str, Pmt] = {}
-        room = _MAX_KEYS
+        room = MAX_KEYS
         try:
             while pmt.is_pair(meta) and (room := room - 1) >= 0:  # the bound also ends a list that loops
                 entry = pmt.car(meta)
@@ -131,7 +152,7 @@ class Fields:
         except (ValueError, RuntimeError):
             raise ValueError("expected a dictionary with symbols for keys.") from None
         if not pmt.is_null(meta):
-            raise ValueError(f"expected a dictionary of at most {_MAX_KEYS} entries.")
+            raise ValueError(f"expected a dictionary of at most {MAX_KEYS} entries.")
 
     def __getitem__(self, key: str) -> Any:
         if key not in self.raw:
@@ -143,6 +164,26 @@ class Fields:
         return self[key] if key in self.raw else default
 
 
+class PlainFields(Fields):
+    """A dictionary that was read from its serialised form, and so is decoded already."""
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self.raw = values
+
+    def __getitem__(self, key: str) -> Any:
+        value = self.raw.get(key)
+        if value is None:
+            raise ValueError(f'the key "{key}" is missing.')
+        return value
+
+
+class PlainPdu(NamedTuple):
+    """A PDU that was read from its serialised form. `split_pdu` takes it as it does a PMT."""
+
+    fields: PlainFields
+    data: np.ndarray
+
+
 def look_up(meta: Pmt, key: str) -> Any:
     """Return one value of a PMT dictionary, at a tenth of the cost of `Fields`."""
     value = pmt.dict_ref(meta, symbol(key), pmt.PMT_NIL) if pmt.is_dict(meta) else pmt.PMT_NIL
@@ -151,6 +192,8 @@ def look_up(meta: Pmt, key: str) -> Any:
 
 def split_pdu(message: Pmt) -> tuple[Fields, np.ndarray]:
     """Return a PDU's metadata and its data."""
+    if isinstance(message, PlainPdu):
+        return message
     if not pmt.is_pair(message) or not pmt.is_uniform_vector(pmt.cdr(message)):
         raise ValueError("expected a PDU: a pair of a dictionary and a uniform vector.")
     return Fields(pmt.car(message)), decode(pmt.cdr(message), "the PDU's data")

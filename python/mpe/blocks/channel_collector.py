@@ -17,6 +17,8 @@ from ._messages.status import decode_status
 from ._pmt import Pmt
 from ._runtime.block import Block
 
+_REPORTS_TO_JUDGE = 200
+
 
 class channel_collector(Block):
     """Keeps each user's newest channel estimate, and publishes them together.
@@ -76,6 +78,7 @@ class channel_collector(Block):
         estimate, outcome = decode_feedback(message)
         expired = self._table.counts["expired"]
         self._table.use(self._tracker)
+        self._check_wiring(estimate.epoch)
         kept = self._table.add(estimate, time.monotonic(), outcome)
         if note := strays(estimate.users, estimate.users[self._table.possible(estimate.users)]):
             self._drop("part of an estimate", note)
@@ -85,6 +88,13 @@ class channel_collector(Block):
                 "cannot keep up, or samples wait in a queue, as they do when the transmitter has no clock."
             )
         self._due |= kept and self._table.status is None
+
+    def _check_wiring(self, epoch: int | None) -> None:
+        if epoch is not None and self._table.status is None and self._table.counts["reports"] == _REPORTS_TO_JUDGE:
+            self._warn(
+                "reports come from the air, but no status has come to the port clock, so nothing is predicted and "
+                "stale reports are kept. Connect the transmitter's status to it, or use base_station."
+            )
 
     def _settle(self) -> None:
         table = self._table

@@ -58,7 +58,7 @@ class dashboard(Block):
     transmitter) and `reset` in.
 
     Args:
-        planners: Returns the collector, selector and design blocks, so that a slow or failing one can be named.
+        planners: Returns the base station, or the collector, selector and design, to name a slow or failing one.
         constellations: Returns Qt sinks by user id, as a list or a dictionary. Each is covered while its user is
             not served. Both are functions, so that those blocks may be made after this one.
 
@@ -117,8 +117,15 @@ class dashboard(Block):
                 name = "selector" if isinstance(block, user_selector) else "precoder"
                 backlog = block.nmsgs(symbol("channels"))
                 self._note(self._board.on_stage, Stage(name, block.dropped, block.last_error, backlog))
+            elif hasattr(block, "transmitter"):  # a base station, which lies further down the package
+                stats = block.stats()
+                self._board.on_reports(stats)
+                error = block.failure or block.transmitter.news.last_error
+                self._note(self._board.on_stage, Stage("planner", stats["planning_faults"], error, 0))
             else:
-                raise ValueError(f"it takes collectors, selectors and designs, but got {_checks.shown(block)}.")
+                raise ValueError(
+                    f"it takes base stations, collectors, selectors and designs, but got {_checks.shown(block)}."
+                )
 
     def _cover_constellations(self, rows: Mapping[int, Mapping[str, Any]]) -> None:
         """Hide the last points of users that get no new ones. A Qt sink would show them for ever."""

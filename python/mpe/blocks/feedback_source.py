@@ -5,10 +5,8 @@ from __future__ import annotations
 import threading
 import weakref
 
-import zmq
-
 from ..settings import FEEDBACK_ADDRESS
-from ._addresses import binding
+from ._addresses import feedback_socket
 from ._messages import wire
 from ._runtime.block import Block
 
@@ -26,12 +24,8 @@ class feedback_source(Block):
 
     def __init__(self, address: str = FEEDBACK_ADDRESS) -> None:
         super().__init__(publishes=("out",))
-        self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket = feedback_socket(address)
         weakref.finalize(self, self._socket.close, linger=0)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, wire.MAX_BYTES)
-        self._socket.subscribe(b"")
-        with binding(address):
-            self._socket.bind(address)
         self._reader: threading.Thread | None = None
 
     def close(self) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import _checks
 from ..planning.csi import Selection
+from ..planning.health import precoder_words
 from ..settings import ByUser, PlanningSettings
 from ._messages.channels import decode_selection
 from ._messages.plans import encode_plan
@@ -57,7 +58,7 @@ class precoder_design(PlanningBlock):
         self._change(weights=weights)
 
     def _methods(self) -> str:
-        return f"the precoder {self._planner.settings.precoder}"
+        return precoder_words(self._planner.settings.precoder)
 
     def _compute(self, newest: Selection) -> bool:
         if self._planner.settings.peak and newest.csi.is_band and not self._warned_of_peak:

@@ -29,6 +29,10 @@ from ._messages.radio import LENGTH_TAG, TX_TIME_TAG, decode_sink_event, encode_
 from ._pmt import Pmt, dictionary, encode
 from ._runtime.block import Block
 
+_FRAMES_TO_JUDGE = 25
+_SECONDS_TO_JUDGE = 2.0  # on air
+_MOST_MISMATCH = 3  # between the packets that are sent and those that are selected for
+
 
 class transmitter(Block):
     """Sends frames (preamble, sounding, header, precoded payload) as one stream per antenna, for a USRP Sink.
@@ -110,6 +114,9 @@ class transmitter(Block):
             self._prepare_for_real_time(2 * layout.samples)
         elif layout.fft_size:  # at a band's rates, two frames are no wait worth counting
             self._hold(2 * layout.samples)
+        self._slips: set[str] = set()  # that have been warned of
+        self._has_feedback = False
+        self._longest_packet = 0
         self._awaiting_plan = False
         self._unsent = np.empty((layout.antennas, 0), np.complex64)
         self._status: dict[str, Any] = {}
@@ -150,6 +157,7 @@ class transmitter(Block):
     def send(self, user: int, data: bytes) -> bool:
         """Queue a packet, as the `packets` port does. Return False if the user's queue is full."""
         _checks.integer("a packet's length", len(data), 1, self._sender.queues.largest_packet)
+        self._longest_packet = max(self._longest_packet, len(data))
         return self._sender.queues.offer(_checks.integer("user", user, 0, MAX_USER), bytes(data))
 
     @property
@@ -177,6 +185,7 @@ class transmitter(Block):
 
     def _on_packet(self, message: Pmt) -> None:
         user, data, is_stream = decode_packet(message, self._sender.queues.largest_packet)
+        self._longest_packet = max(self._longest_packet, len(data))
         queued = self._sender.queues.offer(user, data, is_stream)
         if is_stream:
             self._ending.on_record(user, data)
@@ -186,6 +195,7 @@ class transmitter(Block):
             self._publish("refused", message)
 
     def _on_feedback(self, message: Pmt) -> None:
+        self._has_feedback = True
         if is_progress(message):
             return
         acknowledgement = decode_acknowledgement(message)
@@ -221,10 +231,43 @@ class transmitter(Block):
             self._sender.on_clock_set(now)
         return None if math.isnan(now) else now
 
+    def _gather(self) -> bool:
+        """Take in what comes by other ways than the ports. Return False to end."""
+        return True
+
+    def _await_plan(self) -> int:
+        return self._idle()
+
+    def _on_frame(self, status: dict[str, Any]) -> None:
+        """Pass a frame's status on by other ways than the port."""
+
+    def _check_wiring(self, status: dict[str, Any]) -> None:
+        """Warn once of each slip in the blocks around this one, which would otherwise be silent."""
+        if status["sequence"] < _FRAMES_TO_JUDGE or status["sequence"] % _FRAMES_TO_JUDGE:
+            return
+        slips = {}
+        has_waited = status["sequence"] * status["frame_seconds"] > _SECONDS_TO_JUDGE
+        if self._sender.queues.retransmit and has_waited and self._longest_packet and not self._has_feedback:
+            slips["feedback"] = (
+                "retransmit is on, but nothing has come to the port feedback, so no packet can go out. "
+                "Connect the receivers' estimates to it, or use base_station."
+            )
+        sent = self._sender.packet_bits(self._longest_packet)
+        if status["frame_bits"] and sent > _MOST_MISMATCH * status["frame_bits"]:
+            slips["frame_bits"] = (
+                f"users are selected for packets of {status['frame_bits']} bits, but these have {sent}, so more will "
+                f"be lost than is predicted. Set the selector's frame_bits to {sent}, or use base_station."
+            )
+        for name in slips.keys() - self._slips:
+            self._slips.add(name)
+            self._warn(slips[name])
+
     def _next_frame(self, now: float | None) -> ComplexArray:
         frame = self._sender.next_frame(now)
         faults = {name: getattr(self, name) for name in ("refused", "underflows", "late", "lost_on_wire")}
         self._status = {**frame.status, **faults}
+        self._on_frame(frame.status)
+        self._check_wiring(frame.status)
         self._publish("status", dictionary(self._status))
         if self._burst:  # the USRP Sink reads tags on its first input only
             first = self.nitems_written(0)
@@ -236,10 +279,10 @@ class transmitter(Block):
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
         self._catch_up()
         if not self._unsent.size:
-            if self._ending.is_due(self._sender, self._awaiting_plan):
+            if not self._gather() or self._ending.is_due(self._sender, self._awaiting_plan):
                 return int(gr.WORK_DONE)
             if self._awaiting_plan:
-                return self._idle()
+                return self._await_plan()
             now = self._radio_time()
             wait = 0.0 if now is None else self._sender.wait(now)
             if wait > 0:

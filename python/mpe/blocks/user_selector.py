@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import _checks
 from ..planning.csi import Csi
+from ..planning.health import selector_words
 from ..selection.schemes import Scheme
 from ..settings import ByUser, PlanningSettings
 from ._messages.channels import decode_channels, encode_selection
@@ -94,7 +95,7 @@ class user_selector(PlanningBlock):
 
     def _methods(self) -> str:
         settings = self._planner.settings
-        return f"the selector {settings.selector}, choosing for the precoder {settings.precoder},"
+        return selector_words(settings.selector, settings.precoder)
 
     def _compute(self, newest: Csi) -> bool:
         settings = self._planner.settings

@@ -182,17 +182,28 @@ class CsiTable:
         self._users = {user: held for user, held in self._users.items() if held.newest.time >= oldest}
         return len(self) < count
 
+    def users(self) -> list[int]:
+        """Return the users that are being heard, in order."""
+        return sorted(self._users)
+
     def offer(self, wall_time: float) -> Csi:
         """Return the channels of the users that can be served: on air, for the next frame that can be planned."""
+        users = self.users()
+        if self.status is None:
+            return self._predicted(users, wall_time, 0.0)
+        if self.status.waiting is not None:
+            users = sorted(set(users) & set(self.status.waiting.tolist()))
+        return self.offer_for(users, self._ahead, 1)
+
+    def offer_for(self, users: list[int], ahead: int, frames: int) -> Csi:
+        """Return some users' channels for a stretch of frames that begins so many after the latest."""
+        assert self.status is not None
+        period = self.status.frame_seconds
+        middle = self._air_times.of(self.status.sequence) + (ahead + frames / 2) * period
+        return self._predicted(users, middle, frames * period)
+
+    def _predicted(self, users: list[int], time: float, span: float) -> Csi:
         status = self.status
-        users = sorted(self._users)
-        time = self._now(wall_time)
-        span = 0.0
-        if status is not None:
-            span = status.frame_seconds
-            time += (self._ahead + 0.5) * span
-            if status.waiting is not None:
-                users = sorted(set(users) & set(status.waiting.tolist()))
         held = [self._users[user] for user in users]
         predictions = [user.at(time, span) for user in held]
         noise = [user.newest.noise for user in held]

@@ -9,6 +9,7 @@ _STEP = 0.2  # nats, for a frame in which every packet fails against the predict
 _LEAK = 0.003  # for each frame: a user that was given up on is tried again
 _LEAST = math.log(0.25)
 _MOST = math.log(100.0)
+_MOST_UNTOLD = 32  # frames in a row that have no status of their own, and are as the one before them
 _FRAMES_KEPT = 1024
 _MEMORY = 0.99  # of the running error rates, for each frame of a user
 
@@ -39,7 +40,8 @@ class OuterLoop:
 
     def on_outcome(self, user: int, sequence: int, packet_error_rate: float, bits: int | None = None) -> None:
         """Note the mean over a user's streams in a frame. A repeat, or a frame without the user, changes nothing."""
-        by_stream = self._expected.get(sequence, {}).pop(user, None)
+        told = next((frame for frame in range(sequence, sequence - _MOST_UNTOLD, -1) if frame in self._expected), -1)
+        by_stream = self._expected.get(told, {}).pop(user, None)
         if by_stream is None:
             return
         lengths = bits / self._bits if bits and self._bits else 1.0  # packets may differ from those selected for

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from ..settings import RadioSettings
+from ..settings import USUAL_GAP, RadioSettings
 
 DEFAULT_RECEIVE_GAIN = 20.0
 
@@ -34,6 +34,7 @@ class Sink(NamedTuple):
     inputs: list[Any]  # an endpoint for each antenna
     events: Any  # the block with the port `async_msgs`
     sample_rate: float  # the true one
+    gap: float = USUAL_GAP  # the seconds that it needs between bursts
 
 
 class Source(NamedTuple):

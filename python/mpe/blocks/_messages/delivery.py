@@ -7,7 +7,7 @@ from ... import _checks
 from ...mac.arq.selective_repeat import Acknowledgement
 from ...mac.transfer.protocol import STATES, Progress
 from ...phy.header import MAX_USER
-from .._pmt import Fields, Pmt, dictionary, split_pdu, symbol
+from .._pmt import Fields, PlainPdu, Pmt, dictionary, split_pdu, symbol
 from .values import VERSION, whole_numbers
 
 
@@ -31,9 +31,12 @@ def _bytes(fields: Fields, key: str) -> bytes:
 
 def decode_acknowledgement(message: Pmt) -> tuple[int, int, int, Acknowledgement] | None:
     """Return the user, the epoch, the frame and the acknowledgement in a receiver's report, if it has one."""
-    if not pmt.is_pair(message) or not pmt.is_uniform_vector(pmt.cdr(message)):
+    if isinstance(message, PlainPdu):
+        fields: Fields = message.fields
+    elif pmt.is_pair(message) and pmt.is_uniform_vector(pmt.cdr(message)):
+        fields = Fields(pmt.car(message))
+    else:
         raise ValueError("expected a receiver's estimate.")
-    fields = Fields(pmt.car(message))
     if "ack" not in fields.raw:
         return None
     user, sequence = (whole_numbers(key, fields[key], 1, 0).item() for key in ("users", "sequence"))

@@ -48,6 +48,11 @@ class Hierarchy(gr.hier_block2):
         keep_alive(self)
         return super().__getattr__("to_basic_block")()
 
+    def _import(self, block: Any, port: str) -> None:
+        """Make an inner block's message input our own."""
+        self.message_port_register_hier_in(port)
+        self.msg_connect(self, port, block, port)
+
     def _export(self, block: Any, port: str) -> None:
         """Make an inner block's message output our own."""
         self.message_port_register_hier_out(port)

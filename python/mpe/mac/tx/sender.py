@@ -18,6 +18,7 @@ from ..arq.selective_repeat import Acknowledgement
 from .epochs import Epochs
 from .plans import PlanOnAir
 from .queues import PacketQueues
+from .sizes import packet_bits
 from .timetable import Timetable
 
 
@@ -93,11 +94,21 @@ class Sender:
             self._coming.append(held)
         return held.plan
 
+    def take_at_once(self, held: PlanOnAir) -> None:
+        """Use a plan from the next frame on, unless it is from before a retune."""
+        if held.plan.epoch == self._epochs.current and not self._retuned:
+            self._held = held
+
     def acknowledge(self, user: int, epoch: int, sequence: int, acknowledgement: Acknowledgement) -> None:
         """Take what a user had received before a frame. One of another epoch, or of a frame to come, is ignored."""
         back = (self.sequence - 1 - sequence) % 2**32
         if epoch == self._epochs.current and back < min(self.sequence, 2**31):
             self.queues.acknowledge(user, self.sequence - 1 - back, acknowledgement)
+
+    def packet_bits(self, longest_packet: int) -> int:
+        """Return the bits of the longest unit on air that one wrong bit spoils, given the longest packet's bytes."""
+        most = packet_bits(self._waveform.payload_bytes, self.test_pattern, in_pieces=self._version > 1)
+        return most if self.test_pattern else min(most, 8 * (longest_packet + packets.OVERHEAD))
 
     def on_clock_set(self, now: float) -> None:
         """Note that the radio's clock has been started or set, and now shows these seconds."""

@@ -6,7 +6,11 @@ _FIRST_LEAD = 0.01  # seconds, as are the next two
 _LEAST_LEAD = 0.004
 _MOST_LEAD = 0.25
 _GROWTH = 2.0  # for an incident
-_SHRINKAGE = 0.998  # for a frame: in balance, 0.3% of frames are late
+_STEP_SECONDS = 0.005  # a step is a frame, or this much of shorter ones
+_SHRINKAGE = 0.998  # for a step: in balance, 0.3% of frames are late
+_CALM_STEPS = 300  # between incidents, past which the later one is taken for a stall that is over
+_RECOVERY_SECONDS = 0.1  # in which the lead that such a stall added falls by a factor of e
+_STALL_SECONDS = 0.02  # of lateness, which no lead worth having would have covered
 _NUDGE = 1.25  # for a frame that is put off, which costs air time but no data
 _BLIND_LEAD = 0.1  # seconds: all that is known of the radio's time then comes from reports, which can be that late
 _IN_FLIGHT = 8  # bursts already in the buffers, whose late reports say nothing about a new anchor
@@ -19,7 +23,7 @@ class Timetable:
     radio's queue then stays nearly empty, however deep it is, and so adds nothing to a plan's age.
 
     Attributes:
-        lead: In samples. It grows after a late burst or an underflow, and shrinks again.
+        lead: In samples. It grows after a late burst or an underflow, and shrinks again: soon after a lone one.
         put_off: The number of frames that were assembled too late for their time, and got a later one.
         paced: Whether the radio's time was known for the latest frame.
         late: The number of late bursts. A radio reports each packet of one, on each channel.
@@ -30,7 +34,10 @@ class Timetable:
         self._grid = grid
         self._rate = sample_rate
         self._timed = timed
+        self._step = max(period, _STEP_SECONDS * sample_rate)
         self.lead = _FIRST_LEAD * sample_rate
+        self._needed = self.lead  # what repeated incidents have shown this computer to need
+        self._last_incident = -math.inf
         self.late = 0
         self.put_off = 0
         self._next = self._since_jump = 0
@@ -60,13 +67,25 @@ class Timetable:
         if now is not None:
             margin = min(self.lead, _FIRST_LEAD * self._rate) / 2 if self._timed else 0
             if self._next < now + margin:
-                self.lead = min(self.lead * _NUDGE, _MOST_LEAD * self._rate)
+                if now < self._next + _STALL_SECONDS * self._rate:
+                    self._lengthen(_NUDGE)
                 self.put_off += 1
                 self.begin(now + self.lead if self._timed else now)
-            self.lead = max(self.lead * _SHRINKAGE, _LEAST_LEAD * self._rate)
+            self._shorten()
         self._next += self._period
         self._since_jump += 1
         return self._next - self._period
+
+    def _lengthen(self, factor: float) -> None:
+        self.lead = min(self.lead * factor, _MOST_LEAD * self._rate)
+        if self._next < self._last_incident + _CALM_STEPS * self._step:
+            self._needed = self.lead
+        self._last_incident = self._next
+
+    def _shorten(self) -> None:
+        seconds = self._period / self._rate
+        self._needed = max(self._needed * _SHRINKAGE ** (self._period / self._step), _LEAST_LEAD * self._rate)
+        self.lead = self._needed + (self.lead - self._needed) * math.exp(-seconds / _RECOVERY_SECONDS)
 
     def on_late(self, now: float | None) -> None:
         """Note a report of a late packet. `now` is the radio's time, if the report gave one."""
@@ -97,5 +116,5 @@ class Timetable:
     def _grow(self, now: float | None) -> None:
         """Lengthen the lead, unless the report may be of a frame from before it last grew."""
         if (self._next - _IN_FLIGHT * self._period if now is None else now) >= self._grown_for:
-            self.lead = min(self.lead * _GROWTH, _MOST_LEAD * self._rate)
+            self._lengthen(_GROWTH)
             self._grown_for = max(self._next, now or 0) + self._period

@@ -1,0 +1,77 @@
+"""What the samples' process and the planner's tell each other."""
+
+from typing import Any, NamedTuple
+
+from ...mac.arq.selective_repeat import Acknowledgement
+from ...mac.tx.plans import PlanOnAir
+from ...planning.status import FrameStatus
+from ...settings import LinkSettings, PlanningSettings
+
+
+class Setup(NamedTuple):
+    """All that a planner is started with."""
+
+    link: LinkSettings
+    planning: PlanningSettings
+    address: str  # for feedback, or empty
+    peak: float
+    max_age: float
+    frequency: float | None
+    feedback_delay: float
+    feedback_loss: float
+    seed: int | None
+    logged: frozenset[str] = frozenset()  # the ports that something listens to
+
+
+class Assembled(NamedTuple):
+    """To the planner: a frame, and when it was assembled on the monotonic clock."""
+
+    status: FrameStatus
+    at: float
+
+
+class Change(NamedTuple):
+    """To the planner: a new set-up, of which the planning settings and `logged` may differ."""
+
+    setup: Setup
+
+
+class Ready(NamedTuple):
+    """From the planner, first: it has compiled and bound all that it needs, or else why not."""
+
+    error: str = ""
+
+
+class Planned(NamedTuple):
+    """From the planner. A lockstep transmitter goes on even if there is no new plan."""
+
+    plan: PlanOnAir | None
+
+
+class Acknowledged(NamedTuple):
+    """From the planner: users' newest acknowledgements, each with the user, the epoch and the frame."""
+
+    items: list[tuple[int, int, int, Acknowledgement]]
+
+
+class Publish(NamedTuple):
+    """From the planner: a serialised message for one of the station's ports."""
+
+    port: str
+    data: bytes
+
+
+class Warn(NamedTuple):
+    """From the planner: something for the log."""
+
+    text: str
+
+
+class News(NamedTuple):
+    """From the planner, ten times a second."""
+
+    stats: dict[str, Any]
+    failure: str = ""  # why plans have stopped coming
+    last_error: str = ""
+    overdue: str = ""  # a selection that is taking long
+    disagreements: tuple[tuple[int, str], ...] = ()  # each with its user

@@ -1,0 +1,180 @@
+"""The planner's program: it reads the feedback socket, tracks the users, and sends plans to the samples' process."""
+
+import contextlib
+import fcntl
+import gc
+import os
+import pickle
+import select
+import socket
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+import zmq
+
+from ...blocks._addresses import feedback_socket
+from ...blocks._messages.channels import encode_channels
+from ...blocks._messages.plans import encode_plan
+from ...channels import prediction
+from ...channels.tracking import NewestReport
+from ...mac.tx.plans import PlanOnAir
+from ...phy.waveforms import make_waveform
+from ...planning import planner
+from ...planning.csi_table import CsiTable
+from ...planning.plan import Plan
+from ...planning.scheduler import Scheduler
+from .intake import Intake
+from .messages import Assembled, Change, News, Planned, Publish, Ready, Setup, Warn
+from .pipe import Pipe
+from .rehearsal import rehearse
+
+_POLL_SECONDS = 0.005
+_READING_SECONDS = 0.003  # spent on the socket at a time, however much waits there
+_TRACKING_SECONDS = 0.006  # spent on reports before a plan
+_NEWS_SECONDS = 0.1
+_SLOW_SECONDS = 0.5  # after which a selection is worth a word
+_NICENESS = 5  # samples come first
+
+
+class Program:
+    """One planner's life."""
+
+    def __init__(self, setup: Setup, pipe: Pipe) -> None:
+        self._setup = setup
+        self._pipe = pipe
+        self._socket = feedback_socket(setup.address) if setup.address else None
+        self._waveform = make_waveform(setup.link)
+        self._assembler = self._waveform.assembler(setup.peak)
+        self._table = CsiTable(setup.link.antennas, setup.max_age)
+        self._intake = Intake(setup, self._send)
+        self._scheduler = Scheduler(self._table, setup.planning, lambda text: self._send(Warn(text)))
+        self._news_at = time.monotonic()
+        self._processor_seconds = 0.0
+        self._was_overdue = False
+        prediction.warm_up()
+        planner.warm_up(band=self._waveform.fft_size is not None, real_time=True)
+        rehearse(setup, self._waveform, self._assembler)
+        self._follow(setup)
+
+    def _send(self, message: Any) -> None:
+        if not self._pipe.is_backed_up:
+            self._pipe.send(message)
+
+    def _follow(self, setup: Setup) -> None:
+        self._setup = setup
+        self._scheduler.change(**setup.planning.as_dict())
+        self._table.use(prediction.Predictor if setup.planning.predict else NewestReport)
+
+    def run(self) -> None:
+        """Work until the other end of the pipe has gone."""
+        try:
+            while True:
+                self._turn()
+        except EOFError:
+            if self._socket:
+                self._socket.close(linger=0)
+
+    def _turn(self) -> None:
+        wait = self._scheduler.wait(time.monotonic())
+        select.select([self._pipe.socket], [], [], min(max(wait, 0), _POLL_SECONDS))
+        began = time.monotonic()
+        for message in self._pipe.receive():
+            if isinstance(message, Assembled):
+                self._scheduler.on_status(*message)
+            elif isinstance(message, Change):
+                self._follow(message.setup)
+            else:
+                self._intake.take(message)
+        self._read_socket()
+        self._intake.pass_on()
+        if self._scheduler.wait(time.monotonic()) <= 0:
+            self._track()
+            self._send_plan(self._scheduler.plan(began))
+        if began > self._news_at + _NEWS_SECONDS:
+            self._tell_news()
+
+    def _read_socket(self) -> None:
+        deadline = time.monotonic() + _READING_SECONDS
+        with contextlib.suppress(zmq.Again):
+            while self._socket and time.monotonic() < deadline:
+                self._intake.take(self._socket.recv(zmq.NOBLOCK))
+
+    def _track(self) -> None:
+        for feedback, data in self._intake.reports(_TRACKING_SECONDS):
+            self._intake.guarded(self._table.add, feedback.csi, time.monotonic(), feedback.outcome)
+            if "estimate" in self._setup.logged:
+                self._send(Publish("estimate", data))
+
+    def _send_plan(self, plan: Plan | None) -> None:
+        held = None
+        if plan:
+            try:
+                held = PlanOnAir(plan._replace(precoding=None), self._waveform, self._assembler)
+            except ValueError as error:
+                self._send(Warn(f"dropped a plan: {error}"))
+        self._send(Planned(held))
+        if "channels" in self._setup.logged:
+            self._send(Publish("channels", pmt.serialize_str(encode_channels(self._table.offer(time.monotonic())))))
+        if plan and "plan" in self._setup.logged:
+            self._send(Publish("plan", pmt.serialize_str(encode_plan(plan))))
+
+    def _tell_news(self) -> None:
+        now = time.monotonic()
+        processor_seconds = time.process_time()
+        selecting = self._scheduler.selecting
+        designing = self._scheduler.designing
+        stats = {
+            **self._table.summary(),
+            "shed": self._intake.shed,
+            "malformed": self._intake.malformed,
+            "planning_faults": selecting.faults + designing.faults,
+            "planner_load": (processor_seconds - self._processor_seconds) / (now - self._news_at),
+            "planner_seconds": processor_seconds,
+            "plan_seconds": self._scheduler.seconds_a_plan,
+            "shortcuts": self._scheduler.planner.shortcuts,
+        }
+        self._news_at = now
+        self._processor_seconds = processor_seconds
+        overdue = selecting.overdue(_SLOW_SECONDS)
+        if overdue and not self._was_overdue:
+            self._send(Warn(overdue))
+        self._was_overdue = bool(overdue)
+        failure = selecting.failure or designing.failure
+        disagreements = tuple(self._intake.disagreements().items())
+        self._send(News(stats, failure, selecting.error or designing.error, overdue, disagreements))
+
+
+def serve(setup: Setup, pipe: Pipe, on_ready: Callable[[], Any] = lambda: None) -> None:
+    """Be the planner at one end of a pipe."""
+    try:
+        program = Program(setup, pipe)
+    except (ValueError, OSError) as error:
+        pipe.send(Ready(str(error)))
+        return
+    on_ready()
+    pipe.send(Ready())
+    program.run()
+
+
+def _settle_down() -> None:
+    gc.freeze()  # a full collection would take as long as several plans
+    sys.setswitchinterval(0.0005)  # for the selection's thread
+    os.nice(_NICENESS)
+
+
+def main(descriptor: int) -> None:
+    """Be the planner's process. Standard input brings the set-up, and stays open while the parent lives."""
+    pipe = Pipe(socket.socket(fileno=descriptor))
+    try:
+        setup = pickle.load(sys.stdin.buffer)
+    except Exception as error:  # loading a user's function can fail in any way
+        pipe.send(Ready(f"the planner's process could not load its methods: {error}"))
+        return
+    # The pipe's end then raises SIGIO, which ends this process even inside a function that never returns.
+    fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
+    serve(setup, pipe, _settle_down)
+    os._exit(0)  # a selection may still be under way

@@ -1,0 +1,166 @@
+"""The block inside a base station: a transmitter that gets its plans from the planner's process."""
+
+import dataclasses
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pmt
+
+from ...blocks._pmt import Pmt, symbol
+from ...blocks.transmitter import transmitter
+from ...planning.health import STUCK_SECONDS, has_not_returned, precoder_words
+from ...planning.planner import resolved
+from ...planning.status import FrameStatus
+from ...settings import PlanningSettings
+from .messages import Acknowledged, Assembled, News, Planned, Publish, Setup, Warn
+from .process import PlannerProcess
+
+PLANNER_PORTS = ("progress", "plan", "channels", "estimate")
+_STATUS_SECONDS = 0.004  # on air, between the statuses that the planner gets while nothing changes
+_SILENT_SECONDS = 0.5  # after which the planner must be inside its precoder
+_NO_NEWS = {
+    "reports": 0,
+    "stale": 0,
+    "expired": 0,
+    "users_heard": 0,
+    "report_age": math.nan,
+    "channel_change_db": math.nan,
+    "packet_error_rate": math.nan,
+    "predicted_packet_error_rate": math.nan,
+    "shed": 0,
+    "malformed": 0,
+    "planning_faults": 0,
+    "planner_load": 0.0,
+    "planner_seconds": 0.0,
+    "plan_seconds": math.nan,
+    "shortcuts": 0,
+}
+
+
+class station_transmitter(transmitter):
+    """Reads the planner's pipe just before each frame, and never waits for it.
+
+    Args:
+        planner: Started, and perhaps not ready yet: it compiles while this block does.
+        derive: Fits planning settings to the frame and the packets, given whether the test pattern is on.
+    """
+
+    def __init__(
+        self,
+        planner: PlannerProcess,
+        setup: Setup,
+        derive: Callable[[PlanningSettings, bool], PlanningSettings],
+        wanted: PlanningSettings,
+        **options: Any,
+    ) -> None:
+        self._planner = planner
+        self._setup = setup
+        self._derive = derive
+        self._wanted = wanted
+        self._changing = threading.Lock()
+        super().__init__(**setup.link.as_dict(), peak=setup.peak, **options)
+        for port in PLANNER_PORTS:
+            self.message_port_register_out(symbol(port))
+        self.news = News({**_NO_NEWS, "max_age": setup.max_age})
+        self.shed = 0
+        self._has_served = False
+        self._warned_at = -math.inf
+        self._told: tuple[Any, float] = None, -math.inf  # what the planner last heard of a frame, and its air time
+        self._unanswered_since: float | None = None
+        planner.await_ready()
+
+    def change(self, **changes: Any) -> None:
+        """Change some planning settings, or raise a ValueError and keep all."""
+        with self._changing:
+            wanted = resolved(dataclasses.replace(self._wanted, **changes))
+            self._tell(planning=self._derive(wanted, self._sender.test_pattern))
+            self._wanted = wanted
+
+    def _tell(self, **changes: Any) -> None:
+        setup = self._setup._replace(**changes)
+        if setup != self._setup:
+            self._planner.change(setup)
+            self._setup = setup
+
+    def set_test_pattern(self, test_pattern: bool) -> None:
+        super().set_test_pattern(test_pattern)
+        self.change()
+
+    @property
+    def failure(self) -> str:
+        """Why plans have stopped coming, or an empty string."""
+        return self._planner.failure or self._overdue(STUCK_SECONDS) or self.news.failure
+
+    def _overdue(self, seconds: float) -> str:
+        since = self._unanswered_since
+        if since is None or not self._running or time.monotonic() < since + seconds:
+            return ""
+        return has_not_returned(precoder_words(self._setup.planning.precoder), time.monotonic() - since)
+
+    def start(self) -> bool:
+        logged = (port for port in PLANNER_PORTS if not pmt.is_null(self.message_subscribers(symbol(port))))
+        with self._changing:
+            self._tell(logged=frozenset(logged))
+        self._unanswered_since = None
+        return super().start()
+
+    def stop(self) -> bool:
+        self._gather()
+        failure = self.failure
+        if not self._has_served:  # a run may be too short to call a method stuck
+            failure = failure or self._overdue(_SILENT_SECONDS) or self.news.overdue
+        self.news = self.news._replace(failure=failure)
+        return super().stop()
+
+    def _on_feedback(self, message: Pmt) -> None:
+        if not self._planner.send(pmt.serialize_str(message)):
+            self.shed += 1
+
+    def _gather(self) -> bool:
+        for message in self._planner.receive():
+            self._unanswered_since = None
+            self._guarded("the planner's word", self._on_planner, message)
+        if not self._planner.is_ready:
+            self._unanswered_since = None
+            self._awaiting_plan = False
+        overdue = self._overdue(_SILENT_SECONDS)
+        if overdue and time.monotonic() > self._warned_at + STUCK_SECONDS:
+            self._warned_at = time.monotonic()
+            self._warn(f"{overdue} Its last plan is withdrawn once it is older than max_delay.")
+        return not self._planner.failure
+
+    def _await_plan(self) -> int:
+        return self._sleep(0.0005)
+
+    def _on_planner(self, message: Any) -> None:
+        if isinstance(message, Planned):
+            if message.plan:
+                self._sender.take_at_once(message.plan)
+                self._has_served |= bool(message.plan.plan.streams)
+            self._awaiting_plan = False
+        elif isinstance(message, Acknowledged):
+            for item in message.items:
+                self._guarded("an acknowledgement", self._sender.acknowledge, *item)
+        elif isinstance(message, Publish):
+            self._publish(message.port, pmt.deserialize_str(message.data))
+        elif isinstance(message, Warn):
+            self._warn(message.text)
+        else:
+            self.news = message
+
+    def _on_frame(self, status: dict[str, Any]) -> None:
+        state = status["epoch"], status["plan_id"], status["put_off"]
+        told_state, told_at = self._told
+        if state == told_state and 0 <= status["air_time"] - told_at < _STATUS_SECONDS and not self._lockstep:
+            return
+        self._told = state, status["air_time"]
+        now = time.monotonic()
+        self._planner.send(Assembled(FrameStatus._make(status[name] for name in FrameStatus._fields), now))
+        if self._unanswered_since is None and self._planner.is_ready:
+            self._unanswered_since = now
+
+    def _check_wiring(self, status: dict[str, Any]) -> None:
+        """A station has no wires to forget."""
