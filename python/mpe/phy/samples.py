@@ -10,13 +10,15 @@ from .._limits import MAX_MAGNITUDE
 @in_place
 def copy_finite(source: ComplexArray, target: ComplexArray) -> int:
     """Copy complex64 samples, with zeros for those that are NaN or absurd. Return how many were."""
-    bad = 0
+    bad = np.int32(0)
     largest = np.float32(MAX_MAGNITUDE)
     for n in range(len(source)):
-        good = (abs(source[n].real) < largest) & (abs(source[n].imag) < largest)
-        target[n] = source[n] if good else np.complex64(0)
-        bad += not good
-    return bad
+        real = source[n].real
+        imag = source[n].imag
+        good = (abs(real) < largest) & (abs(imag) < largest)
+        target[n] = complex(real if good else np.float32(0), imag if good else np.float32(0))
+        bad = np.int32(bad + np.int32(not good))
+    return int(bad)
 
 
 def finite(samples: ComplexArray) -> tuple[ComplexArray, int]:

@@ -15,10 +15,23 @@ OUTPUTS = np.array([[bin(register & g).count("1") % 2 for g in (0o133, 0o171)] f
 
 _HALF = STATES // 2
 _LARGEST = 511  # of a level. Any state is six steps from any other, so scores differ by at most 24 times this.
-_FROM_ANY = np.zeros(STATES, np.int16)
-_FROM_ZERO = np.array([0] + [-25 * _LARGEST] * (STATES - 1), np.int16)  # beyond recovery, yet short of overflow
+_BLOCK = 16  # steps whose decisions ride in the low bits of a score. A step moves a score by at most 2 levels.
+_DECISIONS = (1 << _BLOCK) - 1
+_UNREACHABLE = -25 * _LARGEST << _BLOCK  # beyond recovery, yet short of overflow
+_I = np.int32
+_REVERSED = np.array([int(f"{state:06b}"[::-1], 2) for state in range(STATES)])  # with the oldest bit in bit 0
 # (2, 32): the outputs, as signs, when a 0 follows each state whose oldest bit is 0.
-_SIGNS = np.ascontiguousarray(2 * OUTPUTS[[int(f"{s:06b}"[::-1], 2) for s in range(_HALF)]].T.astype(np.int16) - 1)
+_SIGNS = np.ascontiguousarray(2 * OUTPUTS[_REVERSED[:_HALF]].T.astype(_I) - 1)
+
+
+@in_place
+def _count_from(words: IntArray, least: int) -> int:
+    """Return how many float32 values, given as their words, are numbers whose size has at least some word."""
+    count = _I(0)
+    for n in range(len(words)):
+        size = _I(words[n] & 0x7FFFFFFF)
+        count = _I(count + _I((size >= _I(least)) & (size <= _I(0x7F800000))))
+    return int(count)
 
 
 @compiled
@@ -27,73 +40,83 @@ def quantise(soft: RealArray, places: IntArray, levels: IntArray) -> None:
 
     A power of two brings the median size to between 32 and 64, so neither the scale nor outliers matter.
     """
-    words = soft.view(np.uint32)
-    octaves = np.zeros(256, np.int64)
-    for n in range(len(soft)):
-        octaves[(words[n] >> 23) & 255] += abs(soft[n]) > 0
-    median = 0
-    rest = octaves.sum() / 2 - octaves[0]
-    while rest > 0:
-        median += 1
-        rest -= octaves[median]
+    words = soft.view(_I)
+    count = _count_from(words, np.int64(1))
+    median = 0  # its exponent, found bit by bit
+    for bit in range(7, -1, -1):
+        if 2 * _count_from(words, (median | 1 << bit) << 23) > count:
+            median |= 1 << bit
     scale = 2.0 ** (127 + 5 - median)
     rounded = np.empty(len(soft), np.int16)
     for n in range(len(soft)):
-        size = np.int32(np.ceil(min(abs(soft[n]) * scale, _LARGEST))) if abs(soft[n]) > 0 else np.int32(0)
+        size = _I(np.ceil(min(abs(soft[n]) * scale, _LARGEST))) if abs(soft[n]) > 0 else _I(0)
         rounded[n] = size if soft[n] > 0 else -size
     for n in range(len(soft)):
         levels[np.uint32(places[n])] = rounded[n]
 
 
 @compiled
-def _add_compare_select(levels: IntArray, first: IntArray) -> tuple[IntArray, ByteArray]:
-    """Return the last scores, and for each step and state the oldest bit of the best state before it.
+def _survivors(levels: IntArray, terminated: bool) -> tuple[IntArray, int]:
+    """Return each state's score at the end of each block, and the state in which to end.
 
-    Every sum is cut back to 16 bits, or Numba would widen it to 64 and a vector would hold a quarter as many.
+    At each step, a path from a state whose oldest bit is 0 gets a mark below its score. So one maximum both selects
+    the better path and records it. Sums are cut back to 32 bits, or Numba would widen them and halve a vector.
     """
-    steps = len(levels) // 2
-    scores = np.empty(STATES, np.int16)
-    updated = np.empty(STATES, np.int16)
-    oldest = np.empty(STATES * steps, np.uint8)
-    for state in range(STATES):
-        scores[state] = first[state]
-    for n in range(steps):
-        a = levels[2 * n]
-        b = levels[2 * n + 1]
-        base = scores[0]
-        row = np.uint64(STATES * n)
+
+    def step(before: IntArray, after: IntArray, n: int) -> None:  # an inner function is inlined
+        a = _I(levels[np.uint64(2 * n)] << _BLOCK)
+        b = _I(levels[np.uint64(2 * n + 1)] << _BLOCK)
+        mark = _I(1 << (n & (_BLOCK - 1)))
         for s in range(_HALF):
             # Both generators tap the newest and the oldest bit, so a butterfly has one branch metric.
-            metric = np.int16(a * _SIGNS[0, s] + b * _SIGNS[1, s])
-            low = np.int16(scores[s] - base)
-            high = np.int16(scores[s + _HALF] - base)
-            low0 = np.int16(low + metric)
-            high0 = np.int16(high - metric)
-            low1 = np.int16(low - metric)
-            high1 = np.int16(high + metric)
-            updated[2 * s] = max(low0, high0)
-            updated[2 * s + 1] = max(low1, high1)
-            oldest[row + np.uint64(2 * s)] = high0 > low0
-            oldest[row + np.uint64(2 * s + 1)] = high1 > low1
-        for state in range(len(first)):  # a constant here is unrolled, and swapping the two defeats vectorising
-            scores[state] = updated[state]
-    return scores, oldest
+            metric = _I(a * _SIGNS[0, s] + b * _SIGNS[1, s])
+            low = _I(before[s] + mark)
+            high = before[s + _HALF]
+            after[2 * s] = max(_I(low + metric), _I(high - metric))
+            after[2 * s + 1] = max(_I(low - metric), _I(high + metric))
+
+    steps = len(levels) // 2
+    blocks = (steps + _BLOCK - 1) // _BLOCK
+    marks = np.empty((blocks, STATES), _I)
+    scores = np.empty(STATES, _I)
+    updated = np.empty(STATES, _I)
+    for state in range(STATES):
+        scores[state] = _UNREACHABLE if terminated and state else 0
+    for block in range(blocks):
+        for n in range(_BLOCK * block, min(_BLOCK * (block + 1), steps), 2):
+            step(scores, updated, n)
+            step(updated, scores, n + 1)
+        base = _I(scores[0] & ~_DECISIONS)
+        for state in range(STATES):
+            marks[block, state] = scores[state]
+            scores[state] = _I(scores[state] - base) & _I(~_DECISIONS)
+    last = 0
+    for state in range(0 if terminated else STATES):
+        if scores[state] > scores[last]:
+            last = state
+    return marks, last
 
 
-@in_place
-def _trace_back(oldest: ByteArray, last: int, bits: ByteArray) -> None:
-    state = np.uint64(last)
-    for n in range(len(bits) - 1, -1, -1):
-        bits[np.uint64(n)] = state & np.uint64(1)
-        state = (state >> np.uint64(1)) | (np.uint64(oldest[np.uint64(STATES * n) + state]) << np.uint64(MEMORY - 1))
-
-
+@compiled
 def best_path(levels: IntArray, terminated: bool) -> ByteArray:
     """Return the most likely input bit of each step, given `quantise`'s levels for its outputs of 133 and 171.
 
-    A terminated path starts and ends in state 0. Any other starts and ends wherever is best.
+    The steps are even in number. A terminated path starts and ends in state 0. Any other does so wherever is best.
     """
-    scores, oldest = _add_compare_select(levels, _FROM_ZERO if terminated else _FROM_ANY)
-    bits = np.empty(len(levels) // 2, np.uint8)
-    _trace_back(oldest, 0 if terminated else int(scores.argmax()), bits)
-    return bits
+    if len(levels) % 4:
+        raise ValueError("levels must be for an even number of steps.")
+    marks, state = _survivors(levels, terminated)
+    steps = len(levels) // 2
+    words = np.zeros(len(marks) + 1, np.uint16)  # bit n is the one that leaves the state at step n
+    for block in range(len(marks) - 1, -1, -1):
+        count = min(_BLOCK, steps - _BLOCK * block)
+        inputs = (~marks[block, state] & ((1 << count) - 1)) | _REVERSED[state] << count
+        words[block] = inputs & _DECISIONS
+        words[block + 1] |= inputs >> _BLOCK
+        state = _REVERSED[inputs & (STATES - 1)]
+    bits = np.empty(_BLOCK * len(words), np.uint8)
+    for block in range(len(words)):
+        word = words[block]
+        for n in range(_BLOCK):
+            bits[_BLOCK * block + n] = word >> n & 1
+    return bits[MEMORY : MEMORY + steps]

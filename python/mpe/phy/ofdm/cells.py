@@ -80,8 +80,8 @@ def smoothness(cells: ComplexArray, M: int) -> tuple[complex, float]:
 
 
 @compiled
-def measure(cells: ComplexArray, M: int, noisy: float) -> tuple[ComplexArray, RealArray, float, float]:
-    """Return each beam's (used, M) gains, each subcarrier's weight, the noise, and a gain's usual power.
+def measure(cells: ComplexArray, M: int, noisy: float) -> tuple[ComplexArray, RealArray, float, float, bool]:
+    """Return the (used, beams) gains, the subcarriers' weights, the noise, a gain's usual power, and if all are quiet.
 
     A subcarrier that scatters over `noisy` times as much as most has a weight under 1, and is no part of the noise.
     """
@@ -89,15 +89,19 @@ def measure(cells: ComplexArray, M: int, noisy: float) -> tuple[ComplexArray, Re
     gains = np.zeros((width, M), np.complex128)
     weights = np.zeros(width)
     powers = np.zeros(width)
+    share = M / count
     for n in range(width):
         for first in range(M):
             gain = 0j
             for t in range(first, count, M):
-                gain += cells[t, n] * (M / count)
+                gain += cells[t, n]
+            gain = complex(gain.real * share, gain.imag * share)
             for t in range(first, count, M):
-                weights[n] += power(cells[t, n] - gain) / (count - M)
+                weights[n] += power(cells[t, n] - gain)
             gains[n, (first + n) % M] = gain
-            powers[n] += power(gain) / M
+            powers[n] += power(gain)
+        weights[n] /= count - M
+        powers[n] /= M
     usual = _median(powers)
     limit = noisy * (_median(weights) + 1e-7 * usual)
     total = 0.0
@@ -109,7 +113,7 @@ def measure(cells: ComplexArray, M: int, noisy: float) -> tuple[ComplexArray, Re
     noise = max(total / max(quiet, 1), 1e-7 * usual)
     for n in range(width):
         weights[n] = noise / weights[n] if weights[n] > limit else 1.0
-    return gains, weights, noise, usual
+    return gains, weights, noise, usual, quiet == width
 
 
 @compiled

@@ -57,6 +57,7 @@ class OfdmReceiver(BufferedReceiver):
         self._matched = np.empty_like(self._unchips)
         self._snrs = np.empty(len(self._pilots))
         self._no_turns = np.ones(len(self._unchips), complex)
+        self._elapsed = layout.period * np.arange(float(len(self._unchips)))  # samples, at each precoded symbol
         self._timing: Timing
         self._sounding: Sounding
         super().__init__(user, layout.samples, STEP, _MARGIN + layout.period)
@@ -116,7 +117,7 @@ class OfdmReceiver(BufferedReceiver):
         sounding = self._sounding
         tracker = self._tracker
         samples = self._buffer[: self._wanted]
-        gains = sounding.channel.take(layout.pilots, axis=0) @ layout.beams
+        gains = sounding.channel.take(layout.pilots, axis=0).dot(layout.beams)
         precisions = sounding.weights[layout.pilots] / self._noise
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
             timing = self._timing_at(tracker.clock)
@@ -126,9 +127,9 @@ class OfdmReceiver(BufferedReceiver):
             turns, drift = tracker.follow(self._matched, self._snrs)
             if abs(tracker.clock - timing.clock) * layout.samples < 1:
                 break
-        slips = (tracker.clock - timing.clock) * layout.period * np.arange(len(delays))
-        turns /= math.sqrt(np.vdot(sounding.channel, sounding.channel).real / len(layout.used) + self._noise)
-        cells = straighten(spectra, self._data, turns, delays + slips)
+        delays += (tracker.clock - timing.clock) * self._elapsed
+        turns *= 1 / math.sqrt(np.vdot(sounding.channel, sounding.channel).real / len(layout.used) + self._noise)
+        cells = straighten(spectra, self._data, turns, delays)
         return cells, timing.frequency + drift / (math.tau * layout.period)
 
     def _read_payload(self, fields: Header) -> Iterator[Payload]:

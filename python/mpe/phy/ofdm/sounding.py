@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
+from ..._jit import compiled
 from ...channels.band import delay_responses
 from .. import header
 from ..coding import convolutional
 from ..waveform import Band
 from .acquisition import CENTRE
-from .cells import combine_header, make_pilots, measure
+from .cells import combine_header, make_pilots, measure, power
 from .delays import delay_profile, line_up
 from .frame import OfdmFormat
 
@@ -43,6 +44,33 @@ class Sounding(NamedTuple):
     drift: float  # the carrier's, in radians a symbol
 
 
+@compiled
+def _centre(
+    raw: ComplexArray, last: ComplexArray, weights: RealArray, frequencies: RealArray, size: int, centre: float
+) -> float:
+    """Take a delay out of a channel, so that its mean delay stays near a centre, and return it."""
+    mean, _, _ = delay_profile(raw, weights, size)
+    return line_up(raw, last, weights, frequencies, mean - centre)
+
+
+@compiled
+def _assess(raw: ComplexArray, channel: ComplexArray, weights: RealArray, noise: float) -> tuple[float, float, int]:
+    """Return the mean power that smoothing took off, that of all that was heard, and the count of noisy subcarriers."""
+    width, M = raw.shape
+    missed = 0.0
+    total = 0.0
+    for n in range(width):
+        for m in range(M):
+            missed += weights[n] * power(raw[n, m] - channel[n, m])
+            total += power(raw[n, m])
+    heard = total / raw.size + noise
+    noisy = 0
+    for weight in weights:
+        if weight < min(1.0, noise / (_HARMLESS * heard)):
+            noisy += 1
+    return missed / raw.size, heard, noisy
+
+
 class Sounder:
     """Reads one frame's head after another. All antennas get the same treatment, which keeps their relation."""
 
@@ -69,15 +97,16 @@ class Sounder:
     def _measure(self, cells: ComplexArray) -> tuple[ComplexArray, RealArray, float, _Fit]:
         """Return the (used, beams) gains before smoothing, the weights, the noise, and the fit that suits them."""
         M = self._layout.antennas
-        gains, weights, noise, power = measure(cells, M, _NOISY + 20 / (len(cells) - M))  # few cells scatter widely
-        octave = max(round(math.log2(power / noise * len(cells) / M)), -2)
-        return gains, weights, noise, self._fit(weights, octave) if weights.min() < 1 else self._even_fit(octave)
+        noisy = _NOISY + 20 / (len(cells) - M)  # few cells scatter widely
+        gains, weights, noise, usual, is_even = measure(cells, M, noisy)
+        octave = max(round(math.log2(usual / noise * len(cells) / M)), -2)
+        return gains, weights, noise, self._even_fit(octave) if is_even else self._fit(weights, octave)
 
     def read(self, cells: ComplexArray) -> tuple[header.Header, Sounding] | None:
         """Read the head's (symbols, used) cells. Once the header is known, all of them serve as pilots."""
         layout = self._layout
         gains, weights, _, fit = self._measure(cells[: layout.header_start])
-        soft, matched, drift = combine_header(cells, fit.smooth @ gains, weights, self._places, layout.coded_header)
+        soft, matched, drift = combine_header(cells, fit.smooth.dot(gains), weights, self._places, layout.coded_header)
         data = convolutional.decode(soft).tobytes()
         fields = header.unpack(data, layout.payload_bytes)
         if fields is None:
@@ -90,16 +119,13 @@ class Sounder:
         layout = self._layout
         size = self._layout.fft_size
         gains, weights, noise, fit = self._measure(cells)
-        raw = gains @ self._to_antennas
+        raw = gains.dot(self._to_antennas)
         raw_error = layout.antennas / len(cells)
-        centring = delay_profile(raw, weights, size)[0] - CENTRE * layout.prefix
-        later = line_up(raw, self._last, weights, self._frequencies, centring)
-        self._last = channel = fit.smooth @ raw
-        missed = raw - channel
-        beyond = float(np.vdot(missed * weights[:, None], missed).real) / missed.size
-        beyond = max(beyond - _CHANCE * (1 - fit.kept) * raw_error * noise, 0)
+        later = _centre(raw, self._last, weights, self._frequencies, size, CENTRE * layout.prefix)
+        channel = fit.smooth.dot(raw)
+        self._last = channel
+        missed, heard, noisy = _assess(raw, channel, weights, noise)
+        beyond = max(missed - _CHANCE * (1 - fit.kept) * raw_error * noise, 0)
         _, spread, delays = delay_profile(channel, self._even, size)
-        heard = float(np.vdot(raw, raw).real) / raw.size + noise
-        noisy = np.count_nonzero(weights < min(1, noise / (_HARMLESS * heard)))
-        band = Band(size, fit.to_taps @ raw, spread, beyond / heard, noisy)
+        band = Band(size, fit.to_taps.dot(raw), spread, beyond / heard, noisy)
         return Sounding(channel, band, noise, weights, fit.kept * raw_error + beyond / noise, delays, later, drift)

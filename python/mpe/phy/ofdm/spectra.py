@@ -4,11 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from ..._arrays import ComplexArray, IntArray, RealArray
-from ..._jit import compiled
+from ..._jit import compiled, in_place
+from .. import fft
+from .cells import phasor
 from .frame import OfdmFormat
+
+_F = np.float32
 
 
 class Timing(NamedTuple):
@@ -25,18 +28,26 @@ class Timing(NamedTuple):
 
 
 @compiled
-def _windows(
-    samples: ComplexArray, start: float, period: float, count: int, size: int, frequency: float, dc: complex
+def _spectra(
+    samples: ComplexArray,
+    plan: IntArray,
+    size: int,
+    count: int,
+    start: float,
+    period: float,
+    frequency: float,
+    dc: complex,
 ) -> tuple[ComplexArray, RealArray]:
-    """Return windows at whole samples with the DC and the carrier taken out, and how much too early each is.
+    """Return the FFTs of windows at whole samples, without the DC and the carrier, and how much too early each is.
 
     One that passes an end of the samples is zero.
     """
-    result = np.zeros((count, size), np.complex64)
+    spectra = np.empty((count, size), np.complex64)
     delays = np.empty(count)
+    window = np.empty(size, np.complex64)
     ramp = np.empty(size, np.complex64)
-    step = complex(math.cos(math.tau * frequency), -math.sin(math.tau * frequency))
-    turn = 1 + 0j
+    step = phasor(-math.tau * frequency)
+    turn = complex(1 / math.sqrt(size))
     for n in range(size):
         ramp[n] = turn
         turn *= step
@@ -45,42 +56,62 @@ def _windows(
         first = math.floor(start + t * period + 0.5)
         delays[t] = start + t * period - first
         if 0 <= first <= len(samples) - size:
-            angle = math.tau * frequency * (first - math.floor(start))
-            window = samples[first:]
-            phasor = np.complex64(complex(math.cos(angle), -math.sin(angle)))
+            undo = np.complex64(phasor(-math.tau * frequency * (first - math.floor(start))))
             for n in range(size):
-                result[t, n] = (window[n] - offset) * (phasor * ramp[n])
-    return result, delays
+                window[n] = (samples[np.uint64(first + n)] - offset) * (undo * ramp[n])
+        else:
+            for n in range(size):
+                window[n] = 0
+        fft.transform(plan, window, spectra[t])
+    return spectra, delays
+
+
+@in_place
+def _cycle(cycles: np.floating) -> np.complexfloating:
+    """Return exp(2 pi i cycles) to within 1e-6, from Taylor's series at half the angle, which vectorise."""
+    x = _F(math.pi) * (cycles - np.floor(cycles + _F(0.5)))
+    s = x * x
+    sin = x * (
+        _F(1) - s * (_F(1 / 6) - s * (_F(1 / 120) - s * (_F(1 / 5040) - s * (_F(1 / 362880) - s * _F(1 / 39916800)))))
+    )
+    cos = _F(1) - s * (_F(1 / 2) - s * (_F(1 / 24) - s * (_F(1 / 720) - s * (_F(1 / 40320) - s * _F(1 / 3628800)))))
+    return np.complex64(complex(cos * cos - sin * sin, _F(2) * sin * cos))
 
 
 @compiled
 def straighten(spectra: ComplexArray, subcarriers: IntArray, turns: ComplexArray, delays: RealArray) -> ComplexArray:
     """Return (symbols, subcarriers) cells, each symbol's times its turn and with its delay in samples undone.
 
-    The subcarriers are signed and rising. Each symbol's phase is carried from one to the next, all symbols at once.
+    The subcarriers are signed.
     """
     count, size = spectra.shape
-    cells = np.empty((count, len(subcarriers)), np.complex64)
-    real = np.empty(count)
-    imag = np.empty(count)
-    cos = np.empty(count)
-    sin = np.empty(count)
+    width = len(subcarriers)
+    cells = np.empty((count, width), np.complex64)
+    places = np.empty(width, np.uint32)
+    frequencies = np.empty(width, _F)
+    for n in range(width):
+        places[n] = subcarriers[n] % size
+        frequencies[n] = subcarriers[n] / size
     for t in range(count):
-        angle = math.tau * delays[t] / size
-        turn = turns[t] * complex(math.cos(angle * subcarriers[0]), math.sin(angle * subcarriers[0]))
-        real[t] = turn.real
-        imag[t] = turn.imag
-        cos[t] = math.cos(angle)
-        sin[t] = math.sin(angle)
-    at = subcarriers[0]
-    for n, subcarrier in enumerate(subcarriers):
-        for _ in range(subcarrier - at):
-            for t in range(count):
-                real[t], imag[t] = real[t] * cos[t] - imag[t] * sin[t], real[t] * sin[t] + imag[t] * cos[t]
-        at = subcarrier
-        place = np.uint64(subcarrier % size)
-        for t in range(count):
-            cells[t, n] = spectra[t, place] * np.complex64(complex(real[t], imag[t]))
+        for n in range(width):
+            cells[t, n] = spectra[t, places[n]]
+        turn = np.complex64(turns[t])
+        delay = _F(delays[t])
+        for n in range(width):
+            cells[t, n] *= turn * _cycle(delay * frequencies[n])
+    return cells
+
+
+@compiled
+def _unchipped(spectra: ComplexArray, delays: RealArray, used: IntArray, unchips: ComplexArray) -> ComplexArray:
+    turns = np.empty(len(spectra), np.complex128)
+    for t in range(len(spectra)):
+        turns[t] = 1
+    straight = straighten(spectra, used, turns, delays)
+    cells = np.empty(straight.shape, np.complex128)
+    for t in range(len(spectra)):
+        for n in range(len(used)):
+            cells[t, n] = straight[t, n] * unchips[t, n]
     return cells
 
 
@@ -88,15 +119,13 @@ def transform(
     samples: ComplexArray, layout: OfdmFormat, timing: Timing, first: int, stop: int
 ) -> tuple[ComplexArray, RealArray]:
     """Return the FFT of each of some symbols, and the fraction of a sample by which each is still delayed."""
+    size = layout.fft_size
     start = timing.place(layout, first)
     period = layout.period * (1 + timing.clock)
-    windows, delays = _windows(samples, start, period, stop - first, layout.fft_size, timing.frequency, timing.dc)
-    return scipy.fft.fft(windows, norm="ortho", overwrite_x=True), delays
+    return _spectra(samples, fft.plan(size), size, stop - first, start, period, timing.frequency, timing.dc)
 
 
 def first_cells(samples: ComplexArray, layout: OfdmFormat, timing: Timing, stop: int) -> ComplexArray:
     """Return the (symbols, used) cells up to a symbol, over their chips, as complex128."""
     spectra, delays = transform(samples, layout, timing, 0, stop)
-    cells = straighten(spectra, layout.used, np.ones(stop, complex), delays).astype(complex)
-    cells *= layout.unchips[:stop]
-    return cells
+    return _unchipped(spectra, delays, layout.used, layout.unchips)
