@@ -53,5 +53,5 @@ def measure(effort: float) -> Iterator[Result]:
             best[name] = min(best[name], time / count)
     ours, stock = best.values()
     detail = f"{_BITS / ours / 1e6:.0f} against {_BITS / stock / 1e6:.0f} Mbit/s"
-    yield Result("decoder over fec.cc_decoder", stock / ours, detail, at_least=0.5)
+    yield Result("decoder over fec.cc_decoder", stock / ours, detail, at_least=1)
     yield Result(f"ms to decode {_BITS} bits", 1e3 * ours, at_most=0.4)

@@ -20,7 +20,7 @@ from ..planning.plan import Plan
 from ..precoding import ml_taps, precode
 from ..settings import LinkSettings
 from ..stations.flowgraph import Flowgraph
-from ..streams import Stream, streams_of
+from ..streams import streams_of
 from .measuring import Result, rayleigh, seconds
 
 from gnuradio import blocks, gr  # isort: skip
@@ -96,26 +96,29 @@ def with_noise(samples: ComplexArray) -> ComplexArray:
 
 
 @functools.cache
-def received(code: str = "none", **frame: Any) -> ComplexArray:
-    """Return eight frames for eight users, as user 0 hears them."""
-    layout = make_waveform(LinkSettings(4, **frame))
-    plan = plan_for(4, 8)
-    H = rayleigh(1, 8, 4)[0]
+def received(code: str = "none", M: int = 4, qpsk: bool = False, **frame: Any) -> ComplexArray:
+    """Return eight frames of 2M streams, as user 0 hears them. With `qpsk`, each user has two."""
+    layout = make_waveform(LinkSettings(M, **frame))
+    users = np.arange(M).repeat(2) if qpsk else np.arange(2 * M)
+    H = rayleigh(1, 2 * M, M)[0]
+    design = precode(H[:M], NOISE, modulation="qpsk") if qpsk else plan_for(M, 2 * M)
     assembler = layout.assembler()
-    offsets = tuple(np.angle(plan.taps / ml_taps(H, plan.U)))
+    offsets = tuple(np.angle(design.taps / ml_taps(H[users], design.U)))
     size = layout.payload_bytes
-    payloads = [CODES[code].encode(packets.pattern(CODES[code].capacity(size)), size)] * 8
-    streams = tuple(Stream(user, code=code) for user in range(8))
+    payloads = [CODES[code].encode(packets.pattern(CODES[code].capacity(size)), size)] * len(users)
+    streams = tuple(stream._replace(code=code) for stream in streams_of(users.tolist()))
     headers = [Header(0, n, 0, streams, offsets, True, lowest_version(streams)) for n in range(8)]
-    sent = np.hstack([assembler.assemble(header, plan.U, payloads) for header in headers])
+    sent = np.hstack([assembler.assemble(header, design.U, payloads) for header in headers])
     return with_noise(H[0] @ sent / assembler.level)
 
 
-def our_receiver(bench: Bench, code: str = "none", **frame: Any) -> None:
-    """Receive as one of 8 users, served in every frame."""
-    block = bench.add(receiver(0, 4, **frame))
-    frames = bench.samples // make_waveform(LinkSettings(4, **frame)).samples
-    bench.graph.connect(bench.play(received(code, **frame)), block)
+def our_receiver(
+    bench: Bench, code: str = "none", M: int = 4, qpsk: bool = False, report_period: float = 0.0, **frame: Any
+) -> None:
+    """Receive as one user among 2M streams, served in every frame."""
+    block = bench.add(receiver(0, M, report_period=report_period, **frame))
+    frames = bench.samples // make_waveform(LinkSettings(M, **frame)).samples
+    bench.graph.connect(bench.play(received(code, M, qpsk, **frame)), block)
 
     def did_its_work() -> bool:
         stats = block.stats()

@@ -9,6 +9,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,6 +30,7 @@ from gnuradio import blocks, digital  # isort: skip
 
 _CRC = 4  # bytes that the stock transmitter adds
 _PACKETS = 8  # that are played over and over
+_FULL_RATE = 20e6  # samples a second, which a receiver must decode on one core
 _LARGE_BUFFERS = {"GR_CONF_DEFAULT_BUFFER_SIZE": str(1 << 19)}
 
 
@@ -67,7 +69,25 @@ def _races(size: int, buffers: str, effort: float) -> Iterator[Result]:
         senders = ours, lambda bench: bench.drain([_stock_source(bench, size)])
         yield race_graphs(f"each of {M} antennas over ofdm_tx, {scheme}", senders, 10e6 * effort)
     receivers = functools.partial(our_receiver, **frame), functools.partial(_stock_receiver, size=size)
-    yield race_graphs(f"receiver over ofdm_rx, {scheme}", receivers, 5e6 * effort, target=2)
+    yield race_graphs(f"receiver over ofdm_rx, {scheme}", receivers, 5e6 * effort, target=4)
+
+
+def _full_rate(qpsk: bool, effort: float) -> Result:
+    """Count the CPU time of a whole flowgraph, its source too, that decodes frames of 5 ms at rate 3/4."""
+    frame: dict[str, Any] = {"waveform": "ofdm", "payload_bytes": 7168, "sample_rate": _FULL_RATE}
+    samples = int(max(effort, 0.05) * _FULL_RATE)
+    times = []
+    for _ in range(3):
+        bench = Bench(0, samples)
+        our_receiver(bench, "3/4", M=2, qpsk=qpsk, report_period=0.005, **frame)
+        began = time.process_time()
+        bench.graph.run_to_end()
+        times.append(time.process_time() - began)
+        if not bench.did_its_work():
+            raise ValueError("the receiver did not decode its frames at rate 3/4, so its speed means nothing.")
+    name = f"MS/s that one core decodes at rate 3/4, {'QPSK' if qpsk else 'BPSK'}"
+    rate = samples / min(times)
+    return Result(name, rate / 1e6, f"20 MS/s takes {_FULL_RATE / rate:.0%} of it", at_least=_FULL_RATE / 1e6)
 
 
 def _clipped_plan(M: int = 8) -> Result:
@@ -94,6 +114,8 @@ def _clipped_plan(M: int = 8) -> Result:
 def measure(effort: float) -> Iterator[Result]:
     """Yield this section's results."""
     yield from _races(256, "default buffers", effort)
+    yield _full_rate(False, effort)
+    yield _full_rate(True, effort)
     yield _clipped_plan()
     command = [sys.executable, "-m", __name__, str(effort)]
     child = subprocess.run(command, env={**os.environ, **_LARGE_BUFFERS}, capture_output=True, text=True)
