@@ -12,6 +12,7 @@ from ..channels.prediction import Predictor, predict_channels
 from ..channels.tracking import Report
 from ..precoding import precode
 from ..selection import select_users
+from . import planning_loss
 from .measuring import Result, rayleigh, seconds
 
 _INTERVAL = 5e-3
@@ -75,6 +76,7 @@ def _cost(effort: float) -> Result:
 
 
 def measure(effort: float) -> Iterator[Result]:
-    """Measure the prediction's error against Doppler, and the cost of tracking."""
+    """Measure the prediction's error against Doppler, the cost of tracking, and what planning in real time loses."""
     yield from _errors(effort)
     yield _cost(effort)
+    yield from planning_loss.measure(effort)

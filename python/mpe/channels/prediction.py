@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray, RealArray
 from .._limits import MAX_ANTENNAS
-from .prediction_kernels import alike, appended, blend, distance
+from .prediction_kernels import alike, appended, blend, distance, norm
 from .prediction_model import Climb, Fit, Window, survey
 from .prediction_record import Record
 from .tracking import Report
@@ -18,6 +18,9 @@ from .tracking import Report
 _WINDOW = 32  # reports that a prediction is made from
 _MANY_ENTRIES = 16  # in a report, from which its common phase is known as soon as it comes
 _FIRST_SURVEY = 4  # reports that a first fit needs
+_CLIMB_EVERY = 8  # reports, once the track has settled
+_SPARING_CLIMB_EVERY = 16
+_UNFITTED_TURN = 1.0  # radians of Doppler between fits of the phases. Past about 3, their errors feed on each other.
 _POWER_MEMORY = 256  # reports
 _HISTORY = 512  # soundings past which a tracker has forgotten all that matters
 _FIRST_GUESS = 1e-3  # of the noise over the power, where none is stated
@@ -32,7 +35,7 @@ class Predictor:
 
     A report that is not finite, or is older than the newest, is ignored. It scores its own predictions at the horizon
     that `at` was last asked for. `horizon` is the one to start with, in seconds. If it is `sparing`, a band's reports
-    are turned to match their forecast, and their phases are fitted together only when another model is tried.
+    are turned to match their forecast, and their phases are fitted together only now and then.
     """
 
     def __init__(self, horizon: float | None = None, *, sparing: bool = False) -> None:
@@ -52,6 +55,7 @@ class Predictor:
         self._recent_power = 0.0
         self._next_survey: float = _FIRST_SURVEY  # the count of reports at which every Doppler is next tried
         self._last_survey = 0
+        self._fitted = -math.inf  # when the reports' phases were last fitted together
 
     def add(self, report: Report) -> None:
         """Take the newest report."""
@@ -59,7 +63,7 @@ class Predictor:
         channel = np.array(report.channel, np.complex128)
         previous = self._newest
         y = channel.view(np.float64)
-        size = math.hypot(*y.tolist()) / math.sqrt(len(channel))
+        size = (norm(y) if self._sparing else math.hypot(*y.tolist())) / math.sqrt(len(channel))
         if not (size < _LARGEST and math.isfinite(time)) or (previous and time < previous.time):
             return
         if size < 1 / _LARGEST and self._window:
@@ -140,11 +144,16 @@ class Predictor:
         self._window = window
         surveying = self._count >= self._next_survey
         is_settled = self._count >= 2 * _WINDOW
-        climbing = not is_settled or self._count % (12 if window.has_sure_phases else 8) == 0
+        period = _SPARING_CLIMB_EVERY if window.has_sure_phases else _CLIMB_EVERY
+        climbing = not is_settled or self._count % period == 0
         if fit and (surveying or climbing):  # rivals must meet it on equal terms
             fit = Fit(window, fit.model, window.Y, 2)
+            self._fitted = report.time
+        elif fit and window.has_sure_phases and fit.model.doppler * (report.time - self._fitted) < _UNFITTED_TURN:
+            fit = Fit(window, fit.model, window.Y, 0, fit)
         elif fit:
-            fit = Fit(window, fit.model, window.Y, 0 if window.has_sure_phases else 2, fit)
+            fit = Fit(window, fit.model, window.Y, 2, fit)
+            self._fitted = report.time
         if surveying:
             fit = survey(window, fit)
             self._last_survey = self._count
@@ -263,5 +272,6 @@ def warm_up() -> None:
     for time in range(16):
         predictor.add(Report(time, np.exp([0.1j * time, -0.2j * time]), 0.01, 0.001))
         predictor.at(time + 2.0, 1.0)
+    norm(np.ones(2))
     blend(np.ones(2), np.ones(2), 0.5)  # these two are needed only on some tracks
     alike(np.ones(2), np.ones(2), np.ones(2), np.ones(2), 1.0)

@@ -214,6 +214,12 @@ def _turn_onto(a: RealArray, b: RealArray) -> complex:
     return overlap / abs(overlap) if abs(overlap) > 0 else 1 + 0j
 
 
+@brief
+def norm(a: RealArray) -> float:
+    """Return a channel's length, which is infinite if its square is."""
+    return math.sqrt(_overlap(a, a).real)
+
+
 @in_place
 def distance(a: RealArray, b: RealArray) -> float:
     """Return the mean squared difference of two channels' entries, at the best common phase."""
@@ -268,8 +274,9 @@ def appended(
     for i in range(keep):
         new_times[i] = times[first + i]
         new_noise[i] = noise[first + i]
-        for m in range(len(y)):
-            new_Y[m, i] = Y[m, first + i]
+    for m in range(len(y)):
+        for i in range(np.uint64(keep)):
+            new_Y[m, i] = Y[m, np.uint64(first) + i]
     new_times[keep] = time
     new_noise[keep] = error
     turn = _turn_onto(y, like)

@@ -20,7 +20,7 @@ from .csi import Selection
 from .rates import RULES, by_stream_and_case, choose_codes, highest_rate
 
 MPE_METHODS = ("mpe", "mpe-ml")  # they heed weights, and continue from a start
-_USUAL_BITS = 1024  # in a packet, where no selector has said
+USUAL_BITS = 1024  # in a packet, where no selector has said
 _DRAWS = 64  # for comparing sets of users, and precoders
 NEARLY_ALL = 0.999  # of the most goodput, past which a band's design is left as it is
 _LEANING = 0.5  # a stream's weight grows as this power of its error rate. At 1 the weakest is overpaid.
@@ -38,20 +38,19 @@ def leaning(errors: RealArray) -> RealArray:
     return (errors / errors.max() + 1e-4) ** _LEANING
 
 
-def goodput_at(selection: Selection, ber: RealArray) -> RealArray:
-    """Return each stream's goodput at some uncoded bit error rates, as `rates` takes them."""
-    _, share = choose_codes(ber, selection.code or "none", selection.frame_bits or _USUAL_BITS)
+def _goodput(selection: Selection, ber: RealArray) -> RealArray:
+    _, share = choose_codes(ber, selection.code or "none", selection.frame_bits or USUAL_BITS)
     return share * [stream.bits for stream in selection.streams]
 
 
 def goodput(selection: Selection, precoding: Precoding) -> RealArray:
     """Return the bits for each symbol that each stream is expected to deliver in good packets."""
     if selection.csi.air_time is None or selection.csi.is_band:
-        return goodput_at(selection, by_stream_and_case(precoding.error_probability))
+        return _goodput(selection, by_stream_and_case(precoding.error_probability))
     csi = selection.csi.per_unit_noise()
     bits = [stream.bits for stream in selection.streams]
     ber = error_rate_draws(csi.H, precoding.U, precoding.taps, csi.estimate_error, _DRAWS, bits=bits)
-    return goodput_at(selection, ber)
+    return _goodput(selection, ber)
 
 
 def design(

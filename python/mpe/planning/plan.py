@@ -9,7 +9,7 @@ from ..phy.coding.codes import CODES
 from ..precoding import Precoding, bit_error_rates
 from ..precoding.error.on_air import error_rate_draws
 from ..streams import Stream
-from .rates import by_stream_and_case, choose_codes, packet_error_rates
+from .rates import Rating, by_stream_and_case, choose_codes, packet_error_rates
 
 _DRAWS = 256
 _MOST_ENUMERATED = 8  # streams. The exact mean over an estimate's error doubles in cost with each one more.
@@ -100,6 +100,15 @@ class Plan(NamedTuple):
             noise = noise + error * power[..., None]
             error = np.zeros(len(error))
         return by_stream_and_case(bit_error_rates(self.H, U, self.taps, noise, error, self.streams))
+
+    def rated(self, ber: RealArray, rating: Rating) -> "Plan":
+        """Return what `expecting` does for a rule, given the rating that this rule has already made of `ber`."""
+        return self._replace(
+            streams=tuple(stream._replace(code=code) for stream, code in zip(self.streams, rating.codes)),
+            names_codes=True,
+            error_probability=ber.reshape(len(ber), -1).mean(axis=1),
+            packet_error_rate=rating.failures,
+        )
 
     def expecting(self, ber: RealArray, rule: str | None = None) -> "Plan":
         """Return the plan with the predictions that follow from `error_rates`, and with new codes if given a rule."""

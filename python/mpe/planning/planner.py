@@ -19,8 +19,8 @@ from ..streams import MODULATIONS
 from .csi import UNKNOWN, Csi, Selection
 from .design import MPE_METHODS, design, for_users, goodput
 from .plan import Plan
-from .quick_design import Design, quick_design, quick_goodput
-from .rates import CODE_CHOICES, by_stream_and_case, highest_rate, uncoded_bits_like
+from .quick_design import Design, quick_design
+from .rates import CODE_CHOICES, Rating, by_stream_and_case, highest_rate, uncoded_bits_like
 from .shortcuts import EFFORTS, MOST_SHORTCUTS, SHORTCUTS, Effort
 
 __all__ = ["MOST_SHORTCUTS", "SHORTCUTS", "Planner", "resolved", "selection_of", "warm_up"]
@@ -84,7 +84,11 @@ class Planner:
         csi = selection.csi.by_subcarrier()
         plan = Plan.for_nobody(csi.H.shape[-1], self._plan_id, csi.epoch)
         if selection.streams:
-            precoding = self._precoding(selection._replace(csi=csi), seed)
+            rating = None
+            if self._real_time and csi.is_band:
+                precoding, rating = self._quick_precoding(selection._replace(csi=csi))
+            else:
+                precoding = self._precoding(selection._replace(csi=csi), seed)
             plan = plan._replace(
                 streams=selection.streams,
                 U=precoding.U,
@@ -99,7 +103,10 @@ class Planner:
             )
             is_exact = csi.is_band or csi.air_time is None
             ber = by_stream_and_case(precoding.error_probability) if is_exact else plan.error_rates()
-            plan = plan.expecting(ber, selection.code)
+            if rating and selection.code and selection.frame_bits:
+                plan = plan.rated(ber, rating)
+            else:
+                plan = plan.expecting(ber, selection.code)
         self._plan_id += 1
         return plan
 
@@ -156,7 +163,7 @@ class Planner:
         @functools.cache
         def goodputs(rows: tuple[int, ...]) -> RealArray:
             selection = selection_of(sample, np.array(rows), trial)
-            return quick_goodput(selection, quick_design(selection, trial, judging))
+            return offer.bits * quick_design(selection, trial, judging)[1].goodput
 
         def goodput_of(rows: IntArray) -> RealArray:
             order = np.argsort(rows, kind="stable")
@@ -184,13 +191,16 @@ class Planner:
     def _as_designed(self, csi: Csi) -> Csi:
         return csi if self._independent else csi.per_unit_noise()
 
+    def _quick_precoding(self, selection: Selection) -> tuple[Precoding, Rating]:
+        settings = self.settings
+        selection = selection._replace(csi=self._as_designed(selection.csi))
+        last = None if self._independent else self._continued
+        self._continued, rating = quick_design(selection, settings, self._effort(), last, self._plan_id)
+        return self._continued.precoding(settings.power), rating
+
     def _precoding(self, selection: Selection, seed: int) -> Precoding:
         settings = self.settings
         csi = self._as_designed(selection.csi)
-        if self._real_time and csi.is_band:
-            last = None if self._independent else self._continued
-            self._continued = quick_design(selection._replace(csi=csi), settings, self._effort(), last, self._plan_id)
-            return self._continued.precoding(settings.power)
         precoding = design(selection._replace(csi=csi), settings, self._start(settings.precoder, csi), seed)
         self._last = settings.precoder, csi, precoding
         return precoding
@@ -229,3 +239,5 @@ def warm_up(band: bool = False, real_time: bool = False) -> None:
             planner.change(precoder=precoder, code="auto")
             planner.plan(csi)
             planner.design(selection_of(csi, np.arange(2), planner.settings)).predicted()
+        planner.change(precoder="mpe", modulation="qpsk")
+        planner.plan(csi)

@@ -14,14 +14,13 @@ from ..phy.coding.information import equivalent_ber
 from ..precoding import Precoding, stacks
 from ..precoding.band import precode_band
 from ..precoding.methods import method_for
-from ..precoding.power_sharing import power_shares
-from ..precoding.quick_band import error_floors, estimated_errors, mmse_band, step_towards_mpe
+from ..precoding.quick_band import error_floors, estimated_errors, mmse_band, quick_power_shares, step_towards_mpe
 from ..precoding.stream_arrays import checked_streams
 from ..settings import PlanningSettings
 from ..streams import AXES, Stream
 from .csi import Selection
-from .design import MPE_METHODS, NEARLY_ALL, for_users, goodput_at, leaning
-from .rates import RULES, by_stream_and_case, highest_rate
+from .design import MPE_METHODS, NEARLY_ALL, USUAL_BITS, for_users, leaning
+from .rates import RULES, Rating, by_stream_and_case, highest_rate, rate_streams
 from .shortcuts import Effort
 
 _STARTS = 61  # of the search for taps, which plans take in turn
@@ -57,7 +56,7 @@ class _Band(NamedTuple):
         csi = selection.csi
         power = _checks.positive("power", settings.power)
         H = np.ascontiguousarray(csi.H, complex)
-        noise = np.tile(np.asarray(csi.noise, float), (len(H), 1))
+        noise = np.asarray(csi.noise, float)[None].repeat(len(H), axis=0)
         whitened, errors = stacks.whitened(H, noise, csi.estimate_error, power)
         excess = power * errors[0]
         return cls(
@@ -83,8 +82,8 @@ def _turned_rows(last: Design | None, streams: tuple[Stream, ...], like: Complex
 
 
 def _mpe(selection: Selection, band: _Band, effort: Effort, last: Design | None, turn: int) -> Design:
-    count = len(band.channels)
-    fresh = math.ceil(effort.fresh * count / effort.group)
+    count, streams, _ = band.channels.shape
+    fresh = math.ceil(effort.fresh * streams * count / effort.group)
     if last is None or not set(selection.streams) <= set(last.streams):
         fresh *= _COLD
     earlier = _turned_rows(last, selection.streams, band.channels)
@@ -92,7 +91,9 @@ def _mpe(selection: Selection, band: _Band, effort: Effort, last: Design | None,
     steps = np.zeros(count, np.int64)
     if effort.stepped:
         weights = band.weights
-        if selection.code not in (None, "none"):
+        if (
+            "none" not in RULES[selection.code or "none"].codes
+        ):  # coded packets fail for the users that are worst overall
             weights = weights * leaning(equivalent_ber(errors, axis=0))
         steps = step_towards_mpe(band.channels, weights, band.bits, math.ceil(effort.stepped * count), U, taps, errors)
     return Design(selection.streams, band.channels, U, taps, errors, steps)
@@ -128,22 +129,16 @@ def _any_other(
     return Design(selection.streams, band.channels, U, taps, errors, np.asarray(found.iterations)[owners])
 
 
-def _better_of_shared_power(selection: Selection, band: _Band, even: Design, worths: RealArray) -> Design:
-    """Give the worst subcarriers more power, if more packets then arrive."""
-    U = even.U * np.sqrt(power_shares(even.errors, band.weights))[:, None, None]
-    shared = even._replace(U=U, errors=estimated_errors(band.channels, U, even.taps, band.bits, band.doubts))
-    return shared if band.weights @ quick_goodput(selection, shared) > band.weights @ worths else even
-
-
-def quick_goodput(selection: Selection, design: Design) -> RealArray:
-    """Return the bits for each symbol that each stream is expected to deliver in good packets."""
-    return goodput_at(selection, by_stream_and_case(design.errors))
+def _sharing_power(band: _Band, even: Design) -> Design:
+    """Give the worst subcarriers more power."""
+    U = even.U * np.sqrt(quick_power_shares(even.errors, band.weights))[:, None, None]
+    return even._replace(U=U, errors=estimated_errors(band.channels, U, even.taps, band.bits, band.doubts))
 
 
 def quick_design(
     selection: Selection, settings: PlanningSettings, effort: Effort, last: Design | None = None, turn: int = 0
-) -> Design:
-    """Return the design for some streams on a band.
+) -> tuple[Design, Rating]:
+    """Return the design for some streams on a band, and their codes.
 
     Args:
         selection: The streams, with channels by subcarrier.
@@ -159,9 +154,14 @@ def quick_design(
     else:
         design = _any_other(selection, settings, band, effort.group, last)
     rule = selection.code or "none"
+
+    def rated(design: Design) -> tuple[Design, Rating]:
+        return design, rate_streams(by_stream_and_case(design.errors), rule, selection.frame_bits or USUAL_BITS)
+
+    even = rated(design)
     if "none" not in RULES[rule].codes:
-        return design
-    worths = quick_goodput(selection, design)
-    if band.weights @ worths >= NEARLY_ALL * highest_rate(rule) * (band.weights @ band.bits):
-        return design
-    return _better_of_shared_power(selection, band, design, worths)
+        return even
+    values = band.weights * band.bits
+    if values @ even[1].goodput >= NEARLY_ALL * highest_rate(rule) * values.sum():
+        return even
+    return max(even, rated(_sharing_power(band, design)), key=lambda rival: values @ rival[1].goodput)

@@ -38,7 +38,7 @@ def by_stream_and_case(error_probability: RealArray) -> RealArray:
 def _failures(name: str, ber: RealArray, bits: int) -> RealArray:
     code = CODES[name]
     flat = code.across_band(ber) if ber.ndim == 3 else ber
-    return code.packet_error_rate(flat, bits).mean(axis=1)
+    return code.packet_error_rate(flat, bits).sum(axis=1) / flat.shape[1]
 
 
 def highest_rate(rule: str) -> float:
@@ -55,14 +55,31 @@ def packet_error_rates(ber: RealArray, codes: Sequence[str], bits: int) -> RealA
     return failures
 
 
-def choose_codes(ber: RealArray, rule: str, bits: int) -> tuple[list[str], RealArray]:
-    """Return each stream's code, and the data bits that then arrive in good packets for each bit on air."""
+class Rating(NamedTuple):
+    """Each stream's code, its share of bad packets, and the data bits in good packets for each bit on air."""
+
+    codes: list[str]
+    failures: RealArray
+    goodput: RealArray
+
+
+def rate_streams(ber: RealArray, rule: str, bits: int) -> Rating:
+    """Choose each stream's code, for packets of `bits`."""
     names, choose = RULES[rule]
+    if len(names) == 1:
+        failures = _failures(names[0], ber, bits)
+        return Rating([names[0]] * len(ber), failures, CODES[names[0]].rate * (1 - failures))
     rates = np.array([[CODES[name].rate] for name in names])
     failures = np.array([_failures(name, ber, bits) for name in names])
     chosen = choose(rates, failures)
-    goodput = rates * (1 - failures)
-    return [names[place] for place in chosen], goodput[chosen, np.arange(len(ber))]
+    kept = failures[chosen, np.arange(len(ber))]
+    return Rating([names[place] for place in chosen], kept, rates[chosen, 0] * (1 - kept))
+
+
+def choose_codes(ber: RealArray, rule: str, bits: int) -> tuple[list[str], RealArray]:
+    """Return each stream's code, and the data bits that then arrive in good packets for each bit on air."""
+    rating = rate_streams(ber, rule, bits)
+    return rating.codes, rating.goodput
 
 
 @functools.cache

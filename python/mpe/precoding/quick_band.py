@@ -19,7 +19,9 @@ from .solver.packing import as_start, empty_packing, enter, entry_cost, power_co
 from .solver.starts import packed_start
 
 _SETTLED = 0.02  # a relative fall in the sum MSE that is too small to follow up
-_NEGLIGIBLE = 1e-3  # a subcarrier's weighted error, over the band's mean
+_WIDEST_SHARE = 4.0  # of a subcarrier's power, either way from an even one
+_TAIL_OFFSET = 1.5  # about how far -log Q(x) lies above the rate at which it grows with the power
+_NEGLIGIBLE = 0.05  # a subcarrier's weighted error, over the band's mean
 
 
 @in_place
@@ -228,3 +230,30 @@ def error_floors(channels: ComplexArray, U: ComplexArray, taps: ComplexArray) ->
     for n in range(len(channels)):
         floors[n] = real_gains(channels[n], U[n], taps[n])[1]
     return floors
+
+
+@compiled
+def quick_power_shares(errors: RealArray, weights: RealArray) -> RealArray:
+    """Return `power_shares` by water-filling, with each subcarrier's error taken to fall exponentially in its power."""
+    count, K = errors.shape
+    decays = np.empty(count)
+    log_slopes = np.empty(count)
+    for n in range(count):
+        worst = 1e-30
+        for j in range(K):
+            worst = max(worst, errors[n, j] if weights[j] > 0 else 0.0)
+        decays[n] = max(-math.log(worst) - _TAIL_OFFSET, 0.5)
+        log_slopes[n] = math.log(decays[n] * max(dot(weights, errors[n]), 1e-30))
+    shares = np.empty(count)
+    low = -200.0
+    high = 100.0
+    for _ in range(20):
+        level = (low + high) / 2
+        for n in range(count):
+            shares[n] = min(max(1 + (log_slopes[n] - level) / decays[n], 1 / _WIDEST_SHARE), _WIDEST_SHARE)
+        if shares.sum() > count:
+            low = level
+        else:
+            high = level
+    assign_scaled(shares, count / shares.sum(), shares)
+    return shares

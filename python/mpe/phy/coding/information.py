@@ -32,5 +32,6 @@ def equivalent_ber(ber: RealArray, axis: int | tuple[int, ...] = -1) -> RealArra
     It holds for an interleaved code whose soft values weigh each bit rightly. Without a code, take the plain mean.
     """
     rates, equivocations = _table()
-    lost = np.exp(np.interp(np.log(np.maximum(ber, _FLOOR, dtype=float)), rates, equivocations)).mean(axis=axis)
-    return np.exp(np.interp(np.log(lost), equivocations, rates))
+    lost = np.exp(np.interp(np.log(np.maximum(ber, _FLOOR, dtype=float)), rates, equivocations))
+    total = lost.sum(axis=axis)
+    return np.exp(np.interp(np.log(total / (lost.size // max(total.size, 1))), equivocations, rates))
