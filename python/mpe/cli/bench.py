@@ -18,8 +18,11 @@ SECTIONS = (
     "delivery",
     "reports",
     "memory",
+    "real_time",
+    "endurance",
 )
-_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "delivery", "memory")
+_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "delivery", "memory", "real_time")
+_USUAL = tuple(section for section in SECTIONS if section != "endurance")  # which takes five minutes
 _COLUMNS = {
     "name": ("", "s"),
     "value": ("measured", ".4g"),
@@ -30,14 +33,15 @@ _COLUMNS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    opt.add_list(parser, "--only", opt.one_of("section", SECTIONS), None, f"run some of: {', '.join(SECTIONS)}")
+    summary = f"run some of: {', '.join(SECTIONS)} (default: all but endurance)"
+    opt.add_list(parser, "--only", opt.one_of("section", SECTIONS), None, summary)
     opt.add_switch(parser, "--quick", "a tenth of the work, with noisy results")
     opt.add_switch(parser, "--json", "print the results as JSON")
 
 
 def run(options: argparse.Namespace) -> None:
     rows = []
-    for section in options.only or SECTIONS:
+    for section in options.only or _USUAL:
         try:
             module = importlib.import_module(f"..bench.{section}", __package__)
         except ImportError as error:

@@ -8,8 +8,9 @@ from .._gnuradio import require_gnuradio
 from ..io.places import is_written_to, output_descriptor
 from ..settings import LinkSettings, RadioSettings
 from ..stations.options import UserStationSettings
+from . import _options as opt
 from . import _stations
-from ._settings import add_setting, given
+from ._settings import add_setting, given, given_link_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,11 +23,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, UserStationSettings, "output", type=_stations.path, metavar="FILE")
     add_setting(parser, UserStationSettings, "save_samples", type=_stations.path, metavar="NAME")
     add_setting(parser, UserStationSettings, "idle")
+    opt.add_switch(parser, "--dry-run", "with no radio: does this computer keep up with these settings?")
+
+
+def _dry_run(options: argparse.Namespace, station: UserStationSettings, radio: RadioSettings) -> int:
+    """Decode made-up frames. No file is read or written."""
+    link = LinkSettings(**given_link_settings(options))
+    require_gnuradio()
+    from ..stations.dry_run.user import run_rx_dry_run
+
+    with _stations.printing() as callbacks:
+        result = run_rx_dry_run(
+            link, radio, user=station.user or 0, seconds=station.seconds, callbacks=callbacks, tap=station.tap
+        )
+    return _stations.report(result, options.json)
 
 
 def run(options: argparse.Namespace) -> int:
     station = UserStationSettings(**given(options, UserStationSettings))
     radio = RadioSettings(**given(options, RadioSettings))
+    if options.dry_run:
+        return _dry_run(options, station, radio)
     results = sys.stdout
     if station.output:
         if is_written_to(station.output, sys.stderr.fileno()):

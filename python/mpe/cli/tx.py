@@ -1,7 +1,10 @@
 """`gr-mpe tx`."""
 
+from __future__ import annotations
+
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._gnuradio import require_gnuradio
 from ..phy.header import MAX_USER
@@ -11,6 +14,9 @@ from ..stations.options import BaseStationSettings
 from . import _options as opt
 from . import _stations
 from ._settings import add_setting, add_settings, given, given_link_settings
+
+if TYPE_CHECKING:
+    from ..stations.running import Result
 
 
 def _delivery(text: str) -> tuple[int, Path]:
@@ -30,11 +36,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, PlanningSettings, "code", default=None, choices=CODE_CHOICES, help=summary)
     add_setting(parser, PlanningSettings, "fair")
     add_setting(parser, PlanningSettings, "predict")
+    opt.add_switch(parser, "--dry-run", "with no radio: does this computer keep up with these settings?")
     simulation = parser.add_argument_group("the simulated radio")
     add_setting(simulation, BaseStationSettings, "simulate", metavar="USERS")
     add_settings(simulation, RoomSettings)
     add_setting(simulation, BaseStationSettings, "feedback_loss")
     add_setting(simulation, BaseStationSettings, "seed")
+
+
+def _dry_run(station: BaseStationSettings, link: LinkSettings, planning: PlanningSettings) -> Result:
+    """Serve as many users as the real run names. No file is read or written."""
+    from ..stations.dry_run.base import USUAL_USERS, run_tx_dry_run
+
+    users = sorted(station.send) if station.send else range(station.simulate or USUAL_USERS)
+    with _stations.printing() as callbacks:
+        return run_tx_dry_run(
+            link, planning, users=users, packets=bool(station.send), seconds=station.seconds, callbacks=callbacks
+        )
 
 
 def run(options: argparse.Namespace) -> int:
@@ -44,6 +62,8 @@ def run(options: argparse.Namespace) -> int:
     radio = RadioSettings(**given(options, RadioSettings))
     room = RoomSettings(**given(options, RoomSettings))
     require_gnuradio()
+    if options.dry_run:
+        return _stations.report(_dry_run(station, link, planning), options.json)
     from ..stations.base import run_base_station
 
     with _stations.printing() as callbacks:

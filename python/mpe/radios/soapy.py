@@ -1,6 +1,7 @@
 """Cheap receivers through the stock gr-soapy source. This has never met a real device."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..settings import RadioSettings
@@ -10,17 +11,45 @@ _MAX_DECIMATION = 512
 _USRP_ONLY = ("subdev", "reference", "clock_source", "time_source")
 
 
+_Ranges = Sequence[tuple[float, float]]
+
+
 class _Driver(NamedTuple):
+    rates: _Ranges  # as its source states them. An open device is asked instead.
     lowest_rate: float = 0.0
     stream_arguments: str = ""
 
 
 # Only these are opened: with no driver named, and with some others, Soapy searches the network.
 _DRIVERS = {
-    "rtlsdr": _Driver(stream_arguments="bufflen=16384"),  # its own buffer would hold reports back by 65 ms at 2 MS/s
-    "hackrf": _Driver(lowest_rate=8e6),  # its buffer has a fixed size, and its analogue filter is wide
-    "plutosdr": _Driver(lowest_rate=25e6 / 12),  # lower rates need a filter that not every build can load
+    # Its own buffer would hold reports back by 65 ms at 2 MS/s.
+    "rtlsdr": _Driver([(225_001, 300e3), (900_001, 3.2e6)], stream_arguments="bufflen=16384"),
+    # Its buffer has a fixed size, and its analogue filter is wide.
+    "hackrf": _Driver([(1e6 * n, 1e6 * n) for n in range(1, 21)], lowest_rate=8e6),
+    # Lower rates need a filter that not every build can load.
+    "plutosdr": _Driver([(25e6 / 96, 61.44e6)], lowest_rate=25e6 / 12),
 }
+
+
+class Resampling(NamedTuple):
+    """What the computer does to a device's samples: move them up by `shift` Hz, and decimate them."""
+
+    device_rate: float
+    decimation: int = 1
+    shift: float = 0.0
+
+    def blocks(self) -> list[Any]:
+        """Return the blocks that do it, in order."""
+        from gnuradio import blocks
+        from gnuradio.filter import fir_filter_ccf, firdes
+
+        if self.decimation == 1:
+            return []
+        rate = self.device_rate / self.decimation
+        return [
+            blocks.rotator_cc(2 * math.pi * self.shift / self.device_rate),
+            fir_filter_ccf(self.decimation, firdes.low_pass(1, self.device_rate, rate / 2, rate / 12)),
+        ]
 
 
 def _soapy() -> Any:
@@ -50,21 +79,22 @@ def _driver(device: str) -> _Driver:
     return _DRIVERS[arguments["driver"]]
 
 
-def _within(value: float, ranges: list[Any]) -> bool:
-    return any(span.minimum() <= value <= span.maximum() for span in ranges)
+def _ends(spans: list[Any]) -> _Ranges:
+    return [(span.minimum(), span.maximum()) for span in spans]
 
 
-def _in_words(ranges: list[Any]) -> str:
-    ends = ((span.minimum(), span.maximum()) for span in ranges)
-    return ", ".join(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ends)
+def _within(value: float, ranges: _Ranges) -> bool:
+    return any(low <= value <= high for low, high in ranges)
 
 
-def _set_rate(source: Any, sample_rate: float, lowest: float) -> int:
-    """Run the device at the least multiple of the rate that leaves room to tune off centre. Return the multiple."""
-    rates = source.get_sample_rate_range(0)
+def _in_words(ranges: _Ranges) -> str:
+    return ", ".join(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ranges)
+
+
+def _decimation(sample_rate: float, rates: _Ranges, lowest: float) -> int:
+    """Return the least multiple of the rate that the device has, and that leaves room to tune off centre."""
     for decimation in range(2, _MAX_DECIMATION + 1):
         if decimation * sample_rate >= lowest and _within(decimation * sample_rate, rates):
-            source.set_sample_rate(0, decimation * sample_rate)
             return decimation
     usable = f" from {lowest:g} up" if lowest else ""
     raise ValueError(
@@ -73,9 +103,22 @@ def _set_rate(source: Any, sample_rate: float, lowest: float) -> int:
     )
 
 
+def _offset(device_rate: float, sample_rate: float) -> float:
+    """Return the Hz by which to tune off centre."""
+    return min(device_rate / 4, sample_rate)
+
+
+def usual_resampling(device: str, sample_rate: float) -> Resampling:
+    """Return the resampling that a device of this driver needs, without opening or searching for one."""
+    driver = _driver(device)
+    decimation = _decimation(sample_rate, driver.rates, driver.lowest_rate)
+    device_rate = decimation * sample_rate
+    return Resampling(device_rate, decimation, -_offset(device_rate, sample_rate))
+
+
 def _tune(source: Any, frequency: float, offset: float) -> float:
     """Tune to one side of the carrier. Return the Hz by which the device is above it."""
-    bands = source.get_frequency_range(0)
+    bands = _ends(source.get_frequency_range(0))
     if not _within(frequency, bands):
         raise ValueError(
             f"the radio cannot tune to {frequency:g} Hz: it covers {_in_words(bands)} Hz. Move both ends into that."
@@ -91,24 +134,18 @@ def _tune(source: Any, frequency: float, offset: float) -> float:
 def _set_gain(source: Any, gain: float) -> None:
     if source.has_gain_mode(0):
         source.set_gain_mode(0, False)  # a gain that moves between sounding and payload spoils the estimate
-    gains = [source.get_gain_range(0)]
+    gains = _ends([source.get_gain_range(0)])
     if not _within(gain, gains):  # gr-soapy would only log it
         raise ValueError(f"this radio's `gain` must be from {_in_words(gains)} dB, but got {gain:g}.")
     source.set_gain(0, gain)
 
 
-def _centred(source: Any, shift: float, device_rate: float, decimation: int) -> Any:
-    """Return a block that gives the source's samples moved up by `shift` Hz, and decimated."""
-    from gnuradio import blocks, gr
-    from gnuradio.filter import fir_filter_ccf, firdes
+def _centred(source: Any, resampling: Resampling) -> Any:
+    """Return a block that gives the source's samples, resampled."""
+    from gnuradio import gr
 
-    rate = device_rate / decimation
     chain = gr.hier_block2("soapy_source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
-    chain.parts = (
-        source,
-        blocks.rotator_cc(2 * math.pi * shift / device_rate),
-        fir_filter_ccf(decimation, firdes.low_pass(1, device_rate, rate / 2, rate / 12)),
-    )
+    chain.parts = (source, *resampling.blocks())
     chain.connect(*chain.parts, chain)
     return chain
 
@@ -136,12 +173,13 @@ class Soapy(Radio):
                 "program holds it, and that `SoapySDRUtil --info` lists its driver."
             ) from None
         try:
-            decimation = _set_rate(source, sample_rate, self._driver.lowest_rate)
+            decimation = _decimation(sample_rate, _ends(source.get_sample_rate_range(0)), self._driver.lowest_rate)
+            source.set_sample_rate(0, decimation * sample_rate)
             device_rate = source.get_sample_rate(0)
             if settings.port:
                 source.set_antenna(0, settings.port)
-            shift = _tune(source, self._frequency, min(device_rate / 4, sample_rate))
+            shift = _tune(source, self._frequency, _offset(device_rate, sample_rate))
             _set_gain(source, self._gain)
         except RuntimeError as error:
             raise ValueError(f"the radio refused its settings: {str(error).strip().rstrip('.')}.") from None
-        return Source(_centred(source, shift, device_rate, decimation), device_rate / decimation)
+        return Source(_centred(source, Resampling(device_rate, decimation, shift)), device_rate / decimation)

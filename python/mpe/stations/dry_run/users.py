@@ -1,0 +1,77 @@
+"""Made-up users, as a program of its own. It reads frames from its parent, and ends when that pipe closes."""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import time
+from typing import IO, Any, cast
+
+import zmq
+
+from .reports import FrameOnAir, Reporter, Room
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class MadeUpUsers:
+    """Starts the program, and tells it of the frames to report on.
+
+    Args:
+        address: Where the base station takes feedback.
+
+    Attributes:
+        pid: The program's process id.
+    """
+
+    def __init__(self, room: Room, address: str) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            stdin=subprocess.PIPE,
+            bufsize=0,
+            env=os.environ | _ONE_THREAD,
+            start_new_session=True,  # Ctrl-C is for the parent
+        )
+        self.pid = self._process.pid
+        self._pipe = cast(IO[bytes], self._process.stdin)
+        self._send((room, address))
+
+    def _send(self, value: Any) -> None:
+        with contextlib.suppress(BrokenPipeError):  # `check` tells of it
+            self._pipe.write(pickle.dumps(value))
+
+    def hear(self, frame: FrameOnAir) -> None:
+        """Have every user report on a frame, once it has ended."""
+        self._send(tuple(frame))
+
+    def check(self) -> None:
+        """Raise a ChildProcessError if the program has ended."""
+        status = self._process.poll()
+        if status is not None:
+            raise ChildProcessError(f"the made-up users' process ended with status {status}, so nothing was measured.")
+
+    def close(self) -> None:
+        """End the program."""
+        self._process.kill()
+        self._process.wait()
+        self._pipe.close()
+
+
+def _report_on_frames(parent: IO[bytes]) -> None:
+    room, address = pickle.load(parent)
+    reporter = Reporter(room)
+    with zmq.Context() as context, context.socket(zmq.PUB) as socket:
+        socket.setsockopt(zmq.LINGER, 0)
+        socket.connect(address)
+        while True:
+            frame = FrameOnAir._make(pickle.load(parent))
+            reports = reporter.reports(frame)
+            time.sleep(max(frame.end_time - time.monotonic(), 0))
+            for report in reports:
+                socket.send(report)
+
+
+if __name__ == "__main__":
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        _report_on_frames(sys.stdin.buffer)
