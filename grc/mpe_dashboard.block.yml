@@ -44,8 +44,8 @@ documentation: |-
   served. BER, its prediction and goodput are of the last 2 seconds. It needs a QT GUI flowgraph.
 
   Input:
-      stats: From Receivers or BER Meters.
-      status: From a Transmitter.
+      stats: From User Stations, Receivers or BER Meters.
+      status: From a Base Station or a Transmitter.
       plan: From the Precoder Design, where there is no Transmitter.
       reset: Any message restarts every user's counts.
 
@@ -53,7 +53,8 @@ documentation: |-
       None.
 
   Parameters:
-      Planners: Lets it name a slow or failing method: lambda: [self.collector, self.selector, self.design]
+      Planners: Lets it name a slow or failing method: lambda: [self.base], or with the blocks apart
+          lambda: [self.collector, self.selector, self.design]
       Constellations: Sinks to cover while their users are not served, as a list or a dictionary by user
           id: lambda: [self.points0, self.points1]
       GUI Hint: Where the table goes in the window.

@@ -11,7 +11,11 @@ from gnuradio.mpe.phy.waveforms import WAVEFORMS
 from support import ROOT
 
 DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")}
-SIMULATION_ONLY = {"transmitter": {"lockstep", "seed"}}
+SIMULATION_ONLY = {
+    "transmitter": {"lockstep", "seed"},
+    "base_station": {"lockstep", "seed", "feedback_delay", "feedback_loss"},
+}
+ENDS = ["transmitter", "receiver", "base_station", "user_station"]
 
 
 def parameters(name):
@@ -33,18 +37,34 @@ def test_every_block_has_a_definition():
 
 
 def test_the_menus_are_the_tables_of_methods():
-    for name, methods in (("user_selector", mpe.SELECTORS), ("precoder_design", mpe.PRECODERS)):
-        assert tuple(parameters(name)["method"]["options"]) == methods
-        assert not any(failed_asserts(name, defaults(name) | {"method": method}) for method in methods)
+    for name, key, methods in (
+        ("user_selector", "method", mpe.SELECTORS),
+        ("precoder_design", "method", mpe.PRECODERS),
+        ("base_station", "selector", mpe.SELECTORS),
+        ("base_station", "precoder", mpe.PRECODERS),
+    ):
+        assert tuple(parameters(name)[key]["options"]) == methods
+        assert not any(failed_asserts(name, defaults(name) | {key: method}) for method in methods)
 
 
-@pytest.mark.parametrize("name", ["transmitter", "receiver"])
+@pytest.mark.parametrize("name", ENDS)
 def test_the_waveform_menu_is_the_table_of_waveforms(name):
     assert parameters(name)["waveform"]["options"] == list(WAVEFORMS)
 
 
-def defaults(name):
+def stated_defaults(name):
     return {key: value(parameter, parameter["default"]) for key, parameter in parameters(name).items()}
+
+
+def defaults(name):
+    """Without a station's address, which another program may hold."""
+    return stated_defaults(name) | ({"feedback": ""} if name.endswith("_station") else {})
+
+
+@pytest.mark.parametrize("name", ["base_station", "user_station"])
+def test_a_station_has_the_same_defaults_in_the_editor_as_in_python(name):
+    signature = inspect.signature(getattr(mpe, name)).parameters
+    assert stated_defaults(name) == {key: signature[key].default for key in parameters(name)} | {"frequency": 0}
 
 
 @pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard"}))
@@ -62,6 +82,8 @@ def test_a_definition_matches_its_class(name, tmp_path, monkeypatch):
         assert listed == real or name in (
             "simulated_radio",
             "stream_input",
+            "base_station",
+            "user_station",
         )  # a hierarchical block lists no ports of its own
 
 
@@ -94,9 +116,7 @@ CHANNELS = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("name", "cases"), [("transmitter", SIZES), ("receiver", SIZES), ("simulated_radio", CHANNELS)]
-)
+@pytest.mark.parametrize(("name", "cases"), [*((end, SIZES) for end in ENDS), ("simulated_radio", CHANNELS)])
 def test_the_editor_and_the_class_agree_on_sizes_and_shapes(name, cases):
     for changes, good in cases:
         values = defaults(name) | changes

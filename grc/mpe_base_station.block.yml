@@ -1,0 +1,332 @@
+id: mpe_base_station
+label: MPE Base Station
+category: '[MPE]/Link'
+flags: [python]
+
+parameters:
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: 2
+- id: sample_rate
+  label: Sample rate
+  dtype: real
+  default: 1e6
+- id: feedback
+  label: Feedback address
+  dtype: string
+  default: tcp://127.0.0.1:5555
+- id: selector
+  label: Selector
+  dtype: string
+  default: phase-aware
+  options: [gus, sus, phase-aware, all, greedy]
+- id: precoder
+  label: Precoder
+  dtype: string
+  default: mpe
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint]
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: bpsk
+  options: [bpsk, qpsk, auto]
+  hide: part
+- id: code
+  label: Code
+  dtype: string
+  default: none
+  options: [none, 1/2, 3/4, auto]
+  hide: part
+- id: test_pattern
+  label: Test pattern
+  dtype: bool
+  default: 'False'
+- id: burst
+  label: Timed bursts
+  dtype: bool
+  default: 'False'
+- id: retransmit
+  label: Retransmit
+  dtype: bool
+  default: 'False'
+- id: payload_bytes
+  label: Payload bytes
+  dtype: int
+  default: 1024
+  hide: part
+- id: waveform
+  label: Waveform
+  dtype: string
+  default: single-carrier
+  options: [single-carrier, ofdm]
+  hide: ${ 'none' if waveform == 'ofdm' else 'part' }
+- id: subcarriers
+  label: Subcarriers
+  dtype: int
+  default: 64
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: prefix
+  label: Cyclic prefix
+  dtype: int
+  default: 16
+  hide: ${ 'part' if waveform == 'ofdm' else 'all' }
+- id: samples_per_symbol
+  label: Samples per symbol
+  dtype: int
+  default: 2
+  hide: ${ 'all' if waveform == 'ofdm' else 'part' }
+- id: frequency
+  label: Frequency (Hz)
+  dtype: real
+  default: 0
+  hide: part
+- id: tuning
+  label: Tuning
+  dtype: raw
+  default: None
+  hide: part
+- id: clock
+  label: Radio clock
+  category: Timing
+  dtype: raw
+  default: None
+  hide: part
+- id: gap
+  label: Gap (s)
+  category: Timing
+  dtype: real
+  default: 100e-6
+  hide: part
+- id: start_time
+  label: Start time (s)
+  category: Timing
+  dtype: real
+  default: 0.5
+  hide: part
+- id: max_delay
+  label: Max delay (s)
+  category: Timing
+  dtype: raw
+  default: None
+  hide: part
+- id: predict
+  label: Predict
+  category: Planning
+  dtype: bool
+  default: 'True'
+  hide: part
+- id: fair
+  label: Proportional fair
+  category: Planning
+  dtype: bool
+  default: 'False'
+  hide: part
+- id: max_users
+  label: Max users
+  category: Planning
+  dtype: int
+  default: 0
+  hide: part
+- id: priorities
+  label: Priorities
+  category: Planning
+  dtype: raw
+  default: None
+  hide: part
+- id: weights
+  label: Weights
+  category: Planning
+  dtype: raw
+  default: None
+  hide: part
+- id: frame_bits
+  label: Frame bits
+  category: Planning
+  dtype: raw
+  default: None
+  hide: part
+- id: peak
+  label: Peak amplitude
+  dtype: real
+  default: 1.5
+  hide: part
+- id: queue_packets
+  label: Queue (packets)
+  dtype: int
+  default: 256
+  hide: part
+
+inputs:
+- domain: message
+  id: packets
+  optional: true
+- domain: message
+  id: async_msgs
+  optional: true
+- domain: message
+  id: retune
+  optional: true
+- domain: message
+  id: feedback
+  optional: true
+  hide: ${ bool(feedback) }
+
+outputs:
+- label: out
+  domain: stream
+  dtype: complex
+  multiplicity: ${ antennas }
+- domain: message
+  id: status
+  optional: true
+- domain: message
+  id: refused
+  optional: true
+- domain: message
+  id: progress
+  optional: true
+- domain: message
+  id: plan
+  optional: true
+- domain: message
+  id: channels
+  optional: true
+- domain: message
+  id: estimate
+  optional: true
+
+asserts:
+- ${ 1 <= antennas <= 8 }
+- ${ 1 <= sample_rate <= 250e6 }
+- ${ 128 <= payload_bytes <= 16384 and payload_bytes % 32 == 0 }
+- ${ waveform in ('single-carrier', 'ofdm') }
+- ${ waveform != 'ofdm' or (32 <= subcarriers <= 1024 and subcarriers % 32 == 0) }
+- ${ waveform != 'ofdm' or 4 <= prefix <= subcarriers // 2 }
+- ${ waveform == 'ofdm' or 2 <= samples_per_symbol <= 16 }
+- ${ frequency >= 0 }
+- ${ selector in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in selector }
+- ${ precoder in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint') or ':' in precoder }
+- ${ modulation in ('bpsk', 'qpsk', 'auto') }
+- ${ code in ('none', '1/2', '3/4', 'auto') }
+- ${ 0 <= gap <= 10 }
+- ${ start_time >= 0 }
+- ${ max_delay is None or max_delay > 0 }
+- ${ max_users >= 0 }
+- ${ frame_bits is None or frame_bits >= 1 }
+- ${ 1 <= peak <= 4 }
+- ${ 1 <= queue_packets <= 4096 }
+
+templates:
+  imports: from gnuradio import mpe
+  make: |-
+    mpe.base_station(
+        antennas=${antennas},
+        sample_rate=${sample_rate},
+        feedback=${feedback},
+        selector=${selector},
+        precoder=${precoder},
+        modulation=${modulation},
+        code=${code},
+        test_pattern=${test_pattern},
+        burst=${burst},
+        retransmit=${retransmit},
+        payload_bytes=${payload_bytes},
+        waveform=${waveform},
+        subcarriers=${subcarriers},
+        prefix=${prefix},
+        samples_per_symbol=${samples_per_symbol},
+        frequency=${frequency},
+        tuning=${tuning},
+        clock=${clock},
+        gap=${gap},
+        start_time=${start_time},
+        max_delay=${max_delay},
+        predict=${predict},
+        fair=${fair},
+        max_users=${max_users},
+        priorities=${priorities},
+        weights=${weights},
+        frame_bits=${frame_bits},
+        peak=${peak},
+        queue_packets=${queue_packets},
+    )
+  callbacks:
+  - set_selector(${selector})
+  - set_precoder(${precoder})
+  - set_modulation(${modulation})
+  - set_code(${code})
+  - set_test_pattern(${test_pattern})
+  - set_tuning(${tuning})
+  - set_predict(${predict})
+  - set_fair(${fair})
+
+documentation: |-
+  The whole transmitting end, ready for a USRP Sink: it takes the User Stations' reports, selects users,
+  designs their precoder and sends frames. It plans in a process of its own, so planning never holds up
+  samples. It has run on simulated radios only. `gr-mpe tx --dry-run` tells whether a computer keeps up.
+
+  Input:
+      packets: PDUs of bytes, with the key user, or a Stream Input's.
+      async_msgs: The USRP Sink's underflow and late reports.
+      retune: Any message drops the plan and all estimates.
+      feedback: With no address: every User Station's feedback.
+
+  Output:
+      out: One stream per antenna, always under full scale.
+      status: For a Dashboard or a Recorder: users served and waiting, the plan's age, and fault counts.
+      refused: Packets that found their queue full.
+      progress: For a Stream Input: how far each user's Stream Output has come.
+      plan: For a Recorder: each precoder.
+      channels: For a Recorder: the channels that were offered for selection.
+      estimate: For a Recorder: the users' reports.
+
+  Parameters:
+      Antennas: M, the number of transmit antennas.
+      Sample rate: The radio's true sample rate.
+      Feedback address: The ZeroMQ address to bind, which the User Stations connect to. Leave it empty
+          to get the port feedback instead, for users in the same flowgraph.
+      Selector: Whom to serve together, as in the User Selector. For your own, type
+          /path/file.py:function. Can change while running.
+      Precoder: How to serve them, as in the Precoder Design. It too can be your own. Can change while
+          running.
+      Modulation: With auto, each user gets no stream, one (BPSK) or two (QPSK). Can change while running.
+      Code: The payload's. With auto, users and their rates are chosen together. User Stations need no
+          setting. Can change while running.
+      Test pattern: Send the test pattern to every user instead of packets. Can change while running.
+      Timed bursts: Tag each frame with packet_len and tx_time. Set the USRP Sink's TSB tag name to
+          packet_len.
+      Retransmit: Send each packet until its receiver has it, in order. A Stream Input needs it.
+      Payload bytes: For each user in each frame: a multiple of 32, the same at both ends.
+      Waveform: single-carrier needs a flat channel. ofdm has a precoder for every subcarrier. The same
+          at both ends. It may be a variable, which is read once, at the start.
+      Subcarriers: The size of OFDM's FFT: a multiple of 32, the same at both ends. Three quarters of
+          them carry data.
+      Cyclic prefix: In samples, from 4 to half the subcarriers, and the same at both ends. It must
+          outlast the echoes and the antennas' skew.
+      Samples per symbol: Of the single carrier. The same at both ends.
+      Frequency (Hz): The carrier, so that the log can name a user that is tuned elsewhere. It tunes
+          nothing. With 0 it is not compared.
+      Tuning: Give it the radio's settings, such as (freq, gain). When they change, all estimates are
+          dropped. Can change while running.
+      Radio clock: A function that returns the radio's seconds, such as
+          lambda: self.usrp.get_time_now().get_real_secs(). Each frame is then assembled just before
+          its time, which keeps plans fresh. With None, frames wait in the radio's queue.
+      Gap (s): Silence between bursts.
+      Start time (s): The radio's time for the first burst, if there is no clock. If it has passed,
+          the block catches up.
+      Max delay (s): Seconds after its sounding at which a plan is withdrawn. None is 1, or 20 frames
+          if they are longer.
+      Predict: Plan for the channels as they will be on air. Can change while running.
+      Proportional fair: Favour users who have had little service lately. With Retransmit it is always
+          on. Can change while running.
+      Max users: Serve no more than this many. With 0, as many as the frame and the precoder allow.
+      Priorities: How much each user counts in the selection. A list from user 0 on, or a dictionary by
+          user id. Users that are not listed have 1.
+      Weights: Likewise, in the design.
+      Frame bits: The length of packet to plan for. None derives it from the payload.
+      Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that
+          passes it is scaled down. On OFDM, more of it means less clipping.
+      Queue (packets): The capacity of each user's queue.
+
+file_format: 1
