@@ -19,8 +19,24 @@ with running(link.graph):
     link.serve(20)
 print("late:", sorted(name for name, _ in loaded() - before))
 """
+OFDM_RECEIVER = """
+from gnuradio.mpe.bench.flowgraphs import Bench, our_receiver
+
+bench = Bench(0, 200_000)
+our_receiver(bench, "3/4", M=2, qpsk=True, report_period=0.05, waveform="ofdm", subcarriers=96)
+before = loaded()
+bench.graph.run_to_end()
+assert bench.did_its_work()
+print("late:", sorted(name for name, _ in loaded() - before))
+"""
 
 
 def test_every_kernel_is_ready_before_the_flowgraph_starts():
     output = subprocess.check_output([sys.executable, "-c", CLOSED_LOOP], cwd=ROOT / "tests", text=True, timeout=200)
+    assert output.splitlines()[-1] == "late: []"
+
+
+def test_an_ofdm_receiver_needs_no_kernel_that_it_has_not_loaded():
+    script = CLOSED_LOOP.split("link = ")[0] + OFDM_RECEIVER
+    output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "tests", text=True, timeout=200)
     assert output.splitlines()[-1] == "late: []"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,8 @@ from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
 MAX_REPORT_PERIOD = 1.0  # seconds
+_BUFFER_SECONDS = 0.004  # of input, so that a radio has somewhere to write while a payload is decoded
+_LARGEST_BUFFER = 1 << 18  # samples
 _SYMBOLS_SHOWN = 512
 _OPTIONAL = ("stats", "symbols", "response")  # ports whose messages are made only if something listens
 
@@ -71,6 +74,7 @@ class receiver(Block):
         self._heard: set[str] = set()
         self._timed = False
         self.set_tap(tap)
+        self._ask_for_buffer()
         warm_up(link.waveform)
         codes.warm_up()
 
@@ -90,7 +94,17 @@ class receiver(Block):
         """Return what a `stats` message would hold now."""
         return {**self._listener.summary(), "bad_samples": self._frames.bad_samples}
 
+    def _ask_for_buffer(self) -> None:
+        """Pose as a decimator until the start: GNU Radio gives a block's input room for twice its decimation."""
+        samples = min(_BUFFER_SECONDS * self._rate, _LARGEST_BUFFER)
+        self.set_relative_rate(1, math.ceil(samples / 2))
+
+    def stop(self) -> bool:
+        self._ask_for_buffer()
+        return super().stop()
+
     def start(self) -> bool:
+        self.set_relative_rate(1, 1)
         self._restart()
         self._timed = False
         self._heard = {port for port in _OPTIONAL if not pmt.is_null(self.message_subscribers(symbol(port)))}

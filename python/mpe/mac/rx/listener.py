@@ -159,7 +159,8 @@ class Listener:
         sent = packets.pattern(len(data))
         count, length = packets.pattern_shape(len(data))
         size = length + packets.OVERHEAD
-        good = sum(data[start : start + size] == sent[start : start + size] for start in range(0, count * size, size))
+        starts = range(0, count * size, size)
+        good = count if data == sent else sum(data[at : at + size] == sent[at : at + size] for at in starts)
         self.counts["good_bits"] += 8 * good * length
         self._note_outcome(good, count - good, count, size)
 

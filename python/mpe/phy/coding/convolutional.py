@@ -1,10 +1,9 @@
 """The header's code: rate 1/2, constraint length 7, generators 171 and 133 (octal), ended with zeros."""
 
-import functools
-
 import numpy as np
 
-from ..._arrays import ByteArray, ComplexArray, IntArray
+from ..._arrays import ByteArray, ComplexArray, RealArray
+from ..._jit import compiled
 from .viterbi import MEMORY, OUTPUTS, best_path, quantise
 
 TAIL = MEMORY
@@ -19,13 +18,23 @@ def encode(data: bytes) -> ComplexArray:
     return _POINTS[np.convolve(bits, _PLACE_VALUES)]
 
 
+@compiled
+def _decode(parts: RealArray) -> ByteArray:
+    places = np.empty(len(parts), np.uint32)
+    for n in range(len(parts)):
+        places[n] = n ^ 1  # the trellis takes 133 first
+    levels = np.empty(len(parts), np.int16)
+    quantise(parts, places, levels)
+    bits = best_path(levels, np.bool_(True))
+    data = np.empty((len(bits) - TAIL) // 8, np.uint8)
+    for n in range(len(data)):
+        byte = 0
+        for place in range(8):
+            byte = byte << 1 | bits[8 * n + place]
+        data[n] = byte
+    return data
+
+
 def decode(symbols: ComplexArray) -> ByteArray:
     """Return the most likely bytes, by the Viterbi algorithm."""
-    levels = np.empty(2 * len(symbols), np.int16)
-    quantise(np.ascontiguousarray(symbols, np.complex64).view(np.float32), _swapped_pairs(len(levels)), levels)
-    return np.packbits(best_path(levels, terminated=True)[:-TAIL])
-
-
-@functools.cache
-def _swapped_pairs(count: int) -> IntArray:
-    return np.arange(count, dtype=np.uint32) ^ np.uint32(1)  # the trellis takes 133 first
+    return _decode(np.ascontiguousarray(symbols, np.complex64).view(np.float32))

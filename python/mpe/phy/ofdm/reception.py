@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._arrays import ComplexArray, IntArray, RealArray
-from ..._jit import in_place
+from ..._jit import compiled
 from ..header import Header
 from ..payloads import payload_llrs
 from ..reception import BufferedReceiver
@@ -23,23 +23,41 @@ _MARGIN = 64  # samples, by which a frame may be earlier or later than its pream
 _LARGEST_LLR = 30.0  # so that beside strong subcarriers the decoder's few levels still resolve the weak ones
 
 
-@in_place
+@compiled
 def _match(
-    pilots: ComplexArray,
+    cells: ComplexArray,
+    pilots: IntArray,
     unchips: ComplexArray,
-    beams: IntArray,
-    gains: ComplexArray,
-    precisions: RealArray,
-    matched: ComplexArray,
-    snrs: RealArray,
-) -> None:
-    """Fill `matched` with each pilot cell times the conjugate of what it should be, over its noise, and `snrs`."""
-    for p in range(len(gains)):
+    turns: IntArray,
+    beams: ComplexArray,
+    channel: ComplexArray,
+    weights: RealArray,
+    noise: float,
+) -> tuple[ComplexArray, RealArray, float]:
+    """Return each pilot cell times the conjugate of what it should be, over its noise, and each pilot's SNR.
+
+    `turns` gives each cell's beam. The third result is the rms gain of the whole band, noise included.
+    """
+    width, M = channel.shape
+    matched = np.empty(cells.shape, np.complex128)
+    snrs = np.empty(len(pilots))
+    factors = np.empty(M, np.complex128)
+    for p, pilot in enumerate(pilots):
+        precision = weights[pilot] / noise
         snrs[p] = 0
-        for gain in gains[p]:
-            snrs[p] += precisions[p] * power(gain) / gains.shape[1]
-        for t in range(len(pilots)):
-            matched[t, p] = pilots[t, p] * unchips[t, p] * gains[p, beams[t, p]].conjugate() * precisions[p]
+        for beam in range(M):
+            gain = 0j
+            for m in range(M):
+                gain += channel[pilot, m] * beams[m, beam]
+            snrs[p] += precision * power(gain) / M
+            factors[beam] = gain.conjugate() * precision
+        for t in range(len(cells)):
+            matched[t, p] = cells[t, p] * unchips[t, p] * factors[turns[t, p]]
+    energy = 0.0
+    for n in range(width):
+        for m in range(M):
+            energy += power(channel[n, m])
+    return matched, snrs, math.sqrt(energy / width + noise)
 
 
 class OfdmReceiver(BufferedReceiver):
@@ -54,8 +72,6 @@ class OfdmReceiver(BufferedReceiver):
         self._tracker = PilotTracker(math.tau * layout.period / layout.fft_size * self._pilots)
         self._unchips = np.ascontiguousarray(layout.unchips[layout.pilots_start :, layout.pilots])
         self._pilot_beams = np.ascontiguousarray(layout.turns[layout.pilots_start :, layout.pilots], np.uint32)
-        self._matched = np.empty_like(self._unchips)
-        self._snrs = np.empty(len(self._pilots))
         self._no_turns = np.ones(len(self._unchips), complex)
         self._elapsed = layout.period * np.arange(float(len(self._unchips)))  # samples, at each precoded symbol
         self._timing: Timing
@@ -117,18 +133,17 @@ class OfdmReceiver(BufferedReceiver):
         sounding = self._sounding
         tracker = self._tracker
         samples = self._buffer[: self._wanted]
-        gains = sounding.channel.take(layout.pilots, axis=0).dot(layout.beams)
-        precisions = sounding.weights[layout.pilots] / self._noise
+        known = layout.pilots, self._unchips, self._pilot_beams, layout.beams
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
             timing = self._timing_at(tracker.clock)
             spectra, delays = transform(samples, layout, timing, layout.pilots_start, layout.symbols)
             pilots = straighten(spectra, self._pilots, self._no_turns, delays)
-            _match(pilots, self._unchips, self._pilot_beams, gains, precisions, self._matched, self._snrs)
-            turns, drift = tracker.follow(self._matched, self._snrs)
+            matched, snrs, gain = _match(pilots, *known, sounding.channel, sounding.weights, self._noise)
+            turns, drift = tracker.follow(matched, snrs)
             if abs(tracker.clock - timing.clock) * layout.samples < 1:
                 break
         delays += (tracker.clock - timing.clock) * self._elapsed
-        turns *= 1 / math.sqrt(np.vdot(sounding.channel, sounding.channel).real / len(layout.used) + self._noise)
+        turns *= 1 / gain
         cells = straighten(spectra, self._data, turns, delays)
         return cells, timing.frequency + drift / (math.tau * layout.period)
 

@@ -103,13 +103,25 @@ def straighten(spectra: ComplexArray, subcarriers: IntArray, turns: ComplexArray
 
 
 @compiled
-def _unchipped(spectra: ComplexArray, delays: RealArray, used: IntArray, unchips: ComplexArray) -> ComplexArray:
-    turns = np.empty(len(spectra), np.complex128)
-    for t in range(len(spectra)):
+def _first_cells(
+    samples: ComplexArray,
+    plan: IntArray,
+    size: int,
+    count: int,
+    start: float,
+    period: float,
+    frequency: float,
+    dc: complex,
+    used: IntArray,
+    unchips: ComplexArray,
+) -> ComplexArray:
+    spectra, delays = _spectra(samples, plan, size, count, start, period, frequency, dc)
+    turns = np.empty(count, np.complex128)
+    for t in range(count):
         turns[t] = 1
     straight = straighten(spectra, used, turns, delays)
     cells = np.empty(straight.shape, np.complex128)
-    for t in range(len(spectra)):
+    for t in range(count):
         for n in range(len(used)):
             cells[t, n] = straight[t, n] * unchips[t, n]
     return cells
@@ -127,5 +139,7 @@ def transform(
 
 def first_cells(samples: ComplexArray, layout: OfdmFormat, timing: Timing, stop: int) -> ComplexArray:
     """Return the (symbols, used) cells up to a symbol, over their chips, as complex128."""
-    spectra, delays = transform(samples, layout, timing, 0, stop)
-    return _unchipped(spectra, delays, layout.used, layout.unchips)
+    size = layout.fft_size
+    start, frequency, clock, dc = timing
+    period = layout.period * (1 + clock)
+    return _first_cells(samples, fft.plan(size), size, stop, start, period, frequency, dc, layout.used, layout.unchips)
