@@ -27,6 +27,14 @@ __all__ = ["MOST_SHORTCUTS", "SHORTCUTS", "Planner", "resolved", "selection_of",
 
 _SMALL_CHANGE = 0.1  # relative, in every user's channel: within it the last design is a good start
 _STEERING_SHARE = 0.3  # of a prediction's error, taken as noise by the search that proposes sets of users
+# Selectors and precoders that between them reach every kernel.
+_REHEARSED: tuple[tuple[str, Any], ...] = (
+    ("phase-aware", "mpe"),
+    ("sus", "mpe-ml"),
+    ("greedy", "wl-mmse-joint"),
+    ("gus", "mmse"),
+    ("gus", lambda H, noise: H.conj().T),
+)
 
 
 def resolved(settings: PlanningSettings) -> PlanningSettings:
@@ -233,11 +241,11 @@ def warm_up(band: bool = False, real_time: bool = False) -> None:
     csi = Csi.of(np.ones((2, 1, 1) if band else (1, 1), complex), 1.0)
     planner.plan(csi)
     planner.plan(csi._replace(air_time=0.0))
-    if band and real_time:  # two users, at an SNR that leaves errors to share power against
-        csi = Csi.of(np.array([[[1, 0.5j], [0.5, 1]]] * 2), 1.0, 0.1)
-        for precoder in ("mpe", "mpe-ml", "wl-mmse-joint", "mmse"):
-            planner.change(precoder=precoder, code="auto")
-            planner.plan(csi)
-            planner.design(selection_of(csi, np.arange(2), planner.settings)).predicted()
-        planner.change(precoder="mpe", modulation="qpsk")
+    if not real_time:
+        return
+    H = np.array([[1, 0.5j], [0.5, 1]])
+    csi = Csi.of(np.array([H, H]) if band else H, 1.0, 0.1)._replace(air_time=0.0)  # noisy, so that power is shared
+    for selector, precoder in _REHEARSED:
+        planner.change(selector=selector, precoder=precoder, code="auto")
         planner.plan(csi)
+        planner.design(selection_of(csi, np.arange(2), planner.settings)).predicted()

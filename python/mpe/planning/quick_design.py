@@ -88,7 +88,7 @@ def _mpe(selection: Selection, band: _Band, effort: Effort, last: Design | None,
         fresh *= _COLD
     earlier = _turned_rows(last, selection.streams, band.channels)
     U, taps, errors = mmse_band(band.channels, earlier, band.bits, effort.group, fresh, turn * fresh % _STARTS)
-    steps = np.zeros(count, np.int64)
+    steps: IntArray = np.zeros(count, np.int64)
     if effort.stepped:
         weights = band.weights
         if (

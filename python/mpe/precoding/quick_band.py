@@ -201,7 +201,7 @@ def step_towards_mpe(
     new_taps = np.empty(K, np.complex128)
     new_errors = np.empty(K)
     for _ in range(most):
-        n = sums.argmax()
+        n = int(sums.argmax())
         before = sums[n]
         if not before > least:
             break
