@@ -9,20 +9,35 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit import compiled, in_place
+from ..._jit import brief, compiled, in_place
+from ..._limits import MAX_MAGNITUDE
 
 INTERPOLATOR_TAPS = 16
+_GROUP = 8  # taps of a delay filter that are applied in one pass
+_TILE = 1024  # samples, so that all paths' signals stay in the cache
 _F = np.float32
 _U = np.uint64
 
 
-@in_place
-def clip(parts: np.ndarray) -> int:
-    """Limit values to +-1, and return how many were beyond."""
-    beyond = 0
+@brief
+def copy_clipped(source: np.ndarray, target: np.ndarray) -> int:
+    """Copy samples with I and Q limited to +-1, and return how many were beyond. A NaN or absurd sample becomes 0."""
+    parts = source.view(np.float32)
+    out = target.view(np.float32)
+    within = np.int32(0)
     for n in range(len(parts)):
-        beyond += abs(parts[n]) > 1
-        parts[n] = min(max(parts[n], _F(-1)), _F(1))
+        out[n] = parts[n]
+        within = np.int32(within + np.int32(abs(parts[n]) <= _F(1)))
+    if within == len(parts):
+        return 0
+    beyond = 0
+    for n in range(0, len(out), 2):
+        is_sound = abs(out[n]) < MAX_MAGNITUDE and abs(out[n + 1]) < MAX_MAGNITUDE
+        for part in range(n, n + 2):
+            value = out[part] if is_sound else _F(0)
+            if abs(value) > 1:
+                beyond += 1
+            out[part] = min(max(value, _F(-1)), _F(1))
     return beyond
 
 
@@ -73,6 +88,29 @@ def gaussian_pairs(key: np.uint64, first: int, count: int) -> np.ndarray:
     return result
 
 
+@in_place
+def _add_filtered(line: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+    """Add a filter's output to `out`. `line` holds as many earlier samples as there are taps, and then the input."""
+    length = len(taps)
+    lag = 0
+    while lag < length:
+        if not taps[lag]:
+            lag += 1
+        elif lag + _GROUP > length:
+            tap = taps[lag]
+            x = line[length - lag :]
+            for n in range(len(out)):
+                out[n] += tap * x[n]
+            lag += 1
+        else:
+            a, b, c, d, e, f, g, h = taps[lag : lag + _GROUP]
+            lag += _GROUP
+            x = line[length - lag + 1 :]
+            for n in range(len(out)):
+                early = h * x[n] + g * x[n + 1] + f * x[n + 2] + e * x[n + 3]
+                out[n] += early + d * x[n + 4] + c * x[n + 5] + b * x[n + 6] + a * x[n + 7]
+
+
 @compiled
 def radiate(
     samples: np.ndarray, images: np.ndarray, leaks: np.ndarray, saturation: float, taps: np.ndarray, past: np.ndarray
@@ -103,13 +141,7 @@ def radiate(
             for n in range(length):
                 line[part, n] = past[m, part, n]
             for path in range(paths):
-                out = result[m * paths + path, part]
-                for lag in range(length):
-                    tap = taps[m, path, lag]
-                    delayed = line[part, length - lag :]
-                    if tap:
-                        for n in range(count):
-                            out[n] += tap * delayed[n]
+                _add_filtered(line[part], taps[m, path], result[m * paths + path, part])
             for n in range(length):
                 past[m, part, n] = line[part, count + n]
     return result
@@ -147,6 +179,24 @@ def mix(signals: np.ndarray, knots: np.ndarray, places: np.ndarray, out: np.ndar
                     i[n] += real * x[n] - imag * y[n]
                     q[n] += real * y[n] + imag * x[n]
         first = last
+
+
+@compiled
+def propagate(
+    samples: np.ndarray,
+    front_ends: tuple[np.ndarray, np.ndarray, float],
+    taps: np.ndarray,
+    past: np.ndarray,
+    knots: np.ndarray,
+    places: np.ndarray,
+    out: np.ndarray,
+    offset: int,
+) -> None:
+    """Do `radiate` and then `mix`, a tile at a time."""
+    images, leaks, saturation = front_ends
+    for first in range(0, len(places), _TILE):
+        signals = radiate(samples[:, first : first + _TILE], images, leaks, saturation, taps, past)
+        mix(signals, knots, places[first : first + _TILE], out, offset + first)
 
 
 @compiled

@@ -3,18 +3,20 @@
 import functools
 import math
 import threading
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ...channels.band import delay_responses
 from ...channels.multipath import MeasuredPaths, Multipath
-from .kernels import INTERPOLATOR_TAPS, mix, radiate, receive
+from .kernels import INTERPOLATOR_TAPS, propagate, receive
 
 _MOST_SAMPLES = 1 << 15  # at a time, so that a call is short
 _MOST_KNOTS = 64  # likewise
 LONGEST_DELAY = 12.0  # samples, of a user
 _HALF_LENGTH = 10  # of an antenna's fractional-delay filter
+_PADDING = 3  # zeros after that filter, which let the kernel take all its taps in groups
 _EARLIEST = 2.0  # samples by which that filter can be early and stay accurate
 _PHASES = 4096
 _KEPT = 2 * INTERPOLATOR_TAPS + int(LONGEST_DELAY)
@@ -35,7 +37,7 @@ USER = np.dtype(
 
 def _delay_taps(delays: RealArray) -> RealArray:
     """Return windowed sincs, on a new last axis, that delay by `_HALF_LENGTH + delays` samples."""
-    offsets = np.arange(2 * _HALF_LENGTH + 2 + int(max(delays.max(), 0))) - _HALF_LENGTH - delays[..., None]
+    offsets = np.arange(2 * _HALF_LENGTH + 2 + _PADDING + int(max(delays.max(), 0))) - _HALF_LENGTH - delays[..., None]
     window = np.cos(np.pi / 2 * offsets / (_HALF_LENGTH + 1)) ** 2 * (np.abs(offsets) < _HALF_LENGTH + 1)
     taps = np.round(np.sinc(offsets) * window, 12)  # the kernel skips exact zeros
     return (taps / taps.sum(axis=-1, keepdims=True)).astype(np.float32)
@@ -90,7 +92,18 @@ class Room:
         self._lock = threading.Lock()
         self._reached = 0
         self.noise = 0.0
-        self.carry(0, np.zeros((len(skews), 0), np.complex64))  # compiles
+        self.compile()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._lock = threading.Lock()
+
+    def compile(self) -> None:
+        """Have the kernels ready in this process, before the first sample."""
+        self.carry(0, np.zeros((len(self._taps), 0), np.complex64))
 
     def set_doppler(self, doppler: float) -> None:
         """Change the Doppler shift from the next sample on."""
@@ -134,8 +147,7 @@ class Room:
         Return for each user the number of its first sample, and its samples, which last until the next call.
         """
         stop = start + samples.shape[1]
-        signals = radiate(samples, *self._front_ends, self._taps, self._past)
-        mix(signals, *self._gains(start, stop), self._lines, _KEPT)
+        propagate(samples, self._front_ends, self._taps, self._past, *self._gains(start, stop), self._lines, _KEPT)
         receive(self._lines, _KEPT, start, stop, self._users, _interpolator(), self.noise, self._out)
         spans = zip(self._users["first"].tolist(), self._users["count"].tolist())
         return [(first, row[:count]) for (first, count), row in zip(spans, self._out)]

@@ -240,3 +240,8 @@ class simulated_radio(Hierarchy):
     def faults(self) -> dict[str, int]:
         """Return the number of I or Q values `clipped`, and of stretches `rejected` for their tags."""
         return {"clipped": self._sink.clipped, "rejected": self._sink.rejected}
+
+
+def air_of(radio: simulated_radio) -> tuple[Room, list[Overflows]]:
+    """Return the room and the users' overflows that a block has drawn, for another process to run."""
+    return radio._room, radio._overflows

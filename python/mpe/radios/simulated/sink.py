@@ -1,19 +1,32 @@
 """The transmitting radio's input: what gr-uhd's sink and a USRP do with samples and their tags."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
 from ..._arrays import ComplexArray
-from ...blocks._messages.radio import LENGTH_TAG, TX_TIME_TAG, decode_time
+from ...blocks._messages.radio import LENGTH_TAG, TX_TIME_TAG, decode_time, encode_sink_event
+from ...blocks._pmt import Pmt, symbol
 from ...blocks._runtime.block import Block
-from ...phy.samples import copy_finite
-from .kernels import clip
+from .kernels import copy_clipped
 from .timeline import Timeline
 
 _PACKET_SAMPLES = 2000  # about what a USRP's packet holds
+_MOST_REPORTS = 64  # of one late burst
+_FLOOD = 16  # events at once, past which a late burst gets one report
+
+
+def event_messages(timeline: Timeline, antennas: int) -> Iterator[Pmt]:
+    """Yield the messages for `async_msgs` that are due. A late burst gets one for each packet and channel."""
+    for number, (seconds, code, packets) in enumerate(timeline.events()):
+        message = encode_sink_event(code, seconds)
+        reports = min(packets * antennas, _MOST_REPORTS) if number < _FLOOD else 1
+        for index in range(max(reports, 1)):
+            event = pmt.dict_add(pmt.cdr(message), symbol("channel"), pmt.from_uint64(index % antennas))
+            yield pmt.cons(pmt.car(message), event)
 
 
 class sink(Block):
@@ -22,8 +35,10 @@ class sink(Block):
     Its output carries nothing. It tells the scheduler that the sink ends when the air does.
     """
 
+    _OUTPUTS: tuple[type, ...] = (np.complex64,)
+
     def __init__(self, antennas: int, timeline: Timeline, burst: bool) -> None:
-        super().__init__([np.complex64] * antennas, [np.complex64])
+        super().__init__([np.complex64] * antennas, list(self._OUTPUTS))
         self._timeline = timeline
         self._burst = burst
         self._left = 0  # samples of the burst
@@ -65,10 +80,9 @@ class sink(Block):
             self._timeline.report("time_error", packets)
 
     def _clipped(self, inputs: list[ComplexArray], count: int) -> ComplexArray:
-        result = np.empty((len(inputs), count), np.complex64)
+        result = self._timeline.space(len(inputs), count)
         for samples, row in zip(inputs, result):
-            copy_finite(samples[:count], row)
-        self.clipped += clip(result.reshape(-1).view(np.float32))
+            self.clipped += copy_clipped(samples[:count], row)
         return result
 
     def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
@@ -93,3 +107,19 @@ class sink(Block):
             self._timeline.put(self._clipped(input_items, count), last=self._burst and not self._left)
         self.consume_each(count)
         return 0
+
+
+class reporting_sink(sink):
+    """The sink before an air in another process. It has no output, and publishes on `async_msgs` itself."""
+
+    _OUTPUTS = ()
+
+    def __init__(self, antennas: int, timeline: Timeline, burst: bool) -> None:
+        super().__init__(antennas, timeline, burst)
+        self.message_port_register_out(symbol("async_msgs"))
+
+    def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
+        result = super().general_work(input_items, output_items)
+        for message in event_messages(self._timeline, len(input_items)):
+            self._publish("async_msgs", message)
+        return result

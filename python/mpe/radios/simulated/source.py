@@ -6,7 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._arrays import ComplexArray
+from ...blocks._messages.radio import encode_time
+from ...blocks._pmt import Pmt, encode
+
 _OVERFLOW_SAMPLES = 2000
+
+
+def break_tags(sample: int, sample_rate: float) -> dict[str, Pmt]:
+    """Return the tags that gr-uhd puts on its first sample, and on the first after an overflow."""
+    return {"rx_time": encode_time(sample, sample_rate), "rx_rate": encode(sample_rate), "rx_freq": encode(0.0)}
 
 
 class Overflows:
@@ -18,6 +27,11 @@ class Overflows:
         self._asked: deque[int] = deque()
         self._lost_until = 0
         self._next = self._after(0)
+        self.restart()
+
+    def restart(self) -> None:
+        """Count the next sample as the first after a break."""
+        self._expected = -1
 
     def _after(self, sample: int) -> float:
         if self._interval == math.inf:
@@ -28,7 +42,14 @@ class Overflows:
         """Lose the next samples. Any thread may ask."""
         self._asked.append(samples)
 
-    def kept(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    def stretches(self, first: int, samples: ComplexArray) -> Iterator[tuple[int, ComplexArray, bool]]:
+        """Yield what reaches the host: a first sample's number, the samples, and whether a break comes before them."""
+        for low, high in self._kept(first, first + len(samples)):
+            after_break = low != self._expected
+            self._expected = high
+            yield low, samples[low - first : high - first], after_break
+
+    def _kept(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         """Yield the stretches of samples `start` to `stop` that reach the host."""
         while self._asked:
             self._lost_until = max(self._lost_until, start) + self._asked.popleft()

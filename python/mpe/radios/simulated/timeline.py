@@ -3,18 +3,39 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..._arrays import ComplexArray
 
 _FIRST_BURST_SECONDS = 0.002  # of silence, at most: nobody needs the wait for the first burst simulated
-_STEP_SECONDS = 0.005
+STEP_SECONDS = 0.005
 _WAIT_SECONDS = 0.02  # at most, so that a block's thread can be stopped
 _LONGEST_LAG_SECONDS = 0.25  # behind the clock, after which the air skips to the present
+_LONGEST_LAG = 1 << 21  # samples, likewise
 _LEAST_DEPTH = 8192  # samples, to hand over from one thread to the other
 _LEAST_SECONDS = 0.05  # of queue in real time, or this simulator's own waits would cause underflows
 _MOST_EVENTS = 4096
+
+Piece = tuple[int, ComplexArray]  # the time of the first sample, and (antennas, count) samples
+
+
+def forget_before(pieces: deque[Piece], sample: int) -> None:
+    """Drop the pieces that have ended by a time."""
+    while pieces and pieces[0][0] + pieces[0][1].shape[1] <= sample:
+        pieces.popleft()
+
+
+def gathered(pieces: Iterable[Piece], antennas: int, start: int, stop: int) -> ComplexArray:
+    """Return the (antennas, count) samples on the air between two times, with silence between the pieces."""
+    result = np.zeros((antennas, stop - start), np.complex64)
+    for first, samples in pieces:
+        if first >= stop:
+            break
+        part = samples[:, max(start - first, 0) : stop - first]
+        result[:, max(first - start, 0) :][:, : part.shape[1]] = part
+    return result
 
 
 class Timeline:
@@ -33,10 +54,10 @@ class Timeline:
         self.rate = sample_rate
         self.real_time = real_time
         self._depth = max(depth, _LEAST_DEPTH, round(_LEAST_SECONDS * sample_rate) if real_time else 0)
-        self._step = max(round(_STEP_SECONDS * sample_rate), 1)
-        self._longest_lag = max(round(_LONGEST_LAG_SECONDS * sample_rate), 2)
+        self._step = max(round(STEP_SECONDS * sample_rate), 1)
+        self._longest_lag = min(max(round(_LONGEST_LAG_SECONDS * sample_rate), 2), _LONGEST_LAG)
         self._changed = threading.Condition()
-        self._pieces: deque[tuple[int, ComplexArray]] = deque()  # each with the time of its first sample
+        self._pieces: deque[Piece] = deque()
         self._events: deque[tuple[int, str, int]] = deque(maxlen=_MOST_EVENTS)
         self._origin: float | None = None
         self._end = 0  # the earliest time that the next sample can have
@@ -76,12 +97,8 @@ class Timeline:
                 self.report("underflow")
             self._end = now
             self._expecting = False
-        self._forget(now - self._longest_lag)
+        forget_before(self._pieces, now - self._longest_lag)
         return now
-
-    def _forget(self, before: int) -> None:
-        while self._pieces and self._pieces[0][0] + self._pieces[0][1].shape[1] <= before:
-            self._pieces.popleft()
 
     def report(self, code: str, packets: int = 0) -> None:
         """Have an event published once all that is queued has gone: for so many packets, or just once."""
@@ -115,7 +132,7 @@ class Timeline:
                 room -= ahead
             if now >= self._stalled_until and room >= (min(self._step, self._depth // 4) if self.real_time else 1):
                 return room
-            self._changed.wait(_STEP_SECONDS if self.real_time else _WAIT_SECONDS)
+            self._changed.wait(STEP_SECONDS if self.real_time else _WAIT_SECONDS)
             return 0
 
     def schedule(self, when: int) -> bool:
@@ -130,6 +147,10 @@ class Timeline:
                 self.skipped += max(wait - round(_FIRST_BURST_SECONDS * self.rate), 0)
             self._end = when - self.skipped
             return True
+
+    def space(self, antennas: int, count: int) -> ComplexArray:
+        """Return an array to fill and `put`, for no more samples than there is `room` for."""
+        return np.empty((antennas, count), np.complex64)
 
     def put(self, samples: ComplexArray, last: bool) -> None:
         """Queue (antennas, count) samples. `last` says that they end a burst."""
@@ -160,18 +181,10 @@ class Timeline:
                     self.position = self._due = now
             start = self.position
             stop = min(self._due, self.position + most)
-            pieces = []
-            for piece in self._pieces:
-                if piece[0] >= stop:
-                    break
-                pieces.append(piece)
+            result = gathered(self._pieces, antennas, start, stop)
             self.position = stop
-            self._forget(stop)
+            forget_before(self._pieces, stop)
             self._wake()
-        result = np.zeros((antennas, stop - start), np.complex64)
-        for first, samples in pieces:
-            part = samples[:, max(start - first, 0) : stop - first]
-            result[:, max(first - start, 0) :][:, : part.shape[1]] = part
         return start, result
 
     def events(self) -> list[tuple[float, str, int]]:
