@@ -15,7 +15,7 @@ OUTPUTS = np.array([[bin(register & g).count("1") % 2 for g in (0o133, 0o171)] f
 
 _HALF = STATES // 2
 _LARGEST = 511  # of a level. Any state is six steps from any other, so scores differ by at most 24 times this.
-_BLOCK = 16  # steps whose decisions ride in the low bits of a score. A step moves a score by at most 2 levels.
+_BLOCK = 16  # steps whose decisions ride in the low bits of a score. More would overflow the high bits.
 _DECISIONS = (1 << _BLOCK) - 1
 _UNREACHABLE = -25 * _LARGEST << _BLOCK  # beyond recovery, yet short of overflow
 _I = np.int32
@@ -25,7 +25,7 @@ _SIGNS = np.ascontiguousarray(2 * OUTPUTS[_REVERSED[:_HALF]].T.astype(_I) - 1)
 
 
 @in_place
-def _count_from(words: IntArray, least: int) -> int:
+def _count_from(words: IntArray, least: int | np.integer) -> int:
     """Return how many float32 values, given as their words, are numbers whose size has at least some word."""
     count = _I(0)
     for n in range(len(words)):
@@ -56,7 +56,7 @@ def quantise(soft: RealArray, places: IntArray, levels: IntArray) -> None:
 
 
 @compiled
-def _survivors(levels: IntArray, terminated: bool) -> tuple[IntArray, int]:
+def _survivors(levels: IntArray, terminated: bool | np.bool_) -> tuple[IntArray, int]:
     """Return each state's score at the end of each block, and the state in which to end.
 
     At each step, a path from a state whose oldest bit is 0 gets a mark below its score. So one maximum both selects
@@ -98,7 +98,7 @@ def _survivors(levels: IntArray, terminated: bool) -> tuple[IntArray, int]:
 
 
 @compiled
-def best_path(levels: IntArray, terminated: bool) -> ByteArray:
+def best_path(levels: IntArray, terminated: bool | np.bool_) -> ByteArray:
     """Return the most likely input bit of each step, given `quantise`'s levels for its outputs of 133 and 171.
 
     The steps are even in number. A terminated path starts and ends in state 0. Any other does so wherever is best.
