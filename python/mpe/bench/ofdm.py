@@ -31,6 +31,7 @@ from gnuradio import blocks, digital  # isort: skip
 _CRC = 4  # bytes that the stock transmitter adds
 _PACKETS = 8  # that are played over and over
 _FULL_RATE = 20e6  # samples a second, which a receiver must decode on one core
+_SOURCE_BUFFER = 1 << 15  # samples, which is less than the receiver asks for at that rate
 _LARGE_BUFFERS = {"GR_CONF_DEFAULT_BUFFER_SIZE": str(1 << 19)}
 
 
@@ -78,7 +79,7 @@ def _full_rate(qpsk: bool, effort: float) -> Result:
     samples = int(max(effort, 0.05) * _FULL_RATE)
     times = []
     for _ in range(3):
-        bench = Bench(0, samples)
+        bench = Bench(_SOURCE_BUFFER, samples)
         our_receiver(bench, "3/4", M=2, qpsk=qpsk, report_period=0.005, **frame)
         began = time.process_time()
         bench.graph.run_to_end()
