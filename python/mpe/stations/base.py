@@ -1,25 +1,21 @@
 """The base station: all that `gr-mpe tx` does."""
 
 import contextlib
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ..blocks.feedback_source import feedback_source
 from ..io import places
 from ..io.transfers import FileSource
-from ..mac.packets import OVERHEAD, piece_bytes
 from ..phy.waveforms import frame_seconds, make_waveform, symbol_rate
 from ..radios.devices import make_radio
 from ..radios.radio import Radio
 from ..radios.simulated.radio import Simulated
 from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings, stated_assumptions
-from .ends import PATTERN_PACKET_BITS, TransmitEnd
 from .flowgraph import LEFT_BEHIND, Flowgraph
-from .lossy_path import lossy_path
 from .options import BaseStationSettings
 from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
 from .transfers import FileTransfers
+from .transmitting import Transmitting
 from .unverified_sender import UnverifiedSender
 
 _PATIENCE_FRAMES = 30  # the least, however short `patience` is
@@ -52,7 +48,7 @@ def run_base_station(
         ValueError, OSError: If it cannot start. What goes wrong later is in the result's `failures`.
     """
     link = link or LinkSettings()
-    planning = _for_packets(planning or PlanningSettings(code=station.usual_code), station, link)
+    planning = planning or PlanningSettings(code=station.usual_code)
     radio = radio or RadioSettings()
     room = room or RoomSettings()
     callbacks = callbacks or Callbacks()
@@ -67,25 +63,28 @@ def run_base_station(
         device = _simulated(station, link, room, callbacks) if station.simulate else make_radio(radio, transmits=True)
         sink = device.open_sink(graph, link.antennas, link.sample_rate, not station.continuous)
         link = at_true_rate(link, sink, callbacks)
-        end = TransmitEnd(
+        end = Transmitting(
             graph,
+            sink,
             link,
             planning,
-            record=station.record,
+            station.record,
+            feedback=station.feedback,
+            feedback_loss=station.feedback_loss,
+            seed=station.seed if station.simulate else None,
+            frequency=radio.frequency,
+            clock=device.time,
             test_pattern=not sources,
             burst=not station.continuous,
-            clock=device.time,
             retransmit=bool(sources) and station.retransmit,
         )
+        stack.callback(end.close)
         log.recorder = end.recorder
         if end.recorder:
-            end.recorder.describe(about | link.as_dict())
+            end.recorder.describe(_about(station, end.transmitter.planning, radio) | link.as_dict())
             if isinstance(device, Simulated):
                 simulation = {"air": station.air, "feedback_loss": station.feedback_loss, "seed": station.seed}
                 end.recorder.describe(room.as_dict() | simulation, device.block.channel_at)
-        socket = stack.enter_context(contextlib.closing(feedback_source(station.feedback)))
-        end.listen(_with_losses(graph, socket, station))
-        end.feed(sink)
         run = _Run(graph, end, sources, station, frame_seconds(link))
         greeting = f"Transmitting, and listening for estimates at {station.feedback}"
         result = run.result(run_watched(graph, run, greeting, station.seconds, callbacks))
@@ -118,15 +117,6 @@ def _check(station: BaseStationSettings, room: RoomSettings) -> None:
     places.check_unshared(files)
 
 
-def _for_packets(planning: PlanningSettings, station: BaseStationSettings, link: LinkSettings) -> PlanningSettings:
-    """Have the planner count what this station sends."""
-    if not station.send:
-        return dataclasses.replace(planning, frame_bits=PATTERN_PACKET_BITS)
-    in_pieces = station.retransmit or planning.code != "none"
-    packet_bytes = piece_bytes(link.payload_bytes) + OVERHEAD if in_pieces else link.payload_bytes
-    return dataclasses.replace(planning, frame_bits=8 * packet_bytes, fair=planning.fair or station.retransmit)
-
-
 def _about(station: BaseStationSettings, planning: PlanningSettings, radio: RadioSettings) -> dict[str, Any]:
     """Return the record's settings, apart from the link's and a simulation's."""
     own = station.as_dict()
@@ -149,15 +139,6 @@ def _simulated(station: BaseStationSettings, link: LinkSettings, room: RoomSetti
     return Simulated(station.air, station.simulate or 1, **values, seed=station.seed, level=level)
 
 
-def _with_losses(graph: Flowgraph, socket: feedback_source, station: BaseStationSettings) -> Any:
-    """Return the block whose port `out` gives the receivers' messages."""
-    if not station.feedback_loss:
-        return socket
-    path = lossy_path(station.feedback_loss, station.seed)
-    graph.msg_connect(socket, "out", path, "in")
-    return path
-
-
 def _serving(status: Mapping[str, Any]) -> str:
     if not status:
         return "No frame has been sent yet."
@@ -172,7 +153,7 @@ class _Run:
     def __init__(
         self,
         graph: Flowgraph,
-        end: TransmitEnd,
+        end: Transmitting,
         sources: Mapping[int, FileSource],
         station: BaseStationSettings,
         frame_seconds: float,
@@ -186,7 +167,7 @@ class _Run:
         elif sources:
             self._files = UnverifiedSender(end, sources, self._patience)
         self._planning = Unchanged()
-        self._faults_before = 0  # of the planning blocks, when plans last came
+        self._faults_before = 0  # of the planner, when plans last came
         self._planning_failure = ""  # that ended the run
 
     def poll(self) -> bool:
@@ -196,7 +177,7 @@ class _Run:
         """Give up soon on a method that keeps failing. One that has not returned may just be slow."""
         failure = self._end.planning_failure()
         seconds = self._planning.seconds(bool(failure))
-        faults = self._end.selector.dropped + self._end.design.dropped
+        faults = self._end.station.stats()["planning_faults"]
         if not failure:
             self._faults_before = faults
             return False
@@ -218,6 +199,7 @@ class _Run:
     def result(self, stopped_by: str) -> Result:
         """Return how the run ended, once its flowgraph has stopped."""
         stats = dict(self._end.transmitter.status())
+        stats["planner"] = self._end.station.stats()
         failures = []
         planning_failure = self._planning_failure or self._end.planning_failure()
         if planning_failure:

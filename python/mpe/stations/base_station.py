@@ -63,7 +63,7 @@ class base_station(Hierarchy):
         clock: Returns the radio's seconds. With it, each frame is assembled just before its time.
         selector, precoder, modulation, code, fair, max_users, priorities: As for `user_selector`. Your own function
             is called in the planner's process. With `retransmit`, selection is always fair.
-        weights: As for `precoder_design`.
+        weights, power, antenna_peak: As `weights`, `power` and `peak` for `precoder_design`.
         predict: As for `channel_collector`.
         frame_bits: The packets' length to plan for. None is that of the packets that are sent.
         frequency: The carrier in Hz, if users that are tuned elsewhere are to be named.
@@ -95,6 +95,8 @@ class base_station(Hierarchy):
         max_users: int = 0,
         priorities: ByUser = None,
         weights: ByUser = None,
+        power: float = PlanningSettings.power,
+        antenna_peak: float | None = None,
         frame_bits: int | None = None,
         frequency: float | None = None,
         feedback_delay: float = 0.0,
@@ -121,6 +123,8 @@ class base_station(Hierarchy):
                 code,
                 fair=fair,
                 predict=predict,
+                power=power,
+                peak=antenna_peak,
                 max_users=_checks.integer("max_users", max_users) or None,
                 priorities=priorities,  # type: ignore[arg-type]
                 weights=weights,  # type: ignore[arg-type]

@@ -22,6 +22,7 @@ from ..streams import MODULATIONS
 from .file_writer import file_writer
 from .flowgraph import Flowgraph
 from .sample_writer import sample_writer
+from .user_station import user_station
 
 PATTERN_PACKET_BITS = 8 * (PATTERN_BYTES + OVERHEAD)
 
@@ -121,7 +122,7 @@ def check_saved(*savers: recorder | sample_writer | None) -> None:
 
 
 class ReceiveEnd:
-    """A receiver on a stream, with whatever is to be saved from it.
+    """A receiver on a stream, with whatever is to be saved from it. With a `feedback` address, it is a user station.
 
     Attributes:
         output, recorder, samples: The block that saves each, or None.
@@ -135,28 +136,40 @@ class ReceiveEnd:
         source: Any,
         tap: str = "forwarded",
         report_period: float = 0.0,
+        *,
+        feedback: str = "",
+        frequency: float | None = None,
     ) -> None:
         self._graph = graph
         self._source = source
         self._settings = settings
         self._user = user
-        self.receiver = receiver(user, **settings.as_dict(), tap=tap, report_period=report_period)
+        options = {**settings.as_dict(), "tap": tap, "report_period": report_period}
+        self._block: receiver | user_station
+        if feedback:
+            self._block = user_station(user, **options, feedback=feedback, frequency=frequency)
+            self.receiver: receiver = self._block.receiver
+        else:
+            self._block = self.receiver = receiver(user, **options)
+        self._feeds_back = bool(feedback)
         self.output: file_writer | None = None
         self.recorder: recorder | None = None
         self.samples: sample_writer | None = None
-        graph.connect(source, self.receiver)
+        graph.connect(source, self._block)
 
     def save_packets(self, sink: FileSink | PipeSink) -> file_writer:
         """Write a transfer's bytes, or any other packets', to an open file."""
         self.output = file_writer(self._user, sink)
-        self._graph.chain("packets", self.receiver, self.output)
+        self._graph.chain("packets", self._block, self.output)
+        if self._feeds_back:
+            self._graph.chain("progress", self.output, self._block)
         return self.output
 
     def save_record(self, path: Path, about: dict[str, Any] | None = None) -> None:
         """Log the estimates and the statistics, under the link's settings and whatever else is told `about` the run."""
         self.recorder = recorder(path, {**(about or {}), **self._settings.as_dict(), "user": self._user})
-        self._graph.chain("estimate", self.receiver, self.recorder)
-        self._graph.chain("stats", self.receiver, self.recorder)
+        self._graph.chain("estimate", self._block, self.recorder)
+        self._graph.chain("stats", self._block, self.recorder)
 
     def save_samples(self, path: Path, frequency: float | None = None) -> None:
         """Keep the samples as SigMF, with a mark at each overflow."""

@@ -10,7 +10,7 @@ from typing import Any
 from .. import _checks
 from .._fields import POSITIVE, SWITCH, UNCHECKED, Rule, Settings, one_of, real, setting, whole
 from ..phy.header import MAX_USER
-from ..settings import FEEDBACK_ADDRESS
+from ..settings import FEEDBACK_ADDRESS, MAX_REPORT_PERIOD, REPORT_PERIOD
 
 _PATH = Rule(str, lambda _, value: Path(value))
 
@@ -62,6 +62,11 @@ class UserStationSettings(StationSettings):
 
     user: int | None = setting(None, whole(0, MAX_USER), "this user's id (default: 0, or the capture's)")
     tap: str = setting("forwarded", one_of(["forwarded", "ml"]), "the header's tap, or this user's ML tap")
+    report_period: float | None = setting(
+        None,
+        real(0, MAX_REPORT_PERIOD),
+        f"seconds between reports; 0 is every frame (default: {REPORT_PERIOD:g}, but 0 for a capture)",
+    )
     input: Path | None = setting(None, _PATH, "decode a SigMF capture or archive instead of a USRP's samples")
     simulate: bool = setting(False, SWITCH, "take samples from a transmitter's simulated radio")
     output: Path | None = setting(

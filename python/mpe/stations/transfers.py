@@ -7,8 +7,8 @@ from typing import Any
 from ..blocks._streams import stream_pump
 from ..io.transfers import FileSource
 from ..mac.transfer.records import STATES
-from .ends import TransmitEnd
 from .running import Unchanged
+from .transmitting import Transmitting
 
 _FAREWELL_SECONDS = 5.0  # the least time for the receivers to hear that they may stop
 _FAREWELL_FRAMES = 20
@@ -39,7 +39,7 @@ def shortfall(progress: Mapping[str, Any], cause: str) -> str:
 class _Transfer:
     """One user's file."""
 
-    def __init__(self, end: TransmitEnd, user: int, source: FileSource, patience: float, frame_seconds: float) -> None:
+    def __init__(self, end: Transmitting, user: int, source: FileSource, patience: float, frame_seconds: float) -> None:
         self._end = end
         self._user = user
         self._source = source
@@ -65,6 +65,8 @@ class _Transfer:
         """Return why it may not be moving, and at which end."""
         if self._end.planning_failure():
             return "this end can make no plan"
+        if self._end.disagreement(self._user):
+            return self._end.disagreement(self._user).rstrip(".")
         if self._counts().get("rivals"):
             return "two receivers report under its id, so stop one"
         if not self._counts().get("sent"):
@@ -121,7 +123,7 @@ class FileTransfers:
     """
 
     def __init__(
-        self, end: TransmitEnd, sources: Mapping[int, FileSource], patience: float, frame_seconds: float
+        self, end: Transmitting, sources: Mapping[int, FileSource], patience: float, frame_seconds: float
     ) -> None:
         self._frame_seconds = frame_seconds
         self._transfers = [_Transfer(end, user, source, patience, frame_seconds) for user, source in sources.items()]

@@ -7,9 +7,9 @@ from typing import Any
 from ..blocks.transmitter import transmitter
 from ..io.transfers import FileSource
 from ..mac.transfer.records import STATES
-from .ends import TransmitEnd
 from .running import Unchanged
 from .transfers import fraction
+from .transmitting import Transmitting
 
 _TRAILING_FRAMES = 50  # after the last packet, so that it has left every buffer before the radio stops
 
@@ -76,7 +76,7 @@ class _PlainFile:
 class UnverifiedSender:
     """Sends each user its file. It has the methods of `FileTransfers`."""
 
-    def __init__(self, end: TransmitEnd, sources: Mapping[int, FileSource], patience: float) -> None:
+    def __init__(self, end: Transmitting, sources: Mapping[int, FileSource], patience: float) -> None:
         self._end = end
         self._patience = patience
         self._files = [_PlainFile(end.transmitter, user, source) for user, source in sources.items()]

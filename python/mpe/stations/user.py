@@ -14,9 +14,8 @@ from ..radios.devices import make_radio
 from ..radios.radio import Radio
 from ..radios.recording import Recording
 from ..radios.simulated.radio import Simulated
-from ..settings import LinkSettings, RadioSettings
+from ..settings import REPORT_PERIOD, LinkSettings, RadioSettings
 from .ends import ReceiveEnd
-from .feedback import feedback_out
 from .flowgraph import LEFT_BEHIND, Flowgraph
 from .options import UserStationSettings
 from .reception import FileReception
@@ -57,8 +56,19 @@ def run_user_station(
         graph = Flowgraph(real_time=True)
         source = device.open_source(user, link.sample_rate)
         link = at_true_rate(link, source, callbacks)
-        end = ReceiveEnd(graph, link, user, source.output, station.tap)
-        feedback = feedback_out(station.feedback) if device.abilities.live else None
+        usual_period = REPORT_PERIOD if device.abilities.live else 0.0
+        end = ReceiveEnd(
+            graph,
+            link,
+            user,
+            source.output,
+            station.tap,
+            usual_period if station.report_period is None else station.report_period,
+            feedback=station.feedback if device.abilities.live else "",
+            frequency=radio.frequency,
+        )
+        if not device.abilities.live:
+            end.receiver.overhear()
         if station.record:
             end.save_record(station.record, about)
             log.recorder = end.recorder
@@ -68,7 +78,6 @@ def run_user_station(
             file = FileReception(end.save_packets(sink), station.output, frame_seconds(link), callbacks)
         if station.save_samples:
             end.save_samples(station.save_samples, radio.frequency)
-        _connect_feedback(graph, end, feedback)
         run = _Run(end, device, file, station.idle, symbol_rate(link))
         stopped_by = run_watched(graph, run, f"Listening as user {user}", station.seconds, callbacks)
         if file:
@@ -116,15 +125,6 @@ def _completed(given: Mapping[str, Any], stored: Mapping[str, Any]) -> LinkSetti
     link = LinkSettings(**(known | dict(given)))
     link.refuse_idle(given)
     return link
-
-
-def _connect_feedback(graph: Flowgraph, end: ReceiveEnd, feedback: Any) -> None:
-    if feedback is None:
-        end.receiver.overhear()
-        return
-    graph.msg_connect(end.receiver, "estimate", feedback, "in")
-    if end.output:
-        graph.msg_connect(end.output, "progress", feedback, "in")
 
 
 def _summary(stats: Mapping[str, Any]) -> str:

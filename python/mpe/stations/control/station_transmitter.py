@@ -90,6 +90,11 @@ class station_transmitter(transmitter):
         self.change()
 
     @property
+    def planning(self) -> PlanningSettings:
+        """The planner's settings, as fitted to the frame and the packets."""
+        return self._setup.planning
+
+    @property
     def failure(self) -> str:
         """Why plans have stopped coming, or an empty string."""
         return self._planner.failure or self._overdue(STUCK_SECONDS) or self.news.failure
