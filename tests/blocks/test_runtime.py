@@ -98,8 +98,9 @@ def state():
 
 before = state()
 from gnuradio import mpe
-built = [getattr(mpe, name)() for name in set(mpe._BLOCKS) - {"dashboard", "feedback_source", "base_station", "user_station"}]
-built += [mpe.base_station(feedback=None), mpe.user_station(feedback=None)]
+stations = {"base_station", "user_station"}
+built = [getattr(mpe, name)() for name in set(mpe._BLOCKS) - {"dashboard", "feedback_source"} - stations]
+built += [getattr(mpe, name)(feedback=None) for name in stations]
 graph, transmitter = gr.top_block(), mpe.transmitter(1, clock=lambda: 0.0)
 graph.connect(transmitter, blocks.null_sink(gr.sizeof_gr_complex))
 assert state() == before, (before, state())

@@ -29,6 +29,7 @@ from ._messages.radio import LENGTH_TAG, TX_TIME_TAG, decode_sink_event, encode_
 from ._pmt import Pmt, dictionary, encode
 from ._runtime.block import Block
 
+_BUFFER_SECONDS = 0.002  # at least, so that one work call can make several short frames
 _FRAMES_TO_JUDGE = 25
 _SECONDS_TO_JUDGE = 2.0  # on air
 _MOST_MISMATCH = 3  # between the packets that are sent and those that are selected for
@@ -91,6 +92,8 @@ class transmitter(Block):
         layout = make_waveform(link)
         super().__init__(None, [np.complex64] * layout.antennas, publishes=("status", "refused"))
         self._rate = link.sample_rate
+        self._frame_samples = layout.samples
+        self._tells_status = True
         self._burst = bool(burst)
         self._lockstep = bool(lockstep)
         self._tuning = tuning
@@ -111,9 +114,9 @@ class transmitter(Block):
             seed=None if seed is None else _checks.integer("seed", seed),
         )
         if self._clock:  # frames then wait in no buffer, however large
-            self._prepare_for_real_time(2 * layout.samples)
+            self._prepare_for_real_time(4 * layout.samples)
         elif layout.fft_size:  # at a band's rates, two frames are no wait worth counting
-            self._hold(2 * layout.samples)
+            self._hold(max(2 * layout.samples, round(_BUFFER_SECONDS * self._rate)))
         self._slips: set[str] = set()  # that have been warned of
         self._has_feedback = False
         self._longest_packet = 0
@@ -179,6 +182,7 @@ class transmitter(Block):
             self._unsent = self._unsent[:, :0]
             self._awaiting_plan = False
         self._ending.reset()
+        self._tells_status = self._is_heard("status")
         if self._clock:
             self._clock.forget()
         return super().start()
@@ -262,34 +266,44 @@ class transmitter(Block):
             self._slips.add(name)
             self._warn(slips[name])
 
-    def _next_frame(self, now: float | None) -> ComplexArray:
-        frame = self._sender.next_frame(now)
+    def _next_frame(self, now: float | None, outputs: list[ComplexArray], offset: int) -> int:
+        """Assemble a frame, straight into the outputs if it fits there. Return the number of samples written."""
+        fits = offset + self._frame_samples <= len(outputs[0])
+        frame = self._sender.next_frame(now, [out[offset:] for out in outputs] if fits else None)
         faults = {name: getattr(self, name) for name in ("refused", "underflows", "late", "lost_on_wire")}
         self._status = {**frame.status, **faults}
         self._on_frame(frame.status)
         self._check_wiring(frame.status)
-        self._publish("status", dictionary(self._status))
+        if self._tells_status:
+            self._publish("status", dictionary(self._status))
         if self._burst:  # the USRP Sink reads tags on its first input only
-            first = self.nitems_written(0)
+            first = self.nitems_written(0) + offset
             self.add_item_tag(0, first, TX_TIME_TAG, encode_time(frame.time, self._rate))
-            self.add_item_tag(0, first, LENGTH_TAG, encode(frame.samples.shape[1]))
+            self.add_item_tag(0, first, LENGTH_TAG, encode(self._frame_samples))
         self._awaiting_plan = self._lockstep
-        return frame.samples
+        self._unsent = frame.samples
+        return self._frame_samples if fits else self._send_rest(outputs)
 
-    def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
-        self._catch_up()
-        if not self._unsent.size:
-            if not self._gather() or self._ending.is_due(self._sender, self._awaiting_plan):
-                return int(gr.WORK_DONE)
-            if self._awaiting_plan:
-                return self._await_plan()
-            now = self._radio_time()
-            wait = 0.0 if now is None else self._sender.wait(now)
-            if wait > 0:
-                return self._sleep(wait)
-            self._unsent = self._next_frame(now)
-        count = min(len(output_items[0]), self._unsent.shape[1])
-        for out, samples in zip(output_items, self._unsent):
+    def _send_rest(self, outputs: list[ComplexArray]) -> int:
+        count = min(len(outputs[0]), self._unsent.shape[1])
+        for out, samples in zip(outputs, self._unsent):
             out[:count] = samples[:count]
         self._unsent = self._unsent[:, count:]
         return count
+
+    def general_work(self, input_items: list[ComplexArray], output_items: list[ComplexArray]) -> int:
+        self._catch_up()
+        if self._unsent.size:
+            return self._send_rest(output_items)
+        if not self._gather() or self._ending.is_due(self._sender, self._awaiting_plan):
+            return int(gr.WORK_DONE)
+        if self._awaiting_plan:
+            return self._await_plan()
+        now = self._radio_time()
+        wait = 0.0 if now is None else self._sender.wait(now)
+        if wait > 0:
+            return self._sleep(wait)
+        written = self._next_frame(now, output_items, 0)
+        while now is None and not self._lockstep and written + self._frame_samples <= len(output_items[0]):
+            written += self._next_frame(now, output_items, written)
+        return written

@@ -13,7 +13,7 @@ from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
 from .dense import assign_scaled, dot, energy
 from .error.probability import quick_error, real_gains
-from .solver.band_search import _first_step, _hand_on
+from .solver.band_search import first_step, hand_on
 from .solver.objective import Goal
 from .solver.packing import as_start, empty_packing, enter, entry_cost, power_cost, safe_loading, settle
 from .solver.starts import packed_start
@@ -73,7 +73,7 @@ def _try_fresh_taps(channels: ComplexArray, xs: RealArray, costs: RealArray, cou
             costs[n] = found
             assign_scaled(xs[n], 1.0, x)
             for step in (-1, 1):
-                _hand_on(channels, n, step, xs, costs)
+                hand_on(channels, n, step, xs, costs)
 
 
 @in_place
@@ -213,7 +213,7 @@ def step_towards_mpe(
             for m in range(M):
                 x[2 * M * k + m] = U[n, m, k].real
                 x[2 * M * k + M + m] = U[n, m, k].imag
-        _first_step(Goal(channels[n], weights, no_doubts, bits, 0.0, 0.0, np.bool_(False)), x, x[:0])
+        first_step(Goal(channels[n], weights, no_doubts, bits, 0.0, 0.0, np.bool_(False)), x, x[:0])
         _unpack(x, new_U, new_taps)
         _estimate(channels[n], new_U, new_taps, bits, work, new_errors)
         if dot(weights, new_errors) < before:

@@ -91,6 +91,10 @@ class Block(DirectBuffers):
     def _publish(self, port: str, message: Pmt) -> None:
         self.message_port_pub(symbol(port), message)
 
+    def _is_heard(self, port: str) -> bool:
+        """Whether an output port is connected. That is known from `start` on."""
+        return not pmt.is_null(self.message_subscribers(symbol(port)))
+
     def _wake(self) -> None:
         """Have the block's own thread run `_settle`. Setters use it, since they run on other threads."""
         self.post(symbol(_WAKE), pmt.PMT_T)

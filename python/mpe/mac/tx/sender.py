@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from .timetable import Timetable
 class Frame(NamedTuple):
     """One frame, ready for the radio."""
 
-    samples: ComplexArray  # (antennas, samples)
+    samples: ComplexArray  # (antennas, samples), of those that did not go straight to an output
     time: int  # on the radio's clock, in samples
     status: dict[str, Any]
 
@@ -61,7 +62,6 @@ class Sender:
         self._waveform = waveform
         self._assembler = waveform.assembler(peak)
         self.level = self._assembler.level
-        self.queues = PacketQueues(queue_packets, waveform.payload_bytes, retransmit)
         self._version = lowest_version((), in_pieces=retransmit)  # it never falls, since a packet may be half sent
         self.test_pattern = False
         self.max_delay = 1.0
@@ -69,6 +69,7 @@ class Sender:
         self._rate = sample_rate
         self._timed = gap is not None
         self._frame_seconds = period / sample_rate
+        self.queues = PacketQueues(queue_packets, waveform.payload_bytes, retransmit, frame_seconds=self._frame_seconds)
         self.timetable = Timetable(period, waveform.grid, sample_rate, self._timed)
         self.timetable.begin(start_time * sample_rate)
         self._epochs = Epochs(seed)
@@ -126,8 +127,8 @@ class Sender:
         """Return the seconds that are still to pass before the next frame is to be assembled."""
         return self.timetable.wait(now * self._rate) / self._rate
 
-    def next_frame(self, now: float | None = None) -> Frame:
-        """Assemble the next frame. `now` is the radio's time, if that is known."""
+    def next_frame(self, now: float | None = None, out: Sequence[ComplexArray] | None = None) -> Frame:
+        """Assemble the next frame, into `out` if that is given. `now` is the radio's time, if that is known."""
         time = self.timetable.next_frame(None if now is None else now * self._rate)
         self._air_times.note(self.sequence, time / self._rate, self._frame_seconds)
         if self._retuned or (self.sequence and not self.sequence % 2**32):  # numbers compare only within an epoch
@@ -156,7 +157,7 @@ class Sender:
             acknowledged=self.queues.retransmit,
         )
         payloads = [self._payload(stream, fields) for stream in plan.streams]
-        samples = self._assembler.assemble(fields, plan.U, payloads)
+        samples = self._assembler.assemble(fields, plan.U, payloads, out)
         status = {
             "epoch": fields.epoch,
             "sequence": fields.sequence,

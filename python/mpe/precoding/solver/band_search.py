@@ -45,7 +45,7 @@ def _repack(channel: ComplexArray, taps: ComplexArray, least: float, x: RealArra
 
 
 @compiled
-def _hand_on(channels: ComplexArray, source: int, step: int, xs: RealArray, costs: RealArray) -> None:
+def hand_on(channels: ComplexArray, source: int, step: int, xs: RealArray, costs: RealArray) -> None:
     """Offer one subcarrier's taps to the next, and so on for as long as they help."""
     count, K, M = channels.shape
     taps = np.empty(K, np.complex128)
@@ -86,11 +86,11 @@ def _spread_starts(channels: ComplexArray, xs: RealArray, costs: RealArray) -> N
             assign_scaled(xs[n], 1.0, x)
             if gained:
                 for step in (-1, 1):
-                    _hand_on(channels, n, step, xs, costs)
+                    hand_on(channels, n, step, xs, costs)
 
 
 @compiled
-def _first_step(goal: Goal, x: RealArray, rival: RealArray) -> tuple[float, float]:
+def first_step(goal: Goal, x: RealArray, rival: RealArray) -> tuple[float, float]:
     """Take one Newton step from x, or from `rival` if that is lower. Return the cost before it and its promised fall.
 
     The promise is infinite if no step could be trusted.
@@ -167,7 +167,7 @@ def solve_band(
     for n in range(count):
         if not silent[n]:
             goal = Goal(channels[n], weights[n], no_errors, bits, 0.0, 0.0, joint)
-            value, falls[n] = _first_step(goal, xs[n], earlier[n])
+            value, falls[n] = first_step(goal, xs[n], earlier[n])
             sums[n] = math.exp(value)
             mean += sums[n] / count
 

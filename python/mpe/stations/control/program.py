@@ -19,6 +19,7 @@ from ...blocks._addresses import feedback_socket
 from ...blocks._messages.channels import encode_channels
 from ...blocks._messages.plans import encode_plan
 from ...channels import prediction
+from ...channels.prediction_real_time import RealTimePredictor
 from ...channels.tracking import NewestReport
 from ...mac.tx.plans import PlanOnAir
 from ...phy.waveforms import make_waveform
@@ -66,7 +67,7 @@ class Program:
     def _follow(self, setup: Setup) -> None:
         self._setup = setup
         self._scheduler.change(**setup.planning.as_dict())
-        self._table.use(prediction.Predictor if setup.planning.predict else NewestReport)
+        self._table.use(RealTimePredictor if setup.planning.predict else NewestReport)
 
     def run(self) -> None:
         """Work until the other end of the pipe has gone."""

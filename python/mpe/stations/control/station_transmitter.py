@@ -106,9 +106,8 @@ class station_transmitter(transmitter):
         return has_not_returned(precoder_words(self._setup.planning.precoder), time.monotonic() - since)
 
     def start(self) -> bool:
-        logged = (port for port in PLANNER_PORTS if not pmt.is_null(self.message_subscribers(symbol(port))))
         with self._changing:
-            self._tell(logged=frozenset(logged))
+            self._tell(logged=frozenset(filter(self._is_heard, PLANNER_PORTS)))
         self._unanswered_since = None
         return super().start()
 
