@@ -61,6 +61,8 @@ def run_base_station(
         graph = Flowgraph(real_time=True)
         room = room.fitted(symbol_rate(link))
         device = _simulated(station, link, room, callbacks) if station.simulate else make_radio(radio, transmits=True)
+        if isinstance(device, Simulated):
+            stack.callback(device.close)
         sink = device.open_sink(graph, link.antennas, link.sample_rate, not station.continuous)
         link = at_true_rate(link, sink, callbacks)
         end = Transmitting(
@@ -84,8 +86,8 @@ def run_base_station(
             end.recorder.describe(_about(station, end.transmitter.planning, radio) | link.as_dict())
             if isinstance(device, Simulated):
                 simulation = {"air": station.air, "feedback_loss": station.feedback_loss, "seed": station.seed}
-                end.recorder.describe(room.as_dict() | simulation, device.block.channel_at)
-        run = _Run(graph, end, sources, station, frame_seconds(link))
+                end.recorder.describe(room.as_dict() | simulation, device.channel_at)
+        run = _Run(graph, end, device, sources, station, frame_seconds(link))
         greeting = f"Transmitting, and listening for estimates at {station.feedback}"
         result = run.result(run_watched(graph, run, greeting, station.seconds, callbacks))
     log.add(*result.failures)
@@ -154,12 +156,14 @@ class _Run:
         self,
         graph: Flowgraph,
         end: Transmitting,
+        radio: Radio,
         sources: Mapping[int, FileSource],
         station: BaseStationSettings,
         frame_seconds: float,
     ) -> None:
         self._graph = graph
         self._end = end
+        self._radio = radio
         self._patience = max(station.patience, _PATIENCE_FRAMES * frame_seconds)
         self._files: FileTransfers | UnverifiedSender | None = None
         if sources and station.retransmit:
@@ -171,7 +175,7 @@ class _Run:
         self._planning_failure = ""  # that ended the run
 
     def poll(self) -> bool:
-        return self._planning_has_failed() or bool(self._files and self._files.poll())
+        return self._planning_has_failed() or bool(self._radio.failure or (self._files and self._files.poll()))
 
     def _planning_has_failed(self) -> bool:
         """Give up soon on a method that keeps failing. One that has not returned may just be slow."""
@@ -200,7 +204,7 @@ class _Run:
         """Return how the run ended, once its flowgraph has stopped."""
         stats = dict(self._end.transmitter.status())
         stats["planner"] = self._end.station.stats()
-        failures = []
+        failures = [self._radio.failure] if self._radio.failure else []
         planning_failure = self._planning_failure or self._end.planning_failure()
         if planning_failure:
             failures.append(f"this end could make no plan: {planning_failure}")
