@@ -119,6 +119,11 @@ def pump(condition):
         time.sleep(0.01)
 
 
+def sending_end(graph):
+    """Return a flowgraph's base station, or its transmitter if it has the blocks apart."""
+    return next(block for block in vars(graph).values() if isinstance(block, (mpe.base_station, mpe.transmitter)))
+
+
 def more_bits():
     before = [counter.stats()["bits"] for counter in counters]
     pump(lambda: all(counter.stats()["bits"] > bits + 20_000 for counter, bits in zip(counters, before)))
@@ -130,7 +135,7 @@ def ber_between_stalls():
     while len(marks) < 4 or marks[-4][0] != marks[-1][0]:
         assert time.monotonic() < deadline
         more_bits()
-        status = sender.transmitter.status()
+        status = sending_end(sender).status()
         marks.append((status["underflows"] + status["late"], counters[0].stats()))
     first, last = marks[-3][1], marks[-2][1]  # with a margin on each side, as reports and samples travel apart
     return (last["errors"] - first["errors"]) / (last["bits"] - first["bits"])
@@ -162,14 +167,16 @@ def the_dashboard_follows_the_controls():
 
 
 def four_users_are_served_across_the_band():
-    assert graph.radio._level == graph.transmitter.level
+    assert graph.radio._level == sending_end(graph).level
     pump(lambda: min(counter.stats()["packets"] for counter in counters) > 100)
-    assert sorted(graph.transmitter.status()["users"]) == [0, 1, 2, 3]
+    assert sorted(sending_end(graph).status()["users"]) == [0, 1, 2, 3]
     assert all(counter.stats()["packet_errors"] < 0.05 * counter.stats()["packets"] for counter in counters)
 
 
 def count_faults():
     blocks = [block for graph in graphs for block in vars(graph).values()]
+    blocks += [block.transmitter for block in blocks if isinstance(block, mpe.base_station)]
+    blocks += [block.receiver for block in blocks if isinstance(block, mpe.user_station)]
     return sum(block.dropped for block in blocks if "dropped" in getattr(block, "__dict__", ()))
 
 
@@ -181,7 +188,9 @@ if len(sys.argv) == 3:
     graphs = [sender, build(sys.argv[2], antennas=int(sys.argv[1][-4]), frequency=CARRIER, feedback=FEEDBACK)]
 else:
     graphs = [build(sys.argv[1])]
-counters = [block for block in vars(graphs[-1]).values() if isinstance(block, (mpe.receiver, mpe.ber_meter))]
+counters = [
+    block for block in vars(graphs[-1]).values() if isinstance(block, (mpe.user_station, mpe.receiver, mpe.ber_meter))
+]
 for graph in graphs:
     graph.start()
 try:

@@ -24,7 +24,7 @@ def test_one_parameter_chooses_a_radio_examples_waveform_and_shows_its_sizes(nam
         ({"value": "ofdm"}, "ofdm", {"subcarriers", "prefix"}),
     ):
         graph = loaded(ROOT / "examples" / f"{name}.grc", waveform=changes)
-        end = graph.get_block("transmitter" if "tx" in name else "receiver")
+        end = graph.get_block("station")
         assert graph.is_valid()
         assert end.params["waveform"].get_evaluated() == waveform
         assert "waveform=waveform," in end.templates.render("make")
