@@ -1,5 +1,6 @@
 """What made-up users report, in a room that people walk through."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ SNR_DB = 25.0
 _NOISE = 10 ** (-SNR_DB / 10)
 _ESTIMATE_ERROR = _NOISE / 4
 _SPARE_TAPS = 3  # that an OFDM receiver reports on each side of the prefix
+_STEP = 0.02  # seconds between the room's states. A straight line between them errs by far less than an estimate.
 _PATHS = 5  # a sample apart, each 1/e of the power of the one before
 
 
@@ -53,7 +55,8 @@ class Reporter:
         first = _SPARE_TAPS if room.fft_size else 0
         self._paths = slice(first, first + paths)
         start = complex_normal(self._rng, len(room.users), paths, room.antennas)
-        self._fading = DopplerFading(start, DOPPLER, self._rng)
+        fading = DopplerFading(start, DOPPLER, self._rng)
+        self._state = functools.lru_cache(maxsize=2)(lambda step: self._amplitudes * fading.at(step * _STEP))
         self._first_time: float | None = None
         shape = (self._taps, 1, room.antennas) if room.fft_size else (1, room.antennas)
         constants = {"version": BAND_VERSION if room.fft_size else VERSION, "shape": shape}
@@ -68,7 +71,8 @@ class Reporter:
         count = len(self._room.users)
         estimates = complex_normal(self._rng, count, self._taps, self._room.antennas)
         estimates *= (_ESTIMATE_ERROR / self._taps) ** 0.5
-        estimates[:, self._paths] += self._amplitudes * self._fading.at(air_time - self._first_time)
+        step, part = divmod((air_time - self._first_time) / _STEP, 1)
+        estimates[:, self._paths] += (1 - part) * self._state(step) + part * self._state(step + 1)
         return estimates * np.exp(2j * np.pi * self._rng.random((count, 1, 1)))
 
     def reports(self, frame: FrameOnAir) -> list[bytes]:
