@@ -1,13 +1,12 @@
 """A study whose method fails says so, and so does its record."""
 
 import itertools
-import threading
 import time
 
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.stations import flowgraph
+from gnuradio.mpe.radios.simulated.process import AirProcess
 from gnuradio.mpe.stations.sample_writer import sample_writer
 from gnuradio.mpe.studies.demo.api import run_demo
 from studies.links import link_row
@@ -40,14 +39,29 @@ def test_a_link_whose_precoder_fails_raises_and_its_record_says_why(call, option
     assert "worn out" in failure.cause
 
 
-def test_a_link_in_processes_whose_precoder_never_returns_raises(monkeypatch):
-    monkeypatch.setattr(flowgraph, "_STOP_SECONDS", 0.5)
-    let_go = threading.Event()
-    try:
-        with pytest.warns(RuntimeWarning), pytest.raises(ValueError, match="no plan could be made"):
-            link_row("all", lambda H, noise: let_go.wait(), frames=5, **IN_PROCESSES)
-    finally:
-        let_go.set()
+def test_a_link_in_processes_whose_precoder_never_returns_raises():
+    with pytest.raises(ValueError, match=r"no plan could be made.*not returned"):
+        link_row("all", lambda H, noise: time.sleep(3600), frames=5, **IN_PROCESSES)
+
+
+def test_a_link_in_processes_whose_air_dies_raises(monkeypatch):
+    start = AirProcess.__init__
+
+    def start_and_kill(air, job):
+        start(air, job)
+        air._process.kill()
+
+    monkeypatch.setattr(AirProcess, "__init__", start_and_kill)
+    with pytest.raises(ChildProcessError, match="the simulated air's program ended"):
+        link_row("all", "zf", frames=5, **IN_PROCESSES)
+
+
+def test_a_link_in_processes_has_at_least_the_delay_asked_for(tmp_path):
+    row = link_row("all", "zf", frames=30, feedback_delay=0.2, record=tmp_path / "a.jsonl", **IN_PROCESSES)
+    assert row["least_delay"] == 0.2
+    (run,) = (run for run in mpe.read_record(tmp_path / "a.jsonl") if run.settings["command"] == "link")
+    assert np.nanmin(run.frames["delay"]) >= 0.2
+    assert row["median_delay"] >= 0.2
 
 
 @pytest.mark.parametrize("call", [0, 4])

@@ -19,9 +19,10 @@ SECTIONS = (
     "reports",
     "memory",
     "real_time",
+    "processes",
     "endurance",
 )
-_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "delivery", "memory", "real_time")
+_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "delivery", "memory", "real_time", "processes")
 _USUAL = tuple(section for section in SECTIONS if section != "endurance")  # which takes five minutes
 _COLUMNS = {
     "name": ("", "s"),

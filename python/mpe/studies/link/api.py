@@ -110,8 +110,6 @@ def run_link(
     room = RoomSettings.among(settings).fitted(symbol_rate(link))
     if room.queue_depth and not processes:
         raise ValueError("`queue_depth` acts only in real time. Add `processes=True`, or state a `feedback_delay`.")
-    if run.feedback_delay is not None and processes:
-        raise ValueError("`processes` has the delay that this computer achieves, so leave out `feedback_delay`.")
     planning = resolved(PlanningSettings(code=code, frame_bits=frame_bits, fair=fair, predict=predict))
     shared = LinkScenario(
         link,

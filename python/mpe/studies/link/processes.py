@@ -1,7 +1,9 @@
-"""The whole link in real time, with each receiver in a process of its own and feedback over ZeroMQ."""
+"""The whole link in real time, with the air, the planner and each receiver in a process of its own."""
 
 import contextlib
+import functools
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -11,15 +13,20 @@ from typing import Any
 
 from ...blocks._messages.status import decode_dictionary
 from ...blocks._pmt import Pmt
-from ...blocks.feedback_source import feedback_source
+from ...blocks.recorder import recorder
+from ...phy.waveforms import frame_seconds
+from ...radios.simulated.radio import Simulated
 from ...settings import LinkSettings
+from ...stations.base_station import base_station
 from ...stations.ends import check_saved
 from ...stations.flowgraph import LEFT_BEHIND, Flowgraph, wait_until
 from .reader import message_reader
 from .results import LinkResults
 from .scenario import LinkScenario, failure_recorded
 
-_SETTLING_FRAMES = 50  # for reports to arrive before the count starts, and frames to arrive after it ends
+_SETTLING_SECONDS = 0.6  # for reports to arrive before the count starts, and frames to arrive after it ends
+_SETTLING_FRAMES = 4  # on top of that, for frames that are long
+_POLL_SECONDS = 0.02
 _TOLERATED_FAULTS = 0.005  # the share of late or cut bursts that is not blamed for a bad result
 _ENTRY = f"import sys; sys.path[:] = {sys.path!r}; from gnuradio.mpe.cli import main; sys.exit(main())"
 
@@ -46,7 +53,7 @@ class _Receiver:
         self._outputs = [path for path in (scenario.record, scenario.samples) if path]
         command = [sys.executable, "-c", _ENTRY, "rx", f"--user={user}", *_link_arguments(scenario.link)]
         command += ["--simulate", f"--air=ipc://{folder}/air", f"--feedback=ipc://{folder}/feedback"]
-        command += ["--idle=60", "--json"]
+        command += [f"--report-period={scenario.run.report_period}", "--idle=60", "--json"]
         if scenario.record:
             command.append(f"--record={scenario.record}")
         if scenario.samples:
@@ -80,16 +87,29 @@ class _Receiver:
 
 
 class _Frames:
-    """Adds the test pattern's frames to the results, from the first that serves anyone."""
+    """Adds the test pattern's frames to the results, from the first that serves anyone.
+
+    Attributes:
+        air_time: Of the latest frame of any kind.
+    """
 
     def __init__(self, results: LinkResults) -> None:
         self._results = results
         self._has_served = False
+        self._began = math.nan
+        self.air_time = -math.inf
         self.put_off = 0
+
+    def seconds(self) -> float:
+        """Return the time on air from the first frame's start to the latest's."""
+        return self.air_time - self._began
 
     def take(self, message: Pmt) -> None:
         status = decode_dictionary(message)
         self.put_off = status["put_off"]
+        self.air_time = status["air_time"]
+        if math.isnan(self._began):
+            self._began = self.air_time
         if "waiting" in status:  # the test pattern is off
             return
         if len(status["users"]) and not self._has_served:
@@ -98,53 +118,116 @@ class _Frames:
         self._results.add_frame(status)
 
 
-def _let_pass(statuses: message_reader, frames: int, tick: Callable[[], Any] = lambda: None) -> None:
-    first = statuses.count + 1
-    for count in range(first, first + frames):
-        wait_until(lambda: statuses.has_read(count), poll=0.02)  # noqa: B023
-        tick()
+class _Run:
+    """A base station on the simulated radio, and its record. The stack closes what it opens."""
+
+    def __init__(self, scenario: LinkScenario, folder: Path, stack: contextlib.ExitStack, frames: _Frames) -> None:
+        link = scenario.link
+        planning = scenario.planning
+        self._scenario = scenario
+        self._frames = frames
+        self.graph = graph = Flowgraph(real_time=True)
+        self.radio: Simulated = stack.enter_context(contextlib.closing(scenario.radio(0, f"ipc://{folder}/air")))
+        sink = self.radio.open_sink(graph, link.antennas, link.sample_rate, burst=True)
+        self.station = base_station(
+            **link.as_dict(),
+            feedback=f"ipc://{folder}/feedback",
+            clock=self.radio.time,
+            selector=planning.selector,
+            precoder=planning.precoder,
+            modulation=planning.modulation,
+            code=planning.code,
+            fair=planning.fair,
+            predict=planning.predict,
+            frame_bits=planning.frame_bits,
+            feedback_delay=scenario.least_delay,
+            burst=True,
+            gap=sink.gap,
+            seed=scenario.run.seed,
+        )
+        stack.callback(self.station.close)
+        for antenna, endpoint in enumerate(sink.inputs):
+            graph.connect((self.station, antenna), endpoint)
+        graph.chain("async_msgs", sink.events, self.station)
+        self.statuses = message_reader(graph, [self.station], "status", frames.take)
+        self.recorder = recorder(scenario.record) if scenario.record else None
+        if self.recorder:
+            graph.chain("channels", self.station, self.recorder)
+            graph.chain("plan", self.station, self.recorder)
+            graph.msg_connect(self.station, "status", self.recorder, "stats")
+            if link.waveform == "ofdm":  # a band is replayed from its estimates
+                graph.chain("estimate", self.station, self.recorder)
+
+    def check(self) -> None:
+        """Raise the cause, if the air or the planning has failed."""
+        if self.radio.failure:
+            raise ChildProcessError(self.radio.failure)
+        failure = self.station.failure or (LEFT_BEHIND if self.graph.left_behind else "")
+        if failure:
+            raise ValueError(f"no plan could be made: {failure}")
+
+    def _await(self, condition: Callable[[], bool]) -> None:
+        def is_over() -> bool:
+            self.check()
+            return condition()
+
+        wait_until(is_over, lambda: self.statuses.count, _POLL_SECONDS)
+
+    def settle(self, more_seconds: float = 0.0) -> None:
+        """Wait for what is on its way."""
+        self._await(lambda: self.statuses.has_read(1))
+        seconds = _SETTLING_SECONDS + _SETTLING_FRAMES * frame_seconds(self._scenario.link) + more_seconds
+        until = self._frames.air_time + seconds
+        self._await(lambda: self._frames.air_time >= until)
+
+    def send_pattern(self, tick: Callable[[], Any]) -> None:
+        """Send the frames that count."""
+        self.station.set_test_pattern(True)
+        before = self.statuses.count
+        for frame in range(self._scenario.run.frames):
+            self._await(functools.partial(self.statuses.has_read, before + frame + 1))
+            tick()
+        self.station.set_test_pattern(False)
 
 
 def run_in_processes(scenario: LinkScenario, tick: Callable[[], Any] = lambda: None) -> dict[str, Any]:
     """Run one case on one channel draw, and return its row of results."""
-    graph = Flowgraph(real_time=True)
     results = LinkResults(scenario)
     frames = _Frames(results)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        radio = scenario.radio(0, f"ipc://{folder}/air")
-        end = scenario.transmit_end(graph, 0, burst=True, clock=radio.time)
-        end.feed(radio.open_sink(graph, scenario.link.antennas, scenario.link.sample_rate, burst=True))
-        scenario.describe(end, radio, 0, processes=True, feedback_frames=None)
-        end.listen(stack.enter_context(contextlib.closing(feedback_source(f"ipc://{folder}/feedback"))))
-        results.start_draw(scenario.truth(radio))
-        statuses = message_reader(graph, [end.transmitter], "status", frames.take)
+        run = _Run(scenario, folder, stack, frames)
+        scenario.describe(run, run.radio, 0, processes=True, feedback_frames=None, least_delay=scenario.least_delay)
+        results.start_draw(scenario.truth(run.radio))
 
-        stack.enter_context(failure_recorded(end.recorder))
+        stack.enter_context(failure_recorded(run.recorder))
         receivers = [
             stack.enter_context(contextlib.closing(_Receiver(scenario, user, folder))) for user in range(scenario.users)
         ]
         for receiver in receivers:
             wait_until(receiver.is_listening, poll=0.05)
-        with graph.running():
-            _let_pass(statuses, _SETTLING_FRAMES)
-            end.transmitter.set_test_pattern(True)
-            _let_pass(statuses, scenario.run.frames, tick)
-            end.transmitter.set_test_pattern(False)
-            _let_pass(statuses, _SETTLING_FRAMES)
+        with run.graph.running():
+            run.settle(scenario.least_delay + scenario.run.report_period)
+            run.send_pattern(tick)
+            run.settle()
+            count = run.statuses.count
+            transmitter = run.station.transmitter
+            late = transmitter.late
+            faults = late + transmitter.underflows
+            timing = {
+                "least_delay": scenario.least_delay,
+                "late_bursts": late / count,
+                "put_off": frames.put_off / count,
+                "air_filled": (count - 1 - late) * frame_seconds(scenario.link) / frames.seconds(),
+            }
             for receiver in receivers:
                 receiver.ask_to_stop()
             received = [receiver.final_stats() for receiver in receivers]
-            if end.planning_failure():
-                graph.hurry()
-        if end.planning_failure() or graph.left_behind:
-            raise ValueError(f"no plan could be made: {end.planning_failure() or LEFT_BEHIND}")
-        check_saved(end.recorder)
+        run.check()
+        check_saved(run.recorder)
         results.add_receivers(filter(None, received))
         row = results.row()
 
-    late = end.transmitter.late
-    faults = late + end.transmitter.underflows
-    if row["cause"] and faults > _TOLERATED_FAULTS * statuses.count:
+    if row["cause"] and faults > _TOLERATED_FAULTS * count:
         row["cause"] = f"{faults} burst(s) were late or cut, so lower `sample_rate`. Otherwise, {row['cause']}"
-    return {**row, "late_bursts": late / statuses.count, "put_off": frames.put_off / statuses.count}
+    return row | timing

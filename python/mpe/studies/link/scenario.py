@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,6 +21,12 @@ from ...stations.flowgraph import Flowgraph
 from ...stations.running import FailureLog
 from ..choices import scheme_of
 from .settings import RunSettings
+
+
+class Recorded(Protocol):
+    """A transmitting end that may keep a record."""
+
+    recorder: recorder | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,15 @@ class LinkScenario:
             return self.run.feedback_frames
         return max(round(self.run.feedback_delay / frame_seconds(self.link)), 2)
 
+    @property
+    def least_delay(self) -> float:
+        """The seconds for which reports are held back, in real time. The computer's own delay comes on top."""
+        if self.run.feedback_delay is not None:
+            return self.run.feedback_delay
+        if self.run.feedback_frames == RunSettings.feedback_frames:
+            return 0.0
+        return self.run.feedback_frames * frame_seconds(self.link)
+
     def assumed(self) -> dict[str, Any]:
         """Return the room's fields, without the impairments that are absent."""
         return {name: value for name, value in self.room.as_dict().items() if value is not None}
@@ -67,7 +82,7 @@ class LinkScenario:
         """Return the transmitting end of one draw."""
         return TransmitEnd(graph, self.link, self.planning, record=self.record, seed=self.run.seed + draw, **options)
 
-    def describe(self, end: TransmitEnd, radio: Simulated, draw: int, **more: Any) -> None:
+    def describe(self, end: Recorded, radio: Simulated, draw: int, **more: Any) -> None:
         """Give the draw's record, if there is one, every setting and the true channel."""
         if not end.recorder:
             return
@@ -84,13 +99,13 @@ class LinkScenario:
             "draw": draw,
             **more,
         }
-        end.recorder.describe(settings, radio.block.channel_at)
+        end.recorder.describe(settings, radio.channel_at)
 
     def truth(self, radio: Simulated) -> ComplexArray:
         """Return a draw's channel at its start: on OFDM, for every data subcarrier."""
         size = make_waveform(self.link).fft_size
         if size:
-            return radio.block.channel_at(0, data_frequencies(size) * self.link.sample_rate)
+            return radio.channel_at(0, data_frequencies(size) * self.link.sample_rate)
         return radio.block.channel
 
 
