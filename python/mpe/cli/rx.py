@@ -6,7 +6,7 @@ import sys
 
 from .._gnuradio import require_gnuradio
 from ..io.places import is_written_to, output_descriptor
-from ..settings import LinkSettings, RadioSettings
+from ..settings import REPORT_PERIOD, LinkSettings, RadioSettings
 from ..stations.options import UserStationSettings
 from . import _options as opt
 from . import _stations
@@ -30,12 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _dry_run(options: argparse.Namespace, station: UserStationSettings, radio: RadioSettings) -> int:
     """Decode made-up frames. No file is read or written."""
     link = LinkSettings(**given_link_settings(options))
+    period = REPORT_PERIOD if station.report_period is None else station.report_period
     require_gnuradio()
     from ..stations.dry_run.user import run_rx_dry_run
 
     with _stations.printing() as callbacks:
         result = run_rx_dry_run(
-            link, radio, user=station.user or 0, seconds=station.seconds, callbacks=callbacks, tap=station.tap
+            link,
+            radio,
+            user=station.user or 0,
+            seconds=station.seconds,
+            callbacks=callbacks,
+            tap=station.tap,
+            report_period=period,
         )
     return _stations.report(result, options.json)
 
