@@ -261,12 +261,10 @@ def test_tx_ends_and_names_a_precoder_that_keeps_failing(ends, good_calls, send)
 
 
 def test_a_signal_ends_tx_while_its_precoder_does_not_return(ends):
-    Path("stuck.py").write_text(
-        "import time\n\ndef design(*_):\n    open('called', 'w').close()\n    time.sleep(999)\n"
-    )
+    Path("stuck.py").write_text("import time\n\ndef design(*_):\n    time.sleep(999)\n")
     transmitter = ends.process("tx", "--simulate", 1, "--precoder", "stuck.py:design", "--record", "tx.jsonl")
     ends.rx()
-    wait_for(Path("called").exists)
+    wait_for(lambda: "has not returned" in transmitter.log())
     transmitter.terminate()
     output = transmitter.communicate(timeout=15)[0]
     assert transmitter.returncode == 1

@@ -24,10 +24,11 @@ class Setup(NamedTuple):
 
 
 class Assembled(NamedTuple):
-    """To the planner: a frame, and when it was assembled on the monotonic clock."""
+    """To the planner: a frame, when it was assembled on the monotonic clock, and how long before its time."""
 
     status: FrameStatus
     at: float
+    lead: float
 
 
 class Change(NamedTuple):

@@ -55,6 +55,7 @@ class Program:
         self._news_at = time.monotonic()
         self._processor_seconds = 0.0
         self._was_overdue = False
+        self._has_users = False
         prediction.warm_up()
         planner.warm_up(band=self._waveform.fft_size is not None, real_time=True)
         rehearse(setup, self._waveform, self._assembler)
@@ -84,7 +85,8 @@ class Program:
         began = time.monotonic()
         for message in self._pipe.receive():
             if isinstance(message, Assembled):
-                self._scheduler.on_status(*message)
+                self._scheduler.on_status(message.status, message.at)
+                self._table.max_age = self._setup.max_age + message.lead  # which is no fault of the users'
             elif isinstance(message, Change):
                 self._follow(message.setup)
             else:
@@ -117,6 +119,10 @@ class Program:
             except ValueError as error:
                 self._send(Warn(f"dropped a plan: {error}"))
         self._send(Planned(held))
+        had_users = self._has_users
+        self._has_users = len(self._table) > 0
+        if not (self._has_users or had_users):  # there is nothing new to log
+            return
         if "channels" in self._setup.logged:
             self._send(Publish("channels", pmt.serialize_str(encode_channels(self._table.offer(time.monotonic())))))
         if plan and "plan" in self._setup.logged:

@@ -162,7 +162,8 @@ class station_transmitter(transmitter):
             return
         self._told = state, status["air_time"]
         now = time.monotonic()
-        self._planner.send(Assembled(FrameStatus._make(status[name] for name in FrameStatus._fields), now))
+        frame = FrameStatus._make(status[name] for name in FrameStatus._fields)
+        self._planner.send(Assembled(frame, now, status["lead"] or 0.0))
         if self._unanswered_since is None and self._planner.is_ready:
             self._unanswered_since = now
 
