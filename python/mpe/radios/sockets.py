@@ -38,7 +38,7 @@ class AirOutlet:
 
     def __init__(self, base: str, user: int) -> None:
         self._address = _air_address(base, user)
-        self._socket = zmq.Context.instance().socket(zmq.PUB)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
         self._socket.sndhwm = _AIR_QUEUE
         self._socket.linger = 0
         self._offset = 0
