@@ -10,8 +10,8 @@ from gnuradio import blocks, gr, mpe
 from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.radios.recording import Recording
 from gnuradio.mpe.settings import LinkSettings
-from gnuradio.mpe.stations.ends import ReceiveEnd
 from gnuradio.mpe.stations.options import UserStationSettings
+from gnuradio.mpe.stations.receiving import ReceiveEnd
 from gnuradio.mpe.stations.user import run_user_station
 
 

@@ -25,7 +25,7 @@ import numpy as np
 from gnuradio import gr, mpe
 from gnuradio.mpe.cli import examples, install_blocks, report
 from gnuradio.mpe.io import captures, checkpoints, designs, records, transfers
-from gnuradio.mpe.stations.ends import LinkSettings
+from gnuradio.mpe.settings import LinkSettings
 from gnuradio.mpe.stations.flowgraph import Flowgraph
 from gnuradio.mpe.studies import plots, tables
 import gnuradio.mpe.studies.report.page

@@ -13,11 +13,12 @@ import sys
 from gnuradio.mpe.radios.simulated.radio import Simulated
 from gnuradio.mpe.settings import LinkSettings, PlanningSettings
 from gnuradio.mpe.stations.flowgraph import Flowgraph, wait_until
-from gnuradio.mpe.stations.ends import ReceiveEnd, TransmitEnd
+from gnuradio.mpe.stations.receiving import ReceiveEnd
+from gnuradio.mpe.studies.link.separate_blocks import SeparateBlocks
 
 graph = Flowgraph()
 settings = LinkSettings()
-end = TransmitEnd(graph, settings, PlanningSettings(frame_bits=1024), test_pattern=True, burst=True)
+end = SeparateBlocks(graph, settings, PlanningSettings(frame_bits=1024), test_pattern=True, burst=True)
 radio = Simulated(users=4)
 end.feed(radio.open_sink(graph, 2, 1e6, burst=True))
 graph.msg_connect(end.transmitter, "status", end.collector, "clock")

@@ -13,7 +13,7 @@ from .flowgraph import Flowgraph
 
 
 class Transmitting:
-    """Feeds an open radio. The station works out `planning.frame_bits` for itself.
+    """Feeds an open radio. The station works out `frame_bits` for itself, unless that is among the options.
 
     Args:
         options: Further arguments of `base_station`.
@@ -29,9 +29,9 @@ class Transmitting:
         **options: Any,
     ) -> None:
         self._graph = graph
-        arguments = planning.as_dict() | {"frame_bits": None, "max_users": planning.max_users or 0}
-        arguments["antenna_peak"] = arguments.pop("peak")
-        self.station = base_station(**link.as_dict(), **arguments, gap=sink.gap, **options)
+        arguments = link.as_dict() | planning.as_dict()
+        arguments.update(frame_bits=None, max_users=planning.max_users or 0, antenna_peak=arguments.pop("peak"))
+        self.station = base_station(**arguments | options, gap=sink.gap)
         self.transmitter = self.station.transmitter
         for antenna, endpoint in enumerate(sink.inputs):
             graph.connect((self.station, antenna), endpoint)

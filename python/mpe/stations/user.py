@@ -15,9 +15,9 @@ from ..radios.radio import Radio
 from ..radios.recording import Recording
 from ..radios.simulated.radio import Simulated
 from ..settings import REPORT_PERIOD, LinkSettings, RadioSettings
-from .ends import ReceiveEnd
 from .flowgraph import LEFT_BEHIND, Flowgraph
 from .options import UserStationSettings
+from .receiving import ReceiveEnd
 from .reception import FileReception
 from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
 

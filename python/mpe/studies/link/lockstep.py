@@ -15,8 +15,8 @@ from ...blocks._pmt import Pmt, symbol
 from ...blocks.recorder import recorder
 from ...phy.waveforms import frame_seconds, make_waveform
 from ...planning.plan import Plan
-from ...stations.ends import ReceiveEnd, check_saved
 from ...stations.flowgraph import Flowgraph, wait_until
+from ...stations.receiving import ReceiveEnd, check_saved
 from .reader import message_reader
 from .results import LinkResults
 from .scenario import LinkScenario, failure_recorded

@@ -13,13 +13,12 @@ from typing import Any
 
 from ...blocks._messages.status import decode_dictionary
 from ...blocks._pmt import Pmt
-from ...blocks.recorder import recorder
 from ...phy.waveforms import frame_seconds
 from ...radios.simulated.radio import Simulated
 from ...settings import LinkSettings
-from ...stations.base_station import base_station
-from ...stations.ends import check_saved
 from ...stations.flowgraph import LEFT_BEHIND, Flowgraph, wait_until
+from ...stations.receiving import check_saved
+from ...stations.transmitting import Transmitting
 from .reader import message_reader
 from .results import LinkResults
 from .scenario import LinkScenario, failure_recorded
@@ -123,40 +122,28 @@ class _Run:
 
     def __init__(self, scenario: LinkScenario, folder: Path, stack: contextlib.ExitStack, frames: _Frames) -> None:
         link = scenario.link
-        planning = scenario.planning
         self._scenario = scenario
         self._frames = frames
         self.graph = graph = Flowgraph(real_time=True)
         self.radio: Simulated = stack.enter_context(contextlib.closing(scenario.radio(0, f"ipc://{folder}/air")))
         sink = self.radio.open_sink(graph, link.antennas, link.sample_rate, burst=True)
-        self.station = base_station(
-            **link.as_dict(),
+        end = Transmitting(
+            graph,
+            sink,
+            link,
+            scenario.planning,
+            scenario.record,
+            frame_bits=scenario.planning.frame_bits,
             feedback=f"ipc://{folder}/feedback",
-            clock=self.radio.time,
-            selector=planning.selector,
-            precoder=planning.precoder,
-            modulation=planning.modulation,
-            code=planning.code,
-            fair=planning.fair,
-            predict=planning.predict,
-            frame_bits=planning.frame_bits,
             feedback_delay=scenario.least_delay,
+            clock=self.radio.time,
             burst=True,
-            gap=sink.gap,
             seed=scenario.run.seed,
         )
-        stack.callback(self.station.close)
-        for antenna, endpoint in enumerate(sink.inputs):
-            graph.connect((self.station, antenna), endpoint)
-        graph.chain("async_msgs", sink.events, self.station)
+        stack.callback(end.close)
+        self.station = end.station
+        self.recorder = end.recorder
         self.statuses = message_reader(graph, [self.station], "status", frames.take)
-        self.recorder = recorder(scenario.record) if scenario.record else None
-        if self.recorder:
-            graph.chain("channels", self.station, self.recorder)
-            graph.chain("plan", self.station, self.recorder)
-            graph.msg_connect(self.station, "status", self.recorder, "stats")
-            if link.waveform == "ofdm":  # a band is replayed from its estimates
-                graph.chain("estimate", self.station, self.recorder)
 
     def check(self) -> None:
         """Raise the cause, if the air or the planning has failed."""

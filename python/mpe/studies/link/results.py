@@ -10,6 +10,7 @@ import numpy as np
 from ... import _checks
 from ..._arrays import ComplexArray
 from ...mac.packets import OVERHEAD, pattern_shape
+from ...mac.tx.sizes import PATTERN_PACKET_BITS
 from ...monitor import diagnosis
 from ...phy.coding.codes import BY_PLACE, CODES, Code
 from ...phy.waveforms import make_waveform, symbol_rate
@@ -17,7 +18,6 @@ from ...planning.csi import Csi
 from ...planning.plan import Plan
 from ...planning.planner import Planner, selection_of
 from ...settings import PlanningSettings
-from ...stations.ends import PATTERN_PACKET_BITS
 from ...streams import MODULATIONS
 from .scenario import LinkScenario
 

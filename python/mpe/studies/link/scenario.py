@@ -16,10 +16,10 @@ from ...phy.waveforms import frame_seconds, make_waveform
 from ...radios.simulated.radio import Simulated
 from ...selection.schemes import Scheme
 from ...settings import LinkSettings, PlanningSettings, RoomSettings
-from ...stations.ends import TransmitEnd
 from ...stations.flowgraph import Flowgraph
 from ...stations.running import FailureLog
 from ..choices import scheme_of
+from .separate_blocks import SeparateBlocks
 from .settings import RunSettings
 
 
@@ -78,9 +78,9 @@ class LinkScenario:
         level = make_waveform(self.link).assembler().level
         return Simulated(air, self.users, level=level, seed=seed, channel=channel, **self.assumed())
 
-    def transmit_end(self, graph: Flowgraph, draw: int, **options: Any) -> TransmitEnd:
+    def transmit_end(self, graph: Flowgraph, draw: int, **options: Any) -> SeparateBlocks:
         """Return the transmitting end of one draw."""
-        return TransmitEnd(graph, self.link, self.planning, record=self.record, seed=self.run.seed + draw, **options)
+        return SeparateBlocks(graph, self.link, self.planning, record=self.record, seed=self.run.seed + draw, **options)
 
     def describe(self, end: Recorded, radio: Simulated, draw: int, **more: Any) -> None:
         """Give the draw's record, if there is one, every setting and the true channel."""
