@@ -15,7 +15,6 @@ from ...planning.csi import Feedback
 from ..announcement import disagreement, is_announcement
 from .messages import Acknowledged, Publish, Setup, Warn
 
-_REPORTS_KEPT = 2  # of one user between two plans. Any before them are shed.
 _MOST_SOURCES = 2 * (MAX_USER + 1)  # of reports between two plans
 _MOST_DELAYED = 1 << 26  # bytes
 _MOST_PROGRESS = 64  # messages between two calls of `pass_on`
@@ -36,7 +35,7 @@ class Intake:
         self._random = random.Random(setup.seed)
         self._delayed: deque[tuple[float, bytes]] = deque()
         self._delayed_bytes = 0
-        self._reports: dict[bytes, deque[tuple[PlainPdu, bytes]]] = {}
+        self._reports: dict[bytes, tuple[PlainPdu, bytes]] = {}  # the newest of each source. Tracking more would age a plan.
         self._acknowledgements: dict[bytes, PlainPdu] = {}  # the newest of each receiver
         self._progress: deque[bytes] = deque(maxlen=_MOST_PROGRESS)
         self._disagreements: dict[int, tuple[str, float]] = {}
@@ -85,10 +84,9 @@ class Intake:
         if source not in self._reports and len(self._reports) >= _MOST_SOURCES:
             self.shed += 1
             return
-        waiting = self._reports.setdefault(source, deque(maxlen=_REPORTS_KEPT))
-        if len(waiting) == _REPORTS_KEPT:
+        if source in self._reports:
             self.shed += 1
-        waiting.append((report, data))
+        self._reports[source] = report, data
         if "ack" in report.fields.raw and len(self._acknowledgements) < _MOST_SOURCES:
             receiver = bytes(report.fields["ack"][:4])  # two may report under one id
             self._acknowledgements[source + receiver] = report
@@ -121,7 +119,7 @@ class Intake:
         """Yield the reports that wait, each with its bytes, for up to so long. The rest come first next time."""
         deadline = time.monotonic() + seconds
         while self._reports and time.monotonic() < deadline:
-            for report, data in self._reports.pop(next(iter(self._reports))):
-                feedback = self.guarded(decode_feedback, report)
-                if feedback:
-                    yield feedback, data
+            report, data = self._reports.pop(next(iter(self._reports)))
+            feedback = self.guarded(decode_feedback, report)
+            if feedback:
+                yield feedback, data

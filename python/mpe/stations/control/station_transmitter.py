@@ -4,6 +4,7 @@ import dataclasses
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -69,6 +70,7 @@ class station_transmitter(transmitter):
         self._has_served = False
         self._warned_at = -math.inf
         self._told: tuple[Any, float] = None, -math.inf  # what the planner last heard of a frame, and its air time
+        self._untold: deque[Assembled] = deque()
         self._unanswered_since: float | None = None
         planner.await_ready()
 
@@ -124,6 +126,8 @@ class station_transmitter(transmitter):
             self.shed += 1
 
     def _gather(self) -> bool:
+        while self._untold:  # only now that the frame is out, since the planner may take this core when it wakes
+            self._planner.send(self._untold.popleft())
         for message in self._planner.receive():
             self._unanswered_since = None
             self._guarded("the planner's word", self._on_planner, message)
@@ -163,7 +167,7 @@ class station_transmitter(transmitter):
         self._told = state, status["air_time"]
         now = time.monotonic()
         frame = FrameStatus._make(status[name] for name in FrameStatus._fields)
-        self._planner.send(Assembled(frame, now, status["lead"] or 0.0))
+        self._untold.append(Assembled(frame, now, status["lead"] or 0.0))
         if self._unanswered_since is None and self._planner.is_ready:
             self._unanswered_since = now
 
