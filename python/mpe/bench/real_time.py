@@ -15,7 +15,7 @@ from .measuring import Result, seconds
 from .ofdm import _stock_source
 
 _SECONDS = 10.0
-_LONGEST_FRAME = 0.005  # seconds
+_LONGEST_FRAME = float(os.getenv("LF",0.005))  # seconds
 _STOCK_PAYLOAD = 256  # bytes: about the most that the stock block's buffers hold
 _STOCK_SAMPLES = 2e7
 PLANNING = PlanningSettings(code="3/4")
@@ -29,7 +29,7 @@ def _longest_frames(antennas: int, sample_rate: float) -> LinkSettings:
 
 def links() -> list[LinkSettings]:
     """Return the links that two cores are to keep up with."""
-    return [LinkSettings(2, 20e6, 7168, waveform="ofdm"), _longest_frames(4, 10e6)]
+    return [_longest_frames(2, 20e6), _longest_frames(4, 10e6)]
 
 
 def named(link: LinkSettings, packets: bool) -> str:

@@ -16,7 +16,7 @@ from .planner import MOST_SHORTCUTS, SHORTCUTS, Planner
 from .status import FrameStatus
 
 _SHORTEST_HOLD = 0.005  # seconds for which a plan is made
-_DESIGN_SHARE = 0.4  # of the time, at most, that goes on tracking and design
+_DESIGN_SHARE = 0.5  # of the time, at most, that goes on tracking and design
 _SELECTION_SECONDS = 0.05  # between selections, at least, while the users on offer stay the same
 _SELECTION_SHARE = 0.1  # of the time, at most
 _URGENT_SHARE = 0.3  # the same, when the users on offer have changed
@@ -55,6 +55,7 @@ class Scheduler:
         self._seconds_a_selection = 0.0
         self._selector: threading.Thread | None = None
         self._plans_at_this_level = 0
+        self._latest_stretch = 1, 1
 
     def change(self, **changes: object) -> None:
         """Change some of the planner's settings, and select again."""
@@ -90,8 +91,9 @@ class Scheduler:
         ahead, frames = self._stretch(status, began)
         self.table.expire(began)
         users = self._on_offer(status)
-        if self._selection_is_due(users, status):
-            self._select(self.table.offer_for(users, ahead, frames), status)
+        self._latest_stretch = ahead, frames
+        if not self._is_paced:
+            self.select_if_due()
         try:
             return self._design(users, ahead, frames)
         except Exception as error:  # a user's function can fail in any way
@@ -100,12 +102,25 @@ class Scheduler:
         finally:
             self._note_cost(time.monotonic() - began)
 
+    def select_if_due(self) -> None:
+        """Begin a selection, if it is time for one. On the clock, call it after each plan, which it would hold up."""
+        status = self.table.status
+        assert status is not None
+        users = self._on_offer(status)
+        if self._selection_is_due(users, status):
+            self._select(self.table.offer_for(users, *self._latest_stretch), status)
+
+    def selected(self) -> set[int] | None:
+        """Return the users whose reports the next plan needs. None is all."""
+        selection = self._selection
+        return {stream.user for stream in selection.streams} if selection and self._is_paced else None
+
     def _stretch(self, status: FrameStatus, now: float) -> tuple[int, int]:
         """Return how many frames after the latest a plan begun now can start, and how many it will serve."""
         if not self._is_paced:
             return 1, 1
         period = status.frame_seconds
-        margin = 1.3 * self.seconds_a_plan + 0.0005
+        margin = 1.2 * self.seconds_a_plan + 0.0005
         ahead = max(math.ceil((now + self.seconds_a_plan - self._assembled_at) / period), 1)
         frames = max(round(max(_SHORTEST_HOLD, self.seconds_a_plan / _DESIGN_SHARE) / period), 1)
         self._due_at = min(self._assembled_at + (ahead + frames) * period - margin, now + max(period, 0.05))

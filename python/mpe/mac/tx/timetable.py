@@ -6,8 +6,10 @@ _FIRST_LEAD = 0.01  # seconds, as are the next two
 _LEAST_LEAD = 0.004
 _MOST_LEAD = 0.25
 _GROWTH = 2.0  # for an incident
+_LASTING_GROWTH = 1.3  # the part of that which stays, if incidents repeat
 _STEP_SECONDS = 0.005  # a step is a frame, or this much of shorter ones
-_SHRINKAGE = 0.998  # for a step: in balance, 0.3% of frames are late
+_SHRINKAGE = 0.998  # for a step: in balance, 0.8% of steps have an incident
+_STALL_STEPS = 10  # within which incidents are of one stall
 _CALM_STEPS = 300  # between incidents, past which the later one is taken for a stall that is over
 _RECOVERY_SECONDS = 0.1  # in which the lead that such a stall added falls by a factor of e
 _STALL_SECONDS = 0.02  # of lateness, which no lead worth having would have covered
@@ -78,8 +80,11 @@ class Timetable:
 
     def _lengthen(self, factor: float) -> None:
         self.lead = min(self.lead * factor, _MOST_LEAD * self._rate)
-        if self._next < self._last_incident + _CALM_STEPS * self._step:
-            self._needed = self.lead
+        steps = (self._next - self._last_incident) / self._step
+        if 0 <= steps < _STALL_STEPS:
+            return
+        if steps < _CALM_STEPS:
+            self._needed = min(self._needed * _LASTING_GROWTH, self.lead)
         self._last_incident = self._next
 
     def _shorten(self) -> None:

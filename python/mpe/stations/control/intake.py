@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from ...blocks._messages import plain, wire
 from ...blocks._messages.channels import decode_feedback
 from ...blocks._messages.delivery import decode_acknowledgement
@@ -35,8 +37,8 @@ class Intake:
         self._random = random.Random(setup.seed)
         self._delayed: deque[tuple[float, bytes]] = deque()
         self._delayed_bytes = 0
-        self._reports: dict[bytes, tuple[PlainPdu, bytes]] = {}  # the newest of each source. Tracking more would age a plan.
-        self._acknowledgements: dict[bytes, PlainPdu] = {}  # the newest of each receiver
+        self._reports: dict[tuple[Any, ...], tuple[PlainPdu, bytes]] = {}  # the newest, by its users
+        self._acknowledgements: dict[tuple[Any, ...], PlainPdu] = {}  # the newest of each receiver
         self._progress: deque[bytes] = deque(maxlen=_MOST_PROGRESS)
         self._disagreements: dict[int, tuple[str, float]] = {}
         self.shed = 0
@@ -80,7 +82,7 @@ class Intake:
 
     def _keep_report(self, report: PlainPdu, data: bytes) -> None:
         users = report.fields.get("users", report.fields.get("user"))
-        source = users.tobytes() if hasattr(users, "tobytes") else repr(users).encode()
+        source = tuple(np.ravel(users).tolist())
         if source not in self._reports and len(self._reports) >= _MOST_SOURCES:
             self.shed += 1
             return
@@ -89,7 +91,7 @@ class Intake:
         self._reports[source] = report, data
         if "ack" in report.fields.raw and len(self._acknowledgements) < _MOST_SOURCES:
             receiver = bytes(report.fields["ack"][:4])  # two may report under one id
-            self._acknowledgements[source + receiver] = report
+            self._acknowledgements[source, receiver] = report
 
     def _compare(self, announcement: PlainFields) -> None:
         user, text = disagreement(announcement, self._setup.link, self._setup.frequency)
@@ -115,11 +117,13 @@ class Intake:
         while self._progress:
             self._send(Publish("progress", self._progress.popleft()))
 
-    def reports(self, seconds: float) -> Iterator[tuple[Feedback, bytes]]:
-        """Yield the reports that wait, each with its bytes, for up to so long. The rest come first next time."""
+    def reports(self, seconds: float, users: set[int] | None = None) -> Iterator[tuple[Feedback, bytes]]:
+        """Yield some or all users' reports, each with its bytes, for up to so long. The rest come first next time."""
         deadline = time.monotonic() + seconds
-        while self._reports and time.monotonic() < deadline:
-            report, data = self._reports.pop(next(iter(self._reports)))
+        for source in [source for source in self._reports if users is None or users.intersection(source)]:
+            if time.monotonic() > deadline:
+                return
+            report, data = self._reports.pop(source)
             feedback = self.guarded(decode_feedback, report)
             if feedback:
                 yield feedback, data

@@ -37,7 +37,6 @@ _READING_SECONDS = 0.003  # spent on the socket at a time, however much waits th
 _TRACKING_SECONDS = 0.006  # spent on reports before a plan
 _NEWS_SECONDS = 0.1
 _SLOW_SECONDS = 0.5  # after which a selection is worth a word
-_NICENESS = 5  # samples come first
 
 
 class Program:
@@ -94,8 +93,10 @@ class Program:
         self._read_socket()
         self._intake.pass_on()
         if self._scheduler.wait(time.monotonic()) <= 0:
-            self._track()
+            self._track(self._scheduler.selected())
             self._send_plan(self._scheduler.plan(began))
+            self._track(None)
+            self._scheduler.select_if_due()
         if began > self._news_at + _NEWS_SECONDS:
             self._tell_news()
 
@@ -105,8 +106,8 @@ class Program:
             while self._socket and time.monotonic() < deadline:
                 self._intake.take(self._socket.recv(zmq.NOBLOCK))
 
-    def _track(self) -> None:
-        for feedback, data in self._intake.reports(_TRACKING_SECONDS):
+    def _track(self, users: set[int] | None) -> None:
+        for feedback, data in self._intake.reports(_TRACKING_SECONDS, users):
             self._intake.guarded(self._table.add, feedback.csi, time.monotonic(), feedback.outcome)
             if "estimate" in self._setup.logged:
                 self._send(Publish("estimate", data))
@@ -169,7 +170,8 @@ def serve(setup: Setup, pipe: Pipe, on_ready: Callable[[], Any] = lambda: None) 
 def _settle_down() -> None:
     gc.freeze()  # a full collection would take as long as several plans
     sys.setswitchinterval(0.0005)  # for the selection's thread
-    os.nice(_NICENESS)
+    if hasattr(os, "SCHED_BATCH"):  # it keeps its share of the processor, but never takes a core from samples on waking
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def main(descriptor: int) -> None:

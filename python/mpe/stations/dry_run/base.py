@@ -90,6 +90,7 @@ class TxDryRun:
             stack.callback(self.station.close)
             self._probe = burst_probe(waveform.samples, self._on_bursts)
             self._graph.connect(self.station, self._probe)
+            self._graph.chain("async_msgs", self._probe, self.station)
             for antenna in range(1, link.antennas):
                 self._graph.connect((self.station, antenna), blocks.null_sink(gr.sizeof_gr_complex))
             self._packet = bytes(min(_PACKET_BYTES, self.station.largest_packet))

@@ -8,12 +8,12 @@ import numpy as np
 import pmt
 
 from ..._arrays import ComplexArray
-from ...blocks._messages.radio import TX_TIME_TAG
+from ...blocks._messages.radio import TX_TIME_TAG, encode_sink_event
 from ...blocks._runtime.block import Block
 
 
 class burst_probe(Block):
-    """Takes a transmitter's first output, and looks only at its tags.
+    """Takes a transmitter's first output, and looks only at its tags. It reports late bursts on `async_msgs`.
 
     Args:
         burst_samples: The length of every burst.
@@ -25,7 +25,7 @@ class burst_probe(Block):
     """
 
     def __init__(self, burst_samples: int, on_bursts: Callable[[], None]) -> None:
-        super().__init__([np.complex64])
+        super().__init__([np.complex64], publishes=("async_msgs",))
         self._burst_samples = burst_samples
         self._on_bursts = on_bursts
         self._arriving: deque[tuple[int, float]] = deque()  # each burst's end in samples, and its time
@@ -45,6 +45,7 @@ class burst_probe(Block):
             self.bursts += 1
             if now > air_time:
                 self.late += 1
+                self._publish("async_msgs", encode_sink_event("time_error", now))
         self.consume(0, count)
         if tags:
             self._guarded("a frame's status", self._on_bursts)
