@@ -63,7 +63,7 @@ def _stock_receiver(bench: Bench, size: int) -> None:
 
 
 def _races(size: int, buffers: str, effort: float) -> Iterator[Result]:
-    frame: dict[str, Any] = {"waveform": "ofdm", "payload_bytes": size}
+    frame: dict[str, Any] = {"waveform": "ofdm", "payload_bytes": size, "sample_rate": _FULL_RATE}
     scheme = f"{size} bytes, {buffers}"
     for M in (2, 4):
         ours = functools.partial(our_transmitter, M=M, **frame)

@@ -15,14 +15,14 @@ from .measuring import Result, seconds
 from .ofdm import _stock_source
 
 _SECONDS = 10.0
-_LONGEST_FRAME = float(os.getenv("LF",0.005))  # seconds
+_LONGEST_FRAME = 0.0047  # seconds
 _STOCK_PAYLOAD = 256  # bytes: about the most that the stock block's buffers hold
 _STOCK_SAMPLES = 2e7
 PLANNING = PlanningSettings(code="3/4")
 
 
 def _longest_frames(antennas: int, sample_rate: float) -> LinkSettings:
-    """Return the OFDM link with the largest payload that stays under 5 ms a frame."""
+    """Return the OFDM link with the largest payload that stays under `_LONGEST_FRAME`."""
     links = (LinkSettings(antennas, sample_rate, size, waveform="ofdm") for size in range(16384, 127, -32))
     return next(link for link in links if frame_seconds(link) < _LONGEST_FRAME)
 
@@ -49,6 +49,11 @@ def figures(case: str, link: LinkSettings, measured: Measurement) -> Iterator[Re
     yield Result(f"{case}: users in the median frame", measured.median_users, mean, at_least=2 * link.antennas)
 
 
+def _stolen_seconds() -> float:
+    """Return the time for which a virtual machine has been kept waiting, over all its processors. It needs Linux."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def _resident_megabytes(run: TxDryRun) -> dict[str, float]:
     """Return the resident size of this process, and of its children but for the made-up users. It needs Linux."""
     pages = {"samples'": 0, "planner's": 0}
@@ -72,11 +77,14 @@ def measure_case(link: LinkSettings, packets: bool, duration: float, with_memory
     run = TxDryRun(link, PLANNING, packets=packets)
     callbacks = Callbacks()
     with run.running(callbacks):
+        stolen_before = _stolen_seconds()
         run.measure(duration / 10, callbacks)
         early = _resident_megabytes(run)
         measured = run.measure(duration, callbacks)
         late = _resident_megabytes(run)
+        stolen = (_stolen_seconds() - stolen_before) / (1.1 * duration * (os.cpu_count() or 1))
     yield from figures(case, link, measured)
+    yield Result(f"{case}: % of the processors' time that a hypervisor took", 100 * stolen)
     for name in early if with_memory else ():
         size = late.get(name, math.nan)
         detail = f"{size:.0f} against {early[name]:.0f} MB, after {duration:g} s"

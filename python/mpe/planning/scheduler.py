@@ -15,7 +15,8 @@ from .plan import Plan
 from .planner import MOST_SHORTCUTS, SHORTCUTS, Planner
 from .status import FrameStatus
 
-_SHORTEST_HOLD = 0.005  # seconds for which a plan is made
+_SHORTEST_HOLD = 0.005  # seconds for which a plan is made, at least
+_AGE_SHARE = 0.4  # of the reports' age, likewise: planning more often than that gains little, and takes a core
 _DESIGN_SHARE = 0.5  # of the time, at most, that goes on tracking and design
 _SELECTION_SECONDS = 0.05  # between selections, at least, while the users on offer stay the same
 _SELECTION_SHARE = 0.1  # of the time, at most
@@ -122,7 +123,9 @@ class Scheduler:
         period = status.frame_seconds
         margin = 1.2 * self.seconds_a_plan + 0.0005
         ahead = max(math.ceil((now + self.seconds_a_plan - self._assembled_at) / period), 1)
-        frames = max(round(max(_SHORTEST_HOLD, self.seconds_a_plan / _DESIGN_SHARE) / period), 1)
+        age = 0.0 if math.isnan(self.table.report_age) else self.table.report_age
+        hold = max(_SHORTEST_HOLD, self.seconds_a_plan / _DESIGN_SHARE, min(_AGE_SHARE * age, _SELECTION_SECONDS))
+        frames = max(round(hold / period), 1)
         self._due_at = min(self._assembled_at + (ahead + frames) * period - margin, now + max(period, 0.05))
         return ahead, frames
 

@@ -39,7 +39,7 @@ class AirProcess:
                 stdout=subprocess.PIPE,
                 pass_fds=descriptors,
                 env=os.environ | _ONE_THREAD,
-                start_new_session=True,  # out of reach of the terminal's signals
+                preexec_fn=os.setpgrp,  # out of reach of the terminal's signals
             )
         finally:
             for descriptor in descriptors:

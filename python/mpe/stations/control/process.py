@@ -74,7 +74,7 @@ class PlannerProcess:
             stdin=subprocess.PIPE,
             pass_fds=[end.fileno()],
             env=_ONE_THREAD | dict(os.environ),
-            start_new_session=True,  # the terminal's Ctrl-C is for the parent
+            preexec_fn=os.setpgrp,  # away from Ctrl-C. A session of its own would get a larger share of the processor.
         )
         assert self._process.stdin
         self._process.stdin.write(setup)

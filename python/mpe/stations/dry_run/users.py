@@ -31,7 +31,7 @@ class MadeUpUsers:
             stdin=subprocess.PIPE,
             bufsize=0,
             env=os.environ | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is for the parent
+            preexec_fn=os.setpgrp,  # Ctrl-C is for the parent
         )
         self.pid = self._process.pid
         self._pipe = cast(IO[bytes], self._process.stdin)
