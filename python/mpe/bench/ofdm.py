@@ -21,7 +21,7 @@ from ..phy.header import Header
 from ..phy.waveforms import make_waveform
 from ..planning.plan import Plan
 from ..precoding import precode
-from ..settings import LinkSettings
+from ..settings import REPORT_PERIOD, LinkSettings
 from ..streams import streams_of
 from .flowgraphs import NOISE, Bench, our_receiver, our_transmitter, race_graphs, with_noise
 from .measuring import Result, race, rayleigh
@@ -69,8 +69,10 @@ def _races(size: int, buffers: str, effort: float) -> Iterator[Result]:
         ours = functools.partial(our_transmitter, M=M, **frame)
         senders = ours, lambda bench: bench.drain([_stock_source(bench, size)])
         yield race_graphs(f"each of {M} antennas over ofdm_tx, {scheme}", senders, 10e6 * effort)
-    receivers = functools.partial(our_receiver, **frame), functools.partial(_stock_receiver, size=size)
-    yield race_graphs(f"receiver over ofdm_rx, {scheme}", receivers, 5e6 * effort, target=4)
+    for period, reports in ((REPORT_PERIOD, "a station's reports"), (0.0, "a report a frame")):
+        ours = functools.partial(our_receiver, report_period=period, **frame)
+        receivers = ours, functools.partial(_stock_receiver, size=size)
+        yield race_graphs(f"receiver over ofdm_rx, {scheme}, {reports}", receivers, 5e6 * effort, target=4)
 
 
 def _full_rate(qpsk: bool, effort: float) -> Result:

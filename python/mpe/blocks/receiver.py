@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .. import _checks
 from .._arrays import ComplexArray
@@ -21,7 +20,7 @@ from ..phy.waveforms import make_waveform, warm_up
 from ..settings import LinkSettings
 from ._messages.channels import encode_feedback
 from ._messages.radio import marks_a_break
-from ._pmt import Pmt, dictionary, float_pdu, pdu, symbol
+from ._pmt import Pmt, dictionary, float_pdu, pdu
 from ._runtime.block import Block
 
 TAPS = ("forwarded", "ml")
@@ -107,7 +106,7 @@ class receiver(Block):
         self.set_relative_rate(1, 1)
         self._restart()
         self._timed = False
-        self._heard = {port for port in _OPTIONAL if not pmt.is_null(self.message_subscribers(symbol(port)))}
+        self._heard = set(filter(self._is_heard, _OPTIONAL))
         return super().start()
 
     def _restart(self) -> None:
