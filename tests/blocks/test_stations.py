@@ -17,6 +17,9 @@ from flowgraphs import Tap, post, running
 from gnuradio import blocks, gr, mpe
 from gnuradio.mpe.blocks._messages import plain
 from gnuradio.mpe.blocks._messages.channels import channel_fields
+from gnuradio.mpe.settings import LinkSettings, PlanningSettings
+from gnuradio.mpe.stations.control.intake import Intake
+from gnuradio.mpe.stations.control.messages import Setup
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, wait_for
@@ -146,6 +149,18 @@ def test_a_flood_of_bad_late_and_repeated_reports_is_counted_and_the_good_ones_a
         assert (base.failure, base.stats()["planner_restarts"]) == ("", 0)
 
 
+def test_a_late_bad_or_impossible_report_does_not_displace_a_good_one():
+    def report(sequence, user=0):
+        return pmt.serialize_str(mpe.make_message(H=[1, 1j], noise=0.1, user=user, sequence=sequence, epoch=7))
+
+    intake = Intake(Setup(LinkSettings(), PlanningSettings(), "", 2.0, 0.5, None, 0.0, 0.0, 0), lambda _: None)
+    strays = [report(1, user) for user in range(1000, 1600)]
+    for data in [*strays, report(10), report(5), report(11).replace(b"noise", b"other"), report(4)]:
+        intake.take(data)
+    assert [feedback.csi.sequence.tolist() for feedback, _ in intake.reports(60)] == [[10]]
+    assert (intake.malformed, intake.shed) == (601, 2)
+
+
 def test_a_planner_that_dies_is_started_again_and_at_the_third_time_the_station_stops(tmp_path):
     with on_the_clock(f"ipc://{tmp_path}/feedback") as (base, report):
         for deaths in range(3):
@@ -184,8 +199,10 @@ def test_a_function_that_cannot_travel_is_called_in_this_process(tmp_path):
 
     with (
         pytest.warns(UserWarning, match="cannot be sent to another process"),
-        on_the_clock(f"ipc://{tmp_path}/feedback", selector="sus", precoder=precoder) as (_, report),
+        on_the_clock(f"ipc://{tmp_path}/feedback", selector="sus", precoder=precoder) as (base, report),
     ):
+        base.set_code("1/2")
+        wait_for(lambda: report()["codes"] is not None and len(base.status()["codes"]))
         wait_for(lambda: len(report()["users"]))
     assert set(calls) == {os.getpid()}
 

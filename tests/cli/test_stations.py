@@ -260,6 +260,14 @@ def test_tx_ends_and_names_a_precoder_that_keeps_failing(ends, good_calls, send)
     assert recorded_failures("tx.jsonl")[0] == ("tx", transmitter.result().failures[0])
 
 
+def test_tx_fails_and_names_the_setting_if_its_only_user_disagrees(ends):
+    ends.rx(LinkSettings(sample_rate=RATE, payload_bytes=512))
+    transmitter = ends.tx()
+    transmitter.until("payload_bytes")
+    (failure,) = transmitter.stop().failures
+    assert failure == "no frame served anyone: user 0 has `payload_bytes` 512, but this end has 1024."
+
+
 def test_a_signal_ends_tx_while_its_precoder_does_not_return(ends):
     Path("stuck.py").write_text("import time\n\ndef design(*_):\n    time.sleep(999)\n")
     transmitter = ends.process("tx", "--simulate", 1, "--precoder", "stuck.py:design", "--record", "tx.jsonl")

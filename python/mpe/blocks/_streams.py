@@ -1,5 +1,6 @@
 """The blocks that run the two ends of a byte stream, whatever its source and its sink."""
 
+import math
 import random
 import time
 from typing import Any
@@ -11,6 +12,7 @@ from ._messages.delivery import decode_packet, decode_progress, encode_progress,
 from ._pmt import Pmt, pdu
 from ._runtime.block import Block
 
+_DOUBT_SECONDS = 10.0
 _TICK_SECONDS = 0.05
 
 
@@ -31,6 +33,7 @@ class stream_pump(Block):
         self.sender = StreamSender(source, random.Random(), frame_seconds)
         self._closing = False
         self.closed = False
+        self._doubt_at: float | None = None  # when to say that no progress has come
         self._listen("progress", self._on_progress)
 
     def progress(self) -> dict[str, Any]:
@@ -45,11 +48,24 @@ class stream_pump(Block):
         if is_progress(message):
             user, progress = decode_progress(message)
             if user == self._user:
+                self._doubt_at = math.inf
                 self.sender.on_progress(progress)
+
+    def _warn_of_silence(self) -> None:
+        if self._doubt_at is None:
+            self._doubt_at = time.monotonic() + _DOUBT_SECONDS
+        elif time.monotonic() > self._doubt_at:
+            self._doubt_at = math.inf
+            self._warn(
+                f"no progress has come from user {self._user} for {_DOUBT_SECONDS:g} s. Check that its receiver runs, "
+                "and that its stream_output's port progress leads to this block's."
+            )
 
     def _settle(self) -> None:
         if self.closed:
             return
+        if self._close_at_once:  # otherwise its owner watches it
+            self._warn_of_silence()
         records = self.sender.records(time.monotonic())
         closing = self._closing or (self.sender.finished and (self._close_at_once or self.sender.state != "whole"))
         if closing:

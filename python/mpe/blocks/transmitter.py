@@ -159,6 +159,8 @@ class transmitter(Block):
 
     def send(self, user: int, data: bytes) -> bool:
         """Queue a packet, as the `packets` port does. Return False if the user's queue is full."""
+        if isinstance(data, str):
+            raise ValueError("a packet is bytes, so encode the text first.")
         _checks.integer("a packet's length", len(data), 1, self._sender.queues.largest_packet)
         self._longest_packet = max(self._longest_packet, len(data))
         return self._sender.queues.offer(_checks.integer("user", user, 0, MAX_USER), bytes(data))

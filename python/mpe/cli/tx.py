@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from .._gnuradio import require_gnuradio
 from ..phy.header import MAX_USER
 from ..planning.rates import CODE_CHOICES
-from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings
+from ..settings import USUAL_GAP, LinkSettings, PlanningSettings, RadioSettings, RoomSettings
 from ..stations.options import BaseStationSettings
 from . import _options as opt
 from . import _stations
@@ -29,7 +29,7 @@ def _delivery(text: str) -> tuple[int, Path]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _stations.add_station_flags(parser, transmits=True)
     add_setting(parser, BaseStationSettings, "send", type=_delivery, action="append", metavar="USER=FILE")
-    for name in ("patience", "retransmit", "continuous"):
+    for name in ("patience", "retransmit", "continuous", "gap"):
         add_setting(parser, BaseStationSettings, name)
     opt.add_scheme(parser)
     summary = "the payload's; auto picks each user's (default: none, but auto for files)"
@@ -49,9 +49,18 @@ def _dry_run(station: BaseStationSettings, link: LinkSettings, planning: Plannin
     from ..stations.dry_run.base import USUAL_USERS, run_tx_dry_run
 
     users = sorted(station.send) if station.send else range(station.simulate or USUAL_USERS)
+    if station.continuous:
+        raise ValueError("a dry run judges timed bursts, so leave `continuous` out.")
     with _stations.printing() as callbacks:
         return run_tx_dry_run(
-            link, planning, users=users, packets=bool(station.send), seconds=station.seconds, callbacks=callbacks
+            link,
+            planning,
+            users=users,
+            packets=bool(station.send),
+            seconds=station.seconds,
+            callbacks=callbacks,
+            retransmit=bool(station.send) and station.retransmit,
+            gap=USUAL_GAP if station.gap is None else station.gap,
         )
 
 

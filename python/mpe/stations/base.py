@@ -78,6 +78,7 @@ def run_base_station(
             clock=device.time,
             test_pattern=not sources,
             burst=not station.continuous,
+            gap=sink.gap if station.gap is None else station.gap,
             retransmit=bool(sources) and station.retransmit,
         )
         stack.callback(end.close)
@@ -187,7 +188,7 @@ class _Run:
             return False
         self._graph.hurry()
         keeps_failing = faults >= self._faults_before + _FAILED_CALLS and seconds > _FAILING_SECONDS
-        if keeps_failing or seconds > self._patience:
+        if keeps_failing or seconds > self._patience or self._end.transmitter.has_lost_its_planner:
             self._planning_failure = failure
         return bool(self._planning_failure)
 
@@ -214,6 +215,8 @@ class _Run:
         if self._files:
             stats["files"] = self._files.progress()
             failures += self._files.failures(stopped_by)
+        elif not failures and self._end.why_never_served():
+            failures.append(f"no frame served anyone: {self._end.why_never_served()}")
         if self._end.recorder and self._end.recorder.write_error:
             failures.append(in_words(self._end.recorder.write_error))
         return Result(stats, f"Stopped. {self.describe()}", failures)

@@ -46,6 +46,7 @@ class BaseStationSettings(StationSettings):
     patience: float = setting(60.0, POSITIVE, "give up on a file that has not moved for so many seconds")
     retransmit: bool = setting(True, SWITCH, "retransmit what is lost of files, and check that they arrive")
     continuous: bool = setting(False, SWITCH, "stream without a break, instead of in timed bursts")
+    gap: float | None = setting(None, real(0, 10), "seconds between bursts (default: what the radio needs)")
     simulate: int | None = setting(None, whole(1, 64), "use a simulated radio with this many users")
     feedback_loss: float = setting(0.0, real(0, 1), "the share of the receivers' messages that is lost")
     seed: int = setting(0, whole(0), "for the channel")

@@ -11,6 +11,15 @@ from ..settings import LinkSettings, PlanningSettings
 from .base_station import base_station
 from .flowgraph import Flowgraph
 
+_REPORTS_TO_JUDGE = 50
+
+
+def station_arguments(link: LinkSettings, planning: PlanningSettings) -> dict[str, Any]:
+    """Return settings as `base_station` takes them."""
+    arguments = link.as_dict() | planning.as_dict()
+    arguments.update(frame_bits=None, max_users=planning.max_users or 0, antenna_peak=arguments.pop("peak"))
+    return arguments
+
 
 class Transmitting:
     """Feeds an open radio. The station works out `frame_bits` for itself, unless that is among the options.
@@ -29,9 +38,8 @@ class Transmitting:
         **options: Any,
     ) -> None:
         self._graph = graph
-        arguments = link.as_dict() | planning.as_dict()
-        arguments.update(frame_bits=None, max_users=planning.max_users or 0, antenna_peak=arguments.pop("peak"))
-        self.station = base_station(**arguments | options, gap=sink.gap)
+        options.setdefault("gap", sink.gap)
+        self.station = base_station(**station_arguments(link, planning) | options)
         self.transmitter = self.station.transmitter
         for antenna, endpoint in enumerate(sink.inputs):
             graph.connect((self.station, antenna), endpoint)
@@ -64,6 +72,13 @@ class Transmitting:
         reports = self.station.stats()
         cause = why_unserved(self.station.status(), reports, self.transmitter.news.last_error)
         return self.disagreement() or (f"nobody is served: {cause}" if cause else why_failing(reports))
+
+    def why_never_served(self) -> str:
+        """Return why nobody has been served so far, though some user was there. Otherwise it is empty."""
+        if self.transmitter.has_served:
+            return ""
+        was_heard = self.station.stats()["reports"] >= _REPORTS_TO_JUDGE
+        return self.disagreement() or self.transmitter.slow_call or (self.trouble() if was_heard else "")
 
     def close(self) -> None:
         """End the planner's process."""

@@ -172,7 +172,7 @@ class _Run:
 
     def _why_nothing_heard(self, stats: Mapping[str, Any]) -> str:
         if isinstance(self._radio, Simulated) and not self._end.receiver.nitems_read(0):
-            return "no samples have come from `air`. Start a transmitter that simulates this user at that address."
+            return "no samples have come from `air`. That needs a running transmitter that simulates this user there."
         return diagnosis.why_nothing_heard(stats)
 
     def trouble(self) -> str:

@@ -4,13 +4,12 @@ import contextlib
 import os
 import pickle
 import subprocess
-import sys
 import weakref
 
+from ..._children import start_child
 from .program import READY, REFUSED, Job
 
 _STOP_SECONDS = 2.0
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 def _end(process: subprocess.Popen[bytes]) -> None:
@@ -30,17 +29,9 @@ class AirProcess:
     """
 
     def __init__(self, job: Job) -> None:
-        entry = f"import sys; sys.path[:] = {sys.path!r}; from {Job.__module__} import main; main()"
         descriptors = job.handover.memory, job.handover.notices
         try:
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", entry],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                pass_fds=descriptors,
-                env=os.environ | _ONE_THREAD,
-                preexec_fn=os.setpgrp,  # out of reach of the terminal's signals
-            )
+            self._process = start_child(Job.__module__, stdout=subprocess.PIPE, pass_fds=descriptors)
         finally:
             for descriptor in descriptors:
                 os.close(descriptor)

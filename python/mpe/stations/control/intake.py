@@ -4,10 +4,11 @@ import random
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _checks
 from ...blocks._messages import plain, wire
 from ...blocks._messages.channels import decode_feedback
 from ...blocks._messages.delivery import decode_acknowledgement
@@ -18,9 +19,31 @@ from ..announcement import disagreement, is_announcement
 from .messages import Acknowledged, Publish, Setup, Warn
 
 _MOST_SOURCES = 2 * (MAX_USER + 1)  # of reports between two plans
+_LONGEST_REPORT = 1 << 18  # bytes: twice a whole band of 1,024 subcarriers on 8 antennas
 _MOST_DELAYED = 1 << 26  # bytes
-_MOST_PROGRESS = 64  # messages between two calls of `pass_on`
+_PROGRESS_AT_ONCE = 16  # users whose streams' progress is passed on in one turn
+_PROGRESS_SECONDS = 0.004  # between such turns
 _SETTINGS_SECONDS = 5.0  # for which a user's settings are believed
+
+
+_Users = tuple[int, ...]
+
+
+class _Report(NamedTuple):
+    """A report that has been parsed, but not checked."""
+
+    message: PlainPdu
+    data: bytes
+    epoch: list[int]
+    sequence: int
+
+    def was_overtaken_by(self, other: "_Report") -> bool:
+        return self.epoch == other.epoch and self.sequence < other.sequence
+
+
+def _whole_numbers(value: Any) -> list[int]:
+    numbers = [value] if isinstance(value, int) else np.ravel(value).tolist()
+    return [_checks.integer("a user, an epoch or a sequence", number, -1) for number in numbers]
 
 
 class Intake:
@@ -37,9 +60,10 @@ class Intake:
         self._random = random.Random(setup.seed)
         self._delayed: deque[tuple[float, bytes]] = deque()
         self._delayed_bytes = 0
-        self._reports: dict[tuple[Any, ...], tuple[PlainPdu, bytes]] = {}  # the newest, by its users
-        self._acknowledgements: dict[tuple[Any, ...], PlainPdu] = {}  # the newest of each receiver
-        self._progress: deque[bytes] = deque(maxlen=_MOST_PROGRESS)
+        self._reports: dict[_Users, list[_Report]] = {}  # the newest, and then the next to try if that is bad
+        self._acknowledgements: dict[tuple[_Users, bytes], _Report] = {}  # the newest of each receiver
+        self._progress: dict[int, bytes] = {}  # the newest of each user
+        self._progress_at = 0.0
         self._disagreements: dict[int, tuple[str, float]] = {}
         self.shed = 0
         self.malformed = 0
@@ -67,6 +91,8 @@ class Intake:
             return None
 
     def _sort(self, data: bytes) -> None:
+        if len(data) > _LONGEST_REPORT:
+            raise ValueError(f"it has {len(data):,} bytes, past the limit of {_LONGEST_REPORT:,}.")
         message = plain.read(data)
         if isinstance(message, PlainPdu):
             self._keep_report(message, data)
@@ -74,24 +100,32 @@ class Intake:
             self._compare(message)
         elif next(iter(message.raw), None) == "attempt":
             wire.check_sizes(data)
-            if len(self._progress) == _MOST_PROGRESS:
+            user = _checks.integer("user", message["user"], 0, MAX_USER)
+            if user in self._progress:
                 self.shed += 1
-            self._progress.append(data)
+            self._progress[user] = data
         else:
             raise ValueError("it is neither a report nor a stream's progress.")
 
-    def _keep_report(self, report: PlainPdu, data: bytes) -> None:
-        users = report.fields.get("users", report.fields.get("user"))
-        source = tuple(np.ravel(users).tolist())
-        if source not in self._reports and len(self._reports) >= _MOST_SOURCES:
+    def _keep_report(self, message: PlainPdu, data: bytes) -> None:
+        fields = message.fields
+        users = tuple(_whole_numbers(fields.get("users", fields.get("user", 0))))
+        if not users or not 0 <= min(users) <= max(users) <= MAX_USER:
+            raise ValueError(f"user ids must be from 0 to {MAX_USER}.")
+        if users not in self._reports and len(self._reports) >= _MOST_SOURCES:
             self.shed += 1
             return
-        if source in self._reports:
-            self.shed += 1
-        self._reports[source] = report, data
-        if "ack" in report.fields.raw and len(self._acknowledgements) < _MOST_SOURCES:
-            receiver = bytes(report.fields["ack"][:4])  # two may report under one id
-            self._acknowledgements[source, receiver] = report
+        report = _Report(
+            message, data, np.ravel(fields.get("epoch")).tolist(), max(_whole_numbers(fields.get("sequence", -1)))
+        )
+        waiting = self._reports.setdefault(users, [])
+        waiting.insert(sum(report.was_overtaken_by(other) for other in waiting), report)
+        self.shed += len(waiting[2:])
+        del waiting[2:]
+        if "ack" in fields.raw and len(self._acknowledgements) < _MOST_SOURCES:
+            receiver = users, bytes(fields["ack"][:4])  # two may report under one id
+            if not report.was_overtaken_by(self._acknowledgements.get(receiver, report)):
+                self._acknowledgements[receiver] = report
 
     def _compare(self, announcement: PlainFields) -> None:
         user, text = disagreement(announcement, self._setup.link, self._setup.frequency)
@@ -104,18 +138,20 @@ class Intake:
         since = time.monotonic() - _SETTINGS_SECONDS
         return {user: text for user, (text, heard) in self._disagreements.items() if text and heard > since}
 
-    def pass_on(self) -> None:
+    def pass_on(self, with_progress: bool) -> None:
         """Send the samples' process the acknowledgements and the progress that have come."""
         while self._delayed and self._delayed[0][0] <= time.monotonic():
             _, data = self._delayed.popleft()
             self._delayed_bytes -= len(data) + 100
             self.guarded(self._sort, data)
-        decoded = [self.guarded(decode_acknowledgement, report) for report in self._acknowledgements.values()]
+        decoded = [self.guarded(decode_acknowledgement, report.message) for report in self._acknowledgements.values()]
         self._acknowledgements.clear()
         if any(decoded):
             self._send(Acknowledged([item for item in decoded if item]))
-        while self._progress:
-            self._send(Publish("progress", self._progress.popleft()))
+        if with_progress and self._progress and time.monotonic() > self._progress_at + _PROGRESS_SECONDS:
+            self._progress_at = time.monotonic()
+            for user in list(self._progress)[:_PROGRESS_AT_ONCE]:
+                self._send(Publish("progress", self._progress.pop(user)))
 
     def reports(self, seconds: float, users: set[int] | None = None) -> Iterator[tuple[Feedback, bytes]]:
         """Yield some or all users' reports, each with its bytes, for up to so long. The rest come first next time."""
@@ -123,7 +159,11 @@ class Intake:
         for source in [source for source in self._reports if users is None or users.intersection(source)]:
             if time.monotonic() > deadline:
                 return
-            report, data = self._reports.pop(source)
-            feedback = self.guarded(decode_feedback, report)
-            if feedback:
-                yield feedback, data
+            waiting = self._reports.pop(source)
+            while waiting:
+                report = waiting.pop(0)
+                feedback = self.guarded(decode_feedback, report.message)
+                if feedback:
+                    self.shed += len(waiting)
+                    yield feedback, report.data
+                    break

@@ -1,5 +1,6 @@
 """What the samples' process and the planner's tell each other."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...mac.arq.selective_repeat import Acknowledgement
@@ -23,6 +24,13 @@ class Setup(NamedTuple):
     logged: frozenset[str] = frozenset()  # the ports that something listens to
 
 
+@dataclass
+class SharedSetup:
+    """The latest set-up. A planner in a thread reads it here, since its methods cannot be pickled."""
+
+    setup: Setup
+
+
 class Assembled(NamedTuple):
     """To the planner: a frame, when it was assembled on the monotonic clock, and how long before its time."""
 
@@ -34,7 +42,7 @@ class Assembled(NamedTuple):
 class Change(NamedTuple):
     """To the planner: a new set-up, of which the planning settings and `logged` may differ."""
 
-    setup: Setup
+    setup: Setup | None  # None for the shared one
 
 
 class Ready(NamedTuple):

@@ -1,25 +1,23 @@
 """Starting, watching and ending the planner's process."""
 
 import contextlib
-import os
 import pickle
 import select
 import signal
 import socket
 import subprocess
-import sys
 import threading
 import time
 import warnings
 import weakref
 from collections import deque
-from typing import Any
+from typing import IO, Any
 
 from ... import _interrupts
-from .messages import Change, Ready, Setup, Warn
+from ..._children import start_child
+from .messages import Change, Ready, Setup, SharedSetup, Warn
 from .pipe import Pipe
 
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _MOST_DEATHS = 3  # within
 _DEATHS_SECONDS = 60.0
 
@@ -29,6 +27,13 @@ def _end(process: subprocess.Popen[bytes] | None, end: socket.socket) -> None:
     if process:
         with contextlib.suppress(OSError), process:
             process.kill()
+
+
+def _hand_over(pipe: IO[bytes], data: bytes) -> None:
+    """Write a set-up, which waits for the planner's imports if it is long."""
+    with contextlib.suppress(OSError, ValueError):  # `receive` tells of a planner that has gone
+        while data:
+            data = data[pipe.write(data) :]
 
 
 def _in_words(status: int | None) -> str:
@@ -47,7 +52,7 @@ class PlannerProcess:
     """
 
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+        self._shared = SharedSetup(setup)
         self._deaths: deque[float] = deque(maxlen=_MOST_DEATHS)
         self.failure = ""
         self.restarts = 0
@@ -59,7 +64,7 @@ class PlannerProcess:
         self._pipe = Pipe(ours)
         self._process: subprocess.Popen[bytes] | None = None
         try:
-            pickled = pickle.dumps(self._setup)
+            pickled = pickle.dumps(self._shared.setup)
         except Exception as error:  # a user's function may hold a lock, say
             self._start_thread(theirs, error)
         else:
@@ -68,17 +73,8 @@ class PlannerProcess:
         self.close = weakref.finalize(self, _end, self._process, ours)
 
     def _start_process(self, end: socket.socket, setup: bytes) -> None:
-        code = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.program import main; main({end.fileno()})"
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", code],
-            stdin=subprocess.PIPE,
-            pass_fds=[end.fileno()],
-            env=_ONE_THREAD | dict(os.environ),
-            preexec_fn=os.setpgrp,  # away from Ctrl-C. A session of its own would get a larger share of the processor.
-        )
-        assert self._process.stdin
-        self._process.stdin.write(setup)
-        self._process.stdin.flush()
+        self._process = start_child(f"{__package__}.program", end.fileno(), pass_fds=[end.fileno()], bufsize=0)
+        threading.Thread(target=_hand_over, args=(self._process.stdin, setup), daemon=True).start()
 
     def _start_thread(self, end: socket.socket, reason: Exception) -> None:
         from .program import serve
@@ -88,7 +84,8 @@ class PlannerProcess:
             "where it can hold up samples.",
             stacklevel=2,
         )
-        threading.Thread(target=serve, args=(self._setup, Pipe(end)), name="gr-mpe planner", daemon=True).start()
+        arguments = self._shared, Pipe(end)
+        threading.Thread(target=serve, args=arguments, name="gr-mpe planner", daemon=True).start()
 
     @property
     def pid(self) -> int | None:
@@ -110,8 +107,15 @@ class PlannerProcess:
 
     def change(self, setup: Setup) -> None:
         """Give it other planning settings, or other ports to serve."""
-        self._pipe.send(Change(setup))
-        self._setup = setup
+        if self._process is None:
+            self._shared.setup = setup
+            self._pipe.send(Change(None))
+            return
+        try:
+            self._pipe.send(Change(setup))
+        except Exception as error:  # a user's function may hold a lock, say
+            raise ValueError(f"the method cannot be sent to the planner's process: {error}.") from None
+        self._shared.setup = setup
 
     def send(self, message: Any) -> bool:
         """Send what can be lost. Return False if it is, since the planner is starting or has stopped reading."""
@@ -131,6 +135,8 @@ class PlannerProcess:
         if messages and isinstance(messages[0], Ready):
             self.failure = messages.pop(0).error
             self.is_ready = not self.failure
+            if self.failure and self.restarts:
+                messages.append(Warn(f"the planner could not start again: {self.failure} The station stops."))
         return messages
 
     def _on_death(self) -> str:
@@ -142,5 +148,9 @@ class PlannerProcess:
             self.failure = f"{death}, for the third time within a minute."
             return f"{self.failure} The station stops."
         self.restarts += 1
-        self._start()
+        try:
+            self._start()
+        except OSError as error:
+            self.failure = f"{death}, and could not be started again: {error}."
+            return f"{self.failure} The station stops."
         return f"{death}, so it is started again."

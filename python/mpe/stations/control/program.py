@@ -28,7 +28,7 @@ from ...planning.csi_table import CsiTable
 from ...planning.plan import Plan
 from ...planning.scheduler import Scheduler
 from .intake import Intake
-from .messages import Assembled, Change, News, Planned, Publish, Ready, Setup, Warn
+from .messages import Assembled, Change, News, Planned, Publish, Ready, Setup, SharedSetup, Warn
 from .pipe import Pipe
 from .rehearsal import rehearse
 
@@ -42,8 +42,9 @@ _SLOW_SECONDS = 0.5  # after which a selection is worth a word
 class Program:
     """One planner's life."""
 
-    def __init__(self, setup: Setup, pipe: Pipe) -> None:
-        self._setup = setup
+    def __init__(self, shared: SharedSetup, pipe: Pipe) -> None:
+        self._shared = shared
+        self._setup = setup = shared.setup
         self._pipe = pipe
         self._socket = feedback_socket(setup.address) if setup.address else None
         self._waveform = make_waveform(setup.link)
@@ -87,11 +88,11 @@ class Program:
                 self._scheduler.on_status(message.status, message.at)
                 self._table.max_age = self._setup.max_age + message.lead  # which is no fault of the users'
             elif isinstance(message, Change):
-                self._follow(message.setup)
+                self._follow(message.setup or self._shared.setup)
             else:
                 self._intake.take(message)
         self._read_socket()
-        self._intake.pass_on()
+        self._intake.pass_on(with_progress="progress" in self._setup.logged)
         if self._scheduler.wait(time.monotonic()) <= 0:
             self._track(self._scheduler.selected())
             self._send_plan(self._scheduler.plan(began))
@@ -119,7 +120,7 @@ class Program:
                 held = PlanOnAir(plan._replace(precoding=None), self._waveform, self._assembler)
             except ValueError as error:
                 self._send(Warn(f"dropped a plan: {error}"))
-        self._send(Planned(held))
+        self._pipe.send(Planned(held))  # never left out: it answers a status, and lockstep waits for it
         had_users = self._has_users
         self._has_users = len(self._table) > 0
         if not (self._has_users or had_users):  # there is nothing new to log
@@ -155,10 +156,10 @@ class Program:
         self._send(News(stats, failure, selecting.error or designing.error, overdue, disagreements))
 
 
-def serve(setup: Setup, pipe: Pipe, on_ready: Callable[[], Any] = lambda: None) -> None:
+def serve(shared: SharedSetup, pipe: Pipe, on_ready: Callable[[], Any] = lambda: None) -> None:
     """Be the planner at one end of a pipe."""
     try:
-        program = Program(setup, pipe)
+        program = Program(shared, pipe)
     except (ValueError, OSError) as error:
         pipe.send(Ready(str(error)))
         return
@@ -185,5 +186,5 @@ def main(descriptor: int) -> None:
     # The pipe's end then raises SIGIO, which ends this process even inside a function that never returns.
     fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(0, fcntl.F_SETFL, os.O_ASYNC)
-    serve(setup, pipe, _settle_down)
+    serve(SharedSetup(setup), pipe, _settle_down)
     os._exit(0)  # a selection may still be under way

@@ -12,6 +12,7 @@ import pmt
 
 from ...blocks._pmt import Pmt, symbol
 from ...blocks.transmitter import transmitter
+from ...mac.arq.selective_repeat import Acknowledgement
 from ...planning.health import STUCK_SECONDS, has_not_returned, precoder_words
 from ...planning.planner import resolved
 from ...planning.status import FrameStatus
@@ -22,6 +23,7 @@ from .process import PlannerProcess
 PLANNER_PORTS = ("progress", "plan", "channels", "estimate")
 _STATUS_SECONDS = 0.004  # on air, between the statuses that the planner gets while nothing changes
 _SILENT_SECONDS = 0.5  # after which the planner must be inside its precoder
+_EXPIRED_TO_JUDGE = 3  # plans
 _NO_NEWS = {
     "reports": 0,
     "stale": 0,
@@ -47,6 +49,10 @@ class station_transmitter(transmitter):
     Args:
         planner: Started, and perhaps not ready yet: it compiles while this block does.
         derive: Fits planning settings to the frame and the packets, given whether the test pattern is on.
+
+    Attributes:
+        has_served: Whether any plan has had users.
+        slow_call: A sentence on the latest call of a method that took over half a second, or an empty string.
     """
 
     def __init__(
@@ -67,7 +73,8 @@ class station_transmitter(transmitter):
             self.message_port_register_out(symbol(port))
         self.news = News({**_NO_NEWS, "max_age": setup.max_age})
         self.shed = 0
-        self._has_served = False
+        self.has_served = False
+        self.slow_call = ""
         self._warned_at = -math.inf
         self._told: tuple[Any, float] = None, -math.inf  # what the planner last heard of a frame, and its air time
         self._untold: deque[Assembled] = deque()
@@ -101,11 +108,24 @@ class station_transmitter(transmitter):
         """Why plans have stopped coming, or an empty string."""
         return self._planner.failure or self._overdue(STUCK_SECONDS) or self.news.failure
 
+    @property
+    def has_lost_its_planner(self) -> bool:
+        """Whether the planner has gone for good, which ends this block."""
+        return bool(self._planner.failure)
+
+    def all_acknowledged(self) -> dict[int, Acknowledgement]:
+        """Return what each user's receiver would acknowledge if it had missed nothing, for dry runs."""
+        return self._sender.queues.on_air()
+
     def _overdue(self, seconds: float) -> str:
         since = self._unanswered_since
         if since is None or not self._running or time.monotonic() < since + seconds:
             return ""
-        return has_not_returned(precoder_words(self._setup.planning.precoder), time.monotonic() - since)
+        planning = self._setup.planning
+        name = precoder_words(planning.precoder)
+        if self._clock is None:  # selection then has no thread of its own
+            name = f"the selector {planning.selector} or {name}"
+        return has_not_returned(name, time.monotonic() - since)
 
     def start(self) -> bool:
         with self._changing:
@@ -116,7 +136,7 @@ class station_transmitter(transmitter):
     def stop(self) -> bool:
         self._gather()
         failure = self.failure
-        if not self._has_served:  # a run may be too short to call a method stuck
+        if not self.has_served:  # a run may be too short to call a method stuck
             failure = failure or self._overdue(_SILENT_SECONDS) or self.news.overdue
         self.news = self.news._replace(failure=failure)
         return super().stop()
@@ -135,6 +155,7 @@ class station_transmitter(transmitter):
             self._unanswered_since = None
             self._awaiting_plan = False
         overdue = self._overdue(_SILENT_SECONDS)
+        self.slow_call = overdue or self.news.overdue or self.slow_call
         if overdue and time.monotonic() > self._warned_at + STUCK_SECONDS:
             self._warned_at = time.monotonic()
             self._warn(f"{overdue} Its last plan is withdrawn once it is older than max_delay.")
@@ -147,7 +168,7 @@ class station_transmitter(transmitter):
         if isinstance(message, Planned):
             if message.plan:
                 self._sender.take_at_once(message.plan)
-                self._has_served |= bool(message.plan.plan.streams)
+                self.has_served |= bool(message.plan.plan.streams)
             self._awaiting_plan = False
         elif isinstance(message, Acknowledged):
             for item in message.items:
@@ -172,4 +193,11 @@ class station_transmitter(transmitter):
             self._unanswered_since = now
 
     def _check_wiring(self, status: dict[str, Any]) -> None:
-        """A station has no wires to forget."""
+        """A station has no wires to forget, but its methods may be too slow for its frames."""
+        if status["plans_expired"] >= _EXPIRED_TO_JUDGE and "max_delay" not in self._slips:
+            self._slips.add("max_delay")
+            self._warn(
+                f"plans are older than max_delay, {self._sender.max_delay:g} s on air, so "
+                f"{precoder_words(self._setup.planning.precoder)} may be too slow. A simulated radio outruns the "
+                "wall clock, unless it has real_time or this block has lockstep."
+            )

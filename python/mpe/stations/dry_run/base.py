@@ -18,6 +18,7 @@ from ...settings import REPORT_PERIOD, LinkSettings, PlanningSettings
 from ..base_station import base_station
 from ..flowgraph import Flowgraph
 from ..running import Callbacks, Result
+from ..transmitting import station_arguments
 from .burst_probe import burst_probe
 from .measuring import INTERRUPTED, judged, keep_calling, measuring_seconds
 from .reports import DOPPLER, SNR_DB, FrameOnAir, Room
@@ -28,7 +29,6 @@ USUAL_USERS = 8
 _PACKET_BYTES = 1500
 _FIRST_PLAN_SECONDS = 10.0  # the longest wait for anyone to be served
 _SETTLING_SECONDS = 1.0
-_SCHEME = ("selector", "precoder", "modulation", "code", "fair", "predict")
 
 
 def _outcomes(status: Mapping[str, Any]) -> dict[int, float]:
@@ -76,17 +76,10 @@ class TxDryRun:
             address = f"ipc://{stack.enter_context(tempfile.TemporaryDirectory())}/feedback"
             room = Room(users, link.antennas, waveform.fft_size, link.prefix)
             self.made_up = stack.enter_context(contextlib.closing(MadeUpUsers(room, address)))
-            scheme = {name: getattr(planning, name) for name in _SCHEME}
-            self.station = base_station(
-                **link.as_dict(),
-                **scheme,
-                feedback=address,
-                clock=time.monotonic,
-                burst=True,
-                test_pattern=not packets,
-                retransmit=packets,
-                **options,
-            )
+            arguments = station_arguments(link, planning)
+            arguments.update(feedback=address, clock=time.monotonic, burst=True)
+            arguments.update(test_pattern=not packets, retransmit=packets)
+            self.station = base_station(**arguments | options)
             stack.callback(self.station.close)
             self._probe = burst_probe(waveform.samples, self._on_bursts)
             self._graph.connect(self.station, self._probe)
@@ -100,7 +93,7 @@ class TxDryRun:
         """Return what receivers that miss nothing would acknowledge. The first of each opens its session."""
         if not self._packets:
             return {}
-        on_air = self.station.transmitter._sender.queues.on_air()
+        on_air = self.station.transmitter.all_acknowledged()
         return {user: (on_air.get(user) or Acknowledgement(user, 0, 0, 0)).pack() for user in self._users}
 
     def _on_bursts(self) -> None:
@@ -216,4 +209,6 @@ def run_tx_dry_run(
     result = judged(measured, link, _summary(measured), {})
     if planning_failure:
         return Result(result.stats, _summary(measured), [f"this end could make no plan: {planning_failure}"])
+    if result.failures and run.station.transmitter.slow_call:
+        return Result(result.stats, _summary(measured), [f"planning is too slow: {run.station.transmitter.slow_call}"])
     return result

@@ -1,18 +1,15 @@
 """Made-up users, as a program of its own. It reads frames from its parent, and ends when that pipe closes."""
 
 import contextlib
-import os
 import pickle
-import subprocess
 import sys
 import time
 from typing import IO, Any, cast
 
 import zmq
 
+from ..._children import start_child
 from .reports import FrameOnAir, Reporter, Room
-
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 class MadeUpUsers:
@@ -26,13 +23,7 @@ class MadeUpUsers:
     """
 
     def __init__(self, room: Room, address: str) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__],
-            stdin=subprocess.PIPE,
-            bufsize=0,
-            env=os.environ | _ONE_THREAD,
-            preexec_fn=os.setpgrp,  # Ctrl-C is for the parent
-        )
+        self._process = start_child(__name__, bufsize=0)
         self.pid = self._process.pid
         self._pipe = cast(IO[bytes], self._process.stdin)
         self._send((room, address))
@@ -72,6 +63,7 @@ def _report_on_frames(parent: IO[bytes]) -> None:
                 socket.send(report)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Be the made-up users."""
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         _report_on_frames(sys.stdin.buffer)
