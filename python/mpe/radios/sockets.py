@@ -39,8 +39,8 @@ class AirOutlet:
     def __init__(self, base: str, user: int) -> None:
         self._address = _air_address(base, user)
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.PUB)
-        self._socket.sndhwm = _AIR_QUEUE
-        self._socket.linger = 0
+        self._socket.setsockopt(zmq.SNDHWM, _AIR_QUEUE)
+        self._socket.setsockopt(zmq.LINGER, 0)
         self._offset = 0
         with binding(self._address):
             self._socket.bind(self._address)

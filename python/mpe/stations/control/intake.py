@@ -115,9 +115,9 @@ class Intake:
         if users not in self._reports and len(self._reports) >= _MOST_SOURCES:
             self.shed += 1
             return
-        report = _Report(
-            message, data, np.ravel(fields.get("epoch")).tolist(), max(_whole_numbers(fields.get("sequence", -1)))
-        )
+        epoch = _whole_numbers(fields.get("epoch", -1))
+        sequence = max(_whole_numbers(fields.get("sequence", -1)))
+        report = _Report(message, data, epoch, sequence)
         waiting = self._reports.setdefault(users, [])
         waiting.insert(sum(report.was_overtaken_by(other) for other in waiting), report)
         self.shed += len(waiting[2:])
