@@ -140,6 +140,18 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: power
+  label: Power
+  category: Planning
+  dtype: real
+  default: '1.0'
+  hide: part
+- id: antenna_peak
+  label: Antenna peak
+  category: Planning
+  dtype: raw
+  default: None
+  hide: part
 - id: frame_bits
   label: Frame bits
   category: Planning
@@ -247,6 +259,8 @@ templates:
         max_users=${max_users},
         priorities=${priorities},
         weights=${weights},
+        power=${power},
+        antenna_peak=${antenna_peak},
         frame_bits=${frame_bits},
         peak=${peak},
         queue_packets=${queue_packets},
