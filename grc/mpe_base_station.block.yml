@@ -209,6 +209,8 @@ outputs:
   optional: true
 
 asserts:
+- ${ power > 0 }
+- ${ antenna_peak is None or antenna_peak > 0 }
 - ${ 1 <= antennas <= 8 }
 - ${ 1 <= sample_rate <= 250e6 }
 - ${ 128 <= payload_bytes <= 16384 and payload_bytes % 32 == 0 }
@@ -338,6 +340,8 @@ documentation: |-
       Priorities: How much each user counts in the selection. A list from user 0 on, or a dictionary by
           user id. Users that are not listed have 1.
       Weights: Likewise, in the design.
+      Power: The limit on the precoder's total power.
+      Antenna peak: The limit on each antenna's amplitude in the design, or None.
       Frame bits: The length of packet to plan for. None derives it from the payload.
       Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that
           passes it is scaled down. On OFDM, more of it means less clipping.

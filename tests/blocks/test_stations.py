@@ -95,7 +95,7 @@ def test_the_planner_counts_the_packets_that_are_sent_and_follows_the_setters():
         wait_for(lambda: 0 < len(base.status()["users"]) <= 2)
         with pytest.raises(ValueError, match="unknown code"):
             base.set_code("7/8")
-        assert sum(station.stats()["bits"] for station in stations)
+        wait_for(lambda: sum(station.stats()["bits"] for station in stations))
 
 
 @pytest.mark.parametrize(
