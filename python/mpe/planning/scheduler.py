@@ -15,9 +15,9 @@ from .plan import Plan
 from .planner import MOST_SHORTCUTS, SHORTCUTS, Planner
 from .status import FrameStatus
 
-_SHORTEST_HOLD = 0.005  # seconds for which a plan is made, at least
+_SHORTEST_HOLD = 0.008  # seconds for which a plan is made, at least
 _AGE_SHARE = 0.4  # of the reports' age, likewise: planning more often than that gains little, and takes a core
-_DESIGN_SHARE = 0.5  # of the time, at most, that goes on tracking and design
+_DESIGN_SHARE = 0.7  # of the time, at most, that goes on tracking and design
 _SELECTION_SECONDS = 0.05  # between selections, at least, while the users on offer stay the same
 _SELECTION_SHARE = 0.1  # of the time, at most
 _URGENT_SHARE = 0.3  # the same, when the users on offer have changed
