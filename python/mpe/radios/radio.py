@@ -68,3 +68,7 @@ class Radio(Protocol):
     def failure(self) -> str:
         """Why the source ended before its time, or an empty string."""
         return ""
+
+    def close(self) -> None:
+        """End whatever it runs outside the flowgraph, once that has stopped. Most radios run nothing."""
+        return

@@ -61,8 +61,7 @@ def run_base_station(
         graph = Flowgraph(real_time=True)
         room = room.fitted(symbol_rate(link))
         device = _simulated(station, link, room, callbacks) if station.simulate else make_radio(radio, transmits=True)
-        if isinstance(device, Simulated):
-            stack.callback(device.close)
+        stack.callback(device.close)
         sink = device.open_sink(graph, link.antennas, link.sample_rate, not station.continuous)
         link = at_true_rate(link, sink, callbacks)
         end = Transmitting(
@@ -78,7 +77,7 @@ def run_base_station(
             clock=device.time,
             test_pattern=not sources,
             burst=not station.continuous,
-            gap=sink.gap if station.gap is None else station.gap,
+            gap=station.gap,
             retransmit=bool(sources) and station.retransmit,
         )
         stack.callback(end.close)
@@ -215,8 +214,8 @@ class _Run:
         if self._files:
             stats["files"] = self._files.progress()
             failures += self._files.failures(stopped_by)
-        elif not failures and self._end.why_never_served():
-            failures.append(f"no frame served anyone: {self._end.why_never_served()}")
+        elif not failures and (cause := self._end.why_never_served()):
+            failures.append(f"no frame served anyone: {cause}")
         if self._end.recorder and self._end.recorder.write_error:
             failures.append(in_words(self._end.recorder.write_error))
         return Result(stats, f"Stopped. {self.describe()}", failures)

@@ -50,7 +50,6 @@ class ReceiveEnd:
             self.receiver: receiver = self._block.receiver
         else:
             self._block = self.receiver = receiver(user, **options)
-        self._feeds_back = bool(feedback)
         self.output: file_writer | None = None
         self.recorder: recorder | None = None
         self.samples: sample_writer | None = None
@@ -60,7 +59,7 @@ class ReceiveEnd:
         """Write a transfer's bytes, or any other packets', to an open file."""
         self.output = file_writer(self._user, sink)
         self._graph.chain("packets", self._block, self.output)
-        if self._feeds_back:
+        if isinstance(self._block, user_station):
             self._graph.chain("progress", self.output, self._block)
         return self.output
 

@@ -25,6 +25,7 @@ class Transmitting:
     """Feeds an open radio. The station works out `frame_bits` for itself, unless that is among the options.
 
     Args:
+        gap: Seconds between bursts. None is what the radio needs.
         options: Further arguments of `base_station`.
     """
 
@@ -35,10 +36,11 @@ class Transmitting:
         link: LinkSettings,
         planning: PlanningSettings,
         record: Path | None = None,
+        gap: float | None = None,
         **options: Any,
     ) -> None:
         self._graph = graph
-        options.setdefault("gap", sink.gap)
+        options["gap"] = sink.gap if gap is None else gap
         self.station = base_station(**station_arguments(link, planning) | options)
         self.transmitter = self.station.transmitter
         for antenna, endpoint in enumerate(sink.inputs):

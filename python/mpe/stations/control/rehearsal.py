@@ -26,7 +26,7 @@ def rehearse(setup: Setup, waveform: Waveform, assembler: Assembler) -> None:
     M = waveform.antennas
     band = (len(subcarriers_of(waveform.fft_size).data),) if waveform.fft_size else ()
     H = np.broadcast_to(complex_normal(np.random.default_rng(0), min(2 * M, 4), M), (*band, min(2 * M, 4), M))
-    for shortcuts in sorted({0, MOST_SHORTCUTS}):
+    for shortcuts in (0, MOST_SHORTCUTS):
         planner.shortcuts = shortcuts
         for air_time in (None, 0.0):
             with contextlib.suppress(ValueError):  # a real plan will say what is wrong
