@@ -96,6 +96,17 @@ def hear(receiver, samples, kind):
     return [event for event in receiver.push(samples.astype(np.complex64)) if isinstance(event, kind)]
 
 
+@pytest.mark.parametrize(("M", "P"), [(1, 16), (2, 16), (4, 16), (1, 4)])
+def test_the_smallest_fft_finds_a_frame_wherever_it_begins(M, P, rng):
+    waveform = ofdm(M, 128, 32, P)
+    frame = waveform.assembler().assemble(fields_for(1), np.eye(M, 1), [bytes(128)]).sum(axis=0)
+    spectrum = np.fft.fft(np.pad(frame, (500, 2000)))
+    for delay in np.arange(0, 8, 0.25):
+        y = np.fft.ifft(spectrum * np.exp(-2j * np.pi * np.fft.fftfreq(len(spectrum)) * delay))
+        (payload,) = hear(waveform.receiver(0), y + 0.004 * gaussian(rng, len(y)), Payload)
+        assert np.all(payload.llrs < 0)
+
+
 class Air:
     """Frames for 2M users in a room with echoes, as user 0 gets them before any impairment."""
 

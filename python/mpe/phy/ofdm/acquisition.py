@@ -49,16 +49,14 @@ class Acquirer:
     def _likeliest(self, later: float, drift: float) -> tuple[float, float]:
         """Return the delay and the drift that stray least from what the preamble gave.
 
-        The beams take turns, so a drift of 1/M of a cycle a symbol looks like a delay of 1/M of the FFT.
+        The beams take turns, so a drift of 1/M of a cycle a symbol looks like a delay of 1/M of the FFT. A delay
+        is known only modulo the FFT's size, so it is taken within half of that of the window that was tried.
         """
         size = self._layout.fft_size
         M = self._layout.antennas
         delay_error = _TIMING_ERROR + self._layout.prefix / 8
         drift_error = math.tau * self._layout.period * _CFO_ERROR
-        pairs = (
-            (math.remainder(later - k * size / M, size) if k else later, drift + math.tau * k / M)
-            for k in (0, -1, 1, -2, 2)
-        )
+        pairs = ((math.remainder(later - k * size / M, size), drift + math.tau * k / M) for k in (0, -1, 1, -2, 2))
         return min(pairs, key=lambda pair: math.hypot(pair[0] / delay_error, pair[1] / drift_error))
 
     def _match(self, samples: ComplexArray, timing: Timing) -> _Match:
