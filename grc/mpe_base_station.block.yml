@@ -163,6 +163,11 @@ parameters:
   dtype: real
   default: 1.5
   hide: part
+- id: spectral_mask
+  label: Spectral mask
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: queue_packets
   label: Queue (packets)
   dtype: int
@@ -266,6 +271,7 @@ templates:
         frame_bits=${frame_bits},
         peak=${peak},
         queue_packets=${queue_packets},
+        spectral_mask=${spectral_mask},
     )
   callbacks:
   - set_selector(${selector})
@@ -345,6 +351,8 @@ documentation: |-
       Frame bits: The length of packet to plan for. None derives it from the payload.
       Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that
           passes it is scaled down. On OFDM, more of it means less clipping.
+      Spectral mask: Keep OFDM within 802.11a's mask, scaled to the sample rate. Turn it on for a real
+          radio. Receivers need no setting, and the single carrier is within the mask already.
       Queue (packets): The capacity of each user's queue.
 
 file_format: 1

@@ -84,6 +84,11 @@ parameters:
   dtype: real
   default: 1.5
   hide: part
+- id: spectral_mask
+  label: Spectral mask
+  dtype: bool
+  default: 'False'
+  hide: part
 - id: queue_packets
   label: Queue (packets)
   dtype: int
@@ -152,6 +157,7 @@ templates:
         max_delay=${max_delay},
         peak=${peak},
         queue_packets=${queue_packets},
+        spectral_mask=${spectral_mask},
     % if str(waveform) != "'single-carrier'":
         waveform=${waveform},
         subcarriers=${subcarriers},
@@ -208,6 +214,8 @@ documentation: |-
           running.
       Peak amplitude: The largest symbol amplitude that the back-off leaves room for. A plan that
           passes it is scaled down. On OFDM, more of it means less clipping.
+      Spectral mask: Keep OFDM within 802.11a's mask, scaled to the sample rate. Turn it on for a real
+          radio. Receivers need no setting, and the single carrier is within the mask already.
       Queue (packets): The capacity of each user's queue.
 
 file_format: 1

@@ -60,6 +60,7 @@ class transmitter(Block):
             each frame is assembled just before its time. Without it, frames wait in the radio's queue.
         retransmit: Send each packet until its receiver has it, in order. The receivers' estimates must
             then come to `feedback` too.
+        spectral_mask: Keep OFDM within 802.11a's mask, scaled to the rate. Set it for a real radio.
         settings: The frame's, which `__init__` lists. Receivers must agree on them.
 
     Attributes:
@@ -86,6 +87,7 @@ class transmitter(Block):
         seed: int | None = None,
         clock: Callable[[], float] | None = None,
         retransmit: bool = False,
+        spectral_mask: bool = False,
         **settings: Any,
     ) -> None:
         link = LinkSettings(antennas, sample_rate, **settings)
@@ -111,6 +113,7 @@ class transmitter(Block):
             peak=_checks.number("peak", peak, 1, 4),
             queue_packets=_checks.integer("queue_packets", queue_packets, 1, MAX_BACKLOG),
             retransmit=bool(retransmit),
+            spectral_mask=bool(spectral_mask),
             seed=None if seed is None else _checks.integer("seed", seed),
         )
         if self._clock:  # frames then wait in no buffer, however large

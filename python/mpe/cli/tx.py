@@ -29,7 +29,7 @@ def _delivery(text: str) -> tuple[int, Path]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _stations.add_station_flags(parser, transmits=True)
     add_setting(parser, BaseStationSettings, "send", type=_delivery, action="append", metavar="USER=FILE")
-    for name in ("patience", "retransmit", "continuous", "gap"):
+    for name in ("patience", "retransmit", "continuous", "gap", "spectral_mask"):
         add_setting(parser, BaseStationSettings, name)
     opt.add_scheme(parser)
     summary = "the payload's; auto picks each user's (default: none, but auto for files)"
@@ -61,6 +61,7 @@ def _dry_run(station: BaseStationSettings, link: LinkSettings, planning: Plannin
             callbacks=callbacks,
             retransmit=bool(station.send) and station.retransmit,
             gap=USUAL_GAP if station.gap is None else station.gap,
+            spectral_mask=station.spectral_mask,
         )
 
 

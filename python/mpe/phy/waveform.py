@@ -137,8 +137,11 @@ class Waveform(Protocol):
     def fft_size(self) -> int | None:
         """None for a single carrier."""
 
-    def assembler(self, peak: float = DEFAULT_PEAK) -> Assembler:
-        """Return a transmitting end, with room for symbols of amplitude up to `peak`."""
+    def assembler(self, peak: float = DEFAULT_PEAK, spectral_mask: bool = False) -> Assembler:
+        """Return a transmitting end, with room for symbols of amplitude up to `peak`.
+
+        With `spectral_mask`, the spectrum is 20 dB down from 0.45 of the sample rate. Receivers need not know.
+        """
 
     def receiver(self, user: int) -> Receiver:
         """Return one user's receiving end."""

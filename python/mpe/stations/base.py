@@ -79,6 +79,7 @@ def run_base_station(
             burst=not station.continuous,
             gap=station.gap,
             retransmit=bool(sources) and station.retransmit,
+            spectral_mask=station.spectral_mask and not station.simulate,
         )
         stack.callback(end.close)
         log.recorder = end.recorder

@@ -69,8 +69,8 @@ class base_station(Hierarchy):
         frequency: The carrier in Hz, if users that are tuned elsewhere are to be named.
         feedback_delay, feedback_loss: For simulations: seconds by which feedback is held back, and the share lost.
         max_delay: Seconds after its sounding at which a plan is withdrawn. None is 1, or 20 frames if longer.
-        test_pattern, burst, gap, start_time, peak, queue_packets, tuning, lockstep, seed, retransmit: As for
-            `transmitter`.
+        test_pattern, burst, gap, start_time, peak, queue_packets, tuning, lockstep, seed, retransmit,
+            spectral_mask: As for `transmitter`.
         settings: The frame's, which `__init__` lists. A user station that differs is named in the log.
 
     Attributes:
@@ -112,6 +112,7 @@ class base_station(Hierarchy):
         lockstep: bool = False,
         seed: int | None = None,
         retransmit: bool = False,
+        spectral_mask: bool = False,
         **settings: Any,
     ) -> None:
         link = LinkSettings(antennas, sample_rate, **settings)
@@ -165,6 +166,7 @@ class base_station(Hierarchy):
                 lockstep=lockstep,
                 seed=seed,
                 retransmit=retransmit,
+                spectral_mask=spectral_mask,
             )
         except BaseException:
             self._planner.close()

@@ -47,6 +47,7 @@ class BaseStationSettings(StationSettings):
     retransmit: bool = setting(True, SWITCH, "retransmit what is lost of files, and check that they arrive")
     continuous: bool = setting(False, SWITCH, "stream without a break, instead of in timed bursts")
     gap: float | None = setting(None, real(0, 10), "seconds between bursts (default: what the radio needs)")
+    spectral_mask: bool = setting(True, SWITCH, "keep OFDM within 802.11a's spectral mask on a real radio")
     simulate: int | None = setting(None, whole(1, 64), "use a simulated radio with this many users")
     feedback_loss: float = setting(0.0, real(0, 1), "the share of the receivers' messages that is lost")
     seed: int = setting(0, whole(0), "for the channel")

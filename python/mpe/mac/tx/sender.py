@@ -57,10 +57,11 @@ class Sender:
         peak: float = DEFAULT_PEAK,
         queue_packets: int = 256,
         retransmit: bool = False,
+        spectral_mask: bool = False,
         seed: int | None = None,
     ) -> None:
         self._waveform = waveform
-        self._assembler = waveform.assembler(peak)
+        self._assembler = waveform.assembler(peak, spectral_mask)
         self.level = self._assembler.level
         self._version = lowest_version((), in_pieces=retransmit)  # it never falls, since a packet may be half sent
         self.test_pattern = False

@@ -11,9 +11,11 @@ from ..._jit import brief, in_place
 from .. import fft, header, mapping
 from ..coding import convolutional
 from ..payloads import payload_layers
+from ..preamble import PERIOD
 from ..waveform import FULL_SCALE, frame_rows
-from .frame import PREAMBLE_SAMPLES, OfdmFormat
+from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
 from .peaks import Peaks
+from .shaping import NO_CORRECTION, Correction, join_correction, smooth_joins
 
 _LIMIT = np.float32(FULL_SCALE)
 _GROUP = 4  # layers to a look-up table
@@ -38,6 +40,7 @@ class _Fixed(NamedTuple):
     patterns: ByteArray  # (groups, cells of the payload): the same memory
     cells: ComplexArray  # (batch, bins)
     symbols: ComplexArray  # (batch, bins): their transforms
+    correction: Correction  # of the joins between symbols
 
 
 class _Tables(NamedTuple):
@@ -145,6 +148,7 @@ def _antenna(
     payload_start = pilots_start + fixed.pilot_patterns.shape[1] // len(fixed.data_bins)
     sent = pilots_start + fixed.known_pilots.shape[1] if len(payload) else pilots_start
     batch, size = fixed.cells.shape
+    is_shaped = len(fixed.correction.pulses) > 0
     for n in range(PREAMBLE_SAMPLES):
         out[n] = fixed.preamble[m, n]
     rest = out[PREAMBLE_SAMPLES:]
@@ -164,11 +168,16 @@ def _antenna(
                 _precode(fixed.patterns, t - payload_start, payload, fixed.data_bins, cells)
         symbols = fixed.symbols[:count]
         fft.transform(plan, fixed.cells[:count], symbols)
-        _clip(symbols.reshape(count * size))
+        if not is_shaped:
+            _clip(symbols.reshape(count * size))
         _with_prefixes(symbols, fixed.prefix, rest)
         rest = rest[count * (size + fixed.prefix) :]
     for n in range(len(rest)):
         rest[n] = 0
+    if is_shaped:
+        end = len(out) - len(rest)
+        smooth_joins(out, PREAMBLE_SAMPLES, end + 1, size + fixed.prefix, fixed.correction)
+        _clip(out)
 
 
 @in_place
@@ -185,9 +194,15 @@ def _assemble(
         _antenna(fixed, plan, m, pilots[m], payload[m], rows[m])
 
 
-def _fixed(layout: OfdmFormat, level: float, scale: float) -> _Fixed:
+def _fixed(layout: OfdmFormat, level: float, scale: float, spectral_mask: bool) -> _Fixed:
     bins = (layout.used % layout.fft_size).astype(np.uint32)
     preamble = (level * layout.preamble).astype(np.complex64, order="C")
+    correction = NO_CORRECTION
+    if spectral_mask:
+        correction = join_correction(layout.fft_size, layout.prefix)
+        repeat = STEP * PERIOD
+        for row in preamble:
+            smooth_joins(row, repeat, PREAMBLE_SAMPLES, repeat, join_correction(repeat, repeat // 2))
     _clip(preamble.reshape(-1))
     known = (scale * layout.beams[:, layout.turns] * layout.chips).astype(np.complex64)
     known_head = np.zeros((layout.antennas, layout.pilots_start, layout.fft_size), np.complex64)
@@ -213,16 +228,17 @@ def _fixed(layout: OfdmFormat, level: float, scale: float) -> _Fixed:
         patterns=words.view(np.uint8),
         cells=cells,
         symbols=np.empty_like(cells),
+        correction=correction,
     )
 
 
 class OfdmAssembler(Peaks):
     """Builds frames. The level covers pilots and payload alike, so channel estimates include it."""
 
-    def __init__(self, layout: OfdmFormat, peak: float) -> None:
+    def __init__(self, layout: OfdmFormat, peak: float, spectral_mask: bool = False) -> None:
         super().__init__(layout, peak)
         self._scale = self.level / math.sqrt(layout.fft_size)  # the transform is left unscaled
-        self._fixed = _fixed(layout, self.level, self._scale)
+        self._fixed = _fixed(layout, self.level, self._scale, spectral_mask)
         self._last: _Tables | None = None  # of the last precoder, since most serve several frames
 
     def assemble(

@@ -20,8 +20,8 @@ class Ofdm(OfdmFormat):
         self.channel_uses = round(self.samples * len(self.data) / self.period)
         self.head_samples = max(PREAMBLE_SAMPLES + self.pilots_start * self.period, _SEARCHED) + _HEADER_MARGIN
 
-    def assembler(self, peak: float = DEFAULT_PEAK) -> OfdmAssembler:
-        return OfdmAssembler(self, peak)
+    def assembler(self, peak: float = DEFAULT_PEAK, spectral_mask: bool = False) -> OfdmAssembler:
+        return OfdmAssembler(self, peak, spectral_mask)
 
     def receiver(self, user: int) -> OfdmReceiver:
         return OfdmReceiver(self, user)

@@ -20,8 +20,8 @@ class SingleCarrier(FrameFormat):
         self.grid = GRID * self.samples_per_symbol
         self.head_samples = (self.payload_start + _HEADER_MARGIN) * self.samples_per_symbol
 
-    def assembler(self, peak: float = DEFAULT_PEAK) -> FrameAssembler:
-        return FrameAssembler(self, peak)
+    def assembler(self, peak: float = DEFAULT_PEAK, spectral_mask: bool = False) -> FrameAssembler:
+        return FrameAssembler(self, peak)  # its pulse is within the mask already
 
     def receiver(self, user: int) -> FrameReceiver:
         return FrameReceiver(self, user)
