@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray, RealArray
 from ..._jit import compiled, in_place
+from .open_eye import open_eyes
 
 _F = np.float32
 _ROUNDS = 2
@@ -111,6 +112,8 @@ def equalise(
         taps[0, n] /= gain
         taps[1, n] /= gain
         variance[n] = optimism * max(_F(1) - gain, _LEAST_MSE) / gain
+    if is_bpsk and not ml:
+        open_eyes(cells, signs, taps, variance)
     symbols = np.empty((count - known, width), _F)
     variances = np.empty((count - known, width), _F)
     turned = np.empty((count - known, 2 * width), _F)

@@ -13,7 +13,7 @@ _UNKNOWN = (LARGEST_CLOCK_OFFSET / 2) ** 2  # the offset's variance before any m
 _KNOWN = 2e-6**2
 _WANDER = 0.1  # the share by which that variance grows with each frame
 _SHORTEST_BLOCK = 8  # symbols
-_MEMORIES = (0.98, 0.95, 0.88, 0.7)  # of the smoothers that are tried, for each symbol
+_MEMORIES = (0.98, 0.95, 0.88, 0.7, 0.4, 0.1)  # of the smoothers that are tried, for each symbol
 
 
 @compiled
