@@ -107,6 +107,23 @@ def test_the_smallest_fft_finds_a_frame_wherever_it_begins(M, P, rng):
         assert np.all(payload.llrs < 0)
 
 
+@pytest.mark.parametrize("linewidth", [0, 1e-6])
+def test_near_users_hear_through_the_loud_streams_of_far_ones(linewidth, rng):
+    """The design leaves their eyes barely open, and the MMSE tap alone errs on up to a quarter of the bits."""
+    draws = np.random.default_rng(0).normal(size=(2, 6, 4, 2))
+    H = (draws[0, 1] + 1j * draws[1, 1]) / math.sqrt(2) * np.array([[100], [100], [3.16], [3.16]])
+    waveform = ofdm()
+    assembler = waveform.assembler()
+    U = precode_band(np.tile(H, (48, 1, 1)), 1.0).U
+    sent = [assembler.assemble(fields_for(4, n), U, [bytes(1024)] * 4) for n in range(4)]
+    x = np.pad(np.hstack(sent) / assembler.level, ((0, 0), (777, 2000)))
+    walk = np.exp(1j * np.cumsum(rng.normal(0, math.sqrt(2 * math.pi * linewidth), x.shape[1])))
+    for user in (0, 1):
+        payloads = hear(waveform.receiver(user), H[user] @ x * walk + gaussian(rng, len(walk)), Payload)
+        assert len(payloads) == 4
+        assert np.mean([payload.llrs > 0 for payload in payloads]) < (1e-3 if linewidth else 3e-4)
+
+
 class Air:
     """Frames for 2M users in a room with echoes, as user 0 gets them before any impairment."""
 
@@ -134,6 +151,18 @@ class Air:
     def ber_with_perfect_taps(self, loss_db):
         noise = self.noise * 10 ** (loss_db / 10)
         return error_probability(self.H, self.design.U, self.design.taps, noise)[:, 0].mean()
+
+
+def test_a_noisy_sounding_does_not_shift_the_later_ones_in_delay(rng):
+    air = Air(rng, ofdm(B=128), 50, frames=9, spread=0.5)
+    y = air.noisy()
+    for frame in (1, 3, 5, 7):
+        y[777 + frame * air.waveform.samples + 384 :][:1100] += 0.5 * gaussian(rng, 1100)
+    heads = hear(air.waveform.receiver(0), y, Head)
+    assert len(heads) == 9
+    first = heads[0].channel
+    for head in heads[2::2]:
+        assert abs(np.vdot(first, head.channel)) > (1 - 2e-5) * np.linalg.norm(first) * np.linalg.norm(head.channel)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_MESSAGE_ITEMS, MAX_MESSAGE_USERS
 from ..channels.band import tap_space
+from ..channels.screening import Screen
 from ..channels.tracking import NewestReport, Report, Tracker, channel_change_db
 from ..phy.header import MAX_USER
 from .air_times import AirTimes
@@ -50,6 +51,17 @@ class _User:
     previous: Report
     sequence: int  # negative if the receiver does not count
     epoch: int | None
+    heard: float  # the time of the latest report, believed or not
+    screen: Screen = field(default_factory=Screen)
+
+    def add(self, report: Report, sequence: int) -> None:
+        """Take a report. One from the air may be spoiled, and so goes through the screen."""
+        self.sequence = sequence
+        self.heard = report.time
+        for passed in [report] if self.epoch is None else self.screen.passed(report):
+            self.tracker.add(passed)
+            self.previous = self.newest
+            self.newest = passed
 
     def at(self, time: float, span: float) -> tuple[ComplexArray, float]:
         if self.previous is self.newest:  # one report says nothing of motion, and most rooms are nearly still
@@ -157,9 +169,10 @@ class CsiTable:
             return False
         channel = self._form.vector(estimate.H[..., row, :])
         report = Report(time, channel, float(estimate.noise[row]), float(estimate.estimate_error[row]))
-        tracker = held.tracker if held else self._make_tracker()
-        tracker.add(report)
-        self._users[user] = _User(tracker, report, held.newest if held else report, sequence, estimate.epoch)
+        if held is None:
+            held = _User(self._make_tracker(), report, report, sequence, estimate.epoch, time)
+        held.add(report, sequence)
+        self._users[user] = held
         return True
 
     def _check(self, estimate: Csi, rows: list[int]) -> None:
@@ -179,7 +192,7 @@ class CsiTable:
         """Forget the users that have been silent for too long. Return whether there were any."""
         count = len(self)
         oldest = self._now(wall_time) - (self.max_age or math.inf)
-        self._users = {user: held for user, held in self._users.items() if held.newest.time >= oldest}
+        self._users = {user: held for user, held in self._users.items() if held.heard >= oldest}
         return len(self) < count
 
     def users(self) -> list[int]:
