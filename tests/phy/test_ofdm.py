@@ -153,18 +153,6 @@ class Air:
         return error_probability(self.H, self.design.U, self.design.taps, noise)[:, 0].mean()
 
 
-def test_a_noisy_sounding_does_not_shift_the_later_ones_in_delay(rng):
-    air = Air(rng, ofdm(B=128), 50, frames=9, spread=0.5)
-    y = air.noisy()
-    for frame in (1, 3, 5, 7):
-        y[777 + frame * air.waveform.samples + 384 :][:1100] += 0.5 * gaussian(rng, 1100)
-    heads = hear(air.waveform.receiver(0), y, Head)
-    assert len(heads) == 9
-    first = heads[0].channel
-    for head in heads[2::2]:
-        assert abs(np.vdot(first, head.channel)) > (1 - 2e-5) * np.linalg.norm(first) * np.linalg.norm(head.channel)
-
-
 @pytest.mark.parametrize(
     ("sizes", "carrier", "ppm"),
     [

@@ -33,7 +33,7 @@ def _change(before: Report, after: Report) -> tuple[float, float]:
     new = _power(after)
     if not (old > 0 and _noise(before) > 0 and _noise(after) > 0):
         return 0.0, 1.0
-    cross = abs(np.vdot(before.channel, after.channel))
+    cross = abs(complex(np.vdot(before.channel, after.channel)))
     ratio = _noise(after) / _noise(before)
     plain = 1 + (new - 2 * cross) / old
     rescaled = 1 + (new / ratio - 2 * cross / math.sqrt(ratio)) / old

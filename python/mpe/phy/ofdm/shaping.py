@@ -46,8 +46,9 @@ def _seen(used: RealArray, fft_size: int, prefix: int, places: RealArray) -> Rea
     in_band = (waves.conj().T @ waves).real / fft_size
     shares = np.exp(-_ECHOES) / np.exp(-_ECHOES).sum()
     starts = _WINDOW_START * prefix - (_ECHOES[:, None] - 1) * prefix / 8
-    windows = (places >= starts - 0.5, places < starts - prefix + 0.5)
-    return in_band * sum((inside.T * shares) @ inside for inside in windows)
+    later = places >= starts - 0.5  # in the window of the symbol after the join
+    earlier = places < starts - prefix + 0.5
+    return in_band * ((later.T * shares) @ later + (earlier.T * shares) @ earlier)
 
 
 @functools.cache

@@ -20,7 +20,6 @@ from .frame import OfdmFormat
 _SPARE_TAPS = 3  # on each side of the prefix, since a path between two samples spreads over several
 _NOISY = 3.0  # times the median noise
 _HARMLESS = 0.03  # of the signal. Under it lies what the DC estimate's own error puts on a subcarrier.
-_BURST = 4.0  # times the noise of the frame before
 _CHANCE = 1.25  # the most that noise alone leaves outside the taps, over its mean
 
 
@@ -86,7 +85,6 @@ class Sounder:
         self._sent = np.ones(layout.coded_header + 1, complex)  # the header's symbols, and a pilot's factor
         self._even_fit = functools.lru_cache(maxsize=8)(functools.partial(self._fit, self._even))
         self._last = np.zeros((len(layout.used), layout.antennas), complex)
-        self._last_noise = math.inf
 
     def _fit(self, weights: RealArray, octave: int) -> _Fit:
         """Return the fit for an SNR of 2^octave on the subcarriers of full weight."""
@@ -125,9 +123,7 @@ class Sounder:
         raw_error = layout.antennas / len(cells)
         later = _centre(raw, self._last, weights, self._frequencies, size, CENTRE * layout.prefix)
         channel = fit.smooth.dot(raw)
-        if noise < _BURST * self._last_noise:  # or the next sounding would be lined up with a spoiled one
-            self._last = channel
-        self._last_noise = noise
+        self._last = channel
         missed, heard, noisy = _assess(raw, channel, weights, noise)
         beyond = max(missed - _CHANCE * (1 - fit.kept) * raw_error * noise, 0)
         _, spread, delays = delay_profile(channel, self._even, size)
