@@ -40,7 +40,8 @@ if(missing)
 endif()
 
 set(package_dir "${GR_PYTHON_DIR}/gnuradio/mpe")
-install(DIRECTORY python/mpe/ DESTINATION "${package_dir}" FILES_MATCHING PATTERN "*.py" PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY python/mpe/ DESTINATION "${package_dir}" FILES_MATCHING PATTERN "*.py" PATTERN "*.[ch]pp"
+    PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc examples DESTINATION "${package_dir}" FILES_MATCHING PATTERN "*.block.yml" PATTERN "*.grc")
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.block.yml")
 configure_file(cmake/gr-mpe.in gr-mpe @ONLY)

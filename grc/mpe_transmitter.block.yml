@@ -67,6 +67,12 @@ parameters:
   dtype: real
   default: 0.001
   hide: part
+- id: lead_in
+  label: Lead-in (s)
+  category: Timing
+  dtype: real
+  default: 0.0
+  hide: part
 - id: start_time
   label: Start time (s)
   category: Timing
@@ -153,6 +159,7 @@ templates:
         tuning=${tuning},
         clock=${clock},
         gap=${gap},
+        lead_in=${lead_in},
         start_time=${start_time},
         max_delay=${max_delay},
         peak=${peak},
@@ -208,6 +215,8 @@ documentation: |-
           lambda: self.usrp.get_time_now().get_real_secs(). Each frame is then assembled just before
           its time, which keeps plans fresh. With None, frames wait in the radio's queue.
       Gap (s): Silence between bursts.
+      Lead-in (s): The part of the gap that is sent as zeros before each frame, while the amplifiers
+          switch on. 50e-6 suits a USRP.
       Start time (s): The radio's time for the first burst, if there is no clock. If it has passed,
           the block catches up.
       Max delay (s): Seconds after its sounding at which a plan is withdrawn. Can change while

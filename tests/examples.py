@@ -6,6 +6,7 @@ import re
 from unittest import mock
 
 from gnuradio import gr
+from lab import new_lab, output_of
 from support import ROOT, run_python
 
 
@@ -38,8 +39,8 @@ def loaded(flowgraph, **changes):
     return graph
 
 
-def compiled(folder, flowgraph):
-    graph = loaded(flowgraph)
+def compiled(folder, flowgraph, **changes):
+    graph = loaded(flowgraph, **changes)
     assert graph.is_valid(), graph.get_error_messages()
     companion().Generator(graph, str(folder)).write()
     return f"{flowgraph.stem}.py"
@@ -55,7 +56,14 @@ def loopback_matches_theory(folder, flowgraph):
 
 
 def carries_bits(folder, flowgraphs, users, ber):
-    output = python(folder, ROOT / "tests/grc/drive_example.py", *(compiled(folder, path) for path in flowgraphs))
+    """Run one flowgraph, or a transmitter and a receiver on the test devices."""
+    driver = ROOT / "tests/grc/drive_example.py"
+    if len(flowgraphs) == 1:
+        output = python(folder, driver, compiled(folder, flowgraphs[0]))
+    else:
+        scripts = [compiled(folder, path, samp_rate={"value": "500e3"}) for path in flowgraphs]
+        output = output_of(new_lab(folder), driver, *scripts)
     result = json.loads(output.splitlines()[-1])
     assert (result["faults"], len(result["bers"])) == (0, users)
     assert max(result["bers"]) < ber
+    return result

@@ -1,9 +1,10 @@
 """A receiver in the place of gr-soapy's source: it hears a stream at a carrier, and adds its own DC spike."""
 
 import math
+from fractions import Fraction
 
 from gnuradio import blocks, gr, soapy
-from gnuradio.filter import firdes, interp_fir_filter_ccf
+from gnuradio.filter import firdes, rational_resampler_ccf
 
 REAL = soapy.source
 RTL_RATES = [(225_001, 300_000), (900_001, 3_200_000)]
@@ -22,9 +23,10 @@ class SoapyStandIn(gr.hier_block2):
 
     def set_sample_rate(self, channel, rate):
         assert any(low <= rate <= high for low, high in self.rates)
-        self.rate, times = rate * (1 + self.rate_error), round(rate / self.air_rate)
-        faster = interp_fir_filter_ccf(times, firdes.low_pass(times, times, 0.5, 0.08))
-        self.connect(self.air, faster, self.mixer, blocks.add_const_cc(0.5), self)
+        self.rate, times = rate * (1 + self.rate_error), Fraction(round(rate), round(self.air_rate))
+        up = times.numerator
+        faster = rational_resampler_ccf(up, times.denominator, firdes.low_pass(up, up, 0.5, 0.08))
+        self.connect(self.air, faster, self.mixer, blocks.add_const_cc(6.3), self)
 
     def get_sample_rate(self, channel):
         return self.rate
@@ -39,8 +41,11 @@ class SoapyStandIn(gr.hier_block2):
     def get_frequency(self, channel):
         return self.frequency
 
-    def set_frequency_correction(self, channel, ppm):
-        assert ppm == 0
+    def get_bandwidth_range(self, channel):
+        return [soapy.range_t(width, width) for width in (1.75e6, 2.5e6, 3.5e6)]
+
+    def set_bandwidth(self, channel, bandwidth):
+        self.bandwidth = bandwidth
 
     def has_gain_mode(self, channel):
         return True

@@ -128,8 +128,8 @@ def test_the_probe_counts_whole_bursts_and_those_that_come_after_their_time():
 
 
 def test_a_drivers_resampling_is_known_without_a_device():
-    assert usual_resampling("driver=rtlsdr", 1e6) == (2e6, 2, -0.5e6)
-    assert usual_resampling("driver=hackrf", 1e6) == (8e6, 8, -1e6)
+    assert usual_resampling("driver=rtlsdr", 1e6) == pytest.approx((2e6, 2, -0.55e6, 1))
+    assert usual_resampling("driver=hackrf", 1e6) == (8e6, 8, -1e6, 1)
     refusal = gr_mpe("rx", "--dry-run", "--radio", "soapy", "--device", "driver=rtlsdr", "--sample-rate", 5e6, status=1)
     assert "--sample-rate" in refusal.stderr
 

@@ -1,112 +1,24 @@
 """Run compiled examples until their users have received enough. Usage: drive_example.py SCRIPT [SCRIPT]
 
-With two scripts, a USRP transmitter and a receiver, the simulated radio stands in for the devices.
+With two scripts, a USRP transmitter and a receiver, it must run among the test devices.
 """
 
 import json
 import runpy
 import sys
 import time
-from pathlib import Path
 
-from gnuradio import gr, mpe, soapy, uhd
-from gnuradio.mpe.radios import sockets
+from gnuradio import mpe
+from gnuradio.mpe.radios.rehearsal.lab import B210, DONGLES, TWO_X310S
 from PyQt5 import Qt
 
-sys.path.append(str(Path(__file__).parents[1]))
-from soapy_stand_in import SoapyStandIn
-
-AIR, FEEDBACK, CARRIER = "ipc://air", "ipc://feedback", 915e6
-
-
-class Device(gr.hier_block2):
-    """Takes the calls that the real block has, and no others."""
-
-    def __getattr__(self, name):
-        if name.startswith(("set_", "clear_")) and hasattr(self.real, name):
-            return lambda *arguments: None
-        return super().__getattr__(name)
-
-    def get_samp_rate(self):
-        return 1e6
-
-
-class Streamer(gr.sync_block):
-    """Knows when the sink has started. A B210 takes its time over that."""
-
-    def __init__(self):
-        super().__init__("streamer", ["complex64"], None)
-        self.started = False
-
-    def start(self):
-        time.sleep(0.2)
-        self.started = True
-        return True
-
-    def work(self, input_items, output_items):
-        return len(input_items[0])
-
-
-class Sink(Device):
-    """Its time jumps when it starts, as a B210's does."""
-
-    real = uhd.usrp_sink
-
-    def __init__(self, address, stream_args, length_tag):
-        antennas = len(stream_args.channels)
-        super().__init__("sink", gr.io_signature(antennas, antennas, 8), gr.io_signature(0, 0, 0))
-        self.radio = radio = mpe.simulated_radio(
-            antennas, 1, burst=length_tag == "packet_len", real_time=True, queue_depth=150_000
-        )
-        self.streamer, self.readings, self.locks_read = Streamer(), [], set()
-        self.connect(radio, self.streamer)
-        self.clocks = {}
-        for antenna in range(antennas):
-            self.connect((self, antenna), (radio, antenna))
-        self.connect(radio, sockets.air_out(AIR, 0))
-        self.message_port_register_hier_out("async_msgs")
-        self.msg_connect(radio, "async_msgs", self, "async_msgs")
-
-    def get_time_now(self):
-        self.readings.append(started := self.streamer.started)
-        return uhd.time_spec(self.radio.time() if started else -1000.0)
-
-    def set_clock_source(self, source, board):
-        self.clocks[board] = source
-
-    def get_clock_source(self, board):
-        return self.clocks[board]
-
-    def get_num_mboards(self):
-        return len(self.clocks)
-
-    def get_mboard_sensor_names(self, board):
-        return ["ref_locked"]
-
-    def get_mboard_sensor(self, name, board):
-        self.locks_read.add(board)
-        return uhd.sensor_value_t(name, True, "locked", "unlocked")
-
-    def get_center_freq(self, channel):
-        return CARRIER
-
-
-class Source(Device):
-    real = uhd.usrp_source
-
-    def __init__(self, address, stream_args):
-        super().__init__("source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, 8))
-        self.connect(sockets.air_in(AIR, 0), self)
-
-
-def soapy_source(*arguments):
-    return SoapyStandIn(sockets.air_in(AIR, 0), 1e6, CARRIER)
+FEEDBACK, CARRIER = "ipc://feedback", 915e6
 
 
 def build(script, **parameters):
     names = runpy.run_path(script)
     graph = names[script.removesuffix(".py")](**parameters)
-    if hasattr(graph, "usrp") and "snippets_main_after_init" in names:
+    if parameters and "snippets_main_after_init" in names:
         names["snippets_main_after_init"](graph)
     return graph
 
@@ -136,7 +48,7 @@ def ber_between_stalls():
         assert time.monotonic() < deadline
         more_bits()
         status = sending_end(sender).status()
-        marks.append((status["underflows"] + status["late"], counters[0].stats()))
+        marks.append((status["underflows"] + status["late"] + counters[0].stats()["overflows"], counters[0].stats()))
     first, last = marks[-3][1], marks[-2][1]  # with a margin on each side, as reports and samples travel apart
     return (last["errors"] - first["errors"]) / (last["bits"] - first["bits"])
 
@@ -181,11 +93,12 @@ def count_faults():
 
 
 application = Qt.QApplication([])
-uhd.usrp_sink, uhd.usrp_source, soapy.source = Sink, Source, soapy_source
 if len(sys.argv) == 3:
-    sender = build(sys.argv[1], frequency=CARRIER, gain=10, feedback=FEEDBACK)
-    sender.usrp.readings.clear()  # those for the timed tune
-    graphs = [sender, build(sys.argv[2], antennas=int(sys.argv[1][-4]), frequency=CARRIER, feedback=FEEDBACK)]
+    antennas = int(sys.argv[1][-4])
+    device, gain = (B210, 70) if antennas == 2 else (TWO_X310S, 12)
+    radio = {"serial": DONGLES[0]} if "soapy" in sys.argv[2] else {"device": f"{B210},serial=1"}
+    sender = build(sys.argv[1], device=device, frequency=CARRIER, gain=gain, feedback=FEEDBACK)
+    graphs = [sender, build(sys.argv[2], **radio, antennas=antennas, frequency=CARRIER, feedback=FEEDBACK)]
 else:
     graphs = [build(sys.argv[1])]
 counters = [
@@ -215,5 +128,5 @@ finally:
         graph.wait()
 result = {"faults": faults, "bers": bers}
 if len(graphs) == 2:
-    result |= {"started_when_read": sorted(set(sender.usrp.readings)), "locks": sorted(sender.usrp.locks_read)}
+    result["phase_repeats"] = sender.usrp.get_sensor("phase_repeats", 0).to_bool()
 print(json.dumps(result))

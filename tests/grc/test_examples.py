@@ -1,9 +1,10 @@
-import json
 import os
 import shutil
 
 import pytest
-from support import ROOT
+from gnuradio.mpe.radios.rehearsal.lab import B210
+from lab import new_lab, running
+from support import ROOT, wait_for
 
 from examples import carries_bits, compiled, loaded, loopback_matches_theory, python
 
@@ -42,14 +43,17 @@ def test_an_example_compiles_and_carries_bits(name, tmp_path):
     carries_bits(tmp_path, [ROOT / "examples" / f"{name}.grc"], 4, 0.1)
 
 
-@pytest.mark.parametrize(
-    ("sender", "receiver", "external_boards"), [("usrp_tx_2", "soapy_rx", []), ("usrp_tx_4", "usrp_rx", [0, 1])]
-)
-def test_radio_examples_check_the_lock_read_the_time_after_the_start_and_carry_bits(
-    sender, receiver, external_boards, tmp_path
-):
-    scripts = [compiled(tmp_path, ROOT / "examples" / f"{name}.grc") for name in (sender, receiver)]
-    result = json.loads(python(tmp_path, ROOT / "tests/grc/drive_example.py", *scripts).splitlines()[-1])
-    (ber,) = result.pop("bers")
-    assert ber < 1e-4
-    assert result == {"faults": 0, "started_when_read": [True], "locks": external_boards}
+@pytest.mark.parametrize("names", [("usrp_tx_2", "soapy_rx"), ("usrp_tx_4", "usrp_rx")], ids="-".join)
+def test_radio_examples_carry_bits_through_the_real_drivers(names, tmp_path):
+    result = carries_bits(tmp_path, [ROOT / "examples" / f"{name}.grc" for name in names], 1, 1e-4)
+    assert result["phase_repeats"] or names[0] == "usrp_tx_2"
+
+
+def test_an_example_whose_radio_dies_exits_with_its_name(tmp_path):
+    lab = new_lab(tmp_path)
+    script = compiled(tmp_path, ROOT / "examples/usrp_tx_2.grc", samp_rate={"value": "250e3"})
+    with running(lab, script, "--device", f"{B210},serial=7", "--frequency", "915e6", "--gain", "70") as example:
+        wait_for(lambda: lab.emission().samples)
+        lab.unplug("7")
+        assert example.wait(60) == 1
+        assert "serial=7' has taken no samples" in example.log.read_text()

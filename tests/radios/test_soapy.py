@@ -1,4 +1,4 @@
-"""Cheap receivers, against a stand-in for gr-soapy's source."""
+"""Cheap receivers, against a stand-in for what the test dongle cannot be: other devices, and older modules."""
 
 from dataclasses import replace
 from unittest import mock
@@ -32,6 +32,7 @@ def heard(source):
     [
         ("driver=rtlsdr", 915e6, {}, 2e6),
         ("driver=rtlsdr", 915e6, {"step": 7e3}, 2e6),
+        ("driver=rtlsdr", 915e6, {"rates": [(rate, rate) for rate in (1.024e6, 2.048e6, 2.56e6)]}, 2.048e6),
         ("driver=rtlsdr", 24e6, {}, 2e6),
         ("driver=hackrf", 915e6, {"rates": [(n * 1e6, n * 1e6) for n in range(1, 21)]}, 8e6),
         ("driver=plutosdr, uri=usb:1.2.5", 915e6, {"rates": [(65105, 61.44e6)]}, 3e6),
@@ -43,10 +44,11 @@ def test_tones_keep_their_place_and_the_dc_spike_misses_the_band(monkeypatch, de
     radio = stand_in(monkeypatch, tones, carrier=carrier, **options)
     source = Soapy(RadioSettings("soapy", device, carrier, 20)).open_source(0, 1e6)
     assert (radio.rate, source.sample_rate, radio.agc, radio.gain) == (device_rate, 1e6, False, 20)
+    assert radio.bandwidth >= 2 * abs(radio.frequency - carrier) + 0.9e6
     spectrum = np.abs(np.fft.fft(heard(source).data()[2000:3000])) / 1000
     assert spectrum[bins] == pytest.approx(1, abs=0.02)
     spectrum[bins] = 0
-    assert spectrum[np.arange(-450, 451)].max() < 0.01
+    assert spectrum.max() < 0.02  # of a spike 16 dB over a tone
 
 
 def test_an_overflow_tag_keeps_its_place_through_the_decimation(monkeypatch):
@@ -71,6 +73,7 @@ def test_the_true_rate_is_read_back(monkeypatch):
         ({"clock_source": "external"}, 1e6, "`clock_source` is for USRPs"),
         ({"frequency": 2.45e9}, 1e6, "cannot tune to 2.45e\\+09 Hz: it covers 2.4e\\+07 to 1.764e\\+09"),
         ({"gain": 60}, 1e6, "from 0 to 49.6 dB, but got 60"),
+        ({}, 1.25e6, "up to 2.4e\\+06, past which it drops samples"),
         ({}, 2e6, "`sample_rate` of 2e\\+06"),
     ],
 )
@@ -79,9 +82,3 @@ def test_settings_that_cannot_work_are_refused(monkeypatch, change, rate, error)
     with pytest.raises(ValueError, match=error):
         Soapy(replace(RTL, **change)).open_source(0, rate)
     assert not ("device" in change and soapy.source.called)
-
-
-def test_a_missing_device_is_named(monkeypatch):
-    monkeypatch.setattr(soapy, "source", mock.Mock(side_effect=RuntimeError("SoapySDR::Device::make() no match")))
-    with pytest.raises(ValueError, match="could not open 'driver=rtlsdr'.*no match.*cable"):
-        Soapy(RTL).open_source(0, 1e6)

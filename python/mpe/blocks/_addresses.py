@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import socket
 from collections.abc import Iterator
 from pathlib import Path
@@ -31,9 +32,24 @@ def explained(address: str) -> Iterator[None]:
         ) from None
 
 
+def _numeric(address: str) -> str:
+    """Return an address with its host's name looked up, since ZeroMQ binds only numbers and interfaces."""
+    match = re.fullmatch(r"tcp://([\w.-]*[A-Za-z][\w.-]*):(\d+)", address)
+    if not match or match[1] in (name for _, name in socket.if_nameindex()):
+        return address
+    host = socket.gethostbyname(match[1])
+    is_own_name = match[1].partition(".")[0].lower() == socket.gethostname().partition(".")[0].lower() != "localhost"
+    if is_own_name and host.startswith("127."):  # as Debian has it, though other computers know it by another number
+        host = "*"
+    return f"tcp://{host}:{match[2]}"
+
+
 @contextlib.contextmanager
-def binding(address: str) -> Iterator[None]:
-    """Like `explained`, for a bind. ZeroMQ would delete whatever stands at an ipc path, a live socket or a file."""
+def binding(address: str) -> Iterator[str]:
+    """Like `explained`, and give the address to bind.
+
+    ZeroMQ would delete whatever stands at an ipc path, a live socket or a file.
+    """
     with explained(address):
         path = Path(address.removeprefix("ipc://"))
         if address.startswith("ipc://") and path.is_socket():
@@ -43,7 +59,7 @@ def binding(address: str) -> Iterator[None]:
                     raise OSError(errno.EADDRINUSE, os.strerror(errno.EADDRINUSE))
         elif address.startswith("ipc://") and path.exists():
             raise OSError(errno.EEXIST, "a file that is not a socket stands there")
-        yield
+        yield _numeric(address)
 
 
 def feedback_socket(address: str) -> zmq.Socket:
@@ -53,8 +69,8 @@ def feedback_socket(address: str) -> zmq.Socket:
         bound.setsockopt(zmq.MAXMSGSIZE, MAX_BYTES)
         bound.setsockopt(zmq.RCVHWM, _MOST_UNREAD)
         bound.subscribe(b"")
-        with binding(address):
-            bound.bind(address)
+        with binding(address) as local:
+            bound.bind(local)
     except BaseException:
         bound.close(linger=0)
         raise

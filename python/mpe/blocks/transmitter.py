@@ -14,7 +14,7 @@ from .._arrays import ComplexArray
 from .._fields import keywords_from
 from .._limits import MAX_BACKLOG
 from ..mac.tx.ending import Ending
-from ..mac.tx.radio_clock import RadioClock
+from ..mac.tx.radio_clock import RadioClock, RadioFault
 from ..mac.tx.sender import Sender
 from ..phy.coding import codes
 from ..phy.header import MAX_USER
@@ -48,6 +48,7 @@ class transmitter(Block):
         test_pattern: Send the test pattern to every user instead of packets.
         burst: Tag each frame as a timed burst, with `packet_len` and `tx_time`.
         gap: Seconds of silence between bursts.
+        lead_in: Seconds of that gap that are sent as zeros before each frame, while the amplifiers switch on.
         start_time: The radio's time for the first burst, if there is no `clock`.
         peak: The largest symbol amplitude, at unit power, that the back-off leaves room for. On OFDM,
             more of it means less clipping.
@@ -78,6 +79,7 @@ class transmitter(Block):
         test_pattern: bool = False,
         burst: bool = False,
         gap: float = 0.001,
+        lead_in: float = 0.0,
         start_time: float = 0.5,
         peak: float = DEFAULT_PEAK,
         max_delay: float = 1.0,
@@ -100,6 +102,11 @@ class transmitter(Block):
         self._lockstep = bool(lockstep)
         self._tuning = tuning
         gap = _checks.number("gap", gap, 0, 10)
+        lead_in = _checks.number("lead_in", lead_in, 0, gap if self._burst else 10)
+        self._lead_in = math.floor(lead_in * self._rate + 1e-6) if self._burst else 0
+        self._burst_samples = self._lead_in + layout.samples
+        self._stamps_jumps = clock is not None and not self._burst and layout.antennas > 1
+        self._stream_time: int | None = None  # at which the next sample of a continuous stream is due
         if clock is not None and not callable(clock):
             raise ValueError(
                 f"clock must be a function that returns the radio's seconds, but got {_checks.shown(clock)}."
@@ -109,7 +116,7 @@ class transmitter(Block):
             layout,
             self._rate,
             gap=gap if self._burst else None,
-            start_time=_checks.number("start_time", start_time, 0, 2**33),
+            start_time=max(_checks.number("start_time", start_time, 0, 2**33), self._lead_in / self._rate),
             peak=_checks.number("peak", peak, 1, 4),
             queue_packets=_checks.integer("queue_packets", queue_packets, 1, MAX_BACKLOG),
             retransmit=bool(retransmit),
@@ -187,6 +194,7 @@ class transmitter(Block):
             self._unsent = self._unsent[:, :0]
             self._awaiting_plan = False
         self._ending.reset()
+        self._stream_time = None
         self._tells_status = self._is_heard("status")
         if self._clock:
             self._clock.forget()
@@ -233,6 +241,8 @@ class transmitter(Block):
         """Return the radio's seconds, or None if they are not known."""
         try:
             now, stepped = self._clock.now() if self._clock else (math.nan, False)
+        except RadioFault:
+            raise
         except Exception as error:  # it is the user's function, and a radio can fail to answer
             self._drop("a reading of the clock", error)
             return self._radio_time()  # the next reading is not due yet
@@ -273,21 +283,36 @@ class transmitter(Block):
 
     def _next_frame(self, now: float | None, outputs: list[ComplexArray], offset: int) -> int:
         """Assemble a frame, straight into the outputs if it fits there. Return the number of samples written."""
-        fits = offset + self._frame_samples <= len(outputs[0])
-        frame = self._sender.next_frame(now, [out[offset:] for out in outputs] if fits else None)
+        start = offset + self._lead_in
+        fits = start + self._frame_samples <= len(outputs[0])
+        frame = self._sender.next_frame(now, [out[start:] for out in outputs] if fits else None)
         faults = {name: getattr(self, name) for name in ("refused", "underflows", "late", "lost_on_wire")}
         self._status = {**frame.status, **faults}
         self._on_frame(frame.status)
         self._check_wiring(frame.status)
         if self._tells_status:
             self._publish("status", dictionary(self._status))
-        if self._burst:  # the USRP Sink reads tags on its first input only
-            first = self.nitems_written(0) + offset
-            self.add_item_tag(0, first, TX_TIME_TAG, encode_time(frame.time, self._rate))
-            self.add_item_tag(0, first, LENGTH_TAG, encode(self._frame_samples))
+        self._tag(self.nitems_written(0) + offset, frame.time)
         self._awaiting_plan = self._lockstep
         self._unsent = frame.samples
-        return self._frame_samples if fits else self._send_rest(outputs)
+        if not fits:
+            self._unsent = np.pad(frame.samples, ((0, 0), (self._lead_in, 0)))
+            return self._send_rest(outputs)
+        if self._lead_in:
+            for out in outputs:
+                out[offset:start] = 0
+        return self._burst_samples
+
+    def _tag(self, first: int, time: int) -> None:
+        """Tell the USRP Sink a frame's time. It reads tags on its first input only.
+
+        With several channels it stamps a continuous stream by counting samples, so it must hear of every jump.
+        """
+        if self._burst or (self._stamps_jumps and time != self._stream_time):
+            self.add_item_tag(0, first, TX_TIME_TAG, encode_time(time - self._lead_in, self._rate))
+        if self._burst:
+            self.add_item_tag(0, first, LENGTH_TAG, encode(self._burst_samples))
+        self._stream_time = time + self._frame_samples
 
     def _send_rest(self, outputs: list[ComplexArray]) -> int:
         count = min(len(outputs[0]), self._unsent.shape[1])
@@ -304,11 +329,14 @@ class transmitter(Block):
             return int(gr.WORK_DONE)
         if self._awaiting_plan:
             return self._await_plan()
-        now = self._radio_time()
+        try:
+            now = self._radio_time()
+        except RadioFault:
+            return int(gr.WORK_DONE)
         wait = 0.0 if now is None else self._sender.wait(now)
         if wait > 0:
             return self._sleep(wait)
         written = self._next_frame(now, output_items, 0)
-        while now is None and not self._lockstep and written + self._frame_samples <= len(output_items[0]):
+        while now is None and not self._lockstep and written + self._burst_samples <= len(output_items[0]):
             written += self._next_frame(now, output_items, written)
         return written

@@ -3,9 +3,11 @@
 import argparse
 import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 from ._installation import Companion, data_folder, find_companion
@@ -26,6 +28,9 @@ gi.require_foreign("cairo", "Context")
 from gi.repository import Gtk, PangoCairo
 import gnuradio.grc.main
 """
+# Only the modules are listed: asking Soapy for devices can search a network.
+_SOAPY_MODULES = {"rtlsdr": "librtlsdrSupport", "hackrf": "libHackRFSupport", "plutosdr": "libPlutoSDRSupport"}
+_GET_DRIVERS = "`./run drivers` in gr-mpe's checkout"
 
 
 class Finding(NamedTuple):
@@ -67,9 +72,37 @@ def _gnuradio(companion: Companion | None) -> Iterator[Finding]:
         yield Finding("GNU Radio", text, "" if text.lstrip("v").startswith("3.10") else "Install GNU Radio 3.10.")
         yield Finding("NumPy", f"{numpy}, which this GNU Radio loads beside")
         yield _plots()
-        found, text = _ask("from gnuradio import uhd; print(uhd.get_version_string())")
-        cure = "Install gr-uhd (conda-forge: gnuradio-uhd). Only USRPs need it."
-        yield Finding("UHD", f"{text}; `uhd_find_devices` lists the radios") if found else Finding("UHD", text, cure)
+        yield _uhd()
+        yield _soapy()
+
+
+def _printed(*command: str) -> str:
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout
+
+
+def _uhd() -> Finding:
+    """What only a real radio needs is no fault."""
+    found, version = _ask("from gnuradio import uhd; print(uhd.get_version_string())")
+    if not found:
+        return Finding("UHD", version, "Install gr-uhd (conda-forge: gnuradio-uhd). Only USRPs need it.")
+    if not shutil.which("uhd_config_info"):
+        return Finding("UHD", f"{version}, without its tools (apt: uhd-host). For a USRP, run {_GET_DRIVERS}.")
+    images = _printed("uhd_config_info", "--images-dir").partition(":")[2].strip()
+    if not (images and (Path(images) / "usrp_b200_fw.hex").exists()):
+        return Finding("UHD", f"{version}, without a B210's firmware. For one, run `sudo uhd_images_downloader`.")
+    return Finding("UHD", f"{version}, with firmware in {images}; `uhd_find_devices` lists the radios")
+
+
+def _soapy() -> Finding:
+    if not _ask("from gnuradio import soapy")[0]:
+        return Finding("Soapy", "there is no gr-soapy (conda-forge: gnuradio-soapy). Only `--radio soapy` needs it.")
+    if not shutil.which("SoapySDRUtil"):
+        return Finding("Soapy", f"without its tools (apt: soapysdr-tools). For `--radio soapy`, run {_GET_DRIVERS}.")
+    modules = _printed("SoapySDRUtil", "--info")
+    present = [driver for driver, module in _SOAPY_MODULES.items() if module in modules]
+    absent = [f"soapysdr-module-{driver}" for driver in _SOAPY_MODULES if driver not in present]
+    others = f"; other radios need {' or '.join(absent)}" if absent else ""
+    return Finding("Soapy", f"drivers: {', '.join(present) or 'none'}{others}")
 
 
 def _plots() -> Finding:

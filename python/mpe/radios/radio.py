@@ -35,6 +35,7 @@ class Sink(NamedTuple):
     events: Any  # the block with the port `async_msgs`
     sample_rate: float  # the true one
     gap: float = USUAL_GAP  # the seconds that it needs between bursts
+    lead_in: float = 0.0  # the seconds of zeros that its amplifiers need before each
 
 
 class Source(NamedTuple):
@@ -66,8 +67,13 @@ class Radio(Protocol):
 
     @property
     def failure(self) -> str:
-        """Why the source ended before its time, or an empty string."""
+        """Why it ended before its time, or an empty string. A running station reads it often."""
         return ""
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether a real radio had stopped passing samples when `failure` was last read. It may be dying."""
+        return False
 
     def close(self) -> None:
         """End whatever it runs outside the flowgraph, once that has stopped. Most radios run nothing."""

@@ -1,13 +1,21 @@
-"""Cheap receivers through the stock gr-soapy source. This has never met a real device."""
+"""Cheap receivers through the stock gr-soapy source. This has met a test RTL-SDR, and no real device."""
 
+import fcntl
 import math
+import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from fractions import Fraction
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 from ..settings import RadioSettings
-from .radio import Abilities, Radio, Source, receive_tuning
+from .radio import Abilities, Source, receive_tuning
+from .watchdog import Watchdog, WatchedRadio
 
 _MAX_DECIMATION = 512
+_OPENING_TRIES = 5
+_RETRY_SECONDS = 0.3
+_TURN_SECONDS = 20.0
 _USRP_ONLY = ("subdev", "reference", "clock_source", "time_source")
 
 
@@ -17,13 +25,17 @@ _Ranges = Sequence[tuple[float, float]]
 class _Driver(NamedTuple):
     rates: _Ranges  # as its source states them. An open device is asked instead.
     lowest_rate: float = 0.0
+    highest_rate: float = math.inf
     stream_arguments: str = ""
 
 
 # Only these are opened: with no driver named, and with some others, Soapy searches the network.
 _DRIVERS = {
-    # Its own buffer would hold reports back by 65 ms at 2 MS/s.
-    "rtlsdr": _Driver([(225_001, 300e3), (900_001, 3.2e6)], stream_arguments="bufflen=16384"),
+    # Its own buffer would hold reports back by 65 ms at 2 MS/s, and short ones must be many to outlast a stall.
+    # Past 2.4 MS/s it drops samples without a word.
+    "rtlsdr": _Driver(
+        [(225_001, 300e3), (900_001, 3.2e6)], highest_rate=2.4e6, stream_arguments="bufflen=16384,buffers=128"
+    ),
     # Its buffer has a fixed size, and its analogue filter is wide.
     "hackrf": _Driver([(1e6 * n, 1e6 * n) for n in range(1, 21)], lowest_rate=8e6),
     # Lower rates need a filter that not every build can load.
@@ -32,23 +44,31 @@ _DRIVERS = {
 
 
 class Resampling(NamedTuple):
-    """What the computer does to a device's samples: move them up by `shift` Hz, and decimate them."""
+    """What the computer does to a device's samples: move them up by `shift` Hz, and change their rate."""
 
     device_rate: float
     decimation: int = 1
     shift: float = 0.0
+    interpolation: int = 1
+
+    @property
+    def sample_rate(self) -> float:
+        """The rate that comes out."""
+        return self.device_rate * self.interpolation / self.decimation
 
     def blocks(self) -> list[Any]:
         """Return the blocks that do it, in order."""
         from gnuradio import blocks
-        from gnuradio.filter import fir_filter_ccf, firdes
+        from gnuradio.filter import fir_filter_ccf, firdes, rational_resampler_ccf
 
         if self.decimation == 1:
             return []
-        rate = self.device_rate / self.decimation
+        rate = self.sample_rate
+        up = self.interpolation
+        taps = firdes.low_pass(up, up * self.device_rate, 0.49 * rate, rate / 14)  # it stops from 0.54 of the rate
         return [
             blocks.rotator_cc(2 * math.pi * self.shift / self.device_rate),
-            fir_filter_ccf(self.decimation, firdes.low_pass(1, self.device_rate, rate / 2, rate / 12)),
+            fir_filter_ccf(self.decimation, taps) if up == 1 else rational_resampler_ccf(up, self.decimation, taps),
         ]
 
 
@@ -91,29 +111,86 @@ def _in_words(ranges: _Ranges) -> str:
     return ", ".join(f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ranges)
 
 
-def _decimation(sample_rate: float, rates: _Ranges, lowest: float) -> int:
-    """Return the least multiple of the rate that the device has, and that leaves room to tune off centre."""
-    for decimation in range(2, _MAX_DECIMATION + 1):
-        if decimation * sample_rate >= lowest and _within(decimation * sample_rate, rates):
-            return decimation
-    usable = f" from {lowest:g} up" if lowest else ""
+def _ratio(sample_rate: float, rates: _Ranges, driver: _Driver) -> Fraction:
+    """Return the least multiple of the rate that the device has, and that leaves room to tune off centre.
+
+    A whole one is cheapest. Others serve a module that lists single rates, as SoapyRTLSDR does up to 0.3.2.
+    """
+    whole = [Fraction(times) for times in range(2, _MAX_DECIMATION + 1)]
+    listed = sorted(
+        Fraction(low / sample_rate).limit_denominator(_MAX_DECIMATION) for low, high in rates if low == high
+    )
+    for ratio in whole + [ratio for ratio in listed if 2 <= ratio <= _MAX_DECIMATION]:
+        device_rate = _times(ratio, sample_rate)
+        if driver.lowest_rate <= device_rate <= driver.highest_rate and _within(device_rate, rates):
+            return ratio
+    usable = f" from {driver.lowest_rate:g} up" if driver.lowest_rate else ""
+    if driver.highest_rate < math.inf:
+        usable += f" up to {driver.highest_rate:g}, past which it drops samples"
     raise ValueError(
         f"the radio must run at 2 to {_MAX_DECIMATION} times the `sample_rate` of {sample_rate:g}, to tune off "
         f"centre, but its rates are {_in_words(rates)}. Give both ends a rate that divides one of those{usable}."
     )
 
 
+def _times(ratio: Fraction, sample_rate: float) -> float:
+    return sample_rate * ratio.numerator / ratio.denominator
+
+
 def _offset(device_rate: float, sample_rate: float) -> float:
-    """Return the Hz by which to tune off centre."""
-    return min(device_rate / 4, sample_rate)
+    """Return the Hz by which to tune off centre: enough to put the DC spike in the filter's stop band."""
+    return min(max(device_rate / 4, 0.55 * sample_rate), sample_rate)
 
 
 def usual_resampling(device: str, sample_rate: float) -> Resampling:
     """Return the resampling that a device of this driver needs, without opening or searching for one."""
     driver = _driver(device)
-    decimation = _decimation(sample_rate, driver.rates, driver.lowest_rate)
-    device_rate = decimation * sample_rate
-    return Resampling(device_rate, decimation, -_offset(device_rate, sample_rate))
+    ratio = _ratio(sample_rate, driver.rates, driver)
+    device_rate = _times(ratio, sample_rate)
+    return Resampling(device_rate, ratio.numerator, -_offset(device_rate, sample_rate), ratio.denominator)
+
+
+def take_turn() -> IO[bytes]:
+    """Wait until no other receiver is opening a device, and return a file to close once ours is open.
+
+    Listing RTL-SDRs opens each in turn, which makes another's opening fail. The lock is on this module's own file,
+    which every user can read.
+    """
+    turn = Path(__file__).open("rb")  # noqa: SIM115
+    deadline = time.monotonic() + _TURN_SECONDS  # the holder may have been suspended
+    while time.monotonic() < deadline:
+        try:
+            fcntl.flock(turn, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except BlockingIOError:
+            time.sleep(0.05)
+    return turn
+
+
+def _open(device: str, driver: _Driver) -> Any:
+    for attempt in range(_OPENING_TRIES):  # another program may be listing devices
+        time.sleep(_RETRY_SECONDS if attempt else 0)
+        try:
+            with take_turn():
+                return _soapy().source(device, "fc32", 1, "", driver.stream_arguments, [""], [""])
+        except (RuntimeError, ValueError) as error:
+            cause = str(error).strip()
+    serials = (
+        " RTL-SDRs all ship with one serial, and only the first of equals can be opened: plug in one at a time, "
+        "run `rtl_eeprom -s SERIAL`, and name it in `device`."
+    )
+    raise ValueError(
+        f"Soapy could not open {device!r} ({cause}). Check its cable, that no other program holds it, and that "
+        f"`gr-mpe doctor` lists its driver.{serials if driver is _DRIVERS['rtlsdr'] else ''}"
+    )
+
+
+def _set_bandwidth(source: Any, wanted: float) -> None:
+    """Choose the narrowest analogue filter that passes this many Hz, or else the widest."""
+    widths = _ends(source.get_bandwidth_range(0))
+    if widths:
+        enough = [max(low, wanted) for low, high in widths if high >= wanted]
+        source.set_bandwidth(0, min(enough, default=max(high for _, high in widths)))
 
 
 def _tune(source: Any, frequency: float, offset: float) -> float:
@@ -150,7 +227,7 @@ def _centred(source: Any, resampling: Resampling) -> Any:
     return chain
 
 
-class Soapy(Radio):
+class Soapy(WatchedRadio):
     """A Pluto, a HackRF or an RTL-SDR. It is tuned off centre, so that its own DC spike misses the signal."""
 
     abilities = Abilities(transmits=False, live=True)
@@ -165,21 +242,19 @@ class Soapy(Radio):
 
     def open_source(self, user: int, sample_rate: float) -> Source:
         settings = self._settings
+        source = _open(settings.device, self._driver)
         try:
-            source = _soapy().source(settings.device, "fc32", 1, "", self._driver.stream_arguments, [""], [""])
-        except (RuntimeError, ValueError) as error:
-            raise ValueError(
-                f"Soapy could not open {settings.device!r} ({str(error).strip()}). Check its cable, that no other "
-                "program holds it, and that `SoapySDRUtil --info` lists its driver."
-            ) from None
-        try:
-            decimation = _decimation(sample_rate, _ends(source.get_sample_rate_range(0)), self._driver.lowest_rate)
-            source.set_sample_rate(0, decimation * sample_rate)
+            ratio = _ratio(sample_rate, _ends(source.get_sample_rate_range(0)), self._driver)
+            source.set_sample_rate(0, _times(ratio, sample_rate))
             device_rate = source.get_sample_rate(0)
             if settings.port:
                 source.set_antenna(0, settings.port)
-            shift = _tune(source, self._frequency, _offset(device_rate, sample_rate))
+            offset = _offset(device_rate, sample_rate)
+            _set_bandwidth(source, 2 * offset + sample_rate)
+            shift = _tune(source, self._frequency, offset)
             _set_gain(source, self._gain)
         except RuntimeError as error:
             raise ValueError(f"the radio refused its settings: {str(error).strip().rstrip('.')}.") from None
-        return Source(_centred(source, Resampling(device_rate, decimation, shift)), device_rate / decimation)
+        self._watchdog = Watchdog(source, f"the radio at {settings.device!r}")
+        resampling = Resampling(device_rate, ratio.numerator, shift, ratio.denominator)
+        return Source(_centred(source, resampling), resampling.sample_rate)

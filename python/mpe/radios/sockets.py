@@ -29,8 +29,8 @@ def _air_address(base: str, user: int) -> str:
 
 def air_out(base: str, user: int) -> Any:
     """Return a sink for one user's simulated samples. It waits for nobody."""
-    with binding(_air_address(base, user)):
-        return zeromq.pub_sink(gr.sizeof_gr_complex, 1, _air_address(base, user), POLL_MS, True, _AIR_QUEUE)
+    with binding(_air_address(base, user)) as local:
+        return zeromq.pub_sink(gr.sizeof_gr_complex, 1, local, POLL_MS, True, _AIR_QUEUE)
 
 
 class AirOutlet:
@@ -42,8 +42,8 @@ class AirOutlet:
         self._socket.setsockopt(zmq.SNDHWM, _AIR_QUEUE)
         self._socket.setsockopt(zmq.LINGER, 0)
         self._offset = 0
-        with binding(self._address):
-            self._socket.bind(self._address)
+        with binding(self._address) as local:
+            self._socket.bind(local)
 
     def send(self, samples: ComplexArray, tags: Mapping[str, Pmt]) -> None:
         """Send complex64 samples, with tags on the first."""

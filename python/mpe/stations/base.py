@@ -12,6 +12,7 @@ from ..radios.radio import Radio
 from ..radios.simulated.radio import Simulated
 from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings, stated_assumptions
 from .flowgraph import LEFT_BEHIND, Flowgraph
+from .lateness import Lateness
 from .options import BaseStationSettings
 from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
 from .transfers import FileTransfers
@@ -171,12 +172,21 @@ class _Run:
             self._files = FileTransfers(end, sources, self._patience, frame_seconds)
         elif sources:
             self._files = UnverifiedSender(end, sources, self._patience)
+        self._lateness = Lateness()
         self._planning = Unchanged()
         self._faults_before = 0  # of the planner, when plans last came
         self._planning_failure = ""  # that ended the run
 
     def poll(self) -> bool:
-        return self._planning_has_failed() or bool(self._radio.failure or (self._files and self._files.poll()))
+        if not isinstance(self._radio, Simulated):
+            self._lateness.note(self._end.transmitter.status())
+        if self._radio_failure():
+            self._graph.hurry()  # a dead radio's block may never return
+            return True
+        return self._planning_has_failed() or bool(self._files and self._files.poll())
+
+    def _radio_failure(self) -> str:
+        return self._radio.failure or self._lateness.failure
 
     def _planning_has_failed(self) -> bool:
         """Give up soon on a method that keeps failing. One that has not returned may just be slow."""
@@ -205,12 +215,15 @@ class _Run:
         """Return how the run ended, once its flowgraph has stopped."""
         stats = dict(self._end.transmitter.status())
         stats["planner"] = self._end.station.stats()
-        failures = [self._radio.failure] if self._radio.failure else []
+        failures = []
+        if radio_failure := self._radio_failure():
+            failures.append(radio_failure)
+            stopped_by = "the radio failed"
         planning_failure = self._planning_failure or self._end.planning_failure()
         if planning_failure:
             failures.append(f"this end could make no plan: {planning_failure}")
             stopped_by = "this end could make no plan"
-        elif self._graph.left_behind:
+        elif self._graph.left_behind and not radio_failure:
             failures.append(LEFT_BEHIND)
         if self._files:
             stats["files"] = self._files.progress()

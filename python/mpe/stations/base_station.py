@@ -69,7 +69,8 @@ class base_station(Hierarchy):
         frequency: The carrier in Hz, if users that are tuned elsewhere are to be named.
         feedback_delay, feedback_loss: For simulations: seconds by which feedback is held back, and the share lost.
         max_delay: Seconds after its sounding at which a plan is withdrawn. None is 1, or 20 frames if longer.
-        test_pattern, burst, gap, start_time, peak, queue_packets, tuning, lockstep, seed, retransmit,
+        test_pattern, burst, gap, lead_in, start_time, peak, queue_packets,
+            tuning, lockstep, seed, retransmit,
             spectral_mask: As for `transmitter`.
         settings: The frame's, which `__init__` lists. A user station that differs is named in the log.
 
@@ -104,6 +105,7 @@ class base_station(Hierarchy):
         test_pattern: bool = False,
         burst: bool = False,
         gap: float = USUAL_GAP,
+        lead_in: float = 0.0,
         start_time: float = 0.5,
         peak: float = DEFAULT_PEAK,
         max_delay: float | None = None,
@@ -159,6 +161,7 @@ class base_station(Hierarchy):
                 test_pattern=test_pattern,
                 burst=burst,
                 gap=gap,
+                lead_in=lead_in,
                 start_time=start_time,
                 max_delay=2 * setup.max_age if max_delay is None else max_delay,
                 queue_packets=queue_packets,

@@ -41,6 +41,7 @@ class Transmitting:
     ) -> None:
         self._graph = graph
         options["gap"] = sink.gap if gap is None else gap
+        options["lead_in"] = min(sink.lead_in, options["gap"])
         self.station = base_station(**station_arguments(link, planning) | options)
         self.transmitter = self.station.transmitter
         for antenna, endpoint in enumerate(sink.inputs):

@@ -154,6 +154,8 @@ class _Run:
     def poll(self) -> bool:
         if not self._radio.abilities.live:
             return self._radio.finished(self._end.receiver.nitems_read(0))
+        if self._radio.failure or self._radio.is_silent:  # a dying radio must not pass for an idle transmitter
+            return bool(self._radio.failure)
         frames = self._end.receiver.stats()["frames"]
         silence = self._frames.seconds(frames)
         if frames and self._idle is not None and silence > self._idle:

@@ -8,6 +8,10 @@ _POLL_SECONDS = 0.5  # asking a USRP takes about a millisecond, and its crystal 
 _STEP_SECONDS = 0.05  # a clock that is further off than this has been set
 
 
+class RadioFault(Exception):
+    """What a clock raises if its radio must not transmit. The transmitter then ends."""
+
+
 class RadioClock:
     """Reads a radio's clock now and then, and runs on the computer's in between."""
 
