@@ -33,6 +33,8 @@ class Head(NamedTuple):
     clock_offset: float
     delays: RealArray  # of each antenna
     band: Band | None = None
+    is_spoilt: bool = False  # whether a burst hit the sounding
+    echoes: float = 0.0  # on a single carrier: the share of the channel's power that comes in other symbols
 
 
 class Payload(NamedTuple):
@@ -109,7 +111,10 @@ class Receiver(Protocol):
 
     user: int
     forwarded_tap: bool
-    bad_samples: int
+
+    @property
+    def bad_samples(self) -> int:
+        """The samples that were NaN or absurd."""
 
     @property
     def samples_read(self) -> int:
@@ -117,6 +122,9 @@ class Receiver(Protocol):
 
     def push(self, samples: ComplexArray) -> Iterator[Head | Payload | BadHeader]:
         """Take the next complex64 samples, and yield what they complete."""
+
+    def findings(self) -> dict[str, float]:
+        """Return the evidence about the band and the radio. Frequencies are in cycles a sample."""
 
     def restart(self) -> None:
         """Forget the frame in progress: samples were lost, or the radio was retuned."""

@@ -8,10 +8,13 @@ import numpy as np
 from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import compiled
 from ..header import Header
+from ..interference.bursts import Blanked, discount_blanked, discount_outliers
+from ..interference.unread import is_clear
 from ..payloads import payload_llrs
-from ..reception import BufferedReceiver
+from ..preamble import Preamble
+from ..reception import BufferedReceiver, Geometry
 from ..waveform import BadHeader, Head, Payload
-from .acquisition import Acquirer, is_clear_preamble
+from .acquisition import Acquirer
 from .cells import power
 from .equaliser import equalise
 from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
@@ -76,7 +79,10 @@ class OfdmReceiver(BufferedReceiver):
         self._elapsed = layout.period * np.arange(float(len(self._unchips)))  # samples, at each precoded symbol
         self._timing: Timing
         self._sounding: Sounding
-        super().__init__(user, layout.samples, STEP, _MARGIN + layout.period)
+        head = PREAMBLE_SAMPLES + layout.pilots_start * layout.period + _MARGIN
+        edge = (layout.used[-1] + 0.5) / layout.fft_size
+        jitter = 4 + layout.prefix / 4
+        super().__init__(user, Geometry(layout.samples, head, STEP, _MARGIN + layout.period, jitter, edge))
 
     def restart(self) -> None:
         super().restart()
@@ -85,38 +91,31 @@ class OfdmReceiver(BufferedReceiver):
     def _move_back(self, shift: int) -> None:
         self._timing = self._timing._replace(start=self._timing.start - shift)
 
-    def _read_head(self) -> Head | BadHeader | None:
+    def _twin(self) -> BufferedReceiver:
+        return OfdmReceiver(self._layout, self.user)
+
+    def _read_head(self, heard: Blanked, preamble: Preamble, dc: complex) -> Head | BadHeader | None:
         layout = self._layout
-        length = PREAMBLE_SAMPLES + layout.pilots_start * layout.period + _MARGIN
-        found = self._next_preamble(length)
-        if found is None:
-            return None
-        position, frequency = found
-        samples = self._buffer[: position + length]
-        dc, dc_weight = self._dc_with(position, position + length)
-        timing = self._acquirer.find(samples, position, frequency / STEP, self._tracker.clock, dc)
+        samples = heard.samples
+        timing = self._acquirer.find(samples, preamble.position, preamble.frequency / STEP, self._tracker.clock, dc)
         read = self._sounder.read(first_cells(samples, layout, timing, layout.pilots_start)) if timing else None
         if not (timing and read):
             self._acquirer.forget()
-            if not is_clear_preamble(samples, position, dc):
-                return None
-            self._position = position + PREAMBLE_SAMPLES
-            return BadHeader()
+            return BadHeader() if is_clear(preamble) else None
 
         fields, sounding = read
-        self._dc = dc
-        self._dc_weight = dc_weight
         frequency = timing.frequency + sounding.drift / (math.tau * layout.period)
         self._timing = Timing(timing.start + sounding.later, frequency, timing.clock, timing.dc)
-        self._pending = fields
         self._sounding = sounding
-        self._position = position + PREAMBLE_SAMPLES
         stretch = timing.clock if self._tracker.settled else LARGEST_CLOCK_OFFSET
-        self._wanted = max(math.ceil(self._end(stretch)) + 2, self._position + 1)
-        self._note_noise(sounding.noise)
+        payload = math.floor(self._timing.place(layout, layout.pilots_start))
+        self._expect(fields, self._timing.start, payload, math.ceil(self._end(stretch)) + 2)
+        is_spoilt = bool(len(heard.spans)) and heard.spans[-1, 1] > timing.start and heard.spans[0, 0] < payload
+        self._note_noise(sounding.noise, is_spoilt)
         channel = sounding.channel.take(layout.data, axis=0)
         error = self._noise * sounding.error_per_noise
-        return Head(fields, channel, self._noise, error, frequency, timing.clock, sounding.delays, sounding.band)
+        band = sounding.band
+        return Head(fields, channel, self._noise, error, frequency, timing.clock, sounding.delays, band, is_spoilt)
 
     def _timing_at(self, clock: float) -> Timing:
         """Return the present frame's timing, for a clock offset and with the latest DC."""
@@ -127,12 +126,11 @@ class OfdmReceiver(BufferedReceiver):
         layout = self._layout
         return self._timing_at(clock).place(layout, layout.symbols - 1) + layout.fft_size
 
-    def _cells(self) -> tuple[ComplexArray, float]:
+    def _cells(self, samples: ComplexArray) -> tuple[ComplexArray, float]:
         """Return the precoded cells at unit mean gain, free of the carrier and the clock, and the carrier's offset."""
         layout = self._layout
         sounding = self._sounding
         tracker = self._tracker
-        samples = self._buffer[: self._wanted]
         known = layout.pilots, self._unchips, self._pilot_beams, layout.beams
         for _ in range(2):  # again, if the windows themselves turn out to be misplaced
             timing = self._timing_at(tracker.clock)
@@ -147,15 +145,24 @@ class OfdmReceiver(BufferedReceiver):
         cells = straighten(spectra, self._data, turns, delays)
         return cells, timing.frequency + drift / (math.tau * layout.period)
 
-    def _read_payload(self, fields: Header) -> Iterator[Payload]:
+    def _blanked_shares(self, heard: Blanked) -> RealArray:
+        """Return the share that was blanked of each data cell's window."""
+        layout = self._layout
+        timing = self._timing_at(self._tracker.clock)
+        starts = np.array([timing.place(layout, symbol) for symbol in range(layout.payload_start, layout.symbols)])
+        return np.repeat(heard.shares(starts, layout.fft_size), len(layout.data))
+
+    def _read_payload(self, heard: Blanked, fields: Header) -> Iterator[Payload]:
         layout = self._layout
         count = 8 * layout.payload_bytes  # symbols, without the padding
         slots = fields.slots_of(self.user)
         if slots or (fields.streams and not self._tracker.settled):
-            cells, frequency = self._cells()
-        self._position = max(math.floor(self._end(self._tracker.clock)) - _MARGIN, self._position)
+            cells, frequency = self._cells(heard.samples)
         for slot in slots:
             is_bpsk = fields.streams[slot].bits == 1
             symbols, variances, turned = equalise(cells, layout.pilot_signs[slot], is_bpsk, not self.forwarded_tap)
+            if len(heard.spans):
+                discount_blanked(symbols, variances, turned, self._blanked_shares(heard))
+            discount_outliers(symbols, variances, fields.streams[slot].bits, len(layout.data))
             llrs = payload_llrs(fields, slot, symbols[:count], variances[:count], _LARGEST_LLR)
             yield Payload(llrs, turned[:count], frequency, slot)

@@ -17,6 +17,8 @@ _LEAST_MATCH = 0.207  # the share of energy that the pilots must explain. Noise 
 _SAME_OFFSET = 1 / 128  # cycles per symbol
 _ROUNDS = 3
 _CANDIDATES = 9  # carrier offsets
+_ECHO_LAGS = (-3, -2, -1, 1, 2, 3, 4, 5)  # symbols
+_ECHO_MEMORY = 8  # frames
 
 
 class Sounding(NamedTuple):
@@ -27,6 +29,10 @@ class Sounding(NamedTuple):
     channel: ComplexArray  # (antennas,), with the carrier's phase at `start`
     noise: float
     delays: RealArray  # (antennas,), in symbols, about their power-weighted mean
+
+
+def _power(sounding: Sounding) -> float:
+    return float(np.vdot(sounding.channel, sounding.channel).real)
 
 
 @compiled
@@ -134,7 +140,24 @@ class Sounder:
         self._basis = np.ascontiguousarray(np.concatenate([known[:, span], slopes[:, span], leakage]).T)
         self._inverse = np.ascontiguousarray(np.linalg.pinv(self._basis))
         self.error_per_noise = float(np.mean(np.sum(np.abs(self._inverse[: layout.antennas]) ** 2, axis=1)))
+        lagged = np.concatenate([np.roll(known, lag, axis=1)[:, span] for lag in _ECHO_LAGS]).T
+        beyond_fit = lagged - self._basis @ (self._inverse @ lagged)
+        self._to_echoes = np.ascontiguousarray(np.linalg.qr(beyond_fit)[0].conj().T, np.complex64)
+        self._echoes = 0.0
+        self._soundings = 0
         self.forget()
+
+    def echoes(self, pilots: ComplexArray, sounding: Sounding) -> float:
+        """Return the running share of the channel's power that arrives in neighbouring symbols."""
+        terms = self._to_echoes.dot(pilots)
+        energy = float(np.vdot(terms, terms).real)
+        count = len(pilots) - self._basis.shape[1]
+        noise = (count * sounding.noise - energy) / (count - len(terms))
+        echoes = (energy - len(terms) * noise) / len(pilots)
+        share = echoes / (_power(sounding) / self._layout.antennas + max(echoes, 0))
+        self._soundings += 1
+        self._echoes += (share - self._echoes) / min(self._soundings, _ECHO_MEMORY)
+        return max(self._echoes, 0.0)
 
     def forget(self) -> None:
         """Search every carrier offset again."""
@@ -171,10 +194,22 @@ class Sounder:
         # Only the power that it loses in the matched filter gives it away, so the first match will not do.
         offsets = _likely_offsets(samples[preamble : preamble + PREAMBLE * step] - dc, frequency)
         found = filter(None, (self._measure_at(samples, guess, float(offset), dc) for offset in offsets))
-        sounding = max(found, key=lambda each: np.vdot(each.channel, each.channel).real, default=None)
+        sounding = max(found, key=_power, default=None)
         if sounding:
+            sounding = self._strongest_alias(samples, guess, sounding, dc)
             self._confirmed = abs(sounding.frequency - self._frequency) < _SAME_OFFSET
             self._frequency = sounding.frequency
+        return sounding
+
+    def _strongest_alias(self, samples: ComplexArray, guess: float, sounding: Sounding, dc: complex) -> Sounding:
+        """Step by 1 / M cycles per symbol while the power grows, since the true offset may lie past the limit."""
+        step = self._layout.samples_per_symbol
+        for turn in 1 / self._layout.antennas, -1 / self._layout.antennas:
+            for _ in range(step * self._layout.antennas):
+                alias = self._measure_at(samples, guess, math.remainder(sounding.frequency + turn, step), dc)
+                if alias is None or _power(alias) <= _power(sounding):
+                    break
+                sounding = alias
         return sounding
 
     def _measure_at(self, samples: ComplexArray, guess: float, frequency: float, dc: complex) -> Sounding | None:

@@ -1,0 +1,1 @@
+"""What a real band does to samples: tones, neighbours, bursts, clipping and drops."""
