@@ -53,6 +53,13 @@ parameters:
   dtype: real
   default: 0.0
   hide: part
+- id: swap_iq
+  label: Swap I and Q
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - label: in
@@ -98,6 +105,7 @@ templates:
         payload_bytes=${payload_bytes},
         samples_per_symbol=${samples_per_symbol},
         tap=${tap},
+        swap_iq=${swap_iq},
         report_period=${report_period},
     % if str(waveform) != "'single-carrier'":
         waveform=${waveform},
@@ -137,6 +145,7 @@ documentation: |-
       Samples per symbol: Of the single carrier. The same at both ends.
       Tap: forwarded uses the tap in the header. ml uses this user's own ML tap. OFDM forwards none,
           so there forwarded is the best tap that the receiver can find. Can change while running.
+      Swap I and Q: Undo a radio or a file that has them the wrong way round.
       Report period: Seconds on air between estimates, and between stats. Each estimate is the mean of
           the soundings since the last. 0 reports on every frame.
 

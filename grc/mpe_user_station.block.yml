@@ -62,6 +62,13 @@ parameters:
   default: forwarded
   options: [forwarded, ml]
   hide: part
+- id: swap_iq
+  label: Swap I and Q
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 
 inputs:
 - label: in
@@ -121,6 +128,7 @@ templates:
         report_period=${report_period},
         frequency=${frequency},
         tap=${tap},
+        swap_iq=${swap_iq},
     )
   callbacks:
   - set_tap(${tap})
@@ -163,6 +171,7 @@ documentation: |-
           it is not compared.
       Tap: forwarded uses the tap in the header. ml uses this user's own ML tap. OFDM forwards none,
           so there forwarded is the best tap that the receiver can find. Can change while running.
+      Swap I and Q: Undo a radio or a file that has them the wrong way round.
       Report period: Seconds on air between estimates, and between stats. Each estimate is the mean of
           the soundings since the last. 0 reports on every frame.
 

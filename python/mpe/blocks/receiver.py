@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray
-from .._fields import keywords_from
+from .._fields import SWITCH, keywords_from
 from ..mac.packets import STREAM_INDEX
 from ..mac.rx.listener import Listener
 from ..phy.coding import codes
@@ -28,6 +28,7 @@ MAX_REPORT_PERIOD = 1.0  # seconds
 _BUFFER_SECONDS = 0.004  # of input, so that a radio has somewhere to write while a payload is decoded
 _LARGEST_BUFFER = 1 << 18  # samples
 _SYMBOLS_SHOWN = 512
+_FREQUENCIES = ("tone_frequency", "offset_past_limit")  # among the findings
 _OPTIONAL = ("stats", "symbols", "response")  # ports whose messages are made only if something listens
 
 
@@ -46,6 +47,7 @@ class receiver(Block):
             none, so there "forwarded" is the best tap that the receiver can find.
         report_period: Seconds on air between reports, or 0 for one on every frame. A report is the mean of the
             soundings since the last. `stats` follows the same period.
+        swap_iq: Undo a radio or a file that has I and Q the wrong way round.
         settings: The frame's, which `__init__` lists, as at the transmitter.
     """
 
@@ -58,6 +60,7 @@ class receiver(Block):
         *,
         tap: str = "forwarded",
         report_period: float = 0.0,
+        swap_iq: bool = False,
         **settings: Any,
     ) -> None:
         super().__init__([np.complex64], publishes=("packets", "estimate", *_OPTIONAL))
@@ -65,6 +68,7 @@ class receiver(Block):
         link = LinkSettings(antennas, sample_rate, **settings)
         self._frames = make_waveform(link).receiver(user)
         self._rate = link.sample_rate
+        self._swap_iq = SWITCH.check("swap_iq", swap_iq)
         self._period = _checks.number("report_period", report_period, 0, MAX_REPORT_PERIOD)
         self._listener = Listener(user, link.sample_rate, self._period)
         self._watcher: Callable[[int, Pmt | None], None] | None = None
@@ -91,7 +95,9 @@ class receiver(Block):
 
     def stats(self) -> dict[str, Any]:
         """Return what a `stats` message would hold now."""
-        return {**self._listener.summary(), "bad_samples": self._frames.bad_samples}
+        findings = self._frames.findings()
+        in_hertz = {key: findings[key] * self._rate for key in _FREQUENCIES if key in findings}
+        return {**self._listener.summary(), **findings, **in_hertz, "bad_samples": self._frames.bad_samples}
 
     def _ask_for_buffer(self) -> None:
         """Pose as a decimator until the start: GNU Radio gives a block's input room for twice its decimation."""
@@ -142,7 +148,8 @@ class receiver(Block):
                 self._listener.counts["overflows"] += 1
             self._timed = True
             self._restart()
-        for event in self._frames.push(input_items[0][:count]):
+        samples = input_items[0][:count]
+        for event in self._frames.push(samples.conj() if self._swap_iq else samples):
             if isinstance(event, Head):
                 self._on_head(event)
                 if event.fields.slots_of(self._frames.user):

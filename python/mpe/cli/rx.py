@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _stations.add_station_flags(parser, transmits=False)
     add_setting(parser, UserStationSettings, "user")
     add_setting(parser, UserStationSettings, "tap")
+    add_setting(parser, UserStationSettings, "swap_iq")
     add_setting(parser, UserStationSettings, "report_period")
     source = parser.add_mutually_exclusive_group()
     add_setting(source, UserStationSettings, "input", type=_stations.path, metavar="FILE")

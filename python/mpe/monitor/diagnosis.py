@@ -1,17 +1,15 @@
 """The likely cause when nobody is served, or errors far pass the prediction. Each function gives "" if all is well."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
+from . import evidence
+from .evidence import Stats
+
 _MOVING_DB = -28.0  # of change in a frame: over a plan's few frames, that spoils the nulls of 2M users
 _SKEW_SYMBOLS = 0.08
-_LATE_ECHOES_DB = -18.0
 _FRAMES_TO_JUDGE = 25
-
-Stats = Mapping[str, Any]
 
 
 def skew_symbols(stats: Stats, symbol_rate: float) -> float:
@@ -20,13 +18,8 @@ def skew_symbols(stats: Stats, symbol_rate: float) -> float:
 
 
 def why_band_suffers(stats: Stats) -> str:
-    """Name what an OFDM receiver has found wrong with its band."""
-    noisy = stats.get("noisy_subcarriers", 0)
-    if noisy:
-        return f"{noisy} subcarrier(s) are far noisier than the rest, so a narrowband signal interferes."
-    if stats.get("late_echoes_db", -math.inf) > max(_LATE_ECHOES_DB, -stats["snr_db"] - 3):
-        return "echoes outlast the prefix. Double `prefix` and `subcarriers` at both ends, or lower the sample rate."
-    return ""
+    """Name what a receiver has found wrong with its band."""
+    return _first(stats, evidence.tone, evidence.echoes)
 
 
 def why_errors(change_db: float, skew: float = 0.0) -> str:
@@ -42,8 +35,8 @@ def why_errors(change_db: float, skew: float = 0.0) -> str:
             "symbol rate, or use OFDM."
         )
     return (
-        "the channel is still, so suspect echoes, a compressed amplifier or phase noise. Lower the symbol rate or the "
-        "transmit gain. Against echoes, use OFDM or a longer `prefix`."
+        "the channel is still, and no statistic shows the cause. A compressed amplifier or phase noise would not show: "
+        "lower the transmit gain, or cap `max_users`."
     )
 
 
@@ -82,37 +75,51 @@ def why_failing(reports: Stats) -> str:
     return f"{measured:.0%} of packets fail, not {predicted:.0%}: {why_errors(reports['channel_change_db'])}"
 
 
+def _first(stats: Stats, *checks: Callable[[Stats], str]) -> str:
+    return next(filter(None, (check(stats) for check in checks)), "")
+
+
 def why_nothing_heard(stats: Stats) -> str:
     """Explain a receiver that has decoded no frame."""
+    certain = evidence.swapped_iq, evidence.far_carrier, evidence.clipping
+    likely = evidence.drops, evidence.weak_signal, evidence.other_settings
+    cause = _first(stats, *certain, *likely)
+    if cause:
+        return cause
     if stats["bad_headers"]:
         return (
-            f"{stats['bad_headers']} header(s) failed, so the ends' settings differ (the waveform, its sizes, the "
-            "antennas or the payload's bytes), or noise or interference is as strong as the signal."
+            f"{stats['bad_headers']} header(s) failed, and nothing shows why. The ends' settings may differ (the "
+            "waveform, its sizes, the antennas or the payload's bytes), or interference is as strong as the signal."
         )
-    return (
-        "check the frequency, the sample rate, the waveform, the number of antennas, the signal's strength and the "
-        "carrier offset."
-    )
+    unknown = "no preamble was found, and nothing shows why. Check the frequency, the sample rate and the gains."
+    heard = _first(stats, evidence.tone, evidence.neighbour)
+    return f"{unknown} Also, {heard}" if heard else unknown
 
 
 def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
     """Explain a receiver that hears frames, but is never served, loses many packets or has a spoilt band."""
     if stats["rivals"] and not stats["packets"]:
         return "the transmitter is serving another receiver with this id. Stop one, or give it another `user`."
+    is_failing = 3 * stats["packet_errors"] > stats["packets"]
+    is_long = stats["frames"] >= _FRAMES_TO_JUDGE
+    cause = _first(stats, evidence.clipping, evidence.drops, evidence.bursts)
+    if is_long or is_failing:
+        cause = cause or evidence.echoes(stats)
+    cause = cause or _first(stats, evidence.tone, evidence.neighbour)
     if stats["frames"] >= 4 * _FRAMES_TO_JUDGE and not stats["frames_served"]:
-        if stats["snr_db"] < 5:
-            return (
-                "this user is never served: its signal is weak. Raise the gains, or have the transmitter select fairly."
-            )
-        return (
-            "this user is never served: its reports do not arrive, nothing is queued for it, others rank higher, or "
-            "the transmitter's selector or precoder fails."
-        )
-    if stats["frames_served"] < _FRAMES_TO_JUDGE or 3 * stats["packet_errors"] < stats["packets"] + 1:
-        return why_band_suffers(stats) if stats["frames"] >= _FRAMES_TO_JUDGE else ""
-    cause = why_band_suffers(stats)
-    if cause:
-        return "many packets fail: " + cause
-    if stats["snr_db"] < 8:
-        return "many packets fail: the signal is weak. Raise the gains."
-    return "many packets fail: " + why_errors(stats["channel_change_db"], skew_symbols(stats, symbol_rate))
+        return "this user is never served: " + (cause or _why_never_served(stats))
+    if not is_failing:
+        return cause
+    cause = cause or evidence.weak_signal(stats)
+    if not cause and stats["frames_served"] >= _FRAMES_TO_JUDGE:
+        cause = why_errors(stats["channel_change_db"], skew_symbols(stats, symbol_rate))
+    return cause and f"many packets fail: {cause}"
+
+
+def _why_never_served(stats: Stats) -> str:
+    if stats["snr_db"] < 5:
+        return "its signal is weak. Raise the gains, or have the transmitter select fairly."
+    return (
+        "its reports do not arrive, nothing is queued for it, others rank higher, or the transmitter's selector or "
+        "precoder fails."
+    )

@@ -35,7 +35,7 @@ def _library() -> ctypes.PyDLL:
         library = ctypes.PyDLL(ctypes.util.find_library("fftw3f") or "libfftw3f.so.3")
     except OSError as error:
         raise ImportError(
-            f"OFDM frames need FFTW's single-precision library, which did not load: {error}. "
+            f"Frames need FFTW's single-precision library, which did not load: {error}. "
             "Install GNU Radio, or libfftw3-single3 with apt, or fftw with conda."
         ) from error
     library.fftwf_plan_dft_1d.restype = ctypes.c_void_p

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._arrays import ComplexArray
 from ..settings import LinkSettings
 from ..streams import Stream
 from .header import Header
@@ -30,6 +31,16 @@ def symbol_rate(link: LinkSettings) -> float:
     return make_waveform(link).channel_uses / frame_seconds(link)
 
 
+def _crowded_band(frame: ComplexArray) -> ComplexArray:
+    """Return frames with a tone, a neighbour and bursts, which call on all of a receiver's defences."""
+    samples = np.tile(frame, 3)
+    n = np.arange(len(samples))
+    level = np.abs(frame).max()
+    samples += level * (np.exp(0.5j * n) + np.exp(3j * n + 20j * np.sin(n / 200)))
+    samples[len(frame) * 7 // 4 :][:16] += 30 * level
+    return samples
+
+
 @functools.cache
 def warm_up(name: str = "single-carrier", receiving: bool = True) -> None:
     """Send and receive one small frame, so that every kernel is compiled before samples flow."""
@@ -39,3 +50,5 @@ def warm_up(name: str = "single-carrier", receiving: bool = True) -> None:
         frame = waveform.assembler().assemble(fields, np.eye(M, 1, dtype=complex), [bytes(128)])
         if receiving:
             list(waveform.receiver(0).push(np.tile(frame[0], 2)))
+    if receiving:
+        list(waveform.receiver(0).push(_crowded_band(frame[0])))

@@ -64,6 +64,7 @@ class UserStationSettings(StationSettings):
 
     user: int | None = setting(None, whole(0, MAX_USER), "this user's id (default: 0, or the capture's)")
     tap: str = setting("forwarded", one_of(["forwarded", "ml"]), "the header's tap, or this user's ML tap")
+    swap_iq: bool = setting(False, SWITCH, "undo a radio or a capture that has I and Q the wrong way round")
     report_period: float | None = setting(
         None,
         real(0, MAX_REPORT_PERIOD),

@@ -38,12 +38,13 @@ class ReceiveEnd:
         *,
         feedback: str = "",
         frequency: float | None = None,
+        swap_iq: bool = False,
     ) -> None:
         self._graph = graph
         self._source = source
         self._settings = settings
         self._user = user
-        options = {**settings.as_dict(), "tap": tap, "report_period": report_period}
+        options = {**settings.as_dict(), "tap": tap, "report_period": report_period, "swap_iq": swap_iq}
         self._block: receiver | user_station
         if feedback:
             self._block = user_station(user, **options, feedback=feedback, frequency=frequency)

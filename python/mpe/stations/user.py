@@ -66,6 +66,7 @@ def run_user_station(
             usual_period if station.report_period is None else station.report_period,
             feedback=station.feedback if device.abilities.live else "",
             frequency=radio.frequency,
+            swap_iq=station.swap_iq,
         )
         if not device.abilities.live:
             end.receiver.overhear()
@@ -134,7 +135,8 @@ def _summary(stats: Mapping[str, Any]) -> str:
     return (
         f"User {stats['user']}: SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset']:.0f} Hz{ber}; "
         f"{stats['frames']} frames ({stats['frames_missed']} missed), {stats['packets']} packets "
-        f"({stats['packet_errors']} bad, {stats['packets_missed']} missed), {stats['overflows']} overflows"
+        f"({stats['packet_errors']} bad, {stats['packets_missed']} missed), {stats['overflows']} overflows, "
+        f"{stats['drops']} untagged drops"
     )
 
 

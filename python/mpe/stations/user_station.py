@@ -82,7 +82,7 @@ class user_station(Hierarchy):
         feedback: The base station's ZeroMQ address. With None or "", wire the port `feedback` to the base station's.
         report_period: Seconds between reports, each from all the soundings since the last. 0 is every frame.
         frequency: The carrier in Hz, for the base station to compare with its own.
-        tap: As for `receiver`.
+        tap, swap_iq: As for `receiver`.
         settings: The frame's, which `__init__` lists, as at the base station.
 
     Attributes:
@@ -100,6 +100,7 @@ class user_station(Hierarchy):
         report_period: float = REPORT_PERIOD,
         frequency: float | None = None,
         tap: str = "forwarded",
+        swap_iq: bool = False,
         **settings: Any,
     ) -> None:
         inputs = gr.io_signature(1, 1, gr.sizeof_gr_complex)
@@ -111,6 +112,7 @@ class user_station(Hierarchy):
             _checks.positive("frequency", frequency) if frequency else None,
             report_period=_checks.number("report_period", report_period, 0, MAX_REPORT_PERIOD),
             tap=tap,
+            swap_iq=swap_iq,
         )
         self.connect(self, self.receiver)
         self._import(self.receiver, "progress")

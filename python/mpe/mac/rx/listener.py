@@ -30,6 +30,7 @@ _COUNTERS = (
     "overflows",
     "good_bits",
 )
+_MOST_SPOILT = 3  # soundings in a row that bursts may hit before one is reported all the same
 
 
 @functools.cache
@@ -59,6 +60,7 @@ class Listener:
         self._payload_frequency: float | None = None  # of the last frame: far finer than a sounding's
         self._mean = SoundingMean()  # since the last report
         self._afresh = True
+        self._spoilt = 0  # soundings in a row
         self._heard_at = 0.0
         self._reported_at = 0.0
         self._reported_session = 0
@@ -75,6 +77,10 @@ class Listener:
         frequency = head.frequency if self._payload_frequency is None else self._payload_frequency
         self._payload_frequency = None
         self._latest = self._latest[1] if self._latest else head, head, frequency
+        self._spoilt = self._spoilt + 1 if head.is_spoilt else 0
+        if self._spoilt % (_MOST_SPOILT + 1):
+            self._heard_at = time
+            return None
         if self._afresh or not self._period or not self._mean.add(head):
             self._mean.begin(head)
             self._afresh = True
@@ -181,10 +187,10 @@ class Listener:
             "frequency_offset": frequency * self._rate,
             "clock_offset_ppm": 1e6 * head.clock_offset,
             "antenna_delays": head.delays / self._rate,
+            "late_echoes_db": 10 * math.log10((head.band.beyond_taps if head.band else head.echoes) + 1e-6),
         }
         if head.band:
             measured["delay_spread"] = head.band.delay_spread / self._rate
-            measured["late_echoes_db"] = 10 * math.log10(head.band.beyond_taps + 1e-6)
             measured["noisy_subcarriers"] = head.band.noisy_subcarriers
         soundings = [Report(0.0, each.channel.ravel(), each.noise, each.estimate_error) for each in (before, head)]
         return {**measured, "channel_change_db": channel_change_db(*soundings)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray
 from ...channels.band import mean_delay
-from ..preamble import BARKER, LARGEST_CARRIER_OFFSET, PERIOD
+from ..preamble import LARGEST_CARRIER_OFFSET, PERIOD
 from .cells import smoothness
 from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
 from .spectra import Timing, first_cells
@@ -17,16 +17,8 @@ CENTRE = 0.4  # of the prefix: where the channel's mean delay is put, since echo
 _REPEAT = STEP * PERIOD
 _REACH = round(LARGEST_CARRIER_OFFSET * _REPEAT)  # aliases on each side
 _LEAST_LIKENESS = 0.35  # of neighbouring subcarriers. Noise gives 0.14 rms on one antenna and 64 subcarriers.
-_CLEAR_PREAMBLE = 0.5
 _TIMING_ERROR = 10  # samples, of a weak preamble's place
 _CFO_ERROR = 1e-4  # cycles a sample, of its carrier offset
-
-
-def is_clear_preamble(samples: ComplexArray, position: int, dc: complex) -> bool:
-    """Whether the repeats at a position are too much alike to be a false alarm."""
-    repeats = (samples[position : position + PREAMBLE_SAMPLES].astype(complex) - dc).reshape(-1, _REPEAT)
-    likeness = abs(np.sum(repeats[1:] * repeats[:-1].conj() * (BARKER - BARKER.mean())[:, None]))
-    return bool(likeness > _CLEAR_PREAMBLE * np.vdot(repeats, repeats).real)
 
 
 class _Match(NamedTuple):
