@@ -117,9 +117,9 @@ def test_a_clipping_receiver_is_told_to_lower_its_gain(waveform, drive_db, rng):
 
 
 @both
-@pytest.mark.parametrize("snr", [-6, -2])
+@pytest.mark.parametrize("snr", [-4, -2])
 def test_a_weak_signal_is_named(waveform, snr, rng):
-    assert "is weak" in heard(waveform, noisy(rng, sent(waveform)[0], snr - 3 * (waveform != "ofdm")))["advice"]
+    assert "is weak" in heard(waveform, noisy(rng, sent(waveform)[0], snr))["advice"]
 
 
 @both

@@ -15,6 +15,7 @@ SECTIONS = (
     "coding",
     "streams",
     "ofdm",
+    "band",
     "delivery",
     "reports",
     "memory",
@@ -22,7 +23,7 @@ SECTIONS = (
     "processes",
     "endurance",
 )
-_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "delivery", "memory", "real_time", "processes")
+_NEED_GNU_RADIO = ("coding", "streams", "ofdm", "band", "delivery", "memory", "real_time", "processes")
 _USUAL = tuple(section for section in SECTIONS if section != "endurance")  # which takes five minutes
 _COLUMNS = {
     "name": ("", "s"),

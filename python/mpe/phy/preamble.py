@@ -16,6 +16,7 @@ LARGEST_CARRIER_OFFSET = 0.125  # cycles per sample
 HOP = 4  # symbols between the positions tried
 WINDOW = 96  # positions that one pass decides
 _F = np.float32
+_PIECES = 8
 _PAIRS = len(BARKER)
 _HOPS_PER_PERIOD = PERIOD // HOP
 _HOPS_PER_PREAMBLE = PREAMBLE // HOP
@@ -39,17 +40,37 @@ class Preamble(NamedTuple):
 
 
 @in_place
+def _middle(values: RealArray) -> float:
+    """Return the mean of all but the two largest and the two smallest values, which it sorts."""
+    for n in range(1, len(values)):
+        while n and values[n - 1] > values[n]:
+            values[n - 1], values[n] = values[n], values[n - 1]
+            n -= 1
+    return _F(values[2:-2].sum() / _F(len(values) - 4))
+
+
+@in_place
+def _robust_mean(parts: RealArray, count: int, x: RealArray, y: RealArray) -> tuple[float, float]:
+    """Return the DC of some samples, from the means of their pieces. A burst spoils two pieces at most."""
+    size = count // _PIECES
+    for index in range(_PIECES):
+        piece = parts[2 * index * size :]
+        total_x = total_y = _F(0)
+        for n in range(size):
+            total_x += piece[2 * n]
+            total_y += piece[2 * n + 1]
+        x[index] = total_x / _F(size)
+        y[index] = total_y / _F(size)
+    return _middle(x[:_PIECES]), _middle(y[:_PIECES])
+
+
+@in_place
 def _correlate_hops(parts: RealArray, hop: int, lag: int, work: RealArray, real: RealArray, imag: RealArray) -> None:
     """Fill in each hop's correlation with the one a repeat later, over their energy. So a burst counts for no more."""
     count = len(real) * hop
     x = work[0]
     y = work[1]
-    mean_x = mean_y = _F(0)
-    for n in range(count + lag):
-        mean_x += parts[2 * n]
-        mean_y += parts[2 * n + 1]
-    mean_x /= _F(count + lag)
-    mean_y /= _F(count + lag)
+    mean_x, mean_y = _robust_mean(parts, count + lag, x, y)
     for n in range(count + lag):
         x[n] = parts[2 * n] - mean_x
         y[n] = parts[2 * n + 1] - mean_y

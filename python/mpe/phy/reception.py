@@ -11,7 +11,7 @@ from .header import Header
 from .interference.bursts import Blanked, blank
 from .interference.drops import DropCounter
 from .interference.front_end import FrontEnd
-from .interference.unread import UnreadFrames
+from .interference.unread import UnreadFrames, looks_ours
 from .preamble import HOP, PREAMBLE, Preamble, PreambleSearch
 from .samples import copy_finite
 from .waveform import BadHeader, Head, Payload
@@ -174,7 +174,8 @@ class BufferedReceiver:
         self._position = first + (PREAMBLE if event else HOP) * self._step
         self._read_to = self._discarded + self._position
         if not isinstance(event, Head):
-            self._search.note_false_alarm(self._discarded + first)
+            if not looks_ours(preamble, self._step):
+                self._search.note_false_alarm(self._discarded + first)
             if self._unread:
                 self._unread.note(preamble, heard.samples[first:], self._discarded + first)
             return event
@@ -194,7 +195,7 @@ class BufferedReceiver:
         self._frame_end = stop - self._geometry.margin
         self._read_to = self._discarded + stop
         heard = blank(self._buffer[:stop], first, stop if fields.slots_of(self.user) else first, self._dc, self._step)
-        self._bursts += int(np.sum(heard.spans[:, 1] < self._frame_end)) if len(heard.spans) else 0
+        self._bursts += len(heard.spans)
         self._dc, self._dc_weight = self._dc_with(heard.samples[first:])
         return self._read_payload(heard, fields)
 

@@ -24,6 +24,12 @@ def is_clear(preamble: Preamble) -> bool:
     return preamble.likeness > CLEAR and preamble.fit > _GOOD_FIT
 
 
+def looks_ours(preamble: Preamble, step: int) -> bool:
+    """Whether nothing but noise keeps a preamble's repeats from following the code."""
+    scatter = preamble.likeness**2 * (1 / preamble.fit - 1)  # noise gives 1 / samples, and other signals more
+    return preamble.fit > _GOOD_FIT or scatter < 2 / (PERIOD * step)
+
+
 class UnreadFrames:
     """Counts such preambles. Now and then it tries a clear one again, with I and Q swapped or the carrier far off.
 
@@ -51,9 +57,7 @@ class UnreadFrames:
 
     def note(self, preamble: Preamble, samples: ComplexArray, place: int) -> None:
         """Note a preamble at a place in the stream, with the samples from there to where its header should end."""
-        scatter = preamble.likeness**2 * (1 / preamble.fit - 1)  # noise gives 1 / samples, and other signals more
-        is_ours = preamble.fit > _GOOD_FIT or scatter < 2 / (PERIOD * self._step)
-        if not (is_ours and preamble.likeness > _BEYOND_CHANCE * self._threshold):
+        if not (looks_ours(preamble, self._step) and preamble.likeness > _BEYOND_CHANCE * self._threshold):
             return
         likeness = min(preamble.likeness, 0.99)
         count = self._found.get("unread_preambles", 0) + 1
