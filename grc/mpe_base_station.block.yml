@@ -235,6 +235,7 @@ asserts:
 - ${ modulation in ('bpsk', 'qpsk', 'auto') }
 - ${ code in ('none', '1/2', '3/4', 'auto') }
 - ${ 0 <= gap <= 10 }
+- ${ 0 <= lead_in <= (gap if burst else 10) }
 - ${ start_time >= 0 }
 - ${ max_delay is None or max_delay > 0 }
 - ${ max_users >= 0 }

@@ -140,6 +140,7 @@ asserts:
 - ${ waveform != 'ofdm' or 4 <= prefix <= subcarriers // 2 }
 - ${ waveform == 'ofdm' or 2 <= samples_per_symbol <= 16 }
 - ${ 0 <= gap <= 10 }
+- ${ 0 <= lead_in <= (gap if burst else 10) }
 - ${ start_time >= 0 }
 - ${ max_delay > 0 }
 - ${ 1 <= peak <= 4 }

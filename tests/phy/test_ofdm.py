@@ -226,7 +226,8 @@ def test_reports_keep_the_antennas_relation_state_their_error_and_line_up(rng):
 
 def test_a_narrowband_interferer_is_named_and_its_bits_are_not_trusted(rng):
     air = Air(rng, ofdm(), 20)
-    samples = air.noisy() + 0.7 * np.exp(2j * np.pi * 12.1 / 64 * np.arange(len(air.clean)))
+    phases = np.cumsum(2 * np.pi * 12.1 / 64 + 0.1 * rng.standard_normal(len(air.clean)))  # too unsteady to cancel
+    samples = air.noisy() + 0.7 * np.exp(1j * phases)
     soft = air.llrs(samples)
     assert 0.002 < np.mean(soft < 0) < 0.05
     assert -soft[soft < 0].mean() < 0.1 * soft[soft > 0].mean()

@@ -62,8 +62,8 @@ def _update(loop: ComplexArray, block: int) -> None:
 
 
 @in_place
-def _cancel(samples: ComplexArray, loop: ComplexArray, block: int, filled: int) -> None:
-    """Subtract one loop's tone from samples that begin `filled` into a block."""
+def _cancel(samples: ComplexArray, loop: ComplexArray, block: int, filled: int, dc: complex) -> None:
+    """Subtract one loop's tone from samples that begin `filled` into a block. Their DC stays, and is no error."""
     first = 0
     while first < len(samples):
         count = min(block - filled, len(samples) - first)
@@ -74,6 +74,7 @@ def _cancel(samples: ComplexArray, loop: ComplexArray, block: int, filled: int) 
         for n in range(first, first + count):
             rest = samples[n] - phasor
             samples[n] = rest
+            rest -= dc
             energy += rest.real**2 + rest.imag**2
             error = (error + rest) * advance  # turned on to the block's end
             phasor *= advance
@@ -96,6 +97,7 @@ class ToneCanceller:
     def __init__(self, block: int) -> None:
         self._block = block
         self._filled = 0
+        self._dc = 0j
         self._loops: list[ComplexArray] = []
 
     def __len__(self) -> int:
@@ -109,7 +111,7 @@ class ToneCanceller:
     def cancel(self, samples: ComplexArray) -> None:
         """Take the tones out of the next samples."""
         for loop in self._loops:
-            _cancel(samples, loop, self._block, self._filled)
+            _cancel(samples, loop, self._block, self._filled, self._dc)
         self._filled = (self._filled + len(samples)) % self._block
 
     def follow(self, samples: ComplexArray, spectrum: RealArray, peak: int) -> None:
@@ -120,6 +122,7 @@ class ToneCanceller:
         wave = np.exp(1j * radians * np.arange(-size, 0))
         phasor = np.vdot(wave, samples - samples.mean()) / size
         samples -= phasor * wave
+        self._dc = complex(samples.mean())
         for loop in self._loops:
             if abs(math.remainder((loop[_RADIANS].real - radians) / math.tau, 1)) < _NEAR:
                 loop[_LONGEST] = max(loop[_LONGEST].real / 2, 4)  # it wanders, so it needs a wider notch
