@@ -57,3 +57,14 @@ def test_an_example_whose_radio_dies_exits_with_its_name(tmp_path):
         lab.unplug("7")
         assert example.wait(60) == 1
         assert "serial=7' has taken no samples" in example.log.read_text()
+
+
+def test_an_example_whose_radio_changes_as_it_starts_sends_nothing(tmp_path):
+    lab = new_lab(tmp_path)
+    flowgraph = ROOT / "examples/usrp_tx_2.grc"
+    moved = loaded(flowgraph).get_block("check").params["code"].value + "\nself.usrp.set_center_freq(916e6, 1)"
+    script = compiled(tmp_path, flowgraph, check={"code": moved})
+    with running(lab, script, "--device", B210, "--frequency", "915e6", "--gain", "70") as example:
+        assert example.wait(120) == 1
+        assert "nothing was sent" in example.log.read_text()
+    assert lab.emission().samples == 0

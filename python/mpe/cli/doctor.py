@@ -30,6 +30,11 @@ import gnuradio.grc.main
 """
 # Only the modules are listed: asking Soapy for devices can search a network.
 _SOAPY_MODULES = {"rtlsdr": "librtlsdrSupport", "hackrf": "libHackRFSupport", "plutosdr": "libPlutoSDRSupport"}
+_SOAPY_PACKAGES = {
+    "rtlsdr": "soapysdr-module-rtlsdr",
+    "hackrf": "soapysdr-module-hackrf",
+    "plutosdr": "SoapyPlutoSDR (which Debian 12 lacks: build it from its source)",
+}
 _GET_DRIVERS = "`./run drivers` in gr-mpe's checkout"
 
 
@@ -100,7 +105,7 @@ def _soapy() -> Finding:
         return Finding("Soapy", f"without its tools (apt: soapysdr-tools). For `--radio soapy`, run {_GET_DRIVERS}.")
     modules = _printed("SoapySDRUtil", "--info")
     present = [driver for driver, module in _SOAPY_MODULES.items() if module in modules]
-    absent = [f"soapysdr-module-{driver}" for driver in _SOAPY_MODULES if driver not in present]
+    absent = [_SOAPY_PACKAGES[driver] for driver in _SOAPY_MODULES if driver not in present]
     others = f"; other radios need {' or '.join(absent)}" if absent else ""
     return Finding("Soapy", f"drivers: {', '.join(present) or 'none'}{others}")
 

@@ -4,12 +4,12 @@ import math
 import os
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from ..mac.tx.radio_clock import RadioFault
 from ..settings import RadioSettings
 from .radio import Abilities, Sink, Source, receive_tuning, transmit_tuning
-from .watchdog import Watchdog, WatchedRadio
+from .watchdog import Watchdog, WatchedRadio, exit_with
 
 _TUNE_LEAD_SECONDS = 0.1
 _LOCK_SECONDS = 5.0
@@ -188,6 +188,35 @@ def lock_and_tune(radio: Any, frequency: float, sample_rate: float, channels: in
     _read_back(radio, frequency, sample_rate, channels, gain)
 
 
+def checked_clock(
+    sink: Any,
+    name: str,
+    frequency: float,
+    sample_rate: float,
+    channels: int,
+    gain: float,
+    fail: Callable[[str], NoReturn] = exit_with,
+) -> Callable[[], float]:
+    """Return a transmitter's `clock` that reads a USRP Sink's settings back before it first tells the time.
+
+    The transmitter first asks after the start and before any frame. If the radio has changed by then, `fail` is told
+    why. By default that ends the process with status 1, as a flowgraph's script needs.
+    """
+    is_checked = False
+
+    def clock() -> float:
+        nonlocal is_checked
+        if not is_checked:
+            try:
+                _read_back(sink, frequency, sample_rate, channels, gain)
+            except (_Refusal, RuntimeError) as error:
+                fail(f"{name} changed as it started, so nothing was sent: {_one_line(error)}.")
+            is_checked = True
+        return sink.get_time_now().get_real_secs()
+
+    return clock
+
+
 def _transmit_arguments(device: str, frequency: float, antennas: int) -> str:
     """Add what an X310's UBX boards need to repeat their phase. Other USRPs ignore it."""
     if antennas == 1 or frequency >= _UBX_LOW_BAND or "clock_rate" in device:
@@ -242,7 +271,6 @@ class Usrp(WatchedRadio):
     def __init__(self, settings: RadioSettings) -> None:
         self._settings = settings
         self._name = f"the USRP at {settings.device!r}" if settings.device else "the USRP"
-        self._unchecked: tuple[float, float, int, float] | None = None  # what is to be read back after the start
 
     def open_sink(self, graph: Any, antennas: int, sample_rate: float, burst: bool) -> Sink:
         frequency, gain = transmit_tuning(self._settings)
@@ -257,7 +285,7 @@ class Usrp(WatchedRadio):
             self._check_that_it_catches_up(antennas)
         rate = sink.get_samp_rate()
         self._watchdog = Watchdog(sink, self._name)
-        self._unchecked = frequency, rate, antennas, gain
+        self._clock = checked_clock(sink, self._name, frequency, rate, antennas, gain, self._fail)
         return Sink([(sink, antenna) for antenna in range(antennas)], sink, rate, lead_in=_LEAD_IN_SECONDS)
 
     def _check_that_it_catches_up(self, antennas: int) -> None:
@@ -277,13 +305,9 @@ class Usrp(WatchedRadio):
         self._watchdog = Watchdog(source, self._name)
         return Source(source, source.get_samp_rate())
 
+    def _fail(self, failure: str) -> NoReturn:
+        self._failure = failure
+        raise RadioFault(failure) from None
+
     def time(self) -> float:
-        """The transmitter first asks after the start and before any frame, so the settings are read back then."""
-        if self._unchecked:
-            try:
-                _read_back(self._sink, *self._unchecked)
-            except (_Refusal, RuntimeError) as error:
-                self._failure = f"{self._name} changed as it started, so nothing was sent: {_one_line(error)}."
-                raise RadioFault(self._failure) from None
-            self._unchecked = None
-        return self._sink.get_time_now().get_real_secs()
+        return self._clock()

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 from . import termination
 from .radio import Radio
@@ -69,6 +69,12 @@ class WatchedRadio(Radio):
         return bool(self._watchdog and self._watchdog.is_silent)
 
 
+def exit_with(failure: str) -> NoReturn:
+    """End a flowgraph's script with status 1, from any thread. Its main thread waits for a graph that may not end."""
+    print(f"gr-mpe: {failure}", file=sys.stderr, flush=True)
+    os._exit(1)
+
+
 def exit_if_lost(block: Any, name: str) -> None:
     """In a flowgraph's script: end the process with status 1, and the radio's name, if samples stop passing."""
     watchdog = Watchdog(block, name)
@@ -76,7 +82,6 @@ def exit_if_lost(block: Any, name: str) -> None:
     def watch() -> None:
         while not (failure := watchdog.look()):
             time.sleep(_POLL_SECONDS)
-        print(f"gr-mpe: {failure}", file=sys.stderr, flush=True)
-        os._exit(1)  # the main thread is waiting for a flowgraph that will not end
+        exit_with(failure)
 
     threading.Thread(target=watch, name="gr-mpe watchdog", daemon=True).start()
