@@ -10,8 +10,8 @@ from ..phy.waveforms import WAVEFORMS
 from ..radios.rehearsal.build import built
 from ..radios.rehearsal.lab import DONGLES, Lab
 from ..settings import LinkSettings
-from ..stations.rehearsal import KITS, rehearse
 from . import _options as opt
+from ._rehearsal import KITS, rehearse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
