@@ -19,7 +19,7 @@ def skew_symbols(stats: Stats, symbol_rate: float) -> float:
 
 def why_band_suffers(stats: Stats) -> str:
     """Name what a receiver has found wrong with its band."""
-    return _first(stats, evidence.tone, evidence.echoes)
+    return _first(stats, evidence.tone, evidence.narrowband, evidence.echoes)
 
 
 def why_errors(change_db: float, skew: float = 0.0) -> str:
@@ -79,11 +79,23 @@ def _first(stats: Stats, *checks: Callable[[Stats], str]) -> str:
     return next(filter(None, (check(stats) for check in checks)), "")
 
 
+def _also(cause: str, *asides: str) -> str:
+    """Follow a cause with what else was seen, which need not have done any harm."""
+    return " Also, ".join(filter(None, [cause, *asides]))
+
+
+def _kept_out(stats: Stats) -> str:
+    return _first(stats, evidence.tone, evidence.neighbour)
+
+
 def why_nothing_heard(stats: Stats) -> str:
     """Explain a receiver that has decoded no frame."""
+    return _also(_why_no_frame(stats), evidence.drops(stats), _kept_out(stats))
+
+
+def _why_no_frame(stats: Stats) -> str:
     certain = evidence.swapped_iq, evidence.far_carrier, evidence.clipping
-    likely = evidence.drops, evidence.weak_signal, evidence.other_settings
-    cause = _first(stats, *certain, *likely)
+    cause = _first(stats, *certain, evidence.weak_signal, evidence.other_settings)
     if cause:
         return cause
     if stats["bad_headers"]:
@@ -91,13 +103,15 @@ def why_nothing_heard(stats: Stats) -> str:
             f"{stats['bad_headers']} header(s) failed, and nothing shows why. The ends' settings may differ (the "
             "waveform, its sizes, the antennas or the payload's bytes), or interference is as strong as the signal."
         )
-    unknown = "no preamble was found, and nothing shows why. Check the frequency, the sample rate and the gains."
-    heard = _first(stats, evidence.tone, evidence.neighbour)
-    return f"{unknown} Also, {heard}" if heard else unknown
+    return "no preamble was found, and nothing shows why. Check the frequency, the sample rate and the gains."
 
 
 def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
     """Explain a receiver that hears frames, but is never served, loses many packets or has a spoilt band."""
+    return _also(_why_it_suffers(stats, symbol_rate), _kept_out(stats))
+
+
+def _why_it_suffers(stats: Stats, symbol_rate: float) -> str:
     if stats["rivals"] and not stats["packets"]:
         return "the transmitter is serving another receiver with this id. Stop one, or give it another `user`."
     is_failing = 3 * stats["packet_errors"] > stats["packets"]
@@ -105,7 +119,7 @@ def why_receiver_suffers(stats: Stats, symbol_rate: float) -> str:
     cause = _first(stats, evidence.clipping, evidence.drops, evidence.bursts)
     if is_long or is_failing:
         cause = cause or evidence.echoes(stats)
-    cause = cause or _first(stats, evidence.tone, evidence.neighbour)
+    cause = cause or evidence.narrowband(stats)
     if stats["frames"] >= 4 * _FRAMES_TO_JUDGE and not stats["frames_served"]:
         return "this user is never served: " + (cause or _why_never_served(stats))
     if not is_failing:

@@ -56,12 +56,17 @@ def bursts(stats: Stats) -> str:
 
 
 def tone(stats: Stats) -> str:
-    """Name a steady tone, or other narrow interference."""
+    """Name a steady tone that is being cancelled."""
     if stats.get("tone_db", -math.inf) > _LOUD_TONE_DB:
         return (
             f"a tone at {stats['tone_frequency']:+,.0f} Hz, {stats['tone_db']:+.0f} dB against the rest, is being "
             "cancelled. If packets fail, move to another frequency."
         )
+    return ""
+
+
+def narrowband(stats: Stats) -> str:
+    """Name narrow interference that is left in OFDM's band."""
     noisy = stats.get("noisy_subcarriers", 0)
     if not noisy:
         return ""
