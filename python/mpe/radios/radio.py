@@ -1,5 +1,6 @@
 """What the two ends of a link ask of a radio."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from ..settings import USUAL_GAP, RadioSettings
@@ -43,6 +44,7 @@ class Source(NamedTuple):
 
     output: Any
     sample_rate: float
+    clipped_share: Callable[[], float] | None = None  # looks at the converter's samples, if `output` is resampled
 
 
 class Radio(Protocol):
@@ -56,6 +58,10 @@ class Radio(Protocol):
 
     def open_source(self, user: int, sample_rate: float) -> Source:
         """Open it for one user to receive on."""
+
+    def allow_pause(self, seconds: float) -> None:
+        """Say that the open sink may be given no samples for so long, and is not dead for that."""
+        return
 
     def time(self) -> float:
         """Return the seconds on the open sink's clock."""

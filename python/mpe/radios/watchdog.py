@@ -21,6 +21,7 @@ class Watchdog:
 
     Attributes:
         is_silent: Whether no sample passed between the last two looks.
+        pause: The seconds for which a healthy radio may pass none.
     """
 
     def __init__(self, block: Any, name: str, host: Callable[[], float] = time.monotonic) -> None:
@@ -32,6 +33,7 @@ class Watchdog:
         self._looked_at = -math.inf
         self._silence = 0.0
         self.is_silent = False
+        self.pause = 0.0
         if self._transmits:
             termination.outlive(block)
 
@@ -46,11 +48,11 @@ class Watchdog:
         self._silence = self._silence + min(now - self._looked_at, _POLL_SECONDS) if self.is_silent else 0.0
         self._count = count
         self._looked_at = now
-        limit = _SILENT_SECONDS if count else _FIRST_SECONDS
+        limit = self.pause + (_SILENT_SECONDS if count else _FIRST_SECONDS)
         if self._silence < limit:
             return ""
         verb = "taken" if self._transmits else "given"
-        return f"{self._name} has {verb} no samples for {limit:g} s. Check its cable and its power, and start again."
+        return f"{self._name} has {verb} no samples for {limit:.0f} s. Check its cable and its power, and start again."
 
 
 class WatchedRadio(Radio):
@@ -58,6 +60,10 @@ class WatchedRadio(Radio):
 
     _watchdog: Watchdog | None = None
     _failure = ""
+
+    def allow_pause(self, seconds: float) -> None:
+        if self._watchdog:
+            self._watchdog.pause = seconds
 
     @property
     def failure(self) -> str:

@@ -65,6 +65,7 @@ def run_base_station(
         stack.callback(device.close)
         sink = device.open_sink(graph, link.antennas, link.sample_rate, not station.continuous)
         link = at_true_rate(link, sink, callbacks)
+        device.allow_pause((station.gap or sink.gap) + frame_seconds(link))
         end = Transmitting(
             graph,
             sink,
