@@ -64,17 +64,16 @@ def test_a_clean_band_gets_no_advice(waveform, rng):
 
 @both
 @pytest.mark.parametrize("level_db", [12, 20, 45])
-def test_a_burst_costs_no_more_than_silence_in_its_place_wherever_it_falls(waveform, level_db, rng):
+def test_a_short_burst_costs_no_packet_at_rate_one_half_wherever_it_falls(waveform, level_db, rng):
     clean, frame = sent(waveform)
-    for place in [*range(0, 1800, 300), frame // 2, frame - 200]:
+    usual_noise = heard(waveform, noisy(rng, clean))["reports"][0]["noise"].item()
+    for place in [*range(0, 2700, 300), frame // 2, frame - 200]:
         hit = slice(START + 2 * frame + place, START + 2 * frame + place + 100)
         samples = noisy(rng, clean)
-        samples[hit] = 0
-        silent = heard(waveform, samples)
         samples[hit] = 10 ** (level_db / 20) * gaussian(rng, 100)
         stats = heard(waveform, samples)
-        assert stats["packets"] >= max(silent["packets"], (FRAMES - 1) * PACKETS), place
-        assert max(report["noise"].item() for report in stats["reports"]) < 3 * silent["reports"][0]["noise"].item()
+        assert stats["packets"] == FRAMES * PACKETS, place
+        assert max(report["noise"].item() for report in stats["reports"]) < 3 * usual_noise
     assert "burst" in stats["advice"]
 
 
