@@ -9,7 +9,11 @@ import pytest
 from gnuradio import blocks, gr, soapy
 from gnuradio.mpe.radios.soapy import Soapy
 from gnuradio.mpe.settings import RadioSettings
+from gnuradio.mpe.stations.options import UserStationSettings
+from gnuradio.mpe.stations.running import Callbacks
+from gnuradio.mpe.stations.user import run_user_station
 from soapy_stand_in import SoapyStandIn
+from support import gaussian
 
 RTL = RadioSettings("soapy", "driver=rtlsdr", 915e6, 20)
 
@@ -55,6 +59,19 @@ def test_an_overflow_tag_keeps_its_place_through_the_decimation(monkeypatch):
     stand_in(monkeypatch, np.zeros(2000), [gr.python_to_tag((700, pmt.intern("rx_rate"), pmt.PMT_T, pmt.PMT_F))])
     tags = heard(Soapy(RTL).open_source(0, 1e6)).tags()
     assert [(tag.offset, str(tag.key)) for tag in tags] == [(700, "rx_rate")]
+
+
+@pytest.mark.parametrize(("level", "clips"), [(0.1, False), (1.5, True)])
+def test_clipping_is_seen_before_the_resampling_and_named(monkeypatch, rng, tmp_path, level, clips):
+    parts = np.clip(level * gaussian(rng, 20_000).view(float), -1, 1)
+    converter = blocks.vector_source_c((np.round(127 * parts) / 127).view(complex), True)
+    radio = stand_in(monkeypatch)
+    radio.rate, radio.nitems_written = 2e6, converter.nitems_written
+    radio.set_sample_rate = lambda channel, rate: radio.connect(converter, radio)
+    callbacks = Callbacks(should_stop=lambda: converter.nitems_written(0) > 100_000)
+    station = UserStationSettings(seconds=120, feedback=f"ipc://{tmp_path}/f")
+    result = run_user_station(station, radio=RTL, callbacks=callbacks)
+    assert ("Lower the receive gain" in result.failures[0]) == clips
 
 
 def test_the_true_rate_is_read_back(monkeypatch):

@@ -217,17 +217,22 @@ def _set_gain(source: Any, gain: float) -> None:
     source.set_gain(0, gain)
 
 
-def _centred(source: Any, resampling: Resampling) -> Any:
-    """Return a block that gives the source's samples, resampled."""
+def _centred(source: Any, resampling: Resampling) -> Source:
+    """Return the source's samples, resampled, with a probe of them as they were."""
     from gnuradio import gr
 
     chain = gr.hier_block2("soapy_source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
     chain.parts = (source, *resampling.blocks())
     chain.connect(*chain.parts, chain)
-    return chain
+    probe = ClippingProbe()
+    chain.connect(source, *probe.blocks)
+    chain.probe = probe
+    return Source(chain, resampling.sample_rate, probe.look)
 
 
 class Soapy(WatchedRadio):
+    from .clipping import ClippingProbe
+
     """A Pluto, a HackRF or an RTL-SDR. It is tuned off centre, so that its own DC spike misses the signal."""
 
     abilities = Abilities(transmits=False, live=True)
@@ -257,4 +262,4 @@ class Soapy(WatchedRadio):
             raise ValueError(f"the radio refused its settings: {str(error).strip().rstrip('.')}.") from None
         self._watchdog = Watchdog(source, f"the radio at {settings.device!r}")
         resampling = Resampling(device_rate, ratio.numerator, shift, ratio.denominator)
-        return Source(_centred(source, resampling), resampling.sample_rate)
+        return _centred(source, resampling)

@@ -1,7 +1,7 @@
 """A user station: all that `gr-mpe rx` does."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +79,7 @@ def run_user_station(
             file = FileReception(end.save_packets(sink), station.output, frame_seconds(link), callbacks)
         if station.save_samples:
             end.save_samples(station.save_samples, radio.frequency)
-        run = _Run(end, device, file, station.idle, symbol_rate(link))
+        run = _Run(end, device, file, station.idle, symbol_rate(link), source.clipped_share)
         stopped_by = run_watched(graph, run, f"Listening as user {user}", station.seconds, callbacks)
         if file:
             stopped_by = file.finish(stopped_by, station.seconds)
@@ -144,21 +144,35 @@ class _Run:
     """A user station at work."""
 
     def __init__(
-        self, end: ReceiveEnd, radio: Radio, file: FileReception | None, idle: float | None, symbol_rate: float
+        self,
+        end: ReceiveEnd,
+        radio: Radio,
+        file: FileReception | None,
+        idle: float | None,
+        symbol_rate: float,
+        clipped_share: Callable[[], float] | None = None,
     ) -> None:
         self._end = end
         self._radio = radio
         self._file = file
         self._idle = idle
         self._symbol_rate = symbol_rate
+        self._clipped_share = clipped_share
         self._frames = Unchanged()
+
+    def _stats(self) -> dict[str, Any]:
+        """Return the receiver's statistics, with the clipping that only its radio can see."""
+        stats = self._end.receiver.stats()
+        if self._clipped_share:
+            stats["clipped_share"] = self._clipped_share()
+        return stats
 
     def poll(self) -> bool:
         if not self._radio.abilities.live:
             return self._radio.finished(self._end.receiver.nitems_read(0))
         if self._radio.failure or self._radio.is_silent:  # a dying radio must not pass for an idle transmitter
             return bool(self._radio.failure)
-        frames = self._end.receiver.stats()["frames"]
+        frames = self._stats()["frames"]
         silence = self._frames.seconds(frames)
         if frames and self._idle is not None and silence > self._idle:
             return True
@@ -180,7 +194,7 @@ class _Run:
         return diagnosis.why_nothing_heard(stats)
 
     def trouble(self) -> str:
-        stats = self._end.receiver.stats()
+        stats = self._stats()
         if not stats["frames"]:
             return f"no frame yet: {self._why_nothing_heard(stats)}"
         if not self._file and stats["packets"] and not stats["bits"]:
@@ -191,7 +205,7 @@ class _Run:
 
     def result(self, stopped_by: str, callbacks: Callbacks) -> Result:
         """Return how the run ended, once its flowgraph has stopped."""
-        stats = self._end.receiver.stats()
+        stats = self._stats()
         summary = _summary(stats)
         failures = []
         if not stats["frames"]:
