@@ -56,16 +56,22 @@ class Resampling(NamedTuple):
         """The rate that comes out."""
         return self.device_rate * self.interpolation / self.decimation
 
+    def taps(self) -> list[float]:
+        """Return its low-pass filter, which stops from 0.54 of the rate that comes out."""
+        from gnuradio.filter import firdes
+
+        up = self.interpolation
+        return firdes.low_pass(up, up * self.device_rate, 0.49 * self.sample_rate, self.sample_rate / 14)
+
     def blocks(self) -> list[Any]:
         """Return the blocks that do it, in order."""
         from gnuradio import blocks
-        from gnuradio.filter import fir_filter_ccf, firdes, rational_resampler_ccf
+        from gnuradio.filter import fir_filter_ccf, rational_resampler_ccf
 
         if self.decimation == 1:
             return []
-        rate = self.sample_rate
         up = self.interpolation
-        taps = firdes.low_pass(up, up * self.device_rate, 0.49 * rate, rate / 14)  # it stops from 0.54 of the rate
+        taps = self.taps()
         return [
             blocks.rotator_cc(2 * math.pi * self.shift / self.device_rate),
             fir_filter_ccf(self.decimation, taps) if up == 1 else rational_resampler_ccf(up, self.decimation, taps),
@@ -185,8 +191,9 @@ def _open(device: str, driver: _Driver) -> Any:
     )
 
 
-def _set_bandwidth(source: Any, wanted: float) -> None:
-    """Choose the narrowest analogue filter that passes this many Hz, or else the widest."""
+def set_bandwidth(source: Any, offset: float, sample_rate: float) -> None:
+    """Choose the narrowest analogue filter that passes a band `offset` Hz off centre, or else the widest."""
+    wanted = 2 * abs(offset) + sample_rate
     widths = _ends(source.get_bandwidth_range(0))
     if widths:
         enough = [max(low, wanted) for low, high in widths if high >= wanted]
@@ -221,6 +228,8 @@ def _centred(source: Any, resampling: Resampling) -> Source:
     """Return the source's samples, resampled, with a probe of them as they were."""
     from gnuradio import gr
 
+    from .clipping import ClippingProbe
+
     chain = gr.hier_block2("soapy_source", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, gr.sizeof_gr_complex))
     chain.parts = (source, *resampling.blocks())
     chain.connect(*chain.parts, chain)
@@ -231,8 +240,6 @@ def _centred(source: Any, resampling: Resampling) -> Source:
 
 
 class Soapy(WatchedRadio):
-    from .clipping import ClippingProbe
-
     """A Pluto, a HackRF or an RTL-SDR. It is tuned off centre, so that its own DC spike misses the signal."""
 
     abilities = Abilities(transmits=False, live=True)
@@ -255,7 +262,7 @@ class Soapy(WatchedRadio):
             if settings.port:
                 source.set_antenna(0, settings.port)
             offset = _offset(device_rate, sample_rate)
-            _set_bandwidth(source, 2 * offset + sample_rate)
+            set_bandwidth(source, offset, sample_rate)
             shift = _tune(source, self._frequency, offset)
             _set_gain(source, self._gain)
         except RuntimeError as error:

@@ -217,7 +217,7 @@ def checked_clock(
     return clock
 
 
-def _transmit_arguments(device: str, frequency: float, antennas: int) -> str:
+def transmit_arguments(device: str, frequency: float, antennas: int) -> str:
     """Add what an X310's UBX boards need to repeat their phase. Other USRPs ignore it."""
     if antennas == 1 or frequency >= _UBX_LOW_BAND or "clock_rate" in device:
         return device
@@ -274,7 +274,7 @@ class Usrp(WatchedRadio):
 
     def open_sink(self, graph: Any, antennas: int, sample_rate: float, burst: bool) -> Sink:
         frequency, gain = transmit_tuning(self._settings)
-        arguments = _transmit_arguments(self._settings.device, frequency, antennas)
+        arguments = transmit_arguments(self._settings.device, frequency, antennas)
 
         def make(streams: Any) -> Any:
             return _uhd().usrp_sink(arguments, streams, "packet_len" if burst else "")
