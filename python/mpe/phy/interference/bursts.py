@@ -87,7 +87,7 @@ def blank(samples: ComplexArray, first: int, stop: int, dc: complex, step: int) 
     """Blank the bursts in a stretch of one level, with `step` samples in a symbol. The samples given stay whole."""
     spans = _find(samples[first:stop], dc, step)
     if len(spans):
-        spans += first
+        spans = spans + first
         samples = samples.copy()
         for begin, end in spans:
             samples[begin:end] = dc
