@@ -94,11 +94,10 @@ def rehearse(
     failures = []
     for name, status in statuses.items():
         lines = (lab.folder / f"{name}.log").read_text(errors="replace").splitlines()
-        last_words = " ".join(lines[-2:])
         if status:
-            failures.append(f"{name} exited with {status}: {last_words}")
+            failures.append(f"{name} exited with {status}: {' '.join(lines[-2:])}")
         else:
-            say(f"{name}: {last_words}" if status == 0 else f"{name} was stopped.")
+            say(f"{name}: {''.join(lines[-1:])}" if status == 0 else f"{name} was stopped.")
     for user in range(users):
         received = lab.folder / f"received{user}"
         if not received.exists() or received.read_bytes() != (lab.folder / f"sent{user}").read_bytes():

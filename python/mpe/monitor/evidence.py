@@ -26,7 +26,7 @@ def swapped_iq(stats: Stats) -> str:
     """Name frames that decode only once the spectrum is mirrored."""
     if "swapped_iq" not in stats:
         return ""
-    return "I and Q are swapped: a header decodes once they are put back. Set `swap_iq`."
+    return "I and Q are swapped: a header decodes once they are put back. Set `swap_iq`, or leave it out if set."
 
 
 def far_carrier(stats: Stats) -> str:
@@ -52,7 +52,7 @@ def bursts(stats: Stats) -> str:
     count = stats.get("bursts", 0)
     if count <= _OFTEN * stats.get("frames", 0):
         return ""
-    return f"{count:,} burst(s) of interference were blanked. Use a code, or move to a quieter frequency."
+    return f"{count:,} burst(s) of interference were blanked. If packets fail, use a stronger code, or move."
 
 
 def tone(stats: Stats) -> str:

@@ -46,7 +46,8 @@ def _middle(values: RealArray) -> float:
         while n and values[n - 1] > values[n]:
             values[n - 1], values[n] = values[n], values[n - 1]
             n -= 1
-    return _F(values[2:-2].sum() / _F(len(values) - 4))
+    mean: np.floating = values[2:-2].sum() / _F(len(values) - 4)
+    return mean
 
 
 @in_place

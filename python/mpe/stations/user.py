@@ -131,7 +131,7 @@ def _completed(given: Mapping[str, Any], stored: Mapping[str, Any]) -> LinkSetti
 def _summary(stats: Mapping[str, Any]) -> str:
     if not stats["frames"]:
         return f"User {stats['user']}: no frame decoded; {stats['bad_headers']} bad header(s)"
-    ber = f", BER {stats['ber']:.2e}" if stats["bits"] else ""
+    ber = f", BER {stats['ber']:.2e} before decoding" if stats["bits"] else ""
     return (
         f"User {stats['user']}: SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset']:.0f} Hz{ber}; "
         f"{stats['frames']} frames ({stats['frames_missed']} missed), {stats['packets']} packets "
@@ -212,6 +212,8 @@ class _Run:
             failures.append(f"user {stats['user']} decoded no frame: {self._why_nothing_heard(stats)}")
         elif self.trouble():
             callbacks.notice(f"At the end, {self.trouble()}")
+        elif not stats["frames_served"]:
+            callbacks.notice(f"None of these frames served user {stats['user']}.")
         for saver in (self._end.output, self._end.recorder):
             if saver and saver.dropped:
                 failures.append(f"{saver.dropped} message(s) could not be saved: {saver.last_error}")

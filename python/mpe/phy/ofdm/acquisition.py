@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from ..._arrays import ComplexArray
 from ...channels.band import mean_delay
 from ..preamble import LARGEST_CARRIER_OFFSET, PERIOD
