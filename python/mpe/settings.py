@@ -71,8 +71,10 @@ class PlanningSettings(Settings):
 
     selector: Method = setting("phase-aware", UNCHECKED, "whom to serve together")
     precoder: Method = setting("mpe", UNCHECKED, "how to serve them")
-    modulation: str = setting("bpsk", one_of(MODULATIONS), "auto gives each user one stream or two")
-    code: str = setting("none", UNCHECKED, "the payload's; auto picks each stream's")
+    modulation: str = setting(
+        "bpsk", one_of(MODULATIONS), "auto gives each user one stream or two, and adaptive picks their bits too"
+    )
+    code: str = setting("none", UNCHECKED, "the payload's; auto and ldpc pick each stream's")
     frame_bits: int = setting(100, whole(1, 10**9), "goodput counts error-free packets of this length")
     fair: bool = setting(False, SWITCH, "select with proportional fairness")
     predict: bool = setting(True, SWITCH, "predict each user's channel from its reports")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 AXES = 2  # real axes of one user's antenna, so the most streams that it can take
+MAX_BITS = 4  # in a stream's symbol
 
 
 class Stream(NamedTuple):
@@ -21,12 +22,20 @@ class Modulation(NamedTuple):
 
     axes: tuple[int, ...]  # the numbers of streams to choose from
     bits: int  # in a symbol of each
+    adapts: bool = False  # whether the planner picks each stream's bits, up to that many
 
 
 MODULATIONS = {
     "bpsk": Modulation(axes=(1,), bits=1),
     "qpsk": Modulation(axes=(2,), bits=1),
     "auto": Modulation(axes=(1, 2), bits=1),
+    "4pam": Modulation(axes=(1,), bits=2),
+    "8pam": Modulation(axes=(1,), bits=3),
+    "16pam": Modulation(axes=(1,), bits=4),
+    "16qam": Modulation(axes=(2,), bits=2),
+    "64qam": Modulation(axes=(2,), bits=3),
+    "256qam": Modulation(axes=(2,), bits=4),
+    "adaptive": Modulation(axes=(1, 2), bits=MAX_BITS, adapts=True),
 }
 
 
@@ -43,6 +52,8 @@ def are_streams(users: Sequence[int]) -> bool:
 
 
 def modulation_of(streams: Sequence[Stream]) -> str:
-    """Return the name of what one user's streams add up to."""
+    """Return the name of what one user's streams add up to, such as "16qam", or "8pam+4pam" if they differ."""
+    if len({stream.bits for stream in streams}) > 1:
+        return "+".join(modulation_of([stream]) for stream in streams)
     fixed = Modulation((len(streams),), streams[0].bits)
     return next(name for name, modulation in MODULATIONS.items() if modulation == fixed)

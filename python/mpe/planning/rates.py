@@ -26,7 +26,11 @@ class RateRule(NamedTuple):
     choose: Callable[[RealArray, RealArray], IntArray] = _most_goodput
 
 
-RULES = {**{name: RateRule((name,)) for name in CODES}, "auto": RateRule(("none", "1/2", "3/4"))}
+RULES = {
+    **{name: RateRule((name,)) for name in CODES},
+    "auto": RateRule(("none", "1/2", "3/4")),
+    "ldpc": RateRule(tuple(name for name in CODES if name.startswith("ldpc"))),
+}
 CODE_CHOICES = tuple(RULES)
 
 
