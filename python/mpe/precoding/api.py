@@ -78,7 +78,7 @@ def precode(
     """
     method = precoder_named(method)
     H = _checks.numeric("H", H)
-    axes, bits = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)]
+    axes, bits, _ = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)]
     each = min(axes)
     if H.ndim > 2:
         users = Stack.of(H).K

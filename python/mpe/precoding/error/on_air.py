@@ -33,6 +33,21 @@ def _deviations(antennas: int) -> ComplexArray:
     return np.concatenate([half, -half], axis=1).reshape(_POOL, antennas)
 
 
+def _mean_and_deviations(
+    H: ComplexArray, errors: RealArray, draws: int, seed: int
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return the whitened (K, M) channel that the draws surround, and the seed's (draws, M) rows of the pool."""
+    first = seed % (_POOL // draws) * draws
+    kept = np.maximum(1 - errors / (np.mean(np.abs(H) ** 2, axis=1) + 1e-300), 0)  # error adds no power
+    return H * np.sqrt(2 * kept)[:, None], _deviations(H.shape[1])[first : first + draws]
+
+
+def channel_draws(H: ComplexArray, errors: RealArray, draws: int, seed: int = 0) -> ComplexArray:
+    """Return the (draws, K, M) channels that `error_rate_draws` judges, whitened to a noise of 1 on each real axis."""
+    channel, deviations = _mean_and_deviations(H, errors, draws, seed)
+    return channel + np.sqrt(2 * errors)[:, None] * deviations[:, None, :]
+
+
 @compiled
 def _rates(
     channel: ComplexArray,
@@ -84,10 +99,7 @@ def error_rate_draws(
     take successive draws, so a mean over many plans reaches the tails that one plan's draws miss.
     `bits` are those in a symbol, one number or one for each stream.
     """
-    first = seed % (_POOL // draws) * draws
-    deviations = _deviations(H.shape[1])[first : first + draws]
-    kept = np.maximum(1 - errors / (np.mean(np.abs(H) ** 2, axis=1) + 1e-300), 0)  # error adds no power
-    channel = H * np.sqrt(2 * kept)[:, None]
+    channel, deviations = _mean_and_deviations(H, errors, draws, seed)
     offsets = taps / ml_taps(H, U)
     each_bits = np.full(len(H), bits, np.int64)
     return _rates(channel, np.sqrt(2 * errors), np.ascontiguousarray(U), offsets, deviations, each_bits)
