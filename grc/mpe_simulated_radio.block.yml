@@ -133,6 +133,12 @@ parameters:
   dtype: raw
   default: '0.0'
   hide: part
+- id: phase_jitter
+  label: Phase jitter (degrees)
+  category: Impairments
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: in
@@ -174,6 +180,7 @@ asserts:
 - ${ compression is None or -20 <= compression <= 100 }
 - ${ leakage is None or -200 <= leakage <= 0 }
 - ${ not isinstance(path_loss, (int, float)) or 0 <= path_loss <= 200 }
+- ${ phase_jitter is None or 0 <= phase_jitter <= 90 }
 
 templates:
   imports: from gnuradio import mpe
@@ -207,6 +214,7 @@ templates:
         compression=${compression},
         leakage=${leakage},
         path_loss=${path_loss},
+        phase_jitter=${phase_jitter},
     )
   callbacks:
   - set_snr(${snr})
@@ -253,5 +261,6 @@ documentation: |-
       Amplifier back-off (dB): Saturation above the transmit level. None is linear.
       Carrier leakage (dB): Of each antenna, relative to the transmit level. None is none.
       Path loss (dB): For each user. A limit to draw under, or a list.
+      Phase jitter (degrees): Rms, that each user's synthesiser leaves. It is 5 kHz wide. None is none.
 
 file_format: 1

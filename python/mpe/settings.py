@@ -28,6 +28,9 @@ USUAL_GAP = 100e-6  # seconds between a station's bursts. A USRP's amplifiers ta
 QUEUE_DEPTHS = {"none": 0, "b210": 29_000, "n310": 65_536, "x310": 131_072}
 _MAX_QUEUE_DEPTH = 2**22
 
+JITTER_BANDWIDTH = 5e3  # Hz, at which a simulated synthesiser's phase noise is 3 dB down
+MAX_PHASE_JITTER = 90  # degrees rms
+
 
 @dataclass(frozen=True)
 class LinkSettings(Settings):
@@ -129,6 +132,9 @@ class RoomSettings(Settings):
     queue_depth: int = setting(
         0, Rule(int, queue_samples), f"samples queued in the radio, or one of: {', '.join(QUEUE_DEPTHS)}"
     )
+    phase_jitter: float | None = setting(
+        None, real(0, MAX_PHASE_JITTER), f"of each user's synthesiser, in degrees rms, {JITTER_BANDWIDTH:g} Hz wide"
+    )
 
     def fitted(self, symbol_rate: float) -> RoomSettings:
         """Fill in the offsets that were left open: usual ones, shrunk where they would break a link at this rate."""
@@ -156,4 +162,11 @@ def stated_assumptions(room: Mapping[str, Any]) -> str:
     return ", ".join(parts)
 
 
-_STATED_IF_SET = {"iq_image": "dB", "compression": "dB", "leakage": "dB", "path_loss": "dB", "queue_depth": "samples"}
+_STATED_IF_SET = {
+    "iq_image": "dB",
+    "phase_jitter": "degrees",
+    "compression": "dB",
+    "leakage": "dB",
+    "path_loss": "dB",
+    "queue_depth": "samples",
+}

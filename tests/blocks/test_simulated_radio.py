@@ -126,7 +126,7 @@ def test_a_seed_draws_what_it_did_in_the_first_release():
 def test_samples_do_not_depend_on_how_the_stream_is_cut(rng):
     inputs = 0.2 * rng.standard_normal((2, 30_000))
     options = {"snr": 10, "doppler": 900, "delay_spread": 3e-7, "overflow_rate": 100, "linewidth": 100}
-    options |= {"clock_offset": 900, "carrier_offset": 1e5, "compression": 3, "iq_image": -20}
+    options |= {"clock_offset": 900, "carrier_offset": 1e5, "compression": 3, "iq_image": -20, "phase_jitter": 3}
     for whole, cut in zip(heard(inputs, 3, **options)[1], heard(inputs, 3, chunk=333, **options)[1]):
         np.testing.assert_allclose(cut, whole, atol=1e-5)
 
@@ -163,6 +163,16 @@ def test_leakage_is_a_carrier_from_each_antenna():
 def test_compression_follows_rapps_curve(size):
     (out,) = heard([tone(0.01, size=size)], 1, channel=[[1]], compression=6.0206, level=0.2)[1]
     assert abs(line(out, 0.01)) == pytest.approx(size / (1 + (size / 0.4) ** 4) ** 0.25, rel=1e-3)
+
+
+def test_phase_jitter_has_its_size_and_bandwidth_and_differs_by_user():
+    outs = heard([tone(0, 400_000)], 2, channel=[[1], [1]], phase_jitter=3)[1]
+    phases = [np.degrees(np.angle(out[100:399_000] / out[100:399_000].mean())) for out in outs]
+    lag = 32  # 1 / (2 pi 5 kHz), in samples
+    for phase in phases:
+        assert phase.std() == pytest.approx(3, rel=0.03)
+        assert np.corrcoef(phase[lag:], phase[:-lag])[0, 1] == pytest.approx(np.exp(-1), abs=0.03)
+    assert abs(np.corrcoef(*phases)[0, 1]) < 0.04
 
 
 def test_path_loss_lowers_the_signal_and_not_the_noise():

@@ -169,6 +169,7 @@ class Sender:
             "error_probability": plan.error_probability,
             "packet_error_rate": plan.packet_error_rate,
             "codes": _code_places(plan) if plan.names_codes else None,
+            "symbol_bits": np.array(fields.bits, np.int64) if max(fields.bits, default=1) > 1 else None,
             "clipping_rate": held.clipping_rate if held else None,
             "delay": age,
             "air_time": time / self._rate,

@@ -227,6 +227,18 @@ def _resample(line: np.ndarray, origin: int, first: int, count: int, user: Any, 
     return result
 
 
+@in_place
+def _add_jitter(turns: np.ndarray, steps: np.ndarray, skipped: int, user: Any) -> None:
+    """Add white steps through a one-pole filter to some phases, which stay from -1/2 to 1/2 turns."""
+    jitter = user.jitter
+    for n in range(len(turns)):
+        index = n + skipped
+        jitter = user.jitter_memory * jitter + user.jitter_step * steps[index & 1, index >> 1]
+        angle = turns[n] + jitter
+        turns[n] = angle - np.rint(angle)
+    user.jitter = jitter
+
+
 @compiled
 def receive(
     lines: np.ndarray,
@@ -262,6 +274,8 @@ def receive(
             angle = walk + carrier * (first + n)
             turns[n] = angle - np.rint(angle)
         user.walk = walk
+        if user.jitter_step:
+            _add_jitter(turns, gaussian_pairs(user.jitter_key, first // 2, count // 2 + 1), first & 1, user)
         hiss = gaussian_pairs(user.noise_key, first, count)
         i = signal[0]
         q = signal[1]

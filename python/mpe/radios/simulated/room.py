@@ -22,11 +22,13 @@ _PHASES = 4096
 _KEPT = 2 * INTERPOLATOR_TAPS + int(LONGEST_DELAY)
 _KNOTS_PER_CYCLE = 64  # of the Doppler shift. The lines between them are within -60 dB of the true channel.
 
-# One receiving radio. `ratio` is the air's samples for each of its own; `carrier` and `walk` are in turns.
+# One receiving radio. `ratio` is the air's samples for each of its own.
+# `carrier`, `walk` and `jitter` are in turns.
 USER = np.dtype(
     [
         *((name, np.float64) for name in ("ratio", "delay", "carrier", "walk", "walk_step")),
-        *((name, np.uint64) for name in ("noise_key", "walk_key")),
+        *((name, np.float64) for name in ("jitter", "jitter_step", "jitter_memory")),
+        *((name, np.uint64) for name in ("noise_key", "walk_key", "jitter_key")),
         *((name, np.int64) for name in ("first", "count")),
         *((name, np.complex64) for name in ("image", "dc")),
         ("gain", np.float32),

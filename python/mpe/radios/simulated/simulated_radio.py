@@ -16,7 +16,7 @@ from ...blocks._runtime.lifetime import Hierarchy
 from ...channels.fading import DopplerFading, complex_normal
 from ...channels.multipath import MeasuredPaths, Multipath
 from ...phy.waveforms import make_waveform
-from ...settings import queue_samples
+from ...settings import JITTER_BANDWIDTH, MAX_PHASE_JITTER, queue_samples
 from .air import air
 from .room import LONGEST_DELAY, USER, Room
 from .sink import sink
@@ -47,6 +47,16 @@ def _spurs(name: str, decibels: float | None, count: int, rng: np.random.Generat
     """Return amplitudes of the given size with random phases, or zeros for None."""
     size = 0.0 if decibels is None else 10 ** (_checks.number(name, decibels, -200, 0) / 20)
     return size * np.exp(2j * np.pi * rng.random(count))
+
+
+def _draw_jitter(radios: np.ndarray, degrees: float | None, rate: float, rng: np.random.Generator) -> None:
+    """Give each user a Gauss-Markov phase, which starts in its steady state."""
+    turns = 0.0 if degrees is None else _checks.number("phase_jitter", degrees, 0, MAX_PHASE_JITTER) / 360
+    memory = math.exp(-math.tau * JITTER_BANDWIDTH / rate)
+    radios["jitter"] = turns * rng.standard_normal(len(radios))
+    radios["jitter_memory"] = memory
+    radios["jitter_step"] = turns * math.sqrt(1 - memory**2)
+    radios["jitter_key"] = rng.integers(2**63, size=len(radios))
 
 
 def _checked_channel(channel: ArrayLike, K: int, M: int, delay_spread: float) -> ComplexArray:
@@ -103,6 +113,7 @@ class simulated_radio(Hierarchy):
         compression: The amplifiers' back-off in dB: their saturation above `level`. None is linear.
         leakage: In dB relative to `level`, such as -30: each antenna's carrier. None is none.
         path_loss: In dB, for each user. A limit to draw under, or a list.
+        phase_jitter: Degrees rms, that each user's synthesiser leaves: stationary, and 5 kHz wide. None is none.
 
     Attributes:
         channel: The true (users, antennas) channel at the start, with the antennas' gains and phases
@@ -137,6 +148,7 @@ class simulated_radio(Hierarchy):
         compression: float | None = None,
         leakage: float | None = None,
         path_loss: ArrayLike = 0.0,
+        phase_jitter: float | None = None,
     ) -> None:
         M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR)
         K = _checks.integer("users", users, 1, MAX_USERS)
@@ -163,7 +175,8 @@ class simulated_radio(Hierarchy):
         fading = MeasuredPaths(H, doppler, rng) if H.ndim == 3 else DopplerFading(H, doppler, rng)
 
         # The order of the draws above is what a seed means. Anything further draws from a stream of its own.
-        rng = np.random.default_rng(np.random.SeedSequence(_checks.integer("seed", seed)).spawn(1)[0])
+        room_seed, jitter_seed = np.random.SeedSequence(_checks.integer("seed", seed)).spawn(2)
+        rng = np.random.default_rng(room_seed)
         self.path_losses = _spread("path_loss", path_loss, K, 200, rng, signed=False)
         scale = 10 ** (-self.path_losses[:, None] / 20) * responses
         images = _spurs("iq_image", iq_image, M + K, rng)
@@ -183,6 +196,7 @@ class simulated_radio(Hierarchy):
         radios["image"] = images[M:]
         radios["dc"] = dc
         radios["gain"] = gains
+        _draw_jitter(radios, phase_jitter, rate, np.random.default_rng(jitter_seed))
         saturation = self._level * 10 ** (back_off / 20)
         self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios)
         self.channel = H * scale if H.ndim == 2 else self._room.channel_at(0, np.zeros(1))[0]

@@ -48,9 +48,11 @@ class _Sent:
         self.seconds = 0.0
         self.user_frames = 0
         self.payloads = 0
+        self.layers = 0  # a stream has one for each bit of its symbols
+        self.data_bits = 0.0  # in one symbol of every stream
         self.packets = 0
         self.packet_bytes = 0
-        self.predicted_errors = 0.0  # in one bit of every payload
+        self.predicted_errors = 0.0  # in one bit of every layer
         self.predicted_failures = 0.0
         self.delays: Counter[float] = Counter()  # to six digits, for the median
         self.total_delay = 0.0
@@ -63,7 +65,7 @@ class LinkResults:
     def __init__(self, scenario: LinkScenario) -> None:
         self._scenario = scenario
         self._waveform = make_waveform(scenario.link)
-        self._payload_bytes = MODULATIONS[scenario.planning.modulation].bits * scenario.link.payload_bytes
+        self._payload_bytes = scenario.link.payload_bytes
         self._sent = _Sent()
         self._draws: list[tuple[ComplexArray, Counter[tuple[int, ...]]]] = []  # a channel, and frames by users served
         self._final: list[Mapping[str, Any]] = []  # the receivers' statistics
@@ -89,24 +91,29 @@ class LinkResults:
         served[users] += 1
         sent.user_frames += len(set(users))
         sent.payloads += len(users)
-        sent.predicted_errors += float(np.sum(status["error_probability"]))
+        symbol_bits = status["symbol_bits"].tolist() if "symbol_bits" in status else [1] * len(users)
+        sent.layers += sum(symbol_bits)
+        sent.predicted_errors += float(np.dot(status["error_probability"], symbol_bits))
         delay = status["delay"]
         sent.delays[float(f"{delay:.6g}")] += 1
         sent.total_delay += delay
         sent.max_delay = max(sent.max_delay, delay)
         codes = [BY_PLACE[place] for place in status["codes"]] if "codes" in status else [CODES["none"] for _ in users]
-        for code, ber, failure in zip(codes, status["error_probability"], status["packet_error_rate"]):
-            count, length = self._packets_under(code)
+        for code, bits, ber, failure in zip(
+            codes, symbol_bits, status["error_probability"], status["packet_error_rate"]
+        ):
+            count, length = self._packets_under(code, bits)
+            sent.data_bits += bits * code.rate
             sent.packets += count
             sent.packet_bytes += count * length
-            sent.predicted_failures += count * self._as_sent(code, ber, failure, status["frame_bits"])
+            sent.predicted_failures += count * self._as_sent(code, bits, ber, failure, status["frame_bits"])
 
-    def _packets_under(self, code: Code) -> tuple[int, int]:
-        return pattern_shape(code.capacity(self._payload_bytes))
+    def _packets_under(self, code: Code, symbol_bits: int) -> tuple[int, int]:
+        return pattern_shape(code.capacity(symbol_bits * self._payload_bytes))
 
-    def _as_sent(self, code: Code, ber: float, failure: float, planned_bits: int) -> float:
+    def _as_sent(self, code: Code, symbol_bits: int, ber: float, failure: float, planned_bits: int) -> float:
         """Turn a predicted share of bad packets of `planned_bits` into that of the test pattern's packets."""
-        bits = 8 * (self._packets_under(code)[1] + OVERHEAD)
+        bits = 8 * (self._packets_under(code, symbol_bits)[1] + OVERHEAD)
         if bits == planned_bits:
             return float(failure)
         if failure > _NEARLY_CERTAIN:  # which says nothing of shorter packets
@@ -169,13 +176,15 @@ class LinkResults:
         """Return the expected errors in one bit of every payload, and the failures of one packet in every payload."""
         if self._scenario.room.doppler:
             return math.nan, math.nan  # only the channel at the start is known
+        if MODULATIONS[self._scenario.planning.modulation].adapts:
+            return math.nan, math.nan  # with other knowledge or another SNR, other bits would have been sent
         errors = 0.0
         failures = 0.0
         for frames, plan in self._ideal_plans(snr_db):
             assert plan.error_probability is not None and plan.packet_error_rate is not None
             errors += frames * float(plan.error_probability.sum())
             for stream, ber, failure in zip(plan.streams, plan.error_probability, plan.packet_error_rate):
-                failures += frames * self._as_sent(CODES[stream.code], ber, failure, PATTERN_PACKET_BITS)
+                failures += frames * self._as_sent(CODES[stream.code], stream.bits, ber, failure, PATTERN_PACKET_BITS)
         return errors, failures
 
     def _loss_db(self, errors: float) -> float:
@@ -199,11 +208,11 @@ class LinkResults:
         """Return the results. The bits of a lost frame count as guesses: half of them are errors."""
         sent = self._sent
         snr_db = self._scenario.room.snr
-        bits = sent.payloads * 8 * self._payload_bytes
+        bits = sent.layers * 8 * self._payload_bytes
         lost = bits - self._received["bits"]
         errors = self._received["errors"] + lost / 2
         ber = _ratio(errors, bits)
-        predicted = _ratio(sent.predicted_errors, sent.payloads)
+        predicted = _ratio(sent.predicted_errors, sent.layers)
         ideal_errors, ideal_failures = self._ideal(snr_db)
         arrived = self._received["packets"] / (sent.packets or 1)
         good_bits = arrived * 8 * sent.packet_bytes
@@ -212,6 +221,7 @@ class LinkResults:
             "snr_db": snr_db,
             "users_served": _ratio(sent.user_frames, sent.frames),
             "streams": _ratio(sent.payloads, sent.frames),
+            "bits_per_symbol": _ratio(sent.data_bits, sent.frames),
             "bits": bits,
             "ber": ber,
             "predicted_ber": predicted,
