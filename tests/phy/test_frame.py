@@ -6,7 +6,6 @@ import pytest
 from gnuradio.filter import firdes
 from gnuradio.mpe.phy import header
 from gnuradio.mpe.phy.coding import convolutional
-from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.phy.preamble import PREAMBLE
 from gnuradio.mpe.phy.single_carrier import pulse
 from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
@@ -97,20 +96,20 @@ def test_a_header_survives_packing_and_no_flipped_bit_does(epoch, sequence, user
     assert header.unpack(packed, 512) is None
 
 
-@given(st.sampled_from([b"", b"\x10", b"\x11", b"\x20"]), st.binary(max_size=30))
+@given(st.sampled_from([b"", b"\x10", b"\x11", b"\x20", b"\x30"]), st.binary(max_size=30))
 def test_any_bytes_with_a_good_crc_give_a_sound_header_or_none(first, rest):
     body = first + rest
     found = header.unpack(body + binascii.crc_hqx(body, 0xFFFF ^ 1024).to_bytes(2, "big"), 1024)
     assert found is None or (
         len(found.streams) == len(found.tap_offsets) <= len({stream.user for stream in found.streams}) * (body[0] >> 4)
         and not found.slots_of(255)
-        and body[0] >> 4 in (1, 2)
+        and body[0] >> 4 in (1, 2, 3)
     )
 
 
 @given(
     st.lists(
-        st.tuples(st.integers(0, 254), st.floats(-7, 7), st.sampled_from(list(CODES))),
+        st.tuples(st.integers(0, 254), st.floats(-7, 7), st.sampled_from(["none", "1/2", "3/4"])),
         max_size=16,
         unique_by=lambda s: s[0],
     )
@@ -137,7 +136,10 @@ def test_version_2_of_the_header_does_not_change():
 @pytest.mark.parametrize(
     ("streams", "version", "words"),
     [
-        ((Stream(3, bits=2),), 2, "1 bit a symbol, but user 3's has 2"),
+        ((Stream(3, bits=2),), 2, "Use version 3"),
+        ((Stream(3, code="ldpc-1/2"),), 2, "Use version 3"),
+        ((Stream(3, bits=5),), 3, "1 to 4 bits a symbol, but user 3's stream has 5"),
+        ((Stream(3),), 4, "no header of version 4"),
         ((Stream(3, code="5/6"),), 2, "user 3 has 5/6"),
         ((Stream(3, axis=1),), 2, "on axis 0 and then 1"),
         (streams_of([3, 4, 3]), 2, "adjacent"),

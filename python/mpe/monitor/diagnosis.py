@@ -94,7 +94,7 @@ def why_nothing_heard(stats: Stats) -> str:
 
 
 def _why_no_frame(stats: Stats) -> str:
-    certain = evidence.swapped_iq, evidence.far_carrier, evidence.clipping
+    certain = evidence.unknown_header, evidence.swapped_iq, evidence.far_carrier, evidence.clipping
     cause = _first(stats, *certain, evidence.weak_signal, evidence.other_settings)
     if cause:
         return cause
@@ -116,7 +116,7 @@ def _why_it_suffers(stats: Stats, symbol_rate: float) -> str:
         return "the transmitter is serving another receiver with this id. Stop one, or give it another `user`."
     is_failing = 3 * stats["packet_errors"] > stats["packets"]
     is_long = stats["frames"] >= _FRAMES_TO_JUDGE
-    cause = _first(stats, evidence.clipping, evidence.drops, evidence.bursts)
+    cause = _first(stats, evidence.unknown_header, evidence.clipping, evidence.drops, evidence.bursts)
     if is_long or is_failing:
         cause = cause or evidence.echoes(stats)
     cause = cause or evidence.narrowband(stats)

@@ -22,6 +22,23 @@ def clipping(stats: Stats) -> str:
     return f"the receiver clips: {share:.0%} of its I and Q values are at full scale. Lower the receive gain."
 
 
+def unknown_header(stats: Stats) -> str:
+    """Name what a later release has put in headers. Noise passes the CRC too, but seldom."""
+    count = stats.get("unknown_headers", 0)
+    if count <= _OFTEN * stats.get("bad_headers", 0):
+        return ""
+    if "unknown_version" in stats:
+        unknown = f"are of version {stats['unknown_version']:.0f}"
+    elif "unknown_code" in stats:
+        unknown = f"name code number {stats['unknown_code']:.0f}"
+    else:
+        unknown = "set a spare bit"
+    return (
+        f"{count:,.0f} header(s) {unknown}, which this receiver does not know. Upgrade gr-mpe here, or give the "
+        "transmitter an older `modulation` and `code`."
+    )
+
+
 def swapped_iq(stats: Stats) -> str:
     """Name frames that decode only once the spectrum is mirrored."""
     if "swapped_iq" not in stats:

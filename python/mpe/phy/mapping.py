@@ -14,8 +14,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import ByteArray, ComplexArray, RealArray
 from .._jit import compiled
-
-MAX_BITS = 4  # in a symbol
+from ..streams import MAX_BITS
 
 
 def amplitudes(bits: int) -> RealArray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._arrays import ByteArray, ComplexArray, IntArray
 from ..._jit import brief, in_place
+from ...streams import MAX_BITS
 from .. import fft, header, mapping
 from ..coding import convolutional
 from ..payloads import payload_layers
@@ -212,7 +213,7 @@ def _fixed(layout: OfdmFormat, level: float, scale: float, spectral_mask: bool) 
     pilots = np.packbits(layout.pilot_signs > 0).reshape(layout.slots, -1)
     pilot_words = np.zeros((_groups(layout.slots), pilots.shape[1]), np.uint64)
     _index(pilots, pilot_words)
-    words = np.zeros((_groups(mapping.MAX_BITS * layout.slots), layout.padded_bytes), np.uint64)
+    words = np.zeros((_groups(MAX_BITS * layout.slots), layout.padded_bytes), np.uint64)
     cells = np.zeros((math.ceil(_BATCH_CELLS / layout.fft_size), layout.fft_size), np.complex64)
     return _Fixed(
         prefix=layout.prefix,

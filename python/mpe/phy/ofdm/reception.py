@@ -88,6 +88,9 @@ class OfdmReceiver(BufferedReceiver):
         super().restart()
         self._acquirer.forget()
 
+    def findings(self) -> dict[str, float]:
+        return {**super().findings(), **self._sounder.headers.findings}
+
     def _move_back(self, shift: int) -> None:
         self._timing = self._timing._replace(start=self._timing.start - shift)
 

@@ -76,6 +76,7 @@ class Sounder:
 
     def __init__(self, layout: OfdmFormat) -> None:
         self._layout = layout
+        self.headers = header.HeaderReader(layout.payload_bytes)
         self._frequencies = layout.used / layout.fft_size
         self._even = np.ones(len(layout.used))
         self._taps = delay_responses(self._frequencies, np.arange(-_SPARE_TAPS, layout.prefix + _SPARE_TAPS + 1.0))
@@ -108,7 +109,7 @@ class Sounder:
         gains, weights, _, fit = self._measure(cells[: layout.header_start])
         soft, matched, drift = combine_header(cells, fit.smooth.dot(gains), weights, self._places, layout.coded_header)
         data = convolutional.decode(soft).tobytes()
-        fields = header.unpack(data, layout.payload_bytes)
+        fields = self.headers.read(data)
         if fields is None:
             return None
         self._sent[:-1] = convolutional.encode(data)

@@ -9,6 +9,7 @@ from ..._arrays import ByteArray, ComplexArray
 from ..._jit import in_place
 from ...precoding import peak_amplitude
 from ...precoding.symbols import Modulator
+from ...streams import MAX_BITS
 from .. import header, mapping
 from ..coding import convolutional
 from ..payloads import payload_layers
@@ -63,7 +64,7 @@ class FrameAssembler:
         self._padded = np.zeros((layout.antennas, 2 * HALF_SPAN + layout.symbols), np.complex64)
         self._symbols = self._padded[:, 2 * HALF_SPAN :]
         self._symbols[:, : layout.payload_start] = layout.broadcast
-        self._groups = np.zeros((mapping.MAX_BITS * layout.slots, layout.pilots * GROUP), np.uint8)  # of each layer
+        self._groups = np.zeros((MAX_BITS * layout.slots, layout.pilots * GROUP), np.uint8)  # of each layer
         self._groups[: layout.slots, PILOT::GROUP] = layout.pilot_bits
         self._last: _Tables | None = None
 

@@ -33,6 +33,7 @@ class FrameReceiver(BufferedReceiver):
         self._layout = layout
         step = layout.samples_per_symbol
         self._sounder = Sounder(layout)
+        self._headers = header.HeaderReader(layout.payload_bytes)
         self._clock = ClockTracker()
         self._bank = filter_bank(step)
         self._signs = 2.0 * layout.pilot_bits - 1
@@ -47,6 +48,9 @@ class FrameReceiver(BufferedReceiver):
         super().restart()
         self._clock.lose_count()
         self._sounder.forget()
+
+    def findings(self) -> dict[str, float]:
+        return {**super().findings(), **self._headers.findings}
 
     def _move_back(self, shift: int) -> None:
         self._sounding = self._sounding._replace(start=self._sounding.start - shift)
@@ -74,7 +78,7 @@ class FrameReceiver(BufferedReceiver):
     def _decode_header(self, coded: ComplexArray, was_hit: bool) -> header.Header | None:
         """Return the header. It has no interleaver, so where a burst has erased some, the last one's stands in."""
         layout = self._layout
-        fields = header.unpack(convolutional.decode(coded).tobytes(), layout.payload_bytes)
+        fields = self._headers.read(convolutional.decode(coded).tobytes())
         if fields is None and was_hit and self._last_fields:
             likely = self._last_fields._replace(sequence=self._last_fields.sequence + 1)
             hint = _HINT * convolutional.encode(header.pack(likely, layout.slots, layout.payload_bytes))
