@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import RealArray
+from .ldpc import Ldpc
 from .punctured import Punctured
 
 __all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "warm_up"]
@@ -24,11 +25,14 @@ class Code(Protocol):
     def decode(self, llrs: RealArray) -> bytes:
         """Return the most likely data, given the LLR of each bit of the payload: above 0 means 1."""
 
-    def across_band(self, ber: RealArray) -> RealArray:
-        """Return the one uncoded error rate that is as harmful as the subcarriers' own, which lie on the last axis."""
+    def harm(self, ber: RealArray, bits: int = 1) -> RealArray:
+        """Return what each uncoded error rate of `bits`-bit PAM costs. `across_band` rises with the mean of this."""
+
+    def across_band(self, ber: RealArray, bits: int = 1) -> RealArray:
+        """Return the one BPSK error rate that is as harmful as those of `bits`-bit PAM along the last axis."""
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
-        """Predict the share of packets that are wrong, where uncoded bits would have the given error rate."""
+        """Predict the share of packets that are wrong, where uncoded BPSK would have the given error rate."""
 
 
 class Uncoded:
@@ -45,7 +49,10 @@ class Uncoded:
     def decode(self, llrs: RealArray) -> bytes:
         return np.packbits(llrs > 0).tobytes()
 
-    def across_band(self, ber: RealArray) -> RealArray:
+    def harm(self, ber: RealArray, bits: int = 1) -> RealArray:
+        return ber
+
+    def across_band(self, ber: RealArray, bits: int = 1) -> RealArray:
         return ber.mean(axis=-1)
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
@@ -56,6 +63,10 @@ CODES: dict[str, Code] = {
     "none": Uncoded(),
     "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8)),
     "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28)),
+    "ldpc-1/2": Ldpc("1/2", fit=(0.125, 25.0, 0.0)),
+    "ldpc-2/3": Ldpc("2/3", fit=(0.072, 19.0, 0.0)),
+    "ldpc-3/4": Ldpc("3/4", fit=(0.049, 15.0, 0.0)),
+    "ldpc-5/6": Ldpc("5/6", fit=(0.028, 11.0, 0.0)),
 }
 BY_PLACE = tuple(CODES.values())  # messages name a code by its place
 

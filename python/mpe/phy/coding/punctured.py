@@ -5,8 +5,8 @@ import functools
 import numpy as np
 
 from ..._arrays import IntArray, RealArray
-from . import encoder, interleaver
-from .information import equivalent_ber
+from . import checks, encoder, interleaver
+from .information import CONVOLUTIONAL
 from .viterbi import best_path, quantise
 
 _WRAP = 128  # steps that the decoder runs before the start and past the end, since it knows the state at neither
@@ -16,8 +16,7 @@ _HOPELESS = 0.3  # an error rate at which no packet arrives, and up to which the
 @functools.lru_cache(maxsize=16)
 def _sources(kept: tuple[int, ...], payload_bytes: int) -> IntArray:
     """Return, for each bit of a payload, its index among the outputs before puncturing."""
-    if payload_bytes < 128 or payload_bytes % 32:
-        raise ValueError(f"A coded payload must be a multiple of 32 bytes, from 128 up, but got {payload_bytes}.")
+    checks.payload_size(payload_bytes)
     count = 8 * payload_bytes
     sources = np.empty(count, np.uint32)
     sources[interleaver.positions(count)] = np.flatnonzero(np.tile(kept, count // sum(kept)))
@@ -41,17 +40,11 @@ class Punctured:
 
     def encode(self, data: bytes, payload_bytes: int) -> bytes:
         sources = _sources(self._kept, payload_bytes)
-        capacity = self.capacity(payload_bytes)
-        if len(data) != capacity:
-            raise ValueError(
-                f"A payload of {payload_bytes} bytes at rate {self.rate:g} holds exactly {capacity} bytes of data, "
-                f"but got {len(data)}. Pad or split the data."
-            )
+        checks.data_size(data, self.capacity(payload_bytes), payload_bytes, self.rate)
         return encoder.encode(np.frombuffer(data, np.uint8), sources).tobytes()
 
     def decode(self, llrs: RealArray) -> bytes:
-        if np.ndim(llrs) != 1 or len(llrs) % 8:
-            raise ValueError(f"llrs must have one value for each bit of a payload, but its shape is {np.shape(llrs)}.")
+        checks.llr_shape(llrs)
         sources = _sources(self._kept, len(llrs) // 8)
         edge = 2 * _WRAP
         levels = np.zeros(16 * self.capacity(len(llrs) // 8) + 2 * edge, np.int16)
@@ -60,8 +53,11 @@ class Punctured:
         levels[-edge:] = levels[edge : 2 * edge]
         return np.packbits(best_path(levels, terminated=False)[_WRAP:-_WRAP]).tobytes()
 
-    def across_band(self, ber: RealArray) -> RealArray:
-        return equivalent_ber(ber)
+    def harm(self, ber: RealArray, bits: int = 1) -> RealArray:
+        return CONVOLUTIONAL.equivocation(ber, bits)
+
+    def across_band(self, ber: RealArray, bits: int = 1) -> RealArray:
+        return CONVOLUTIONAL.equivalent_ber(ber, bits)
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
         scale, slope, bend = self._fit
