@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import RealArray
+from .information import Calibration
 from .ldpc import Ldpc
 from .punctured import Punctured
 
@@ -63,10 +64,10 @@ CODES: dict[str, Code] = {
     "none": Uncoded(),
     "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8)),
     "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28)),
-    "ldpc-1/2": Ldpc("1/2", fit=(0.125, 25.0, 0.0)),
-    "ldpc-2/3": Ldpc("2/3", fit=(0.072, 19.0, 0.0)),
-    "ldpc-3/4": Ldpc("3/4", fit=(0.049, 15.0, 0.0)),
-    "ldpc-5/6": Ldpc("5/6", fit=(0.028, 11.0, 0.0)),
+    "ldpc-1/2": Ldpc("1/2", fit=(1.174, 0.0415, 0.532), calibration=Calibration(1.0)),
+    "ldpc-2/3": Ldpc("2/3", fit=(1.45, 0.0413, 0.599), calibration=Calibration(1.0)),
+    "ldpc-3/4": Ldpc("3/4", fit=(1.625, 0.0497, 0.56), calibration=Calibration(1.0)),
+    "ldpc-5/6": Ldpc("5/6", fit=(1.843, 0.0633, 0.526), calibration=Calibration(1.0)),
 }
 BY_PLACE = tuple(CODES.values())  # messages name a code by its place
 

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri
 
 from ..._arrays import RealArray
 from . import checks, ldpc_kernels
@@ -29,9 +30,13 @@ def decode(llrs: RealArray, shape: Layout, rounds: int = ROUNDS) -> bytes:
 
 
 class Ldpc:
-    """Several codewords fill a payload."""
+    """Several codewords fill a payload.
 
-    def __init__(self, rate: str, fit: tuple[float, float, float], calibration: Calibration = Calibration(1.0)) -> None:
+    `fit` is (centre, width, power). Where uncoded BPSK has the error rate Q(margin), a packet of 1,024 bits is lost
+    with probability Q((margin - centre) / width). One of n bits counts as (n / 1024)^power of those.
+    """
+
+    def __init__(self, rate: str, fit: tuple[float, float, float], calibration: Calibration) -> None:
         self._name = rate
         self._fraction = Fraction(rate)
         self._fit = fit
@@ -57,5 +62,6 @@ class Ldpc:
         return self._calibration.equivalent_ber(ber, bits)
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
-        scale, slope, _ = self._fit
-        return -np.expm1(-(data_bits / 1024) * (np.clip(ber, 0.0, 0.5, dtype=float) / scale) ** slope)
+        centre, width, power = self._fit
+        margin = -ndtri(np.clip(ber, 0.0, 0.5, dtype=float))
+        return -np.expm1((data_bits / 1024) ** power * log_ndtr((margin - centre) / width))

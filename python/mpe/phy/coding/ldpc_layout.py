@@ -12,7 +12,7 @@ from .ldpc_kernels import CERTAIN, VECTOR
 from .ldpc_matrices import COLUMNS, shifts
 
 # What each length of codeword loses against the longest, as the share of punctured parity bits that loses as much.
-_HANDICAPS = {1944: Fraction(0), 1296: Fraction(1, 10), 648: Fraction(3, 10)}
+_HANDICAPS = {1944: Fraction(0), 1296: Fraction(1, 10), 648: Fraction(2, 5)}
 _MOST_LANES = 512  # checks that are worked on at once. More would leave the cache, and wait for more codewords.
 
 
