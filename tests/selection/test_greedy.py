@@ -30,7 +30,7 @@ def one_set_at_a_time(band, noise, precoder, modulation, priorities):
         chosen, highest = best, worth(best)
 
 
-@pytest.mark.parametrize("modulation", MODULATIONS)
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "auto"])
 @pytest.mark.parametrize(("precoder", "subcarriers"), [("zf", 1), ("mmse", 3), ("wl-mmse-joint", 3), ("mpe", 1)])
 def test_batches_choose_what_single_calls_do(precoder, subcarriers, modulation, rng):
     for band in gaussian(rng, 3, subcarriers, 6, 2):

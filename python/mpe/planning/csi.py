@@ -1,5 +1,6 @@
 """Channel state information (CSI), as receivers feed it back and as the planner takes it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Csi(NamedTuple):
     epoch: int | None = None
     air_time: float | None = None  # if H is a prediction: the radio's time that it is for
     fft_size: int | None = None  # from an OFDM receiver
+    margin: RealArray | None = None  # the outer loop's factors, which a prediction's `estimate_error` includes
 
     @classmethod
     def of(cls, H: ComplexArray, noise: float | RealArray, estimate_error: float | RealArray = 0.0) -> "Csi":
@@ -32,6 +34,21 @@ class Csi(NamedTuple):
     @property
     def is_band(self) -> bool:
         return self.H.ndim == 3
+
+    @property
+    def is_on_air(self) -> bool:
+        """Whether it comes from receivers, which take their gains from their own pilots."""
+        return self.epoch is not None or self.air_time is not None
+
+    def with_margin_as_noise(self) -> "Csi":
+        """Return the CSI with the outer loop's factors on the noise and on the error, where each belongs."""
+        if self.margin is None:
+            return self
+        if self.air_time is None:
+            error = self.margin * self.estimate_error
+        else:
+            error = np.maximum(self.estimate_error - np.maximum(self.margin - 1, 0) * self.noise, 0)
+        return self._replace(noise=self.margin * self.noise, estimate_error=error, margin=None)
 
     def by_subcarrier(self) -> "Csi":
         """Return the channels with any taps turned into their response on the data subcarriers."""
@@ -52,6 +69,7 @@ class Csi(NamedTuple):
             noise=self.noise[rows],
             estimate_error=self.estimate_error[rows],
             sequence=self.sequence[rows],
+            margin=None if self.margin is None else self.margin[rows],
         )
 
 
@@ -77,6 +95,8 @@ class Selection(NamedTuple):
     streams: tuple[Stream, ...]
     code: str | None = None  # a rule of `rates`. With None, packets go uncoded and the plan names no codes.
     frame_bits: int | None = None
+    adapts: bool = False  # whether the design picks each stream's bits and power, and may leave a stream out
+    priorities: Mapping[int, float] | None = None  # by user id, which such a design goes by
 
     @classmethod
     def of(

@@ -222,6 +222,7 @@ class CsiTable:
         noise = [user.newest.noise for user in held]
         errors = [error for _, error in predictions]
         predicts = status is not None and self._predicts()
+        margins = np.array([self._outer_loop.margin(user) for user in users])
         if predicts:
             errors = list(map(self._outer_loop.corrected, users, errors, noise))
         return Csi(
@@ -232,6 +233,7 @@ class CsiTable:
             sequence=np.array([user.sequence for user in held], np.int64),
             epoch=None if status is None else status.epoch,
             air_time=time if predicts else None,
+            margin=margins if np.any(margins != 1) else None,
         )
 
     def summary(self) -> dict[str, float]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays import IntArray, RealArray
 from ..phy.coding.information import equivalent_ber
+from ..phy.mapping import layered
 from ..precoding import Precoding, bit_error_rates, ml_taps, peak_amplitude, precode_streams
 from ..precoding.band import precode_band
 from ..precoding.error.on_air import error_rate_draws, shared_beam
@@ -39,8 +40,9 @@ def leaning(errors: RealArray) -> RealArray:
 
 
 def _goodput(selection: Selection, ber: RealArray) -> RealArray:
-    _, share = choose_codes(ber, selection.code or "none", selection.frame_bits or USUAL_BITS)
-    return share * [stream.bits for stream in selection.streams]
+    bits = [stream.bits for stream in selection.streams]
+    _, share = choose_codes(ber, selection.code or "none", selection.frame_bits or USUAL_BITS, bits)
+    return share * bits
 
 
 def goodput(selection: Selection, precoding: Precoding) -> RealArray:
@@ -85,7 +87,7 @@ def _better_of_shared_beam(selection: Selection, precoding: Precoding, peak: flo
         return precoding
     U = shared_beam(csi.H, csi.estimate_error) * np.linalg.norm(precoding.U)
     if peak:
-        U *= peak / max(peak_amplitude(U), peak)
+        U *= peak / max(peak_amplitude(layered(U, [stream.bits for stream in selection.streams])), peak)
     taps = ml_taps(csi.H, U)
     errors = bit_error_rates(csi.H, U, taps, csi.noise, csi.estimate_error, selection.streams)
     shared = dataclasses.replace(precoding, U=U, taps=taps, error_probability=errors)

@@ -52,9 +52,13 @@ class OuterLoop:
         self._predicted = _MEMORY * self._predicted + expected
         self._weight = _MEMORY * self._weight + 1
 
+    def margin(self, user: int) -> float:
+        """Return the factor by which a user's noise and error seem larger than it states."""
+        return math.exp(self._nats.get(user, 0.0))
+
     def corrected(self, user: int, error: float, noise: float) -> float:
         """Return an error variance. It grows as noise and error together would, so a still room is corrected too."""
-        factor = math.exp(self._nats.get(user, 0.0))
+        factor = self.margin(user)
         return factor * error + max(factor - 1, 0) * noise
 
     def rates(self) -> tuple[float, float]:

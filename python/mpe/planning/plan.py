@@ -6,13 +6,17 @@ import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
 from ..phy.coding.codes import CODES
+from ..phy.coding.information import gaussian_ber
 from ..precoding import Precoding, bit_error_rates
 from ..precoding.error.on_air import error_rate_draws
 from ..streams import Stream
+from .coupling import coupling_of, is_by_outage, sinrs_of
+from .loading import best_modes
+from .modes import allowed_modes, in_modes, tables_for
 from .rates import Rating, by_stream_and_case, choose_codes, packet_error_rates
 
 _DRAWS = 256
-_MOST_ENUMERATED = 8  # streams. The exact mean over an estimate's error doubles in cost with each one more.
+_MOST_ENUMERATED = 8  # bits in all streams' symbols. The exact mean over an estimate's error doubles in cost with each one more.
 
 
 class Plan(NamedTuple):
@@ -38,6 +42,10 @@ class Plan(NamedTuple):
     frame_bits: int | None = None  # the length of those packets
     precoding: Precoding | None = None  # the precoder's whole result, which no message carries
 
+    # What a transmitter may choose again, if it has to back off or clip.
+    code_rule: str | None = None
+    adapts: bool = False  # whether a stream's bits may fall
+
     @classmethod
     def for_nobody(cls, antennas: int, plan_id: int = 0, epoch: int | None = None) -> "Plan":
         """Return a plan that sends silence."""
@@ -47,6 +55,16 @@ class Plan(NamedTuple):
     def users(self) -> IntArray:
         """Each stream's user."""
         return np.array([stream.user for stream in self.streams], np.int64)
+
+    @property
+    def bits(self) -> list[int]:
+        """The bits in a symbol of each stream."""
+        return [stream.bits for stream in self.streams]
+
+    @property
+    def is_on_air(self) -> bool:
+        """Whether it was made from receivers' reports."""
+        return self.epoch is not None or self.air_time is not None
 
     def goodput(self) -> RealArray:
         """Return the bits for each symbol that each stream is expected to deliver in good packets."""
@@ -82,8 +100,23 @@ class Plan(NamedTuple):
         """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`.
 
         `distortion` adds to each stream's noise. It is cheap enough for a thread that makes samples.
+        The plan's `code_rule` picks the codes again.
         """
-        return self.expecting(self.error_rates(scale, distortion))
+        if self.frame_bits and self.is_on_air and (self.adapts or max(self.bits) > 1):
+            return self.by_sinr(scale, distortion)
+        return self.expecting(self.error_rates(scale, distortion), self.code_rule)
+
+    def by_sinr(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> "Plan":
+        """Return what `predicted` does, with the other streams taken as Gaussian noise, as a PAM receiver takes them."""
+        assert self.H is not None and self.noise is not None and self.frame_bits
+        error = np.zeros(len(self.noise)) if self.estimate_error is None else self.estimate_error
+        coupling = coupling_of(self.H, scale * self.U, self.taps, self.noise + distortion, error, self.is_on_air)
+        tables = tables_for(self.frame_bits, self.is_on_air, is_by_outage(self.H, self.is_on_air))
+        allowed = allowed_modes(self.streams, self.code_rule, self.adapts)
+        modes, failures = best_modes(coupling, np.ones(len(error)), tables, allowed)
+        streams = in_modes(self.streams, modes)
+        ber = [gaussian_ber(sinrs, stream.bits).mean() for sinrs, stream in zip(sinrs_of(coupling), streams)]
+        return self._replace(streams=streams, error_probability=np.array(ber), packet_error_rate=failures)
 
     def error_rates(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> RealArray:
         """Return uncoded bit error rates, as `rates` takes them."""
@@ -93,9 +126,8 @@ class Plan(NamedTuple):
         error = np.zeros(len(noise)) if self.estimate_error is None else self.estimate_error
         if self.air_time is not None and self.H.ndim == 2:
             whitened = self.H / np.sqrt(noise)[:, None]
-            bits = [stream.bits for stream in self.streams]
-            return error_rate_draws(whitened, U, self.taps, error / noise, _DRAWS, self.plan_id, bits)
-        if len(self.streams) > _MOST_ENUMERATED:
+            return error_rate_draws(whitened, U, self.taps, error / noise, _DRAWS, self.plan_id, self.bits)
+        if sum(self.bits) > _MOST_ENUMERATED:
             power = np.square(np.abs(U)).sum(axis=(-2, -1))
             noise = noise + error * power[..., None]
             error = np.zeros(len(error))
@@ -116,8 +148,7 @@ class Plan(NamedTuple):
         if not self.frame_bits:
             return plan
         if rule:
-            codes, _ = choose_codes(ber, rule, self.frame_bits)
+            codes, _ = choose_codes(ber, rule, self.frame_bits, self.bits)
             streams = tuple(stream._replace(code=code) for stream, code in zip(plan.streams, codes))
             plan = plan._replace(streams=streams, names_codes=True)
-        codes = [stream.code for stream in plan.streams]
-        return plan._replace(packet_error_rate=packet_error_rates(ber, codes, self.frame_bits))
+        return plan._replace(packet_error_rate=packet_error_rates(ber, plan.streams, self.frame_bits))

@@ -3,25 +3,28 @@
 import dataclasses
 import functools
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._arrays import IntArray, RealArray
-from ..precoding import Precoding, precoder_named
+from .._arrays import ComplexArray, IntArray, RealArray
+from ..phy.mapping import layered
+from ..precoding import Precoding, peak_amplitude, precoder_named
 from ..selection import ProportionalFair, selector_named
 from ..selection.api import BY_GOODPUT, choose, make_offer
 from ..selection.offer import Offer, strengths_of
 from ..selection.steady import unless_clearly_beaten
 from ..settings import PlanningSettings
 from ..streams import MODULATIONS
+from .adaptive import adaptive_design
 from .csi import UNKNOWN, Csi, Selection
-from .design import MPE_METHODS, design, for_users, goodput
+from .design import MPE_METHODS, USUAL_BITS, design, for_users, goodput
 from .plan import Plan
 from .quick_design import Design, quick_design
 from .rates import CODE_CHOICES, Rating, by_stream_and_case, highest_rate, uncoded_bits_like
-from .shortcuts import EFFORTS, MOST_SHORTCUTS, SHORTCUTS, Effort
+from .shortcuts import EFFORTS, MOST_SHORTCUTS, SHORTCUTS, THOROUGH, Effort
 
 __all__ = ["MOST_SHORTCUTS", "SHORTCUTS", "Planner", "resolved", "selection_of", "warm_up"]
 
@@ -84,54 +87,92 @@ class Planner:
         """Return the streams to send together, in the order of their rows or `as_picked` by the selector."""
         settings = self.settings
         csi = csi.by_subcarrier()
-        rows = self._choose(csi, settings) if len(csi.users) else np.empty(0, np.intp)
-        return selection_of(csi, rows if as_picked else np.sort(rows), settings)
+        if not len(csi.users):
+            return selection_of(csi, np.empty(0, np.intp), settings)
+        users = csi.users.tolist()
+        priorities = for_users(settings.priorities, csi.users)
+        if settings.fair:
+            strengths = strengths_of(csi.H.reshape(-1, *csi.H.shape[-2:])) / csi.noise
+            priorities *= self._fairness.priorities(users, strengths, by_strength=settings.selector not in BY_GOODPUT)
+        rows, service = self._choose(priorities, csi, settings)
+        if settings.fair:
+            self._fairness.record(users, strengths, service)
+        selection = selection_of(csi, rows if as_picked else np.sort(rows), settings)
+        if not selection.adapts:
+            return selection
+        return selection._replace(priorities=dict(zip(users, (priorities / (priorities.max() or 1)).tolist())))
 
     def design(self, selection: Selection, seed: int = 0) -> Plan:
         """Return the next plan, for all the streams given. `seed` is for a precoder with a random start."""
         csi = selection.csi.by_subcarrier()
         plan = Plan.for_nobody(csi.H.shape[-1], self._plan_id, csi.epoch)
         if selection.streams:
-            rating = None
-            if self._real_time and csi.is_band:
-                precoding, rating = self._quick_precoding(selection._replace(csi=csi))
-            else:
-                precoding = self._precoding(selection._replace(csi=csi), seed)
-            plan = plan._replace(
-                streams=selection.streams,
-                U=precoding.U,
-                taps=precoding.taps,
-                H=csi.H,
-                noise=csi.noise,
-                estimate_error=csi.estimate_error,
-                sequence=min(csi.sequence[csi.sequence != UNKNOWN].tolist(), default=None),
-                air_time=csi.air_time,
-                frame_bits=selection.frame_bits,
-                precoding=precoding,
-            )
-            is_exact = csi.is_band or csi.air_time is None
-            ber = by_stream_and_case(precoding.error_probability) if is_exact else plan.error_rates()
-            if rating and selection.code and selection.frame_bits:
-                plan = plan.rated(ber, rating)
-            else:
-                plan = plan.expecting(ber, selection.code)
+            make = self._adaptive_plan if selection.adapts else self._fixed_plan
+            plan = make(selection._replace(csi=csi), seed)
         self._plan_id += 1
         return plan
 
-    def _choose(self, csi: Csi, settings: PlanningSettings) -> IntArray:
-        """Return the rows to serve, once for each stream."""
-        users = csi.users.tolist()
-        priorities = for_users(settings.priorities, csi.users)
-        if not settings.fair:
-            return self._choose_by(priorities, csi, settings)
-        strengths = strengths_of(csi.H.reshape(-1, *csi.H.shape[-2:])) / csi.noise
-        priorities *= self._fairness.priorities(users, strengths, by_strength=settings.selector not in BY_GOODPUT)
-        rows = self._choose_by(priorities, csi, settings)
-        self._fairness.record(users, strengths, csi.users[rows].tolist())
-        return rows
+    def _unrated(self, selection: Selection, U: ComplexArray, taps: ComplexArray) -> Plan:
+        csi = selection.csi
+        return Plan(
+            self._plan_id,
+            selection.streams,
+            U,
+            taps,
+            H=csi.H,
+            noise=csi.noise,
+            estimate_error=csi.estimate_error,
+            sequence=min(csi.sequence[csi.sequence != UNKNOWN].tolist(), default=None),
+            epoch=csi.epoch,
+            air_time=csi.air_time,
+            frame_bits=selection.frame_bits,
+        )
 
-    def _choose_by(self, priorities: RealArray, csi: Csi, settings: PlanningSettings) -> IntArray:
-        on_air = csi.air_time is not None and settings.selector in BY_GOODPUT
+    def _fixed_plan(self, selection: Selection, seed: int) -> Plan:
+        csi = selection.csi
+        rating = None
+        if self._real_time and csi.is_band:
+            precoding, rating = self._quick_precoding(selection)
+        else:
+            precoding = self._precoding(selection, seed)
+        plan = self._unrated(selection, precoding.U, precoding.taps)._replace(precoding=precoding)
+        is_pam = max(plan.bits) > 1
+        if is_pam or selection.code == "ldpc":
+            plan = plan._replace(code_rule=selection.code)
+        if is_pam and csi.is_on_air and plan.frame_bits:
+            heard = csi.with_margin_as_noise()
+            plan = plan._replace(noise=heard.noise, estimate_error=heard.estimate_error)
+            return plan._replace(names_codes=bool(selection.code)).by_sinr()
+        is_exact = csi.is_band or csi.air_time is None
+        ber = by_stream_and_case(precoding.error_probability) if is_exact else plan.error_rates()
+        if rating and selection.code and selection.frame_bits:
+            return plan.rated(ber, rating)
+        return plan.expecting(ber, selection.code)
+
+    def _adaptive_plan(self, selection: Selection, seed: int) -> Plan:
+        settings = self.settings
+        selection = selection._replace(csi=selection.csi.with_margin_as_noise())
+        selection = selection._replace(frame_bits=selection.frame_bits or USUAL_BITS)
+        last = None if self._independent else self._continued
+        effort = self._effort() if self._real_time else THOROUGH
+        turn = seed if self._independent else self._plan_id
+        loaded = adaptive_design(selection._replace(csi=self._as_designed(selection.csi)), settings, effort, last, turn)
+        self._continued = loaded.beams
+        sent = selection.take(loaded.places)._replace(streams=loaded.streams)
+        plan = self._unrated(sent, loaded.U[..., loaded.places], loaded.taps[..., loaded.places])
+        plan = plan._replace(names_codes=bool(selection.code), code_rule=selection.code, adapts=True)
+        if settings.peak and not selection.csi.is_band:
+            scale = settings.peak / max(peak_amplitude(layered(plan.U, plan.bits)), settings.peak)
+            plan = plan._replace(U=scale * plan.U)
+        plan = plan.by_sinr()
+        return plan if plan.is_on_air else plan.expecting(plan.error_rates())
+
+    def _choose(self, priorities: RealArray, csi: Csi, settings: PlanningSettings) -> tuple[IntArray, RealArray]:
+        """Return the rows to serve, once for each stream, and the service that each user on offer then gets."""
+        adapts = MODULATIONS[settings.modulation].adapts
+        if adapts:
+            csi = csi.with_margin_as_noise()
+        on_air = csi.air_time is not None and settings.selector in BY_GOODPUT and not adapts
         power = settings.power
         if settings.peak:  # no precoder under the peak limit has more power than this
             power = min(power, csi.H.shape[-1] * settings.peak**2)
@@ -144,20 +185,48 @@ class Planner:
             priorities,
             csi.estimate_error * _STEERING_SHARE if on_air else csi.estimate_error,
         )
-        if on_air or settings.code != "none" or csi.is_band:
-            precoder = "mpe" if settings.selector == "phase-aware" else settings.precoder
-            trial = dataclasses.replace(settings, precoder=precoder, power=power, peak=None, weights=None)
-            candidates = self._as_designed(csi)
-            offer = offer._replace(rate=highest_rate(settings.code) * MODULATIONS[settings.modulation].bits)
-            if self._real_time and csi.is_band:
-                return usable[self._choose_quickly(offer, candidates.take(usable), settings, trial)]
+        service = np.zeros(len(csi.users))
+        if not (adapts or on_air or settings.code != "none" or csi.is_band):
+            rows = choose(settings.selector, offer, settings.precoder, settings.modulation)
+            service[usable[rows]] = 1
+            return usable[rows], service
+        precoder = "mpe" if settings.selector == "phase-aware" else settings.precoder
+        trial = dataclasses.replace(settings, precoder=precoder, power=power, peak=None, weights=None)
+        candidates = self._as_designed(csi).take(usable)
+        offer = offer._replace(rate=highest_rate(settings.code), modulation=settings.modulation)
+        if adapts:
+            rows, goodputs = self._choose_adapting(offer, candidates, settings, trial)
+            np.add.at(service, usable[rows], goodputs)
+            return usable[rows], service
 
-            def goodput_of(rows: IntArray) -> RealArray:
-                selection = selection_of(candidates, usable[rows], trial)
-                return goodput(selection, design(selection, trial))
+        def goodput_of(rows: IntArray) -> RealArray:
+            selection = selection_of(candidates, rows, trial)
+            return goodput(selection, design(selection, trial))
 
-            offer = offer._replace(goodput=goodput_of)
-        return usable[choose(settings.selector, offer, settings.precoder, settings.modulation)]
+        if csi.is_band and (self._real_time or offer.bits > 1):
+            rows = self._choose_quickly(offer, candidates, settings, trial)
+        else:
+            rows = choose(settings.selector, offer._replace(goodput=goodput_of), settings.precoder, settings.modulation)
+        service[usable[rows]] = 1
+        return usable[rows], service
+
+    def _choose_adapting(
+        self, offer: Offer, csi: Csi, settings: PlanningSettings, trial: PlanningSettings
+    ) -> tuple[IntArray, RealArray]:
+        """Judge each set by its own best powers, bits and codes. Return the rows, and their goodputs."""
+        effort = self._effort()._replace(group=1) if self._real_time else THOROUGH
+        if csi.is_band:
+            csi = csi._replace(H=offer._replace(band=csi.H).spaced(effort.judged))
+        priorities = dict(zip(csi.users.tolist(), offer.priorities.tolist()))
+
+        def judge(rows: IntArray) -> RealArray:
+            selection = selection_of(csi, rows, trial)._replace(priorities=priorities)
+            return adaptive_design(selection, trial, effort).goodput
+
+        goodput_of = _remembering(judge)
+        offer = offer._replace(goodput=goodput_of, rivals=effort.rivals)
+        rows = choose(settings.selector, offer, settings.precoder, settings.modulation)
+        return rows, goodput_of(rows) if len(rows) else np.empty(0)
 
     def _effort(self) -> Effort:
         return EFFORTS[_checks.integer("shortcuts", self.shortcuts, 0, MOST_SHORTCUTS)]
@@ -168,21 +237,10 @@ class Planner:
         judging = effort._replace(stepped=0, group=1)
         sample = csi._replace(H=offer._replace(band=csi.H).spaced(effort.judged))
 
-        @functools.cache
-        def goodputs(rows: tuple[int, ...]) -> RealArray:
-            selection = selection_of(sample, np.array(rows), trial)
-            return offer.bits * quick_design(selection, trial, judging)[1].goodput
+        def judge(rows: IntArray) -> RealArray:
+            return offer.bits * quick_design(selection_of(sample, rows, trial), trial, judging)[1].goodput
 
-        def goodput_of(rows: IntArray) -> RealArray:
-            order = np.argsort(rows, kind="stable")
-            return goodputs(tuple(rows[order].tolist()))[np.argsort(order)]
-
-        offer = offer._replace(
-            goodput=goodput_of,
-            rivals=effort.rivals,
-            precoder=trial.precoder,
-            modulation=settings.modulation,
-        )
+        offer = offer._replace(goodput=_remembering(judge), rivals=effort.rivals, precoder=trial.precoder)
         search = functools.partial(choose, settings.selector, offer, settings.precoder, settings.modulation)
         held = self._rows_held(csi, settings)
         rows = unless_clearly_beaten(held, offer, effort.margin, search) if len(held) else search()
@@ -228,10 +286,23 @@ class Planner:
         return precoding if has_every_beam and np.all(change < _SMALL_CHANGE**2 * energy) else None
 
 
+def _remembering(judge: Callable[[IntArray], RealArray]) -> Callable[[IntArray], RealArray]:
+    """Return a function from rows to their streams' goodputs that judges each set once, in whatever order it comes."""
+    in_order = functools.cache(lambda rows: judge(np.array(rows)))
+
+    def goodput_of(rows: IntArray) -> RealArray:
+        order = np.argsort(rows, kind="stable")
+        return in_order(tuple(rows[order].tolist()))[np.argsort(order)]
+
+    return goodput_of
+
+
 def selection_of(csi: Csi, rows: IntArray, settings: PlanningSettings) -> Selection:
     """Return some rows as streams, with the settings' modulation and packets. A row stands once for each stream."""
     code = None if settings.code == "none" else settings.code
-    return Selection.of(csi, rows, MODULATIONS[settings.modulation].bits, code, settings.frame_bits)
+    modulation = MODULATIONS[settings.modulation]
+    selection = Selection.of(csi, rows, 1 if modulation.adapts else modulation.bits, code, settings.frame_bits)
+    return selection._replace(adapts=modulation.adapts)
 
 
 @functools.cache
@@ -241,6 +312,7 @@ def warm_up(band: bool = False, real_time: bool = False) -> None:
     csi = Csi.of(np.ones((2, 1, 1) if band else (1, 1), complex), 1.0)
     planner.plan(csi)
     planner.plan(csi._replace(air_time=0.0))
+    Planner(PlanningSettings(modulation="adaptive", code="ldpc")).plan(csi._replace(air_time=0.0))
     if not real_time:
         return
     H = np.array([[1, 0.5j], [0.5, 1]])

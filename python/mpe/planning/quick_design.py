@@ -135,6 +135,22 @@ def _sharing_power(band: _Band, even: Design) -> Design:
     return even._replace(U=U, errors=estimated_errors(band.channels, U, even.taps, band.bits, band.doubts))
 
 
+def _beams(
+    selection: Selection, settings: PlanningSettings, band: _Band, effort: Effort, last: Design | None, turn: int
+) -> Design:
+    _, streams, antennas = band.channels.shape
+    if settings.precoder == "mpe" and streams <= AXES * antennas:
+        return _mpe(selection, band, effort, last, turn)
+    return _any_other(selection, settings, band, effort.group, last)
+
+
+def quick_beams(
+    selection: Selection, settings: PlanningSettings, effort: Effort, last: Design | None = None, turn: int = 0
+) -> Design:
+    """Return the first half of `quick_design`: equal power on every subcarrier, and no codes."""
+    return _beams(selection, settings, _Band.of(selection, settings), effort, last, turn)
+
+
 def quick_design(
     selection: Selection, settings: PlanningSettings, effort: Effort, last: Design | None = None, turn: int = 0
 ) -> tuple[Design, Rating]:
@@ -148,15 +164,12 @@ def quick_design(
         turn: A count of designs, so that each tries other fresh starts.
     """
     band = _Band.of(selection, settings)
-    _, streams, antennas = band.channels.shape
-    if settings.precoder == "mpe" and streams <= AXES * antennas:
-        design = _mpe(selection, band, effort, last, turn)
-    else:
-        design = _any_other(selection, settings, band, effort.group, last)
+    design = _beams(selection, settings, band, effort, last, turn)
     rule = selection.code or "none"
 
     def rated(design: Design) -> tuple[Design, Rating]:
-        return design, rate_streams(by_stream_and_case(design.errors), rule, selection.frame_bits or USUAL_BITS)
+        ber = by_stream_and_case(design.errors)
+        return design, rate_streams(ber, rule, selection.frame_bits or USUAL_BITS, band.bits.tolist())
 
     even = rated(design)
     if "none" not in RULES[rule].codes:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays import IntArray, RealArray
 from ..phy.coding.codes import CODES
+from ..streams import Stream
 
 
 def _most_goodput(rates: RealArray, failures: RealArray) -> IntArray:
@@ -39,9 +40,12 @@ def by_stream_and_case(error_probability: RealArray) -> RealArray:
     return error_probability.T[:, None]
 
 
-def _failures(name: str, ber: RealArray, bits: int) -> RealArray:
+def _failures(name: str, ber: RealArray, bits: int, symbol_bits: Sequence[int]) -> RealArray:
     code = CODES[name]
-    flat = code.across_band(ber) if ber.ndim == 3 else ber
+    if max(symbol_bits, default=1) == 1:
+        flat = code.across_band(ber) if ber.ndim == 3 else ber
+    else:
+        flat = np.array([code.across_band(own.reshape(len(own), -1), count) for own, count in zip(ber, symbol_bits)])
     return code.packet_error_rate(flat, bits).sum(axis=1) / flat.shape[1]
 
 
@@ -50,12 +54,12 @@ def highest_rate(rule: str) -> float:
     return max(CODES[name].rate for name in RULES[rule].codes)
 
 
-def packet_error_rates(ber: RealArray, codes: Sequence[str], bits: int) -> RealArray:
+def packet_error_rates(ber: RealArray, streams: Sequence[Stream], bits: int) -> RealArray:
     """Return each stream's share of bad packets of `bits`, under its code."""
     failures = np.empty(len(ber))
-    for name in set(codes):
-        has_it = np.array([code == name for code in codes])
-        failures[has_it] = _failures(name, ber[has_it], bits)
+    for name in {stream.code for stream in streams}:
+        places = [place for place, stream in enumerate(streams) if stream.code == name]
+        failures[places] = _failures(name, ber[places], bits, [streams[place].bits for place in places])
     return failures
 
 
@@ -67,22 +71,22 @@ class Rating(NamedTuple):
     goodput: RealArray
 
 
-def rate_streams(ber: RealArray, rule: str, bits: int) -> Rating:
-    """Choose each stream's code, for packets of `bits`."""
+def rate_streams(ber: RealArray, rule: str, bits: int, symbol_bits: Sequence[int] = ()) -> Rating:
+    """Choose each stream's code, for packets of `bits`. Without `symbol_bits`, the streams are BPSK."""
     names, choose = RULES[rule]
     if len(names) == 1:
-        failures = _failures(names[0], ber, bits)
+        failures = _failures(names[0], ber, bits, symbol_bits)
         return Rating([names[0]] * len(ber), failures, CODES[names[0]].rate * (1 - failures))
     rates = np.array([[CODES[name].rate] for name in names])
-    failures = np.array([_failures(name, ber, bits) for name in names])
+    failures = np.array([_failures(name, ber, bits, symbol_bits) for name in names])
     chosen = choose(rates, failures)
     kept = failures[chosen, np.arange(len(ber))]
     return Rating([names[place] for place in chosen], kept, rates[chosen, 0] * (1 - kept))
 
 
-def choose_codes(ber: RealArray, rule: str, bits: int) -> tuple[list[str], RealArray]:
+def choose_codes(ber: RealArray, rule: str, bits: int, symbol_bits: Sequence[int] = ()) -> tuple[list[str], RealArray]:
     """Return each stream's code, and the data bits that then arrive in good packets for each bit on air."""
-    rating = rate_streams(ber, rule, bits)
+    rating = rate_streams(ber, rule, bits, symbol_bits)
     return rating.codes, rating.goodput
 
 

@@ -23,5 +23,6 @@ EFFORTS = (
         "4 subcarriers to a search, no Newton step", judged=8, rivals=0, margin=0.05, stepped=0, fresh=0.02, group=4
     ),
 )
+THOROUGH = EFFORTS[0]._replace(judged=48, rivals=3, fresh=0.05)  # for adaptive rates, off the clock
 SHORTCUTS = tuple(effort.phrase for effort in EFFORTS)
 MOST_SHORTCUTS = len(EFFORTS) - 1

@@ -74,6 +74,11 @@ def select_users(
     H = _checks.band_or_matrix(H, MAX_USERS_OFFERED)
     power = _checks.positive("power", power)
     axes = MODULATIONS[_checks.choice("modulation", modulation, MODULATIONS)].axes
+    if MODULATIONS[modulation].adapts:
+        raise ValueError(
+            f'modulation="{modulation}" picks users together with their codes, so it is for run_sweep, run_link and '
+            'the blocks. Name a fixed one here, such as "4pam".'
+        )
     if noise is None:
         if method in BY_GOODPUT:
             raise ValueError(f"{method} needs noise=, since the best number of users depends on the SNR.")

@@ -28,8 +28,8 @@ class ProportionalFair:
         share, usual = self._recall(users, strengths)
         return 1 / (np.maximum(share, 1e-9) * (np.maximum(usual, 1e-30) if by_strength else 1))
 
-    def record(self, users: Sequence[int], strengths: RealArray, served: Sequence[int]) -> None:
-        """Note which of the users were served."""
+    def record(self, users: Sequence[int], strengths: RealArray, service: RealArray) -> None:
+        """Note each user's service: 1 or 0, or where rates adapt its goodput."""
         means = self._recall(users, strengths)
-        means += self._rate * (np.array([np.isin(users, served), strengths]) - means)
+        means += self._rate * (np.array([service, strengths]) - means)
         self._history = {user: (share, usual) for user, share, usual in zip(users, *means)}

@@ -14,6 +14,7 @@ from ..precoding.methods import method_for
 from ..precoding.solver.search import USES_ML_TAPS
 from ..streams import MODULATIONS, streams_of
 
+NEAR_ENOUGH = 0.97  # of the most goodput: where rates adapt, a plan within it wins if it serves more users
 _NOISE = 2.0  # of a whitened channel: 1 on the real axis
 _BATCH_SECONDS = 5e-3  # of work in one call. Between calls, sets that cannot win are dropped.
 
@@ -56,6 +57,11 @@ class Offer(NamedTuple):
     def bits(self) -> int:
         """The bits in a symbol of each stream."""
         return MODULATIONS[self.modulation].bits
+
+    @property
+    def adapts(self) -> bool:
+        """Whether `goodput` picks each stream's bits, up to `bits`."""
+        return MODULATIONS[self.modulation].adapts
 
     def spaced(self, count: int) -> ComplexArray:
         """Return up to so many of the subcarriers, evenly spread."""

@@ -7,6 +7,8 @@ final size is settled on the exact throughput under the `mpe` precoder.
 
 A band has a packing on each of some subcarriers, and all hold the same users. The estimate is then
 rougher, so the swaps that came nearest are tried on the exact throughput too.
+
+Where bits adapt, the estimate is the weighted sum of the rates that the streams' SINRs allow.
 """
 
 import math
@@ -16,15 +18,25 @@ import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
-from ..precoding.solver.packing import enter, entry_cost, leave, power_cost, safe_loading
-from .offer import Offer
+from ..precoding.solver.packing import enter, entry_cost, leave, power_cost, safe_loading, sinrs_on_entry
+from .offer import NEAR_ENOUGH, Offer
 from .sus import sus
 
 _SHORTLIST = 128
 _SWEEPS = 4
 _STEERING_SUBCARRIERS = 16
 _NEARLY_ALL = 0.99
+_GAP = 1.8  # of SINR, from capacity to coded PAM
+_WORTH_JUDGING = 0.85  # of the best estimated rate
 _LARGEST_SET_TO_SWAP = 16  # in larger sets members only change phase: swaps would cost O(K^4) a step
+
+
+class _Aim(NamedTuple):
+    """What the estimate counts."""
+
+    priorities: RealArray
+    frame_bits: int
+    highest_rate: float  # data bits in a symbol where bits adapt, and otherwise 0
 
 
 @in_place
@@ -42,14 +54,24 @@ def _add_costs(
     loading: float,
     wanted: np.ndarray,
     sums: RealArray,
+    aim: _Aim,
+    members: IntArray,
+    slot: int,
 ) -> None:
-    """Add to `sums` the power cost and the error probability of a packing, with each wanted user in its empty slot."""
+    """Add to `sums` a packing's power cost, and its error probability or rate, with each wanted user in its slot."""
     power = power_cost(inverse)
     for user in range(len(H)):
-        if wanted[user]:
-            cost = power + entry_cost(rows, inverse, work, H, user, loading)[0]
-            sums[0, user] += cost
-            sums[1, user] += _error(cost)
+        if not wanted[user]:
+            continue
+        growth, tap = entry_cost(rows, inverse, work, H, user, loading)
+        sums[0, user] += power + growth
+        if not aim.highest_rate:
+            sums[1, user] += _error(power + growth)
+            continue
+        sinrs_on_entry(inverse, work, H, user, loading, slot, tap)
+        for k in range(len(members)):
+            rate = min(math.log2(1 + work[3, k] / _GAP) / 2, aim.highest_rate)
+            sums[1, user] += aim.priorities[user if k == slot else members[k]] * rate
 
 
 @in_place
@@ -63,13 +85,14 @@ def _seat(
 
 
 @compiled
-def _complete(band: ComplexArray, priorities: RealArray, members: IntArray, frame_bits: int, swaps: RealArray) -> float:
+def _complete(band: ComplexArray, aim: _Aim, members: IntArray, swaps: RealArray) -> float:
     """Fill the last slot of `members`, improve the set by swaps, and return the log of its estimated throughput.
 
     `swaps` is (slots, users), and receives that merit for each user that was tried in each slot.
     """
     count, users, M = band.shape
     size = len(members)
+    priorities = aim.priorities
     loading = safe_loading(band.reshape(-1, M), float(size))
     rows = np.zeros((count, size, M), np.complex128)
     inverse = np.zeros((count, size, size))
@@ -93,7 +116,7 @@ def _complete(band: ComplexArray, priorities: RealArray, members: IntArray, fram
         for n in range(count):
             if visit:
                 leave(rows[n], inverse[n], work, slot)
-            _add_costs(rows[n], inverse[n], work, band[n], loading, wanted, sums)
+            _add_costs(rows[n], inverse[n], work, band[n], loading, wanted, sums, aim, members, slot)
         priority = 0.0
         best = -1
         for other in range(size):
@@ -101,9 +124,12 @@ def _complete(band: ComplexArray, priorities: RealArray, members: IntArray, fram
         for user in range(users):
             swaps[slot, user] = -math.inf
             if wanted[user]:
-                success = frame_bits * math.log1p(-sums[1, user] / count)
-                tie = 1e-9 * math.log(sums[0, user])  # decides at high SNR
-                swaps[slot, user] = math.log(priority + priorities[user]) + success - tie
+                mean = sums[1, user] / count
+                if aim.highest_rate:
+                    merit = math.log(mean + 1e-300)
+                else:
+                    merit = math.log(priority + priorities[user]) + aim.frame_bits * math.log1p(-mean)
+                swaps[slot, user] = merit - 1e-9 * math.log(sums[0, user])  # the power decides at high SNR
                 if best < 0 or swaps[slot, user] > swaps[slot, best]:
                     best = user
         settled = settled + 1 if best == members[slot] and visit > size else 0
@@ -162,14 +188,14 @@ def _nested_sets(offer: Offer, every_size: bool) -> list[_Proposal]:
     """Return a set of each size from 1 up."""
     rows = shortlist(offer)
     band = np.ascontiguousarray(offer.spaced(_STEERING_SUBCARRIERS)[:, rows])
-    priorities = offer.priorities[rows]
+    aim = _Aim(offer.priorities[rows], offer.frame_bits, offer.rate * offer.bits if offer.adapts else 0.0)
     members = np.empty(0, np.int64)
     found: list[_Proposal] = []
     highest = -math.inf
     for size in range(1, min(2 * band.shape[2], offer.max_users, len(rows)) + 1):
         members = np.append(members, -1)
         swaps = np.empty((size, len(rows)))
-        merit = _complete(band, priorities, members, offer.frame_bits, swaps)
+        merit = _complete(band, aim, members, swaps)
         highest = max(highest, merit)
         rivals = _nearest_swaps(members, swaps, offer.rivals) if len(band) > 1 and offer.rivals else []
         found.append(_Proposal(rows[members], merit, [rows[rival] for rival in rivals]))
@@ -191,8 +217,31 @@ def _best_for_a_band(offer: Offer, proposals: list[_Proposal]) -> IntArray:
     return best
 
 
+def _most_users_near_the_best(offer: Offer) -> IntArray:
+    """Judge the likely sets, with one stream to a user and with up to two. Of those near the best, take the widest."""
+    single = _nested_sets(offer, True)
+    double = _nested_sets(offer.twice()._replace(max_users=2 * offer.max_users), True)
+    least = max(proposal.merit for proposal in single + double) + math.log(_WORTH_JUDGING)
+    sets = {
+        tuple(sorted((streams // copies).tolist())): None
+        for copies, proposals in ((1, single), (2, double))
+        for proposal in proposals
+        if proposal.merit >= least or len(proposal.streams) == 1
+        for streams in (proposal.streams, *proposal.rivals)
+    }
+    assert offer.goodput is not None
+    judged = []
+    for streams in (np.array(rows) for rows in sets if len(set(rows)) <= offer.max_users):
+        goodput = offer.goodput(streams)
+        judged.append((len(set(streams[goodput > 0].tolist())), offer.priorities[streams] @ goodput, streams))
+    enough = NEAR_ENOUGH * max(worth for _, worth, _ in judged)
+    return max((entry for entry in judged if entry[1] >= enough), key=lambda entry: entry[:2])[2]
+
+
 def phase_aware(offer: Offer) -> IntArray:
     """Pick the streams that maximise the priority-weighted goodput under `mpe`: one to a user, or with "auto" two."""
+    if offer.adapts:
+        return _most_users_near_the_best(offer)
     if max(offer.axes) > 1:
         doubled = _nested_sets(offer.twice()._replace(max_users=2 * offer.max_users), True)
         sets = [np.sort(proposal.streams // 2) for proposal in doubled]

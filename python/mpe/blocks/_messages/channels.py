@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._arrays import ComplexArray, IntArray
-from ..._limits import MAX_MESSAGE_USERS
+from ..._arrays import ComplexArray, IntArray, RealArray
+from ..._limits import MAX_MAGNITUDE, MAX_MESSAGE_USERS
 from ...channels.band import subcarriers_of
 from ...planning.csi import UNKNOWN, Csi, Feedback, Outcome, Selection
+from ...planning.design import for_users
 from ...planning.rates import CODE_CHOICES
 from ...streams import AXES
 from .._pmt import Fields, Pmt, pdu
@@ -29,6 +30,8 @@ KEYS = (
     "streams",
     "symbol_bits",
     "fft_size",
+    "margin",
+    "priorities",
 )  # in their order on the wire
 
 
@@ -60,6 +63,7 @@ def encode_selection(selection: Selection, with_streams: bool) -> Pmt:
         code=selection.code,
         streams=counts if with_streams else None,
         symbol_bits=bits if (bits > 1).any() else None,
+        priorities=for_users(selection.priorities, selection.csi.users[firsts]) if selection.adapts else None,
     )
 
 
@@ -78,6 +82,14 @@ def _fft_size(fields: Fields, H: ComplexArray) -> int | None:
         if H.ndim != 3 or len(H) > size:
             raise ValueError(f"with fft_size, H must be (up to {size} taps, users, antennas), but has shape {H.shape}.")
     return size
+
+
+def _factors(fields: Fields, key: str, count: int) -> RealArray | None:
+    if key not in fields.raw:
+        return None
+    factors = _checks.per_user(key, fields[key], count) if count else np.empty(0)
+    _checks.number(key, factors.max(initial=0), 0, MAX_MAGNITUDE)
+    return factors
 
 
 def channel_fields(message: Pmt) -> dict[str, Any]:
@@ -103,6 +115,8 @@ def channel_fields(message: Pmt) -> dict[str, Any]:
         "streams": values.optional_list(fields, "streams", count, 1, AXES),
         "symbol_bits": values.optional_symbol_bits(fields, count),
         "fft_size": _fft_size(fields, H),
+        "margin": _factors(fields, "margin", count),
+        "priorities": _factors(fields, "priorities", count),
     }
 
 
@@ -130,6 +144,8 @@ def decode_selection(message: Pmt) -> Selection:
     if fields["streams"] is not None:
         rows = rows.repeat(fields["streams"])
     selection = Selection.of(_csi(fields), rows, code=fields["code"], frame_bits=fields["frame_bits"])
+    if fields["priorities"] is not None:
+        return selection._replace(adapts=True, priorities=dict(zip(fields["users"].tolist(), fields["priorities"])))
     if fields["symbol_bits"] is None:
         return selection
     bits = fields["symbol_bits"][rows].tolist()

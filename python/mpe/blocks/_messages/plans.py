@@ -10,6 +10,7 @@ from ..._arrays import ComplexArray, IntArray
 from ..._limits import MAX_USERS_SERVED
 from ...phy.coding.codes import CODES
 from ...planning.plan import Plan
+from ...planning.rates import CODE_CHOICES
 from ...streams import Stream, are_streams, streams_of
 from .._pmt import Fields, Pmt, decode, look_up, pdu, symbol
 from . import values
@@ -33,7 +34,7 @@ def _code_places(plan: Plan) -> IntArray | None:
 
 def plan_fields(plan: Plan) -> dict[str, Any]:
     """Return a plan under its message's keys, in their order on the wire. Those that it leaves out are None."""
-    bits = [stream.bits for stream in plan.streams]
+    bits = plan.bits
     return {
         "plan_id": plan.plan_id,
         "users": plan.users,
@@ -50,6 +51,8 @@ def plan_fields(plan: Plan) -> dict[str, Any]:
         "packet_error_rate": plan.packet_error_rate,
         "codes": _code_places(plan),
         "symbol_bits": np.array(bits) if max(bits, default=1) > 1 else None,
+        "code": plan.code_rule,
+        "adapts": plan.adapts or None,
     }
 
 
@@ -107,6 +110,8 @@ def decode_plan(message: Pmt, band: bool = False) -> Plan:
         error_probability=values.optional_rates(fields, "error_probability", K),
         packet_error_rate=values.optional_rates(fields, "packet_error_rate", K),
         frame_bits=values.optional_integer(fields, "frame_bits"),
+        code_rule=_checks.choice("code", fields["code"], CODE_CHOICES) if "code" in fields.raw else None,
+        adapts=bool(fields.get("adapts", False)),
     )
 
 

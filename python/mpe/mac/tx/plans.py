@@ -26,7 +26,7 @@ class PlanOnAir:
     """A plan that fits the frame, as the header states it. The constructor raises a ValueError for any other.
 
     Attributes:
-        plan: With its prediction corrected for any back-off and clipping.
+        plan: With its prediction corrected for any back-off and clipping, and its rates too where it allows that.
         clipping_rate: The expected share of samples that are cut, on a waveform that cuts any.
         tap_offsets: Radians from each stream's ML tap.
         version: The lowest version of the header that can state it.
@@ -36,7 +36,7 @@ class PlanOnAir:
         plan = plan.fitted(waveform.antennas, header.MAX_USER + 1)
         count = len(plan.streams)
         self.plan = plan
-        self.version = header.lowest_version(plan.streams, in_pieces=plan.names_codes)
+        self.version = header.lowest_version(plan.streams, in_pieces=plan.names_codes or plan.adapts)
         self.tap_offsets: tuple[float, ...] = (0.0,) * count
         self.clipping_rate: float | None = None
         if plan.U.ndim == 3:
@@ -49,15 +49,22 @@ class PlanOnAir:
             raise ValueError("a plan needs H on air, since each tap is sent as an offset from the user's ML tap.")
         if plan.U.ndim == 2:
             self.tap_offsets = tuple(np.angle(plan.taps / ml_taps(plan.H, plan.U)).tolist())
-        beams = mapping.layered(plan.U, trial.bits)
+        self._allow_for_peaks(assembler)
+        if self.plan.bits != plan.bits:  # fewer bits have lower peaks, and so need less back-off
+            self._allow_for_peaks(assembler, always=True)
+
+    def _allow_for_peaks(self, assembler: Assembler, always: bool = False) -> None:
+        plan = self.plan
+        assert plan.H is not None and plan.noise is not None
+        beams = mapping.layered(plan.U, plan.bits)
         scale = assembler.back_off(beams)
         clipping = assembler.clipping(beams)
-        distortion = np.zeros(count)
+        distortion = np.zeros(len(plan.streams))
         if clipping:
             self.clipping_rate = clipping.rate
             heard = np.square(np.abs(plan.H)).reshape(-1, *plan.H.shape[-2:]).mean(axis=0)
             distortion = heard @ clipping.distortion
-        if scale < 1 or np.any(distortion > _NEGLIGIBLE * plan.noise):
+        if always or scale < 1 or np.any(distortion > _NEGLIGIBLE * plan.noise):
             self.plan = plan.predicted(scale, distortion)
 
     def age(self, sequence: int, air_times: AirTimes) -> float | None:

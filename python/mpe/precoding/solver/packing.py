@@ -78,6 +78,29 @@ def entry_cost(
 
 
 @in_place
+def _prepare_entry(work: RealArray, H: ComplexArray, user: int, loading: float, slot: int, tap: complex) -> float:
+    """Leave v in `work[2]` and return s, where the user's entry adds s v v^T to the inverse."""
+    residual = loading
+    for m in range(H.shape[1]):
+        residual += H[user, m].real ** 2 + H[user, m].imag ** 2
+    for k in range(work.shape[1]):
+        work[2, k] = tap.real * work[2, k] + tap.imag * work[3, k]
+        residual -= work[2, k] * (tap.real * work[0, k] + tap.imag * work[1, k])
+    work[2, slot] = -1.0
+    return 1 / max(residual, loading)
+
+
+@in_place
+def sinrs_on_entry(
+    inverse: RealArray, work: RealArray, H: ComplexArray, user: int, loading: float, slot: int, tap: complex
+) -> None:
+    """Leave in `work[3]` each slot's SINR under MMSE beams of equal power, as it would be after `enter`."""
+    scale = _prepare_entry(work, H, user, loading, slot, tap)
+    for k in range(len(inverse)):
+        work[3, k] = max(1 / (loading * (inverse[k, k] + scale * work[2, k] ** 2)) - 1, 0.0)
+
+
+@in_place
 def enter(
     rows: ComplexArray,
     inverse: RealArray,
@@ -90,15 +113,9 @@ def enter(
 ) -> None:
     """Put the user whose `entry_cost` was found last into an empty slot, turned by any `tap`."""
     slots, M = rows.shape
-    residual = loading
     for m in range(M):
         rows[slot, m] = tap * H[user, m]
-        residual += H[user, m].real ** 2 + H[user, m].imag ** 2
-    for k in range(slots):
-        work[2, k] = tap.real * work[2, k] + tap.imag * work[3, k]
-        residual -= work[2, k] * (tap.real * work[0, k] + tap.imag * work[1, k])
-    work[2, slot] = -1.0
-    scale = 1 / max(residual, loading)
+    scale = _prepare_entry(work, H, user, loading, slot, tap)
     for k in range(slots):
         for i in range(slots):
             inverse[k, i] += scale * work[2, k] * work[2, i]

@@ -17,6 +17,7 @@ from ..._arrays import ComplexArray
 from ..._plugins import Plugin
 from ..._sources import source_digest
 from ...io.checkpoints import Checkpoint
+from ...streams import MODULATIONS
 from .cluster import Cluster
 from .trials import Point, Totals, combined, run_batch, summarise, user_rows
 from .workers import Job, Workers, run_in_order
@@ -46,6 +47,8 @@ def _batch_size(point: Point) -> int:
         size = 5
     elif point.precoder == "max-margin" or point.selector == "greedy" or point.peak or point.users > 1000:
         size = 50
+    elif MODULATIONS[point.modulation].bits > 1:
+        size = 100
     else:
         size = 250
     return max(size // _BAND_COST, 1) if point.subcarriers else size

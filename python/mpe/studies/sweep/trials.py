@@ -13,6 +13,7 @@ from ..._plugins import Plugin
 from ...channels.band import data_frequencies, delay_responses
 from ...channels.fading import complex_normal, noisy_estimate
 from ...channels.multipath import exponential_profile
+from ...phy.mapping import layered
 from ...planning.csi import Csi, Selection
 from ...planning.plan import Plan
 from ...planning.planner import Planner
@@ -137,7 +138,8 @@ def _as_it_fares(point: Point, plan: Plan, csi: Csi, truth: ComplexArray) -> Pla
     """Return a plan with what it delivers in place of what its designer expected."""
     if point.naive:
         if point.peak:
-            plan = plan._replace(U=plan.U * (point.peak / max(peak_amplitude(plan.U), point.peak)))
+            reached = peak_amplitude(layered(plan.U, plan.bits))
+            plan = plan._replace(U=plan.U * (point.peak / max(reached, point.peak)))
         served = csi.take(plan.users)
         ber = bit_error_rates(served.H, plan.U, plan.taps, served.noise, served.estimate_error, plan.streams)
         plan = plan.expecting(by_stream_and_case(ber), point.code)
@@ -150,10 +152,17 @@ def _as_it_fares(point: Point, plan: Plan, csi: Csi, truth: ComplexArray) -> Pla
 def _measured_errors(H: ComplexArray, design: Plan, noise: float, symbols: int, rng: np.random.Generator) -> float:
     """Return the sum of the users' error rates over random symbols and noise. A band's subcarriers share them."""
     each = math.ceil(symbols / math.prod(H.shape[:-2]))
-    sent = 2.0 * rng.integers(2, size=(*H.shape[:-1], each)) - 1
+    bits = np.array(design.bits)[:, None]
+    highest = 2**bits - 1
+    spacing = np.sqrt(12 / (4**bits - 1))
+    sent = rng.integers(highest + 1 if bits.max() > 1 else 2, size=(*H.shape[:-1], each))  # levels, from the lowest
     gains = (design.taps[..., None] * H @ design.U).real
-    received = gains @ sent + math.sqrt(noise / 2) * rng.standard_normal(sent.shape)
-    return np.count_nonzero(received * sent <= 0) / (sent.size // H.shape[-2])
+    received = gains @ (spacing * (sent - highest / 2)) + math.sqrt(noise / 2) * rng.standard_normal(sent.shape)
+    own = np.abs(np.diagonal(gains, axis1=-2, axis2=-1))[..., None] + 1e-300
+    decided = np.clip(np.round(received / (spacing * own) + highest / 2), 0, highest).astype(np.int64)
+    differing = sent ^ decided
+    wrong = (differing ^ differing >> 1).astype(np.uint8)  # in Gray's labels
+    return float(np.sum(np.unpackbits(wrong[..., None], axis=-1).sum(axis=-1) / bits)) / (sent.size // H.shape[-2])
 
 
 def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals:
@@ -180,12 +189,12 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals
         if point.precoder != NO_PRECODER and streams:
             plan = _separable_plan(planner, selection, draw) if point.feedback_bits else planner.design(selection, draw)
             plan = _as_it_fares(point, plan, csi, truth)
-            assert plan.precoding and plan.error_probability is not None and plan.packet_error_rate is not None
+            assert plan.error_probability is not None and plan.packet_error_rate is not None
             streams = plan.streams
             ber = plan.error_probability
             good = plan.goodput()
             row[_EXPECTED] = ber.sum()
-            row[_ITERATIONS] = np.mean(plan.precoding.iterations)
+            row[_ITERATIONS] = np.mean(plan.precoding.iterations) if plan.precoding else 0
             row[_THROUGHPUT] = good.sum()
             row[_FAILURES] = plan.packet_error_rate.sum()
             if point.symbols:
