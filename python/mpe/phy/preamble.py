@@ -40,7 +40,7 @@ class Preamble(NamedTuple):
 
 
 @in_place
-def _middle(values: RealArray) -> float:
+def _middle(values: RealArray) -> np.floating:
     """Return the mean of all but the two largest and the two smallest values, which it sorts."""
     for n in range(1, len(values)):
         while n and values[n - 1] > values[n]:
