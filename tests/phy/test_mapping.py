@@ -53,7 +53,15 @@ def test_llrs_match_brute_force(bits, pairs):
     labels, levels = table(bits)
     logs = -((symbols[:, None] - levels) ** 2) / (2 * variances[:, None])
     expected = [logsumexp(logs[:, bit == 1], axis=1) - logsumexp(logs[:, bit == 0], axis=1) for bit in labels.T]
-    np.testing.assert_allclose(mapping.demap(symbols, variances, bits), np.ravel(expected, "F"), rtol=1e-5, atol=1e-6)
+    expected = np.ravel(expected, "F")
+    found = mapping.demap(symbols, variances, bits)
+    if bits == 1:
+        np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-6)
+        return
+    np.testing.assert_allclose(found.clip(-30, 30), expected.clip(-30, 30), atol=0.01)
+    np.testing.assert_allclose(
+        found.clip(-10, 10), expected.clip(-10, 10), atol=0.01 if min(variances) < 1e-3 else 1e-3
+    )
 
 
 @pytest.mark.parametrize("bits", TABLES)

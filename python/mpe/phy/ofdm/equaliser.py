@@ -1,4 +1,4 @@
-"""One tap on each subcarrier, which gives real symbols of unit gain and their variance.
+"""A BPSK stream's tap on each subcarrier, which gives real symbols of unit gain and their variance.
 
 The other users lie along one axis of a cell, at full strength, so a tap that is a few degrees off lets them in.
 Pilots alone are not that exact. But the data show the axis: with a cell y as a real pair, C = E[y y^T] needs no
@@ -56,17 +56,16 @@ def _fit_taps(moments: RealArray, own: RealArray, ml: bool, taps: RealArray) -> 
 
 @compiled
 def equalise(
-    cells: ComplexArray, signs: RealArray, is_bpsk: bool, ml: bool
+    cells: ComplexArray, signs: RealArray, are_bpsk: bool, ml: bool
 ) -> tuple[RealArray, RealArray, ComplexArray]:
     """Return the data cells as real symbols of unit gain, their variances, and the same cells with both axes.
 
-    `cells` is (symbols, subcarriers), and begins with the pilots whose `signs` are given. A stream that is not BPSK
-    gets its taps from the pilots alone.
+    `cells` is (symbols, subcarriers), and begins with the pilots whose `signs` are given. If all the frame's streams
+    `are_bpsk`, a tap may leave the MMSE one to keep the eye open.
     """
     count, width = cells.shape
     known = len(signs)
-    fitted = count if is_bpsk else known  # the symbols that the taps are fitted to
-    share = _F(1 / fitted)
+    share = _F(1 / count)
     real = np.empty((count, width), _F)
     imag = np.empty((count, width), _F)
     moments = np.zeros((3, width), _F)
@@ -75,7 +74,7 @@ def equalise(
         for n in range(width):
             real[t, n] = min(max(cells[t, n].real, -_LARGEST), _LARGEST)
             imag[t, n] = min(max(cells[t, n].imag, -_LARGEST), _LARGEST)
-    for t in range(fitted):
+    for t in range(count):
         for n in range(width):
             moments[0, n] += share * real[t, n] * real[t, n]
             moments[1, n] += share * imag[t, n] * imag[t, n]
@@ -90,7 +89,7 @@ def equalise(
     for n in range(width):
         own[0, n] = piloted[0, n] / _F(known)
         own[1, n] = piloted[1, n] / _F(known)
-    for _ in range(_ROUNDS if is_bpsk else 0):
+    for _ in range(_ROUNDS):
         _fit_taps(moments, own, False, taps)
         for n in range(width):
             mse = max(_F(1) - taps[2, n], _LEAST_FIRST_MSE)
@@ -105,14 +104,14 @@ def equalise(
                 own[1, n] += decision * imag[t, n]
     _fit_taps(moments, own, ml, taps)
 
-    optimism = _F((fitted + 2) / (fitted - 2))  # of a fit of two numbers about its own error, after Akaike
+    optimism = _F((count + 2) / (count - 2))  # of a fit of two numbers about its own error, after Akaike
     variance = np.empty(width, _F)
     for n in range(width):
         gain = taps[2, n] + _F(1e-20)
         taps[0, n] /= gain
         taps[1, n] /= gain
         variance[n] = optimism * max(_F(1) - gain, _LEAST_MSE) / gain
-    if is_bpsk and not ml:
+    if are_bpsk and not ml:
         open_eyes(cells, signs, taps, variance)
     symbols = np.empty((count - known, width), _F)
     variances = np.empty((count - known, width), _F)

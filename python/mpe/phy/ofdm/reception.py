@@ -18,6 +18,7 @@ from .acquisition import Acquirer
 from .cells import power
 from .equaliser import equalise
 from .frame import PREAMBLE_SAMPLES, STEP, OfdmFormat
+from .pam_equaliser import equalise_pam
 from .sounding import Sounder, Sounding
 from .spectra import Timing, first_cells, straighten, transform
 from .tracking import LARGEST_CLOCK_OFFSET, PilotTracker
@@ -148,12 +149,14 @@ class OfdmReceiver(BufferedReceiver):
         cells = straighten(spectra, self._data, turns, delays)
         return cells, timing.frequency + drift / (math.tau * layout.period)
 
-    def _blanked_shares(self, heard: Blanked) -> RealArray:
-        """Return the share that was blanked of each data cell's window."""
+    def _blanked_shares(self, heard: Blanked, first: int) -> RealArray:
+        """Return the share that was blanked of each symbol's window, from one symbol on."""
         layout = self._layout
+        if not len(heard.spans):
+            return np.zeros(layout.symbols - first)
         timing = self._timing_at(self._tracker.clock)
-        starts = np.array([timing.place(layout, symbol) for symbol in range(layout.payload_start, layout.symbols)])
-        return np.repeat(heard.shares(starts, layout.fft_size), len(layout.data))
+        starts = np.array([timing.place(layout, symbol) for symbol in range(first, layout.symbols)])
+        return heard.shares(starts, layout.fft_size)
 
     def _read_payload(self, heard: Blanked, fields: Header) -> Iterator[Payload]:
         layout = self._layout
@@ -162,10 +165,18 @@ class OfdmReceiver(BufferedReceiver):
         if slots or (fields.streams and not self._tracker.settled):
             cells, frequency = self._cells(heard.samples)
         for slot in slots:
-            is_bpsk = fields.streams[slot].bits == 1
-            symbols, variances, turned = equalise(cells, layout.pilot_signs[slot], is_bpsk, not self.forwarded_tap)
+            bits = fields.streams[slot].bits
+            signs = layout.pilot_signs[slot]
+            ml = not self.forwarded_tap
+            if bits == 1:
+                symbols, variances, turned = equalise(cells, signs, max(fields.bits) == 1, ml)
+            else:
+                is_whole = self._blanked_shares(heard, layout.pilots_start) == 0
+                noise = 1 / self._sounding.weights[layout.data]
+                symbols, variances, turned = equalise_pam(cells, signs, bits, noise, is_whole, ml)
             if len(heard.spans):
-                discount_blanked(symbols, variances, turned, self._blanked_shares(heard))
-            discount_outliers(symbols, variances, fields.streams[slot].bits, len(layout.data))
+                shares = self._blanked_shares(heard, layout.payload_start)
+                discount_blanked(symbols, variances, turned, np.repeat(shares, len(layout.data)))
+            discount_outliers(symbols, variances, bits, len(layout.data))
             llrs = payload_llrs(fields, slot, symbols[:count], variances[:count], _LARGEST_LLR)
             yield Payload(llrs, turned[:count], frequency, slot)

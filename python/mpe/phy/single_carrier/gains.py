@@ -58,6 +58,14 @@ def _interpolate(values: ComplexArray, result: ComplexArray) -> None:
         result[n] = values[b] + (place - b) * (values[b + 1] - values[b])
 
 
+def at_pilots(gains: ComplexArray) -> ComplexArray:
+    """Return (streams, blocks) gains as (streams, pilots)."""
+    result = np.empty((len(gains), _BLOCK * gains.shape[1]), np.complex128)
+    for values, row in zip(gains, result):
+        _interpolate(values, row)
+    return result
+
+
 @compiled
 def follow_gains(
     pilots: ComplexArray, signs: RealArray, slot: int, curves: RealArray, noise: float

@@ -18,6 +18,7 @@ from .clock import LARGEST_OFFSET, PHASES, ClockTracker, timing_drift
 from .equaliser import equalise, weigh_residue
 from .frame import GROUP, GROUP_DATA, PILOT, FrameFormat
 from .gains import follow_gains, smooth_curves
+from .own_taps import bpsk_tap, equalise_pam
 from .pulse import HALF_SPAN, ROLL_OFF, filter_bank, matched_filter
 from .sounding import Sounder, Sounding
 from .tracking import combine_header, track_carrier
@@ -130,6 +131,14 @@ class FrameReceiver(BufferedReceiver):
         starts = self._sample_of(self._sounding, 0) + self._step * (1 + self._clock.offset) * (symbols - 1.5)
         return heard.shares(starts, 3 * self._step)
 
+    def _bpsk_tap(self, fields: header.Header, slot: int, gains: ComplexArray) -> complex:
+        """Return the unit factor that follows the ML tap."""
+        if not self.forwarded_tap:
+            return 1 + 0j
+        if fields.forwards_taps:
+            return cmath.exp(1j * fields.tap_offsets[slot])
+        return bpsk_tap(gains, slot, self._noise, max(fields.bits) == 1)
+
     def _read_payload(self, heard: Blanked, fields: header.Header) -> Iterator[Payload]:
         layout = self._layout
         sounding = self._sounding
@@ -145,9 +154,14 @@ class FrameReceiver(BufferedReceiver):
         bits = np.array(fields.bits)
         for slot in slots:
             gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
-            tap = cmath.exp(1j * fields.tap_offsets[slot]) if self.forwarded_tap else 1 + 0j
-            residue = weigh_residue(gains, bits, slot, tap, self._noise)
-            symbols, variances, turned = equalise(received, undo, gain, leakage, tap, residue)
+            if bits[slot] == 1:
+                tap = self._bpsk_tap(fields, slot, gains)
+                residue = weigh_residue(gains, bits, slot, tap, self._noise)
+                symbols, variances, turned = equalise(received, undo, gain, leakage, tap, residue)
+            else:
+                tracked = received, undo, pilots, signs, leakage, gains
+                ml = not self.forwarded_tap
+                symbols, variances, turned = equalise_pam(*tracked, slot, fields.streams[slot].bits, self._noise, ml)
             if len(heard.spans):
                 discount_blanked(symbols, variances, turned, self._blanked_shares(heard))
             discount_outliers(symbols, variances, fields.streams[slot].bits, 2 * GROUP_DATA)
