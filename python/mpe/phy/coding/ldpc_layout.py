@@ -1,6 +1,7 @@
 """How LDPC codewords fill a payload. docs/reference/coding.md is the specification."""
 
 import functools
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -35,11 +36,13 @@ def capacity(rate: Fraction, payload_bytes: int) -> int:
     return payload_bytes * rate.numerator // rate.denominator
 
 
-def codewords(payload_bytes: int) -> tuple[int, int]:
+def codewords(rate: Fraction, payload_bytes: int) -> tuple[int, int]:
     """Return the length and the number of the codewords that fill a payload with least loss."""
+    # Data is rounded down to bytes, so where there is room for the parity there is room for the data too.
+    parity_bits = 8 * (payload_bytes - capacity(rate, payload_bytes))
 
     def count(length: int) -> int:
-        return -(-8 * payload_bytes // length)
+        return math.ceil(parity_bits / (length * (1 - rate)))
 
     def loss(length: int) -> Fraction:
         return _HANDICAPS[length] + 1 - Fraction(8 * payload_bytes, length * count(length))
@@ -108,5 +111,5 @@ def arrange(rate: str, length: int, count: int, data_bits: int, payload_bits: in
 def layout(rate: str, payload_bytes: int) -> Layout:
     """Return the layout of a payload."""
     checks.payload_size(payload_bytes)
-    length, count = codewords(payload_bytes)
+    length, count = codewords(Fraction(rate), payload_bytes)
     return arrange(rate, length, count, 8 * capacity(Fraction(rate), payload_bytes), 8 * payload_bytes)
