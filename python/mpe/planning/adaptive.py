@@ -21,7 +21,7 @@ from .modes import allowed_modes, in_modes, tables_for
 from .quick_design import Design, quick_beams
 from .shortcuts import Effort
 
-_EVENING = 1.0  # a beam is divided by this power of its size on each subcarrier
+_EVENING = 0.7  # a beam is divided by this power of its size on each subcarrier. From 0.4 to 1, goodput moves by 1%.
 
 
 class Loaded(NamedTuple):
