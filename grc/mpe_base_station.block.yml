@@ -30,13 +30,13 @@ parameters:
   label: Modulation
   dtype: string
   default: bpsk
-  options: [bpsk, qpsk, auto]
+  options: [bpsk, qpsk, auto, 4pam, 8pam, 16pam, 16qam, 64qam, 256qam, adaptive]
   hide: part
 - id: code
   label: Code
   dtype: string
   default: none
-  options: [none, 1/2, 3/4, auto]
+  options: [none, 1/2, 3/4, auto, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6, ldpc]
   hide: part
 - id: test_pattern
   label: Test pattern
@@ -232,8 +232,8 @@ asserts:
 - ${ frequency >= 0 }
 - ${ selector in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in selector }
 - ${ precoder in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint') or ':' in precoder }
-- ${ modulation in ('bpsk', 'qpsk', 'auto') }
-- ${ code in ('none', '1/2', '3/4', 'auto') }
+- ${ modulation in ('bpsk', 'qpsk', 'auto', '4pam', '8pam', '16pam', '16qam', '64qam', '256qam', 'adaptive') }
+- ${ code in ('none', '1/2', '3/4', 'auto', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6', 'ldpc') }
 - ${ 0 <= gap <= 10 }
 - ${ 0 <= lead_in <= (gap if burst else 10) }
 - ${ start_time >= 0 }
@@ -320,8 +320,9 @@ documentation: |-
           /path/file.py:function. Can change while running.
       Precoder: How to serve them, as in the Precoder Design. It too can be your own. Can change while
           running.
-      Modulation: With auto, each user gets no stream, one (BPSK) or two (QPSK). Can change while running.
-      Code: The payload's. With auto, users and their rates are chosen together. User Stations need no
+      Modulation: With auto, each user gets no stream, one (BPSK) or two (QPSK). With adaptive, each
+          stream also gets 1 to 4 bits a symbol. Can change while running.
+      Code: The payload's. With auto or ldpc, users and their rates are chosen together. User Stations need no
           setting. Can change while running.
       Test pattern: Send the test pattern to every user instead of packets. Can change while running.
       Timed bursts: Tag each frame with packet_len and tx_time. Set the USRP Sink's TSB tag name to

@@ -58,7 +58,8 @@ templates:
   - set_interval(${interval})
 
 documentation: |-
-  Measures one user's bit error rate, beside the rate that its plans predict.
+  Measures one user's bit error rate, beside the rate that its plans predict. It belongs to the
+  symbol-level blocks, which carry only BPSK streams.
 
   Input:
       got: The bits from the Receive Filter.

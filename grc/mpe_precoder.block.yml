@@ -54,7 +54,7 @@ templates:
 
 documentation: |-
   Turns the scheduled users' bits into one stream per antenna: x = U s. The bits of users outside the
-  plan wait.
+  plan wait. Every stream is BPSK: a plan with PAM or QAM is refused, and needs the Base Station.
 
   Input:
       bits: One stream per user, with one bit in each byte. 0 is sent as -1, and 1 as +1. A QPSK

@@ -59,7 +59,7 @@ templates:
 
 documentation: |-
   One user's single tap and decision: sign(Re(tap r)). Samples of plans that do not serve this user
-  give no output.
+  give no output. Every stream is BPSK: a plan with PAM or QAM is refused, and needs the User Station.
 
   Input:
       in: What this user receives, one sample for each symbol.

@@ -19,7 +19,7 @@ parameters:
   label: Modulation
   dtype: string
   default: bpsk
-  options: [bpsk, qpsk, auto]
+  options: [bpsk, qpsk, auto, 4pam, 8pam, 16pam, 16qam, 64qam, 256qam, adaptive]
   hide: part
 - id: frame_bits
   label: Frame bits
@@ -30,7 +30,7 @@ parameters:
   label: Code
   dtype: string
   default: none
-  options: [none, 1/2, 3/4, auto]
+  options: [none, 1/2, 3/4, auto, ldpc-1/2, ldpc-2/3, ldpc-3/4, ldpc-5/6, ldpc]
   hide: part
 - id: max_users
   label: Max users
@@ -65,9 +65,9 @@ outputs:
 
 asserts:
 - ${ method in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in method }
-- ${ modulation in ('bpsk', 'qpsk', 'auto') }
+- ${ modulation in ('bpsk', 'qpsk', 'auto', '4pam', '8pam', '16pam', '16qam', '64qam', '256qam', 'adaptive') }
 - ${ frame_bits >= 1 }
-- ${ code in ('none', '1/2', '3/4', 'auto') }
+- ${ code in ('none', '1/2', '3/4', 'auto', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6', 'ldpc') }
 - ${ max_users >= 0 }
 - ${ priorities is None or min([1, *(priorities.values() if isinstance(priorities, dict) else priorities)]) >= 0 }
 - ${ power > 0 }
@@ -113,10 +113,12 @@ documentation: |-
           throughput under any precoder. For your own, type /path/file.py:function. Can change while running.
       Precoder: The Precoder Design's method. greedy selects for it, and every selector keeps within
           the users that it takes. Can change while running.
-      Modulation: With auto, each user gets no stream, one (BPSK) or two (QPSK). Can change while running.
+      Modulation: With auto, each user gets no stream, one (BPSK) or two (QPSK). With adaptive, each
+          stream also gets 1 to 4 bits a symbol. The symbol-level blocks take only bpsk, qpsk and auto.
+          Can change while running.
       Frame bits: phase-aware maximises the bits in error-free frames of this length. Can change while
           running.
-      Code: The payload's code on air. With auto, users and their rates are chosen together.
+      Code: The payload's code on air. With auto or ldpc, users and their rates are chosen together.
           Receivers need no setting. Can change while running.
       Max users: Serve no more than this many, or 0 for no cap. Zero forcing needs M. Can change while
           running.

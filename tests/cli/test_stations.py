@@ -73,9 +73,9 @@ class Ends:
         self.stack.callback(station.stop)
         return station
 
-    def tx(self, link=LINK, planning=None, room=None, simulate=1, **own):
+    def tx(self, link=LINK, planning=None, room=None, simulate=1, negotiate=False, **own):
         settings = BaseStationSettings(simulate=simulate, **own, **self.shared)
-        return self._kept(Station(run_base_station, settings, link, planning, room=room))
+        return self._kept(Station(run_base_station, settings, link, planning, room=room, negotiate=negotiate))
 
     def rx(self, link=LINK, **own):
         return self._kept(Station(run_user_station, UserStationSettings(simulate=True, **own, **self.shared), link))
@@ -174,6 +174,17 @@ def test_files_arrive_whole_over_ofdm_through_echoes(ends, rng):
         "save_samples",
         "idle",
     }
+
+
+def test_a_file_goes_at_the_new_rates_once_its_receiver_has_announced_them(ends, rng):
+    Path("in").write_bytes(data := rng.bytes(100_000))
+    receiver = ends.rx(user=0, output="out", record="rx.jsonl")
+    transmitter = ends.tx(send={0: "in"}, record="tx.jsonl", negotiate=True)
+    assert [station.failures() for station in (transmitter, receiver)] == ["", ""]
+    assert Path("out").read_bytes() == data
+    run = mpe.read_record("tx.jsonl", "rx.jsonl")[0]
+    assert np.any((run.streams["symbol_bits"] > 1) & (run.streams["code"] >= 3))
+    assert len(data) <= run.receptions["good_bits"].max() / 8 < 1.5 * len(data)
 
 
 def test_each_failure_names_the_user_the_bytes_missing_and_the_cause(ends, rng):

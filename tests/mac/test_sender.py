@@ -184,8 +184,8 @@ def test_a_plan_that_no_header_can_name_changes_nothing(rng):
         plan = plan_after(sender.next_frame())
         sender.take_plan(plan)
         sender.queues.offer(1, b"still served")
-    with pytest.raises(ValueError, match="1 bit a symbol"):
-        senders[0].take_plan(plan._replace(streams=streams_of([0, 1, 2], bits=2)))
+    with pytest.raises(ValueError, match="must be adjacent"):
+        senders[0].take_plan(plan._replace(streams=streams_of([0, 1, 0], bits=2)))
     frame, untouched = (sender.next_frame() for sender in senders)
     np.testing.assert_array_equal(frame.samples, untouched.samples)
     assert heard([frame], 1, 1, rng)[0] == [b"still served"]
@@ -211,3 +211,18 @@ def test_streams_of_several_bits_need_only_a_header_that_names_them(name, rng, m
     assert np.abs(frames[0].samples).max() < 1
     for row, user, count in (0, 0, 8 + 6), (2, 1, 4), (2, 2, 6):
         assert heard(frames, row, user, rng, waveform)[0] == sent[:count]
+
+
+def test_the_header_falls_from_version_3_to_2_and_a_half_sent_packet_goes_on(rng):
+    sender = Sender(WAVEFORM, 1e6)
+    plain = plan_after(sender.next_frame())
+    coded = plain._replace(streams=tuple(stream._replace(code="ldpc-2/3") for stream in plain.streams))
+    sender.queues.offer(0, data := rng.bytes(248))
+    frames = []
+    for plan in (coded, Plan.for_nobody(2), plain):
+        sender.take_plan(plan)
+        frames.append(sender.next_frame())
+    samples = np.pad(H[0] @ np.hstack([frame.samples for frame in frames]), 4000)
+    events = WAVEFORM.receiver(0).push((samples + 0.003 * gaussian(rng, len(samples))).astype(np.complex64))
+    assert [event.fields.version for event in events if isinstance(event, Head)] == [3, 2, 2]
+    assert heard(frames, 0, 0, rng)[0] == [data]

@@ -33,6 +33,19 @@ def heard(n):
     yield "stats", {"user": 3, "sequence": n, "bits": 1000 * (n + 1), "errors": 5 * (n + 1), "packets": 2 * (n + 1)}
 
 
+def test_streams_of_several_bits_count_by_their_own_rates(tmp_path):
+    rates = {"users": [0, 0, 1], "symbol_bits": [3, 1, 2], "codes": [4, 0, 6], "error_probability": [0.04, 0, 0]}
+    frame = {"end": "tx", "epoch": 1, "sequence": 0, "frame_seconds": 0.01, "air_time": 0, "waiting": [], **rates}
+    heard = {"end": "rx", "user": 0, "sequence": 0, "packets": 2, "good_bits": 24_000}
+    runs = mpe.read_record(write(tmp_path / "a", [("stats", frame), ("stats", heard)]))
+    assert runs[0].streams["symbol_bits"].tolist() == [3, 1, 2]
+    data = series(runs)
+    assert data.rates == {0: "8PAM ldpc-2/3 (50%), BPSK (50%)", 1: "4PAM ldpc-5/6 (100%)"}
+    assert data.totals["Data bits in a symbol, all streams"] == pytest.approx(2 + 1 + 5 / 3)
+    assert data.totals["Predicted BER"] == pytest.approx(0.02)
+    assert data.totals["Goodput, bits/s"] == pytest.approx(2.4e6)
+
+
 def test_a_links_record_holds_its_settings_its_true_channel_and_its_results(tmp_path):
     H, path = np.array([[1, 1j], [1, -1j]]), tmp_path / "a.jsonl"
     options = {"selector": "all", "precoder": "zf", "frames": 6, "frames_per_draw": 3, "payload_bytes": 128}

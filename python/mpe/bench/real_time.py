@@ -10,6 +10,7 @@ from ..settings import LinkSettings, PlanningSettings
 from ..stations.dry_run.base import TxDryRun
 from ..stations.dry_run.verdict import Measurement
 from ..stations.running import Callbacks
+from ..streams import MODULATIONS
 from .flowgraphs import Bench
 from .measuring import Result, seconds
 from .ofdm import _stock_source
@@ -19,6 +20,7 @@ _LONGEST_FRAME = 0.0047  # seconds
 _STOCK_PAYLOAD = 256  # bytes: about the most that the stock block's buffers hold
 _STOCK_SAMPLES = 2e7
 PLANNING = PlanningSettings(code="3/4")
+ADAPTIVE = PlanningSettings(modulation="adaptive", code="ldpc")
 
 
 def _longest_frames(antennas: int, sample_rate: float) -> LinkSettings:
@@ -37,7 +39,9 @@ def named(link: LinkSettings, packets: bool) -> str:
     return f"{link.antennas} antennas at {link.sample_rate / 1e6:g} MS/s, {'packets' if packets else 'test pattern'}"
 
 
-def figures(case: str, link: LinkSettings, measured: Measurement) -> Iterator[Result]:
+def figures(
+    case: str, link: LinkSettings, measured: Measurement, planning: PlanningSettings = PLANNING
+) -> Iterator[Result]:
     """Return a run's figures, with their targets."""
     loads = ", ".join(f"{stage} {load:.0%}" for stage, load in measured.loads.items())
     age = math.inf if measured.median_delay is None else 1e3 * measured.median_delay
@@ -46,7 +50,10 @@ def figures(case: str, link: LinkSettings, measured: Measurement) -> Iterator[Re
     yield Result(f"{case}: % of bursts late", 100 * measured.late_share, f"of a core: {loads}", at_most=1)
     yield Result(f"{case}: a plan's median age, ms", age, at_most=30)
     mean = f"{measured.users_served:.2f} on average"
-    yield Result(f"{case}: users in the median frame", measured.median_users, mean, at_least=2 * link.antennas)
+    if MODULATIONS[planning.modulation].adapts:  # it may trade a user for bits
+        yield Result(f"{case}: users in a frame, on average", measured.users_served, at_least=1.8 * link.antennas)
+    else:
+        yield Result(f"{case}: users in the median frame", measured.median_users, mean, at_least=2 * link.antennas)
 
 
 def _stolen_seconds() -> float:
@@ -71,10 +78,14 @@ def _resident_megabytes(run: TxDryRun) -> dict[str, float]:
     return {name: count * os.sysconf("SC_PAGE_SIZE") / 1e6 for name, count in pages.items() if count}
 
 
-def measure_case(link: LinkSettings, packets: bool, duration: float, with_memory: bool) -> Iterator[Result]:
+def measure_case(
+    link: LinkSettings, packets: bool, duration: float, with_memory: bool, planning: PlanningSettings = PLANNING
+) -> Iterator[Result]:
     """Run one case. Its first tenth is left out, and memory is compared from then to the end."""
     case = named(link, packets)
-    run = TxDryRun(link, PLANNING, packets=packets)
+    if planning != PLANNING:
+        case += f", {planning.modulation} + {planning.code}"
+    run = TxDryRun(link, planning, packets=packets)
     callbacks = Callbacks()
     with run.running(callbacks):
         stolen_before = _stolen_seconds()
@@ -83,7 +94,7 @@ def measure_case(link: LinkSettings, packets: bool, duration: float, with_memory
         measured = run.measure(duration, callbacks)
         late = _resident_megabytes(run)
         stolen = (_stolen_seconds() - stolen_before) / (1.1 * duration * (os.cpu_count() or 1))
-    yield from figures(case, link, measured)
+    yield from figures(case, link, measured, planning)
     yield Result(f"{case}: % of the processors' time that a hypervisor took", 100 * stolen)
     for name in early if with_memory else ():
         size = late.get(name, math.nan)
@@ -99,8 +110,10 @@ def _stock_rate(effort: float) -> Result:
 
 
 def measure(effort: float) -> Iterator[Result]:
-    """Run each link with the test pattern, and with packets and retransmission."""
+    """Run each link with the test pattern, and with packets and retransmission. Then do so with every rate open."""
     for link in links():
         for packets in (False, True):
             yield from measure_case(link, packets, _SECONDS * effort, with_memory=packets)
+    for packets in (False, True):
+        yield from measure_case(_longest_frames(2, 10e6), packets, _SECONDS * effort, False, ADAPTIVE)
     yield _stock_rate(effort)

@@ -18,7 +18,8 @@ from ._runtime.block import Block
 class ber_meter(Block):
     """Measures one user's bit error rate, beside the rate that its plans predict.
 
-    Ports: decoded bits (from receive_filter), the bits sent, and `reset` in; `stats` out.
+    Ports: decoded bits (from receive_filter), the bits sent, and `reset` in; `stats` out. It belongs to the
+    symbol-level blocks, which carry only BPSK streams.
 
     Args:
         user: The id to put in the statistics.

@@ -22,6 +22,7 @@ from .user_selector import user_selector
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "state": ("State", str),
+    "rate": ("Rate", str),
     "share": ("Frames served", "{:.0%}".format),
     "ber": ("Recent BER", "{:.2e}".format),
     "predicted_ber": ("Predicted BER", "{:.2e}".format),

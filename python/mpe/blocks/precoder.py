@@ -12,7 +12,8 @@ from .._limits import MAX_ANTENNAS, MAX_BACKLOG, MAX_STREAMS
 from ..planning.csi import strays
 from ..planning.plan import Plan
 from ..precoding.symbols import Modulator
-from ._messages.plans import PLAN_TAG, decode_plan, encode_plan
+from ._binary_plans import decode_binary_plan
+from ._messages.plans import PLAN_TAG, encode_plan
 from ._pmt import Pmt, dictionary
 from ._runtime.block import Block
 
@@ -23,7 +24,8 @@ class precoder(Block):
     Ports: a byte stream per user (one bit in each byte) and `plan` in; a complex stream per
     antenna and `done` out. A plan starts at one sample on all antennas, which is tagged
     `mpe_plan`. The bits of users outside the plan wait. A QPSK user, which stands twice in a
-    plan, gives two bits to each symbol: the first to its first column.
+    plan, gives two bits to each symbol: the first to its first column. Every stream is BPSK: a plan
+    with PAM or QAM is refused.
 
     Args:
         antennas: M.
@@ -57,7 +59,7 @@ class precoder(Block):
         return super().start()
 
     def _on_plan(self, message: Pmt) -> None:
-        designed = decode_plan(message)
+        designed = decode_binary_plan(message)
         plan = designed.fitted(self._antennas, self._users)
         if note := strays(designed.users, plan.users):
             self._drop("part of a plan", note)

@@ -14,7 +14,8 @@ from .._limits import MAX_BACKLOG
 from ..phy.samples import finite
 from ..planning.plan import Plan
 from ..precoding.symbols import detect
-from ._messages.plans import BER_TAG, PLAN_TAG, decode_plan, serves, tagged_sequence
+from ._binary_plans import decode_binary_plan
+from ._messages.plans import BER_TAG, PLAN_TAG, serves, tagged_sequence
 from ._pmt import Pmt, encode
 from ._runtime.block import Block
 from ._runtime.bounded_wait import BoundedWait
@@ -29,7 +30,7 @@ class receive_filter(Block):
     Ports: a complex stream and `plan` in; bits, soft values (optional) and tap r (optional) out.
     Samples of plans that do not serve this user give no output. Each plan's first output is
     tagged with its predicted BER. A QPSK user has two taps, and so two outputs for each sample, in
-    the plan's order; the tag holds their mean.
+    the plan's order; the tag holds their mean. Every stream is BPSK: a plan with PAM or QAM is refused.
 
     Args:
         user: This user's id.
@@ -72,7 +73,7 @@ class receive_filter(Block):
         return plan.taps[slots].tolist(), predicted
 
     def _on_plan(self, message: Pmt) -> None:
-        plan = decode_plan(message)
+        plan = decode_binary_plan(message)
         if not self._from_tags:
             self._shares[plan.plan_id] = self._share_in(plan)
             if len(self._shares) > 2 * MAX_BACKLOG:
@@ -86,7 +87,7 @@ class receive_filter(Block):
         self._share = None  # never keep a tap for another plan's samples
         try:
             if self._from_tags:
-                self._share = self._share_in(decode_plan(tag_value)) if serves(tag_value, self._user) else None
+                self._share = self._share_in(decode_binary_plan(tag_value)) if serves(tag_value, self._user) else None
             elif (plan_id := tagged_sequence(tag_value)[0]) in self._shares:
                 self._share = self._shares[plan_id]
                 self._patience.renew()

@@ -26,10 +26,13 @@ class user_selector(PlanningBlock):
         max_users: Serve no more than this many, or 0 for no cap.
         priorities: By user id. Users that are not listed have 1.
         fair: Proportional fairness: favour users who have had little service lately.
-        code: The payload's code on air: "none", "1/2", "3/4", or "auto" for each user's best.
+        code: The payload's code on air: "none", "1/2", "3/4", or "auto" for each user's best of those;
+            "ldpc-1/2", "ldpc-2/3", "ldpc-3/4", "ldpc-5/6", or "ldpc" for each stream's best of those.
         precoder: The design's method. `greedy` selects for it, and every selector keeps within the
             users that it takes.
-        modulation: "bpsk", "qpsk", or "auto" for one stream or two to each user.
+        modulation: "bpsk", "qpsk", or "auto" for one stream or two to each user; "4pam", "8pam", "16pam", "16qam",
+            "64qam", "256qam", or "adaptive" for each user's best streams and bits. The symbol-level blocks take
+            only the first three.
     """
 
     def __init__(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..planning.rates import CODE_CHOICES
 from ..settings import PlanningSettings, RoomSettings, stated_assumptions
+from ..streams import MODULATIONS
 from ..studies.link.api import DEFAULT_FRAME_BITS, DEFAULT_SNR, run_link
 from ..studies.link.settings import RunSettings
 from ..studies.tables import Row, format_table, has_usual_modulation
@@ -17,6 +18,7 @@ _DELAYS = ("feedback_frames", "feedback_delay")
 _COLUMNS = {
     **opt.SCHEME_COLUMNS,
     "streams": ("streams", ".2f"),
+    "bits_per_symbol": ("bits/symbol", ".2f"),
     "doppler": ("Doppler Hz", "g"),
     "ber": ("BER", ".2e"),
     "predicted_ber": ("predicted", ".2e"),
@@ -76,7 +78,10 @@ def _print(rows: Sequence[Row], as_json: bool) -> None:
         return
     print(f"{first['antennas']} antennas, {first['users']} users offered, {first['waveform']} over a simulated radio")
     print(_assumptions(first) + "\n")
-    print(format_table(rows, opt.columns_for(rows, _COLUMNS)))
+    columns = opt.columns_for(rows, _COLUMNS)
+    if all(MODULATIONS[row["modulation"]].bits == 1 for row in rows):
+        del columns["bits_per_symbol"]
+    print(format_table(rows, columns))
     print("\nGoodput is in bits per channel use, counting good packets' data, net of all overhead.", flush=True)
 
 

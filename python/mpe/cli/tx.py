@@ -11,6 +11,7 @@ from ..phy.header import MAX_USER
 from ..planning.rates import CODE_CHOICES
 from ..settings import USUAL_GAP, LinkSettings, PlanningSettings, RadioSettings, RoomSettings
 from ..stations.options import BaseStationSettings
+from ..stations.rates import fastest, may_negotiate
 from . import _options as opt
 from . import _stations
 from ._settings import add_setting, add_settings, given, given_link_settings
@@ -32,7 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name in ("patience", "retransmit", "continuous", "gap", "spectral_mask"):
         add_setting(parser, BaseStationSettings, name)
     opt.add_scheme(parser)
-    summary = "the payload's; auto picks each user's (default: none, but auto for files)"
+    parser.set_defaults(modulation=None)
+    summary = (
+        "the payload's; auto and ldpc pick each stream's (default: none, but auto for files. With neither this nor "
+        "--modulation, files get adaptive and ldpc once all their receivers announce that they read them)"
+    )
     add_setting(parser, PlanningSettings, "code", default=None, choices=CODE_CHOICES, help=summary)
     add_setting(parser, PlanningSettings, "fair")
     add_setting(parser, PlanningSettings, "predict")
@@ -71,11 +76,13 @@ def run(options: argparse.Namespace) -> int:
     planning = PlanningSettings.among({"code": station.usual_code} | given(options, PlanningSettings))
     radio = RadioSettings(**given(options, RadioSettings))
     room = RoomSettings(**given(options, RoomSettings))
+    is_open = options.modulation is None and options.code is None
+    negotiate = is_open and may_negotiate(station, planning)
     require_gnuradio()
     if options.dry_run:
-        return _stations.report(_dry_run(station, link, planning), options.json)
+        return _stations.report(_dry_run(station, link, fastest(planning) if negotiate else planning), options.json)
     from ..stations.base import run_base_station
 
     with _stations.printing() as callbacks:
-        result = run_base_station(station, link, planning, radio, room, callbacks)
+        result = run_base_station(station, link, planning, radio, room, callbacks, negotiate)
     return _stations.report(result, options.json)

@@ -14,17 +14,17 @@ from .records import channel, end_of, head_of, is_header, is_record, matrix, rea
 Table = dict[str, np.ndarray]
 _Line = dict[str, Any]
 _STAMP = ("time", "air_time", "epoch", "sequence")
-_COUNTS = ("frames", "frames_missed", "frames_served", "bits", "errors", "packets", "packet_errors")
+_COUNTS = ("frames", "frames_missed", "frames_served", "bits", "errors", "packets", "packet_errors", "good_bits")
 _BAND = ("delay_spread", "late_echoes_db", "noisy_subcarriers")
 _CHANNEL = (*_STAMP, "user", "noise", "estimate_error", "H")
 _COLUMNS = {
     "frames": (*_STAMP, "frame_seconds", "delay", "plan_id", "test_pattern", "underflows", "late"),
-    "streams": (*_STAMP, "user", "error_probability", "packet_error_rate", "code"),
+    "streams": (*_STAMP, "user", "error_probability", "packet_error_rate", "code", "symbol_bits"),
     "receptions": (*_STAMP, "user", "snr_db", "frequency_offset", *_COUNTS, *_BAND),
-    "plans": (*_STAMP, "plan_id", "user", "error_probability", "U"),
+    "plans": (*_STAMP, "plan_id", "user", "error_probability", "code", "symbol_bits", "U"),
     **dict.fromkeys(("estimates", "channels", "truth"), _CHANNEL),
 }
-_WHOLE = ("epoch", "sequence", "user", "plan_id", "code", "test_pattern", "underflows", "late", *_COUNTS)
+_WHOLE = ("epoch", "sequence", "user", "plan_id", "code", "symbol_bits", "test_pattern", "underflows", "late", *_COUNTS)
 _TABLE_OF = {"plan": "plans", "estimate": "estimates", "channels": "channels", "truth": "truth"}
 _KEYS = {"user": "users", "code": "codes"}  # in a line that lists several users
 
@@ -67,6 +67,8 @@ def _each_user(line: _Line, table: str) -> Iterator[list[Any]]:
     columns: list[Any] = []
     for name in _COLUMNS[table]:
         value = line.get(_KEYS.get(name, name))
+        if name == "symbol_bits" and value is None:  # it is left out when all are 1
+            value = 1
         if name in ("H", "U"):
             columns.append(np.moveaxis(channel(line), -2, 0) if name == "H" else np.moveaxis(matrix(value), -1, 0))
         else:
@@ -201,7 +203,8 @@ def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
         frame that a user heard. `estimates`, `channels` and `truth` have a row for each user of each line, with `H` as
         (rows, antennas). `plans` has a row for each stream, with `U` as (rows, antennas). For a band those two
         are (rows, subcarriers, antennas): every data subcarrier in `estimates`, and the first, middle and last in
-        `channels` and `plans`. What a line left out is NaN, or -1 among whole numbers. `failures` has the `end`,
+        `channels` and `plans`. What a line left out is NaN, or -1 among whole numbers, but
+        `symbol_bits` is then 1. `failures` has the `end`,
         the receiver's `user` and the `cause` for each end that failed, and is empty if none did.
     """
     runs = []

@@ -1,13 +1,13 @@
 """Packets within one user's payload: length, sequence number, data and CRC-32, then zeros.
 
-In a frame of version 2 a packet travels in pieces, which fit a payload under any code.
+From version 2 of the frame on, a packet travels in pieces, which fit a payload under any code.
 """
 
 import functools
 import math
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 _HEAD = struct.Struct(">HH")
@@ -83,6 +83,27 @@ def cut(packet: Packet, size: int, sequence: int, step: int = 0, room: int = 0, 
         end = start + size
         pieces.append(_seal(sequence + step * index, data[start:end], index, end < length, session))
     return pieces
+
+
+def recut(pieces: Sequence[bytes], size: int, room: int, step: int = 0, session: int = 0) -> list[bytes]:
+    """Return the last pieces of a packet, none of them sent yet, cut again so that the first just fills a `room`.
+
+    They stay as they are if the room holds no data, or if the packet has no index to spare.
+    """
+    first = room - OVERHEAD
+    if not 0 < first < len(pieces[0]) - OVERHEAD:
+        return list(pieces)
+    head = unseal(pieces[0])
+    data = b"".join([piece[_HEAD.size : -4] for piece in pieces])
+    index = 0 if head.part == STREAM_INDEX else head.part
+    starts = range(first, len(data), size)
+    if index + len(starts) >= MOST_PIECES:
+        return list(pieces)
+    again = [_seal(head.sequence, data[:first], head.part, True, session)]
+    for count, start in enumerate(starts, 1):
+        end = start + size
+        again.append(_seal(head.sequence + step * count, data[start:end], index + count, end < len(data), session))
+    return again
 
 
 def pad(sealed: Iterable[bytes], size: int) -> bytes:

@@ -10,7 +10,9 @@ import numpy as np
 
 from .. import _checks
 from .._limits import MAX_STREAMS
+from ..streams import Stream
 from .diagnosis import Stats, why_nothing_heard, why_unserved
+from .rates import rate_of, stream_of
 
 RECENT_SECONDS = 2.0
 _SILENT_SECONDS = 1.0
@@ -120,7 +122,7 @@ class Scoreboard:
         self._zero: dict[str, Any] = {}
         self._frames = _Pulse()
         self._expiries = _Pulse()
-        self._predictions: dict[int, deque[tuple[float, float]]] = {}
+        self._predictions: dict[int, deque[tuple[float, float, int]]] = {}  # a time, a rate and its bits
         self._plan: tuple[float, list[int]] | None = None
         self._reports: Stats | None = None
         self._failures: dict[str, int] = {}
@@ -137,15 +139,20 @@ class Scoreboard:
         predicted = np.asarray(status.get("error_probability", np.full(len(users), math.nan)), float).ravel()
         if len(predicted) != len(users):
             raise ValueError(f"the status has {len(users)} users, but {len(predicted)} error probabilities.")
+        streams = _streams(status, users)
         kept: dict[str, Any] = _numbers(status, "sequence", "delay", "plan_id", "plans_expired", *_FAULTS)
-        kept |= {"users": users, "waiting": _ids(status["waiting"]) if "waiting" in status else None}
+        kept |= {
+            "users": users,
+            "streams": streams,
+            "waiting": _ids(status["waiting"]) if "waiting" in status else None,
+        }
         if kept.get("plans_expired", 0) > self._status.get("plans_expired", 0):
             self._expiries.beat(now)
         self._status = kept
         self._frames.beat(now)
-        for user, probability in zip(users, predicted.tolist()):
-            past = self._predictions.setdefault(user, deque(maxlen=4096))
-            past.append((now, probability))
+        for stream, probability in zip(streams, predicted.tolist()):
+            past = self._predictions.setdefault(stream.user, deque(maxlen=4096))
+            past.append((now, probability, stream.bits))
             while past[0][0] < now - RECENT_SECONDS:
                 past.popleft()
 
@@ -175,11 +182,22 @@ class Scoreboard:
         """Return each user's state, measurements, recent rates and counts."""
         rows = {user: held.row(now) for user, held in self._users.items()}
         for user, past in self._predictions.items():
-            recent = [probability for time, probability in past if time >= now - RECENT_SECONDS]
+            recent = [(probability, bits) for time, probability, bits in past if time >= now - RECENT_SECONDS]
             row = rows.setdefault(user, {"state": "scheduled" if user in self._scheduled(now) else "not served"})
             live = recent and row["state"] in ("served", "scheduled")
-            row["predicted_ber"] = statistics.fmean(recent) if live else math.nan
+            row["predicted_ber"] = sum(p * bits for p, bits in recent) / sum(b for _, b in recent) if live else math.nan
+            if self._status and user in self._scheduled(now):
+                row["rate"] = rate_of(self._streams_of(user))
         return dict(sorted(rows.items()))
+
+    def _streams_of(self, user: int) -> list[Stream]:
+        return [stream for stream in self._status.get("streams", ()) if stream.user == user]
+
+    def _named(self, user: int, count: int) -> str:
+        """Return a user that has so many streams, with its modulation unless that is BPSK."""
+        streams = self._streams_of(user) or [Stream(user)] * count
+        modulation = rate_of([stream._replace(code="none") for stream in streams])
+        return str(user) if modulation == "BPSK" else f"{user} ({modulation})"
 
     def _scheduled(self, now: float) -> list[int]:
         if self._status:
@@ -191,7 +209,7 @@ class Scoreboard:
     def headline(self, now: float) -> str:
         """Return a line on who is served, the total goodput, the plan's age and the transmitter's faults."""
         users = self._scheduled(now)
-        names = [f"{user} (QPSK)" if users.count(user) > 1 else str(user) for user in sorted(set(users))]
+        names = [self._named(user, users.count(user)) for user in sorted(set(users))]
         parts = [f"Serving: {', '.join(names) or 'nobody'}"]
         rates = [row["goodput"] for row in self.rows(now).values() if "goodput" in row]
         if rates:
@@ -239,6 +257,15 @@ class Scoreboard:
 def _numbers(fields: Mapping[str, Any], *keys: str) -> dict[str, float]:
     values = {key: fields.get(key) for key in keys}
     return {key: value for key, value in values.items() if isinstance(value, (int, float)) and math.isfinite(value)}
+
+
+def _streams(status: Stats, users: list[int]) -> list[Stream]:
+    symbol_bits = np.asarray(status.get("symbol_bits", [1] * len(users)), int).ravel().tolist()
+    codes = np.asarray(status.get("codes", [0] * len(users)), int).ravel().tolist()
+    streams = list(filter(None, map(stream_of, users, symbol_bits, codes)))
+    if not len(streams) == len(users) == len(symbol_bits) == len(codes):
+        raise ValueError(f"the status needs known symbol_bits and codes for each of its {len(users)} streams.")
+    return streams
 
 
 def _ids(users: Any) -> list[int]:

@@ -6,11 +6,13 @@ from typing import Any
 from .. import _checks
 from ..blocks._pmt import Fields, Pmt, dictionary
 from ..mac.transfer.records import Progress
-from ..phy.header import MAX_USER
+from ..phy.header import MAX_USER, NEWEST_VERSION
 from ..settings import LinkSettings
 
 VERSION = 1
 _KEY = "settings_of"
+_READS = "header_version"  # the newest that the receiver reads
+_READS_IF_UNSAID = 2
 _SAME_RATE = 2e-4  # relative: what a receiver's clock tracking takes up
 _SAME_FREQUENCY = 0.05  # of the sample rate: a receiver may be tuned off on purpose, to cancel its crystal's error
 
@@ -18,13 +20,18 @@ _SAME_FREQUENCY = 0.05  # of the sample rate: a receiver may be tuned off on pur
 def encode_announcement(user: int, link: LinkSettings, frequency: float | None) -> Pmt:
     """Return the message. It is also a stream's progress for nobody, which older base stations pass over in silence."""
     nobody = Progress(attempt=0, have=0, limit=0, digest=bytes(8), state="waiting")._asdict()
-    own = {_KEY: user, "frequency": frequency, **link.as_dict()}
+    own = {_KEY: user, "frequency": frequency, _READS: NEWEST_VERSION, **link.as_dict()}
     return dictionary({**nobody, "user": MAX_USER + 1, "version": VERSION, **own})
 
 
 def is_announcement(fields: Fields) -> bool:
     """Whether a dictionary from the feedback path is one."""
     return _KEY in fields.raw
+
+
+def newest_header(fields: Fields) -> int:
+    """Return the newest version of the header that an announcement's receiver reads."""
+    return _checks.integer(_READS, fields.get(_READS, _READS_IF_UNSAID), 1)
 
 
 def _shown(value: Any) -> str:

@@ -13,6 +13,7 @@ from ..radios.simulated.radio import Simulated
 from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings, stated_assumptions
 from .flowgraph import LEFT_BEHIND, Flowgraph
 from .lateness import Lateness
+from .negotiation import Negotiation
 from .options import BaseStationSettings
 from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
 from .transfers import FileTransfers
@@ -33,6 +34,7 @@ def run_base_station(
     radio: RadioSettings | None = None,
     room: RoomSettings | None = None,
     callbacks: Callbacks | None = None,
+    negotiate: bool = False,
 ) -> Result:
     """Transmit until every file has arrived, the time is up, plans keep failing, or it is told to stop.
 
@@ -44,6 +46,8 @@ def run_base_station(
         radio: The real radio, unless `station.simulate` is set.
         room: The simulated one, if it is.
         callbacks: For progress and notices, and to stop it.
+        negotiate: Use the modulation "adaptive" and the code "ldpc" instead of those of `planning`, for as long as
+            the receivers of all files announce that they read them.
 
     Raises:
         ValueError, OSError: If it cannot start. What goes wrong later is in the result's `failures`.
@@ -54,7 +58,7 @@ def run_base_station(
     room = room or RoomSettings()
     callbacks = callbacks or Callbacks()
     _check(station, room)
-    about = _about(station, planning, radio)
+    about = _about(station, planning, radio) | ({"negotiate": True} if negotiate else {})
     log = FailureLog(station.record, "tx", about | link.as_dict())
     with log.of_exceptions(), contextlib.ExitStack() as stack:
         files = station.send or {}
@@ -86,11 +90,12 @@ def run_base_station(
         stack.callback(end.close)
         log.recorder = end.recorder
         if end.recorder:
-            end.recorder.describe(_about(station, end.transmitter.planning, radio) | link.as_dict())
+            end.recorder.describe(about | _about(station, end.transmitter.planning, radio) | link.as_dict())
             if isinstance(device, Simulated):
                 simulation = {"air": station.air, "feedback_loss": station.feedback_loss, "seed": station.seed}
                 end.recorder.describe(room.as_dict() | simulation, device.channel_at)
-        run = _Run(graph, end, device, sources, station, frame_seconds(link))
+        negotiation = Negotiation(end, sources, planning, callbacks.notice) if negotiate and sources else None
+        run = _Run(graph, end, device, sources, station, frame_seconds(link), negotiation)
         greeting = f"Transmitting, and listening for estimates at {station.feedback}"
         result = run.result(run_watched(graph, run, greeting, station.seconds, callbacks))
     log.add(*result.failures)
@@ -163,7 +168,9 @@ class _Run:
         sources: Mapping[int, FileSource],
         station: BaseStationSettings,
         frame_seconds: float,
+        negotiation: Negotiation | None,
     ) -> None:
+        self._negotiation = negotiation
         self._graph = graph
         self._end = end
         self._radio = radio
@@ -184,6 +191,8 @@ class _Run:
         if self._radio_failure():
             self._graph.hurry()  # a dead radio's block may never return
             return True
+        if self._negotiation:
+            self._negotiation.poll()
         return self._planning_has_failed() or bool(self._files and self._files.poll())
 
     def _radio_failure(self) -> str:

@@ -10,10 +10,11 @@ import struct
 from collections import deque
 from typing import NamedTuple
 
-from ..packets import STREAM_INDEX, SYNC_INDEX, Packet, cut, fill, pad, seal, unseal
+from ..packets import STREAM_INDEX, SYNC_INDEX, Packet, cut, fill, pad, recut, seal, unseal
 from ..transfer.protocol import closes
 
 WINDOW = 1024  # pieces that may be under way
+WIDE_WINDOW = 4096  # the same, to a receiver that reads version 3 of the header
 # The silence after which another receiver with the same id takes a receiver's place: the longer of these.
 _TAKEOVER_FRAMES = 25
 _TAKEOVER_SECONDS = 0.5
@@ -35,8 +36,8 @@ class Acknowledgement(NamedTuple):
     @classmethod
     def unpack(cls, data: bytes) -> "Acknowledgement":
         size = _ACKNOWLEDGEMENT.size
-        if not size <= len(data) <= size + WINDOW // 8:
-            raise ValueError(f"an acknowledgement has {size} to {size + WINDOW // 8} bytes, but got {len(data)}.")
+        if not size <= len(data) <= size + WIDE_WINDOW // 8:
+            raise ValueError(f"an acknowledgement has {size} to {size + WIDE_WINDOW // 8} bytes, but got {len(data)}.")
         receiver, session, expected = _ACKNOWLEDGEMENT.unpack_from(data)
         return cls(receiver, session, expected, int.from_bytes(data[size:], "little"))
 
@@ -65,10 +66,12 @@ class ReliableOutbox:
 
     Attributes:
         queue: The packets that have not begun to go out.
+        limit: The pieces that may be under way.
     """
 
     def __init__(self, piece_size: int, rng: random.Random, frame_seconds: float | None = None) -> None:
         self.queue: deque[Packet] = deque()
+        self.limit = WINDOW
         self._size = piece_size
         self._random = rng
         self._takeover = max(_TAKEOVER_FRAMES, math.ceil(_TAKEOVER_SECONDS / (frame_seconds or math.inf)))
@@ -88,7 +91,7 @@ class ReliableOutbox:
         self._counts = {"sent": 0, "retransmitted": 0, "rivals": 0}
 
     def _can_take_more(self) -> bool:
-        return bool(self.queue) and len(self._window) + math.ceil(len(self.queue[0].data) / self._size) < WINDOW
+        return bool(self.queue) and len(self._window) + math.ceil(len(self.queue[0].data) / self._size) < self.limit
 
     def has_something_to_send(self) -> bool:
         if self._receiver is None:
@@ -104,8 +107,7 @@ class ReliableOutbox:
         lost = self._lost
         gone = self._gone
         taken = self._take_lost(size)
-        if not self._lost:
-            taken += self._take_new(size - sum(map(len, taken)))
+        taken += self._take_new(size - sum(map(len, taken)))
         if taken:
             again = lost ^ self._lost
             new = _lowest(self._gone) ^ _lowest(gone)
@@ -133,12 +135,20 @@ class ReliableOutbox:
             if stop == len(window):
                 window += cut(self.queue.popleft(), self._size, self._first + stop, 1, room, self._session)
                 self._ends |= 1 << len(window) - 1
+            elif len(window[stop]) > room and self._may_recut(stop):
+                self._ends ^= 1 << len(window) - 1
+                window[stop:] = recut(window[stop:], self._size, room, 1, self._session)
+                self._ends |= 1 << len(window) - 1
             room -= len(window[stop])
             if room < 0:
                 break
             stop += 1
         self._gone = stop
         return window[start:stop]
+
+    def _may_recut(self, place: int) -> bool:
+        """Whether the pieces from a place on are of one packet, and the window has room for another."""
+        return (self._ends >> place).bit_count() == 1 and len(self._window) < self.limit
 
     def on_air(self) -> Acknowledgement | None:
         """Return what the receiver would acknowledge if it had missed nothing, or None before one has reported."""
@@ -259,7 +269,7 @@ class ReliableInbox:
             ahead = (piece.sequence - self._expected) % 2**16
             if piece.part == SYNC_INDEX:
                 self._answer(piece)
-            elif self.session and ahead < WINDOW:
+            elif self.session and ahead < WIDE_WINDOW:
                 self._held[self._expected + ahead] = piece
                 self._later |= 1 << ahead
         whole = []

@@ -4,8 +4,8 @@ import random
 import threading
 from collections import deque
 
-from ..arq.selective_repeat import Acknowledgement, ReliableOutbox
-from ..packets import MOST_PIECES, OVERHEAD, STREAM_INDEX, Packet, cut, pad, piece_bytes, seal
+from ..arq.selective_repeat import WIDE_WINDOW, WINDOW, Acknowledgement, ReliableOutbox
+from ..packets import MOST_PIECES, OVERHEAD, STREAM_INDEX, Packet, cut, pad, piece_bytes, recut, seal
 from ..transfer.protocol import closes
 from ..transfer.window import MOST_RECORDS
 
@@ -36,11 +36,13 @@ class Outbox:
             if not self._rest:
                 packet = self.queue[0]
                 parts = cut(packet, self._size, self._sent) if pieces else [seal(Packet(self._sent, packet.data))]
-                if len(parts[0]) > room:
+                if len(parts[0]) > room and not pieces:
                     break
                 self.queue.popleft()
                 self._rest.extend(parts)
                 self._sent += 1
+            if len(self._rest[0]) > room:
+                self._rest = deque(recut(self._rest, self._size, room))
             if len(self._rest[0]) > room:
                 break
             taken.append(self._rest.popleft())
@@ -120,10 +122,13 @@ class PacketQueues:
             self._streaming.remove(user)
         return (records if stream else len(queue) - records) < capacity
 
-    def payload(self, user: int, size: int, frame: int, pieces: bool) -> bytes:
-        """Take one frame's worth of a user's packets."""
+    def payload(self, user: int, size: int, frame: int, pieces: bool, wide_window: bool = False) -> bytes:
+        """Take one frame's worth of a user's packets. `wide_window` says that whoever reads the frame has one."""
         with self._lock:
-            return self._outbox(user).payload(size, frame, pieces)
+            outbox = self._outbox(user)
+            if isinstance(outbox, ReliableOutbox):
+                outbox.limit = WIDE_WINDOW if wide_window else WINDOW
+            return outbox.payload(size, frame, pieces)
 
     def acknowledge(self, user: int, frame: int, acknowledgement: Acknowledgement) -> None:
         """Take what a user had received before a frame. Raise a ValueError if that cannot be."""

@@ -63,7 +63,7 @@ class Sender:
         self._waveform = waveform
         self._assembler = waveform.assembler(peak, spectral_mask)
         self.level = self._assembler.level
-        self._version = lowest_version((), in_pieces=retransmit)  # it never falls, since a packet may be half sent
+        self._in_pieces = retransmit  # once set it stays, since a packet may be half sent
         self.test_pattern = False
         self.max_delay = 1.0
         period = waveform.samples + waveform.grid * math.ceil((gap or 0) * sample_rate / waveform.grid)
@@ -109,7 +109,7 @@ class Sender:
 
     def packet_bits(self, longest_packet: int) -> int:
         """Return the bits of the longest unit on air that one wrong bit spoils, given the longest packet's bytes."""
-        most = packet_bits(self._waveform.payload_bytes, self.test_pattern, in_pieces=self._version > 1)
+        most = packet_bits(self._waveform.payload_bytes, self.test_pattern, in_pieces=self._in_pieces)
         return most if self.test_pattern else min(most, 8 * (longest_packet + packets.OVERHEAD))
 
     def on_clock_set(self, now: float) -> None:
@@ -145,8 +145,7 @@ class Sender:
             age = None
         held = self._held
         plan = held.plan if held else Plan.for_nobody(self._waveform.antennas)
-        if held:
-            self._version = max(self._version, held.version)
+        version = max(lowest_version((), self._in_pieces), held.version if held else 1)
         fields = Header(
             epoch=self._epochs.current,
             sequence=self.sequence % 2**32,
@@ -154,9 +153,10 @@ class Sender:
             streams=plan.streams,
             tap_offsets=held.tap_offsets if held else (),
             test_pattern=self.test_pattern,
-            version=self._version,
+            version=version,
             acknowledged=self.queues.retransmit,
         )
+        self._in_pieces = fields.in_pieces
         payloads = [self._payload(stream, fields) for stream in plan.streams]
         samples = self._assembler.assemble(fields, plan.U, payloads, out)
         status = {
@@ -201,5 +201,5 @@ class Sender:
         if fields.test_pattern:
             data = packets.pattern(size)
         else:
-            data = self.queues.payload(stream.user, size, self.sequence, fields.in_pieces)
+            data = self.queues.payload(stream.user, size, self.sequence, fields.in_pieces, fields.version >= 3)
         return code.encode(data, payload_bytes)

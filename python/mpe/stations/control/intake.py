@@ -15,7 +15,8 @@ from ...blocks._messages.delivery import decode_acknowledgement
 from ...blocks._pmt import PlainFields, PlainPdu
 from ...phy.header import MAX_USER
 from ...planning.csi import Feedback
-from ..announcement import disagreement, is_announcement
+from ..announcement import disagreement, is_announcement, newest_header
+from ..rates import Readers
 from .messages import Acknowledged, Publish, Setup, Warn
 
 _MOST_SOURCES = 2 * (MAX_USER + 1)  # of reports between two plans
@@ -52,6 +53,7 @@ class Intake:
     Attributes:
         shed: The number of messages that newer ones pushed out.
         malformed: The number that could not be used.
+        readers: The users that read the newest rates.
     """
 
     def __init__(self, setup: Setup, send: Callable[[Any], None]) -> None:
@@ -65,6 +67,7 @@ class Intake:
         self._progress: dict[int, bytes] = {}  # the newest of each user
         self._progress_at = 0.0
         self._disagreements: dict[int, tuple[str, float]] = {}
+        self.readers = Readers()
         self.shed = 0
         self.malformed = 0
 
@@ -118,6 +121,7 @@ class Intake:
         epoch = _whole_numbers(fields.get("epoch", -1))
         sequence = max(_whole_numbers(fields.get("sequence", -1)))
         report = _Report(message, data, epoch, sequence)
+        self.readers.on_report(users, time.monotonic())
         waiting = self._reports.setdefault(users, [])
         waiting.insert(sum(report.was_overtaken_by(other) for other in waiting), report)
         self.shed += len(waiting[2:])
@@ -129,6 +133,7 @@ class Intake:
 
     def _compare(self, announcement: PlainFields) -> None:
         user, text = disagreement(announcement, self._setup.link, self._setup.frequency)
+        self.readers.on_announcement(user, newest_header(announcement), time.monotonic())
         if text and text != self.disagreements().get(user):
             self._send(Warn(text))
         self._disagreements[user] = text, time.monotonic()

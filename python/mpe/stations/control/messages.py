@@ -84,3 +84,4 @@ class News(NamedTuple):
     last_error: str = ""
     overdue: str = ""  # a selection that is taking long
     disagreements: tuple[tuple[int, str], ...] = ()  # each with its user
+    readers: frozenset[int] = frozenset()  # the users that have announced that they read PAM and LDPC

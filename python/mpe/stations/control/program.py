@@ -153,7 +153,10 @@ class Program:
         self._was_overdue = bool(overdue)
         failure = selecting.failure or designing.failure
         disagreements = tuple(self._intake.disagreements().items())
-        self._send(News(stats, failure, selecting.error or designing.error, overdue, disagreements))
+        for warning in self._intake.readers.warnings(self._setup.planning, now):
+            self._send(Warn(warning))
+        readers = self._intake.readers.users(now)
+        self._send(News(stats, failure, selecting.error or designing.error, overdue, disagreements, readers))
 
 
 def serve(shared: SharedSetup, pipe: Pipe, on_ready: Callable[[], Any] = lambda: None) -> None:

@@ -10,11 +10,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import pmt
 from gnuradio import blocks, gr
 
 from ...mac.arq.selective_repeat import Acknowledgement
 from ...phy.waveforms import frame_seconds, make_waveform
 from ...settings import REPORT_PERIOD, LinkSettings, PlanningSettings
+from ..announcement import encode_announcement
 from ..base_station import base_station
 from ..flowgraph import Flowgraph
 from ..running import Callbacks, Result
@@ -75,7 +77,8 @@ class TxDryRun:
         with contextlib.ExitStack() as stack:
             address = f"ipc://{stack.enter_context(tempfile.TemporaryDirectory())}/feedback"
             room = Room(users, link.antennas, waveform.fft_size, link.prefix)
-            self.made_up = stack.enter_context(contextlib.closing(MadeUpUsers(room, address)))
+            announcements = [pmt.serialize_str(encode_announcement(user, link, None)) for user in users]
+            self.made_up = stack.enter_context(contextlib.closing(MadeUpUsers(room, address, announcements)))
             arguments = station_arguments(link, planning)
             arguments.update(feedback=address, clock=time.monotonic, burst=True)
             arguments.update(test_pattern=not packets, retransmit=packets)

@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import sys
 import time
+from collections.abc import Sequence
 from typing import IO, Any, cast
 
 import zmq
@@ -11,22 +12,25 @@ import zmq
 from ..._children import start_child
 from .reports import FrameOnAir, Reporter, Room
 
+_ANNOUNCEMENT_SECONDS = 1.0
+
 
 class MadeUpUsers:
     """Starts the program, and tells it of the frames to report on.
 
     Args:
         address: Where the base station takes feedback.
+        announcements: Serialised messages to send there once a second.
 
     Attributes:
         pid: The program's process id.
     """
 
-    def __init__(self, room: Room, address: str) -> None:
+    def __init__(self, room: Room, address: str, announcements: Sequence[bytes] = ()) -> None:
         self._process = start_child(__name__, bufsize=0)
         self.pid = self._process.pid
         self._pipe = cast(IO[bytes], self._process.stdin)
-        self._send((room, address))
+        self._send((room, address, announcements))
 
     def _send(self, value: Any) -> None:
         with contextlib.suppress(BrokenPipeError):  # `check` tells of it
@@ -50,7 +54,8 @@ class MadeUpUsers:
 
 
 def _report_on_frames(parent: IO[bytes]) -> None:
-    room, address = pickle.load(parent)
+    room, address, announcements = pickle.load(parent)
+    announce_at = 0.0
     reporter = Reporter(room)
     with zmq.Context() as context, context.socket(zmq.PUB) as socket:
         socket.setsockopt(zmq.LINGER, 0)
@@ -61,6 +66,10 @@ def _report_on_frames(parent: IO[bytes]) -> None:
             time.sleep(max(frame.end_time - time.monotonic(), 0))
             for report in reports:
                 socket.send(report)
+            if time.monotonic() >= announce_at:
+                announce_at = time.monotonic() + _ANNOUNCEMENT_SECONDS
+                for announcement in announcements:
+                    socket.send(announcement)
 
 
 def main() -> None:

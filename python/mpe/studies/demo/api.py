@@ -13,6 +13,7 @@ from ..._fields import keywords_from
 from ..._gnuradio import require_gnuradio
 from ...selection.schemes import Scheme
 from ...settings import PlanningSettings
+from ...streams import MODULATIONS
 from ..choices import Method, schemes_of, several
 from ..snapshots import shuffled_snapshots
 from ..tables import Row
@@ -54,9 +55,16 @@ def run_demo(
         channels = shuffled_snapshots(channels, settings.get("users"), settings.get("antennas"), demo.seed)
         channels = channels[: demo.frames]
         demo = replace(demo, users=channels.shape[-2], antennas=channels.shape[-1])
+    schemes = schemes_of(selector, precoder, modulation, _SCHEMES)
+    for scheme in schemes:
+        if MODULATIONS[scheme.modulation].bits > 1:
+            raise ValueError(
+                f"the demo's blocks carry only BPSK streams, so `modulation` cannot be {scheme.modulation}. "
+                "Use bpsk, qpsk or auto, or else run a sweep or a link."
+            )
     plannings = [
         PlanningSettings(*scheme, frame_bits=frame_bits, max_users=scheme.max_users(demo.antennas, demo.users))
-        for scheme in schemes_of(selector, precoder, modulation, _SCHEMES)
+        for scheme in schemes
     ]
     runs = [(planning, snr_db) for snr_db in several("snr", snr) for planning in plannings]
     rows: list[dict[str, Any]] = []

@@ -61,6 +61,8 @@ def _figure(value: float) -> str:
 
 def _heading(number: int, settings: Mapping[str, Any]) -> str:
     methods = " + ".join(_text(settings[name]) for name in ("selector", "precoder") if name in settings)
+    if settings.get("negotiate"):
+        settings = {**settings, "modulation": "negotiated rates"}
     forms = {"modulation": "{}", "snr": "{} dB", "doppler": "{} Hz", "user": "user {}"}
     parts = [methods, *(form.format(_text(settings[k])) for k, form in forms.items() if settings.get(k) is not None)]
     return f"{number}. {', '.join(filter(None, parts)) or 'Run'}"
@@ -111,6 +113,7 @@ def _section(number: int, runs: Sequence[Run], pages: PdfPages) -> list[str]:
         f"<h2>{_escaped(heading)}</h2>",
         *(f'<p class="failure">{_escaped(failure)}</p>' for failure in failures),
         _listing({name: _figure(value) for name, value in data.totals.items()}),
+        _listing({f"User {user}'s streams": rates for user, rates in data.rates.items()}),
         '<img alt="Plots of bit error rate, users served, goodput, SNR, delay and channel ageing" '
         f'src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">',
         _settings(runs),

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,11 +11,14 @@ import numpy as np
 from ..._arrays import IntArray, RealArray
 from ...io.record_tables import Run, Table
 from ...mac.packets import pattern_shape
-from ...phy.coding.codes import BY_PLACE
+from ...monitor.rates import rate_of, stream_of
+from ...phy.coding.codes import CODES
+from ...streams import Stream
 
 _MOST_BINS = 120
 _LAGS = 14
-_COUNTED = ("bits", "errors", "packets", "packet_errors", "frames", "frames_served")
+_COUNTED = ("bits", "errors", "packets", "packet_errors", "frames", "frames_served", "good_bits")
+_MOST_RATES = 4  # that are listed for a user
 
 
 class Series(NamedTuple):
@@ -32,6 +36,7 @@ class Series(NamedTuple):
     snr_db: RealArray  # (users, bins)
     ageing: dict[str, tuple[RealArray, RealArray]]  # for each source: lags in seconds, and the change in dB
     totals: dict[str, float]
+    rates: dict[int, str]  # each user's commonest, with their shares of its streams
 
 
 def experiments(runs: Sequence[Run]) -> list[list[Run]]:
@@ -64,17 +69,36 @@ def _increments(receptions: Table) -> Table:
     return added
 
 
+def _streams(table: Table) -> list[Stream | None]:
+    return list(map(stream_of, *(table[name].tolist() for name in ("user", "symbol_bits", "code"))))
+
+
+def _rates(streams: Sequence[Stream | None]) -> dict[int, str]:
+    """Return in words how each user's streams were modulated and coded."""
+    by_user: dict[int, Counter[str]] = {}
+    for stream, count in Counter(filter(None, streams)).items():
+        by_user.setdefault(stream.user, Counter())[rate_of([stream])] += count
+    return {
+        user: ", ".join(f"{name} ({count / counts.total():.0%})" for name, count in counts.most_common(_MOST_RATES))
+        for user, counts in sorted(by_user.items())
+    }
+
+
 def _packet_bits(run: Run) -> RealArray:
-    """Return the data bits in a packet of each reception. Only the test pattern's are known."""
+    """Return the data bits in a packet of each reception, for a record with no `good_bits`.
+
+    Only the test pattern's are known.
+    """
     size = run.settings.get("payload_bytes")
     streams = run.streams
     heard = run.receptions
     if not isinstance(size, int) or not 128 <= size <= 16384:
         return np.full(len(heard["user"]), np.nan)
-    bits = {place: 8 * pattern_shape(code.capacity(size))[1] for place, code in enumerate(BY_PLACE)}
+    sent = _streams(streams)
+    bits = {each: 8 * pattern_shape(CODES[each.code].capacity(each.bits * size))[1] for each in set(sent) if each}
     pattern = set(run.frames["sequence"][run.frames["test_pattern"] == 1].tolist())
-    sent = zip(streams["sequence"].tolist(), streams["user"].tolist(), streams["code"].tolist())
-    known = {(frame, user): bits.get(max(code, 0), math.nan) for frame, user, code in sent if frame in pattern}
+    frames = streams["sequence"].tolist()
+    known = {(frame, each.user): bits[each] for frame, each in zip(frames, sent) if each and frame in pattern}
     return np.array([known.get(key, math.nan) for key in zip(heard["sequence"].tolist(), heard["user"].tolist())])
 
 
@@ -115,7 +139,9 @@ def _end_to_end(runs: Sequence[Run], clock: str) -> tuple[Table, Table, Table, f
     parts: list[list[Table]] = [[], [], []]
     length = 0.0
     for run in runs:
-        heard = {**run.receptions, **_increments(run.receptions), "packet_bits": _packet_bits(run)}
+        heard = {**run.receptions, **_increments(run.receptions)}
+        reckoned = heard["packets"] * _packet_bits(run)
+        heard["good_bits"] = np.where(run.receptions["good_bits"] < 0, reckoned, heard["good_bits"])
         times = np.concatenate([run.frames[clock], heard[clock]])
         times = times[np.isfinite(times)]
         if not times.size:
@@ -156,19 +182,25 @@ def series(runs: Sequence[Run]) -> Series:
         own = [heard["user"] == user for user in users]
         served = [_ratio(*(total(heard, heard[name], rows) for name in ("frames_served", "frames"))) for rows in own]
     good = heard["packets"] > 0
-    known = np.isfinite(heard["packet_bits"])
+    known = np.isfinite(heard["good_bits"])
     in_bits = bool(known.any() and known[good].all())
-    delivered = total(heard, heard["packets"] * (heard["packet_bits"] if in_bits else 1), good)
+    delivered = total(heard, heard["good_bits" if in_bits else "packets"], good)
     delivered *= 1 if len(heard["at"]) else np.nan
     unit = "bits/s" if in_bits else "packets/s"
     seconds = total(frames, frames["frame_seconds"]) if on_air and _is_unbroken(frames, length) else length / bins
+    rates = _streams(streams)
+    data_bits = sum(each.bits * CODES[each.code].rate for each in rates if each)
+    is_predicted = np.isfinite(streams["error_probability"])
+    expected_errors = total(streams, streams["error_probability"] * streams["symbol_bits"], is_predicted)
+    predicted_bits = total(streams, streams["symbol_bits"], is_predicted)
     totals = {
         "Seconds": length,
         "Frames sent": sent or math.nan,
         "Users served in a frame": len(set(zip(streams["at"].tolist(), streams["user"].tolist()))) / (sent or math.nan),
+        "Data bits in a symbol, all streams": data_bits / (sent or math.nan),
         "Bits checked": heard["bits"].sum(),
         "Measured BER": float(_ratio(heard["errors"].sum(), heard["bits"].sum())),
-        "Predicted BER": overall(streams["error_probability"]),
+        "Predicted BER": float(_ratio(expected_errors.sum(), predicted_bits.sum())),
         "Good packets": heard["packets"].sum(),
         "Bad packets": heard["packet_errors"].sum(),
         f"Goodput, {unit}": delivered.sum() / length,
@@ -182,7 +214,7 @@ def series(runs: Sequence[Run]) -> Series:
         edges=np.linspace(0, length, bins + 1),
         on_air=on_air,
         measured_ber=_ratio(total(heard, heard["errors"]), total(heard, heard["bits"])),
-        predicted_ber=mean(streams, "error_probability"),
+        predicted_ber=_ratio(expected_errors, predicted_bits),
         users=users,
         served=np.reshape(served, (-1, bins)),
         goodput=_ratio(delivered, seconds),
@@ -191,6 +223,7 @@ def series(runs: Sequence[Run]) -> Series:
         snr_db=np.reshape([mean(heard, "snr_db", heard["user"] == user) for user in users], (-1, bins)),
         ageing={name: (lags, change) for name, (lags, change) in ageing.items() if lags.size},
         totals=totals,
+        rates=_rates(rates),
     )
 
 
