@@ -62,12 +62,12 @@ class Uncoded:
 
 CODES: dict[str, Code] = {
     "none": Uncoded(),
-    "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8)),
-    "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28)),
-    "ldpc-1/2": Ldpc("1/2", fit=(1.174, 0.0415, 0.532), calibration=Calibration(1.0)),
-    "ldpc-2/3": Ldpc("2/3", fit=(1.45, 0.0413, 0.599), calibration=Calibration(1.0)),
-    "ldpc-3/4": Ldpc("3/4", fit=(1.625, 0.0497, 0.56), calibration=Calibration(1.0)),
-    "ldpc-5/6": Ldpc("5/6", fit=(1.843, 0.0633, 0.526), calibration=Calibration(1.0)),
+    "1/2": Punctured((1, 1), fit=(0.2227, 8.953, 48.8), penalties_db=(0, -0.25, 0, 0.2)),
+    "3/4": Punctured((1, 1, 1, 0, 0, 1), fit=(0.1965, 4.948, 4.28), penalties_db=(0, -0.3, 0.4, 0.1)),
+    "ldpc-1/2": Ldpc("1/2", fit=(1.174, 0.0415, 0.532), calibration=Calibration(1.2, (0, -0.13, -0.08, 0.11))),
+    "ldpc-2/3": Ldpc("2/3", fit=(1.45, 0.0413, 0.599), calibration=Calibration(1.1, (0, -0.04, -0.1, -0.14))),
+    "ldpc-3/4": Ldpc("3/4", fit=(1.625, 0.0497, 0.56), calibration=Calibration(1.1, (0, -0.12, -0.09, -0.14))),
+    "ldpc-5/6": Ldpc("5/6", fit=(1.843, 0.0633, 0.526), calibration=Calibration(1.07, (0, -0.19, -0.19, -0.26))),
 }
 BY_PLACE = tuple(CODES.values())  # messages name a code by its place
 

@@ -13,6 +13,8 @@ from scipy.special import ndtr
 from ..._arrays import RealArray
 from ..mapping import amplitudes
 
+Penalties = tuple[float, float, float, float]  # in dB, for PAM of 1 to 4 bits
+
 _FLOOR = 1e-300
 _MARGINS = np.r_[
     np.linspace(33, 6, 100, endpoint=False), np.linspace(6, 0.5, 220, endpoint=False), np.linspace(0.5, 0, 101)
@@ -82,17 +84,17 @@ def bit_information(snr: RealArray | float, bits: int) -> RealArray:
 
 @functools.cache
 def _log_bers(bits: int, backoff: float) -> RealArray:
-    return np.log(_ber(_MARGINS * backoff**0.5, bits))
+    return np.log(np.maximum(_ber(_MARGINS * backoff**0.5, bits), np.finfo(float).tiny))
 
 
 class Calibration(NamedTuple):
     """How a code values its bits: by their information at the SNR over `backoff`.
 
-    PAM of 1 to 4 bits loses `penalties_db` of SNR besides. This holds for an interleaved code with true LLRs.
+    Each size of PAM loses `penalties_db` of SNR besides. This holds for an interleaved code with true LLRs.
     """
 
     backoff: float
-    penalties_db: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    penalties_db: Penalties = (0.0, 0.0, 0.0, 0.0)
 
     def equivocation(self, ber: RealArray, bits: int = 1) -> RealArray:
         """Return the equivocation of a bit of PAM, on the Gaussian channel that has each error rate."""

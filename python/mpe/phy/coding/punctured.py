@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._arrays import IntArray, RealArray
 from . import checks, encoder, interleaver
-from .information import CONVOLUTIONAL
+from .information import CONVOLUTIONAL, Penalties
 from .viterbi import best_path, quantise
 
 _WRAP = 128  # steps that the decoder runs before the start and past the end, since it knows the state at neither
@@ -27,12 +27,13 @@ class Punctured:
     """One codeword fills a payload.
 
     `kept` marks the outputs that are sent, over one period. `fit` gives the rate of error events for each data bit,
-    as (scale, slope, bend) in  (ber / scale)^slope exp(-bend ber^2).
+    as (scale, slope, bend) in  (ber / scale)^slope exp(-bend ber^2). `penalties_db` are as in `Calibration`.
     """
 
-    def __init__(self, kept: tuple[int, ...], fit: tuple[float, float, float]) -> None:
+    def __init__(self, kept: tuple[int, ...], fit: tuple[float, float, float], penalties_db: Penalties) -> None:
         self._kept = kept
         self._fit = fit
+        self._calibration = CONVOLUTIONAL._replace(penalties_db=penalties_db)
         self.rate = len(kept) / 2 / sum(kept)
 
     def capacity(self, payload_bytes: int) -> int:
@@ -54,10 +55,10 @@ class Punctured:
         return np.packbits(best_path(levels, terminated=False)[_WRAP:-_WRAP]).tobytes()
 
     def harm(self, ber: RealArray, bits: int = 1) -> RealArray:
-        return CONVOLUTIONAL.equivocation(ber, bits)
+        return self._calibration.equivocation(ber, bits)
 
     def across_band(self, ber: RealArray, bits: int = 1) -> RealArray:
-        return CONVOLUTIONAL.equivalent_ber(ber, bits)
+        return self._calibration.equivalent_ber(ber, bits)
 
     def packet_error_rate(self, ber: RealArray, data_bits: int) -> RealArray:
         scale, slope, bend = self._fit
