@@ -189,7 +189,7 @@ def test_malformed_acknowledgements_and_those_of_another_epoch_change_nothing():
         before = block.counts()
         assert (before[0]["queued"], before[0]["sent"]) == (1, 0)
         never_sent = ack[:8] + struct.pack(">H", (int.from_bytes(ack[8:10], "big") + 5) % 2**16)
-        malformed = [*map(as_bytes, (ack[:-1], ack + bytes(500), never_sent)), pmt.intern("yes")]
+        malformed = [*map(as_bytes, (ack[:-1], ack + bytes(513), never_sent)), pmt.intern("yes")]
         assert feed(*(report(epoch, frame, bad) for bad in malformed)) == len(malformed)
         assert feed(report(epoch ^ 1, frame, as_bytes(ack)), report(epoch, frame + 1000, as_bytes(ack))) == 0
         assert block.counts() == before
