@@ -5,9 +5,9 @@ import pytest
 from gnuradio import blocks, fec, gr
 from gnuradio.mpe.phy.coding import interleaver, viterbi
 from gnuradio.mpe.phy.coding.codes import CODES
-from gnuradio.mpe.phy.coding.information import equivalent_ber
+from gnuradio.mpe.phy.coding.information import bit_information, equivalent_ber, gaussian_ber
 from gnuradio.mpe.phy.header import Header
-from gnuradio.mpe.phy.mapping import demap
+from gnuradio.mpe.phy.mapping import demap, to_levels
 from gnuradio.mpe.phy.single_carrier.equaliser import equalise, weigh_residue
 from gnuradio.mpe.phy.single_carrier.waveform import SingleCarrier
 from gnuradio.mpe.phy.waveform import Payload
@@ -21,6 +21,7 @@ from support import gaussian
 KEPT = {"1/2": [1, 1], "3/4": [1, 1, 1, 0, 0, 1]}  # 802.11's puncturing
 POLYNOMIALS = [109, 79]  # 133 and 171, with the bits in gr-fec's order
 coded = pytest.mark.parametrize("name", KEPT)
+any_code = pytest.mark.parametrize("name", [name for name in CODES if name != "none"])
 
 
 def bits_of(data):
@@ -52,9 +53,12 @@ def lost_share(name, ber, data_bits, frames, rng):
     return wrong[:, : wrong.shape[1] // data_bits * data_bits].reshape(-1, data_bits).any(axis=1).mean()
 
 
-def test_capacity_is_exactly_the_rate_times_the_payload():
+def test_capacity_is_the_rate_times_the_payload_in_whole_bytes():
     found = [(name, code.rate, code.capacity(1024)) for name, code in CODES.items()]
-    assert found == [("none", 1, 1024), ("1/2", 0.5, 512), ("3/4", 0.75, 768)]
+    assert found == [
+        *[("none", 1, 1024), ("1/2", 0.5, 512), ("3/4", 0.75, 768)],
+        *[("ldpc-1/2", 1 / 2, 512), ("ldpc-2/3", 2 / 3, 682), ("ldpc-3/4", 3 / 4, 768), ("ldpc-5/6", 5 / 6, 853)],
+    ]
 
 
 @pytest.mark.parametrize("name", CODES)
@@ -98,7 +102,7 @@ def test_the_best_path_scores_as_brute_force_does_even_at_full_scale(terminated,
         assert scores[(inputs[:, 6:] == found).all(axis=1)].max() == scores.max()
 
 
-@coded
+@any_code
 @pytest.mark.parametrize("scale", [1e-40, 1e-20, 1, 1e37])
 def test_neither_scale_nor_wild_values_upset_the_decoder(name, scale, rng):
     data = rng.bytes(CODES[name].capacity(1024))
@@ -109,13 +113,13 @@ def test_neither_scale_nor_wild_values_upset_the_decoder(name, scale, rng):
     assert CODES[name].decode(soft) == data
 
 
-@coded
+@any_code
 @pytest.mark.parametrize("value", [0, np.nan, np.inf, -np.inf])
 def test_soft_values_that_say_nothing_still_give_a_block(name, value):
     assert len(CODES[name].decode(np.full(1024, value, np.float32))) == CODES[name].capacity(128)
 
 
-@coded
+@any_code
 def test_wrong_sizes_are_named(name):
     with pytest.raises(ValueError, match="holds exactly .* but got 5"):
         CODES[name].encode(bytes(5), 1024)
@@ -211,6 +215,54 @@ def test_the_equivalent_error_rate_is_unbiased_over_random_multipath(name, rng):
         misses.append(db - dbs[np.abs(predicted - lost_share(name, ber_at(db + response), 960, 8, rng)).argmin()])
     assert abs(np.mean(misses)) < 0.3
     assert np.std(misses) < 0.6
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+@pytest.mark.parametrize("db", [-5, 5, 15])
+def test_pams_error_rate_and_information_match_monte_carlo_through_the_mapper(bits, db, rng):
+    snr = 10 ** (db / 10) * (4 ** (bits - 1) / 4 if db > 5 else 1)
+    data = rng.integers(256, size=4000 * bits, dtype=np.uint8)
+    received = to_levels(data, bits) + rng.standard_normal(32000) / np.sqrt(snr)
+    levels = to_levels(np.packbits(labels := np.arange(32)[:, None] >> np.arange(bits) & 1), bits)
+    decided = labels[np.abs(received[:, None] - levels).argmin(axis=1)]
+    wrong = decided != np.unpackbits(data).reshape(-1, bits)
+    llrs = demap(received, np.full(32000, 1 / snr), bits) * (2.0 * np.unpackbits(data) - 1)
+    information = 1 - np.logaddexp(0, -llrs).reshape(-1, bits) / np.log(2)
+    for samples, expected in (
+        (wrong.mean(1), gaussian_ber(snr, bits)),
+        (information.sum(1), bit_information(snr, bits)),
+    ):
+        assert samples.mean() == pytest.approx(expected, abs=4 * samples.std() / np.sqrt(32000))
+
+
+@pytest.mark.parametrize("name", CODES)
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+def test_a_bands_error_rate_rises_with_its_mean_harm(name, bits, rng):
+    code = CODES[name]
+    assert np.all(np.diff(code.harm(np.r_[0, np.geomspace(1e-200, 0.5, 3000), 1], bits)) >= 0)
+    bands = 0.4 * rng.random((200, 3)) ** 4
+    order = code.harm(bands, bits).mean(axis=1).argsort()
+    assert np.all(np.diff(code.across_band(bands, bits)[order]) > 0)
+
+
+@any_code
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+@pytest.mark.parametrize("taps", [[1], [0.8, 0.45j, -0.4]], ids=["flat", "selective"])
+def test_packet_errors_under_pam_match_monte_carlo_through_the_mapper(name, bits, taps, rng):
+    code = CODES[name]
+    snrs = 10 ** (np.arange(-3, 35, 0.1)[:, None] / 10) * np.abs(np.fft.fft(taps, 48)) ** 2
+    predicted = code.packet_error_rate(code.across_band(gaussian_ber(snrs, bits), bits), 1024)
+    point = np.abs(predicted - 0.2).argmin()
+    variances = np.resize(1 / snrs[point], 8192)
+    data = rng.bytes(code.capacity(1024 * bits))
+    levels = to_levels(np.frombuffer(code.encode(data, 1024 * bits), np.uint8), bits)
+    received = levels + np.sqrt(variances) * rng.standard_normal((32 // bits, 8192))
+    wrong = np.array([bits_of(code.decode(demap(row, variances, bits))) for row in received]) != bits_of(data)
+    lost = wrong[:, : len(data) // 128 * 1024].reshape(-1, 1024).any(axis=1).mean()
+    tenths = 3 if name.startswith("ldpc") else 6  # of a dB
+    standard_error = np.sqrt(0.2 * 0.8 / 128)  # every case has at least 128 packets
+    assert predicted[point + tenths] - standard_error < lost < predicted[point - tenths] + standard_error
+    assert lost > 0
 
 
 @pytest.mark.parametrize("residue", [0, 0.3, 0.7])

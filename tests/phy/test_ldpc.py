@@ -34,7 +34,9 @@ def whole(length, rate, count):
 def noisy(payload, rate, db, frames, rng):
     """Return received values at an Eb/N0."""
     signs = 2 * bits_of(payload).astype(np.float32) - 1
-    return signs + (2 * Fraction(rate) * 10 ** (db / 10)) ** -0.5 * rng.standard_normal((frames, len(signs)), np.float32)
+    return signs + (2 * Fraction(rate) * 10 ** (db / 10)) ** -0.5 * rng.standard_normal(
+        (frames, len(signs)), np.float32
+    )
 
 
 def failures(length, rate, db, count, rounds, rng):

@@ -1,6 +1,6 @@
 """The compiled encoder and decoder of 802.11n's LDPC codes. ldpc_layout.Layout says what their arguments are.
 
-A column of blocks is held twice over, end to end, so that any cyclic shift of it is one slice.
+A column of blocks is followed by a copy of its start, so that any cyclic shift of it is one slice.
 """
 
 import numpy as np
@@ -153,21 +153,18 @@ def decode(
     step = width // side
 
     def offset(column: int, shift: int) -> int:  # an inner function is inlined
+        """Return where a shift of a column starts, and repeat as much of the column as that needs."""
         ahead = shift - turns[column]
-        return step * (ahead + side if ahead < 0 else ahead)
-
-    def repeat(column: int) -> None:
-        for n in range(lanes):  # through a spare row, since a copy that overlaps is not vectorised
-            work[0, n] = beliefs[column, n]
-        for n in range(lanes):
-            beliefs[column, _U(width + n)] = work[0, n]
+        start = step * (ahead + side if ahead < 0 else ahead)
+        for n in range(min((start + VECTOR - 1) // VECTOR * VECTOR, width)):
+            beliefs[column, _U(width + n)] = beliefs[column, n]
+        return start
 
     for group in range(len(levels)):
         for column in range(COLUMNS):
             for n in range(width):
                 beliefs[column, n] = -levels[group, column, n]
             turns[column] = 0
-            repeat(column)
         for edge in range(len(columns)):
             for n in range(lanes):
                 messages[edge, n] = 0
@@ -195,8 +192,6 @@ def decode(
                     offsets[edge - first] = offset(columns[edge], shifts[edge])
                     turns[columns[edge]] = shifts[edge]
                 _update_row(beliefs, columns[first:last], offsets, messages[first:last], work)
-                for edge in range(first, last):
-                    repeat(columns[edge])
 
         for column in range(COLUMNS):
             start = offset(column, 0)
