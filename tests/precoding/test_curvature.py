@@ -17,7 +17,7 @@ def fitted(goal, x):
     K, M = goal.channel.shape
     space, model, gradient = objective.workspace(K, M), curvature.empty_model(K, 2 * M), np.empty_like(x)
     value = objective.cost(goal, x, gradient, *space)
-    assert curvature.fit(model, goal.weights, value, *space)
+    assert curvature.fit(model, goal, value, *space)
     return model, value, gradient, space
 
 

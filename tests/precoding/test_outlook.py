@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import mpe
-from gnuradio.mpe.precoding.error.contour import saddle_point_estimate
 from gnuradio.mpe.precoding.error.on_air import error_rate_draws, shared_beam
+from gnuradio.mpe.precoding.error.probability import quick_error
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
@@ -14,7 +14,8 @@ from support import all_symbols, gaussian
 def test_the_saddle_point_estimate_is_within_a_fifth_of_the_sum_over_all_symbols(own, others):
     others = np.array(others)
     exact = ndtr(-(own + others @ all_symbols(len(others)))).mean()
-    assert saddle_point_estimate(own, others, np.empty(len(others))) == pytest.approx(exact, rel=0.2)
+    gains = np.r_[own, others]
+    assert quick_error(gains, 0, np.ones(len(gains), np.int64), np.empty(len(gains))) == pytest.approx(exact, rel=0.2)
 
 
 @pytest.mark.parametrize(("K", "M", "snr", "error"), [(4, 2, 100, 0.06), (8, 4, 100, 0.04), (2, 2, 30, 1.0)])

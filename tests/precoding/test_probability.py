@@ -32,7 +32,7 @@ def test_polynomial_form_matches_enumeration_down_to_1e_30(K, rng):
             others = interference * rng.normal(size=K - 1)
             own = np.abs(others).sum() + margin
             expected = np.mean(special.ndtr(-(own + others @ signs)))
-            found = np.exp(integrated(np.r_[own, others], 0, 32.0, 1 << 16, np.empty(K), np.empty((WORK_ROWS, K))))
+            found = np.exp(integrated(np.r_[own, others], 0, 1, 32.0, 1 << 16, np.empty(K), np.empty((WORK_ROWS, K))))
             assert found == pytest.approx(expected, rel=1e-9, abs=0)
             smallest = min(smallest, expected)
     assert smallest < 1e-30

@@ -9,6 +9,7 @@ from ..io.designs import save_design
 from ..precoding import peak_amplitude
 from ..selection import throughput
 from ..settings import PlanningSettings, RoomSettings
+from ..streams import MAX_BITS
 from ..studies.snapshot_design import DEFAULT_SNR, SnapshotDesign, design_for_snapshot
 from ..studies.tables import format_table
 from . import _options as opt
@@ -17,6 +18,7 @@ from ._settings import add_setting, given
 
 _COLUMNS = {
     "user": ("user", "d"),
+    "bits": ("bits", "d"),
     "error_probability": ("error probability", ".3e"),
     "share": ("share of power", ".1%"),
     "angle": ("tap (degrees)", ".1f"),
@@ -34,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--snapshot", opt.whole(0), None, "which to use, from 0 (default: the first that is not empty)"
     )
     opt.add_scheme(parser)
+    opt.add_list(parser, "--bits", opt.whole(1, MAX_BITS), None, "in a PAM symbol: one number, or one for each user")
     for name in ("power", "peak", "max_users", "frame_bits"):
         add_setting(parser, PlanningSettings, name)
     opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
@@ -51,8 +54,11 @@ def _print(design: SnapshotDesign, planning: PlanningSettings) -> None:
     rows = design.rows()
     print(format_table(rows, {key: _COLUMNS[key] for key in rows[0]}))
     errors = np.array([row["error_probability"] for row in rows])
-    print(f"\nThroughput: {throughput(errors, planning.frame_bits):.2f} bits per channel use")
-    print("Each figure is a mean over the band." if design.is_band else f"Peak amplitude: {peak_amplitude(U):.3f}")
+    print(f"\nThroughput: {throughput(errors, planning.frame_bits, design.bits):.2f} bits per channel use")
+    if design.is_band:
+        print("Each figure is a mean over the band.")
+    else:
+        print(f"Peak amplitude: {peak_amplitude(U, design.bits):.3f}")
     if floors := np.count_nonzero(design.precoding.error_floor):
         where = f" on {floors:,} subcarrier(s)" if design.is_band else ""
         print(f"Error floor{where}: some user would make errors even without noise. Serve fewer users.")

@@ -24,16 +24,27 @@ def with_gaps(design: Precoding, known: np.ndarray) -> Precoding:
     return dataclasses.replace(design, **fields)
 
 
-def design_fields(users: IntArray, design: Precoding, noise: float, selector: str, precoder: str) -> dict[str, Any]:
+def _version(users: IntArray, bits: IntArray, design: Precoding) -> int:
+    """Return the oldest version whose readers would understand the design."""
+    if bits.max() > 1:
+        return 4
+    if design.U.ndim == 3:  # subcarriers in front
+        return 3
+    return 1 if len(set(users.tolist())) == len(users) else 2  # a QPSK user stands twice
+
+
+def design_fields(
+    users: IntArray, bits: IntArray, design: Precoding, noise: float, selector: str, precoder: str
+) -> dict[str, Any]:
     """Return what is saved. `users` counts rows from 0 in every format, MATLAB's too."""
-    flat_version = 1 if len(set(users.tolist())) == len(users) else 2  # in version 2 a QPSK user stands twice
     return {
         "format": "gr-mpe design",
-        "version": 3 if design.U.ndim == 3 else flat_version,  # version 3 has subcarriers in front
+        "version": _version(users, bits, design),
         "selector": selector,
         "precoder": precoder,
         "noise": noise,
         "users": users,
+        "bits": bits,
         "U": design.U,
         "taps": design.taps,
         "error_probability": design.error_probability,

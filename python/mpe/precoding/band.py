@@ -13,6 +13,7 @@ from .._arrays import ComplexArray
 from ..streams import Stream, streams_of
 from . import stacks
 from .api import precode_streams
+from .error.probability import SEARCHING_LIMIT
 from .problem import CannotServe, Precoding
 from .solver.band_search import solve_band
 from .solver.search import USES_ML_TAPS
@@ -52,6 +53,18 @@ def _revived(start: Precoding | ArrayLike) -> Precoding | ArrayLike:
     return dataclasses.replace(start, U=U) if isinstance(start, Precoding) else U
 
 
+def _with_error_as_noise(
+    H: np.ndarray, noise: ArrayLike, estimate_error: ArrayLike, power: float
+) -> tuple[ArrayLike, ArrayLike]:
+    """Return the noise with the mean effect of an estimate's error, and no error. Bad values are left to be refused."""
+    stack = stacks.Stack.of(H)
+    noises = stack.per_user("noise", noise)
+    variances = stack.per_user("estimate_error", estimate_error)
+    if (noises > 0).all() and (variances >= 0).all() and np.isfinite(variances).all():
+        return noises + variances * _checks.positive("power", power), 0.0
+    return noise, estimate_error
+
+
 def precode_band(
     H: ArrayLike,
     noise: ArrayLike,
@@ -68,6 +81,7 @@ def precode_band(
     `mpe` and `mpe-ml` run as one compiled call on the caller's thread, without the GIL. They aim at the band's mean
     error probability, so a subcarrier with few errors may stop short of its own minimum. They search with
     `estimate_error` as its mean noise, but report the exact error probability. Other methods run as a plain batch.
+    For PAM of over 10 bits in all, the mean noise stands in the report too: the exact mean doubles in cost with each bit.
 
     Args:
         H: The channels.
@@ -86,6 +100,9 @@ def precode_band(
         start = _revived(start)
     if streams is None:
         streams = streams_of(range(array.shape[1]))
+    bits = checked_streams(streams, array.shape[1]).bits
+    if array.size and bits.sum() > max(len(bits), SEARCHING_LIMIT):
+        noise, estimate_error = _with_error_as_noise(array, noise, estimate_error, power)
     if not (isinstance(method, str) and method in USES_ML_TAPS and array.size):
         design = functools.partial(
             precode_streams,
@@ -98,7 +115,6 @@ def precode_band(
             start=start,
         )
         return _around_gaps(array, design)
-    bits = checked_streams(streams, array.shape[1]).bits
     stack, band = stacks.flattened(array)
     power = _checks.positive("power", power)
     noises = stack.per_user("noise", noise)

@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks
 from .._limits import MAX_USERS_SERVED
 from .._plugins import Plugin, PluginError, resolve
-from ..streams import MODULATIONS
+from ..streams import MAX_BITS, MODULATIONS
 from .baselines import joint, linear
 from .problem import CannotServe, Problem, Solution, ml_taps
 from .solver import search
@@ -34,6 +34,7 @@ class Method(NamedTuple):
     seconds: Callable[[int, int], float] | None = None  # rough cost of K by M, if `solve` takes a stack of problems
     max_users: int = MAX_USERS_SERVED
     users_per_antenna: int = MAX_USERS_SERVED
+    max_bits: int = MAX_BITS  # in a symbol
 
 
 class SingularInPlugin(CannotServe, PluginError):
@@ -57,9 +58,13 @@ _ALTERNATING = ".baselines.alternating"
 METHODS = {
     "mpe": Method(search.mpe, Pairing.FREE, _search_seconds),
     "mpe-ml": Method(search.mpe_ml, Pairing.FREE, _search_seconds),
-    "mpe-alternating": Method(_on_demand(_ALTERNATING, "mpe_alternating"), Pairing.FIXED_AXES, max_users=8),
-    "mpe-ml-alternating": Method(_on_demand(_ALTERNATING, "mpe_ml_alternating"), Pairing.FIXED_AXES, max_users=8),
-    "max-margin": Method(_on_demand(".baselines.max_margin", "max_margin"), Pairing.FIXED_AXES, max_users=32),
+    "mpe-alternating": Method(_on_demand(_ALTERNATING, "mpe_alternating"), Pairing.FIXED_AXES, max_users=8, max_bits=1),
+    "mpe-ml-alternating": Method(
+        _on_demand(_ALTERNATING, "mpe_ml_alternating"), Pairing.FIXED_AXES, max_users=8, max_bits=1
+    ),
+    "max-margin": Method(
+        _on_demand(".baselines.max_margin", "max_margin"), Pairing.FIXED_AXES, max_users=32, max_bits=1
+    ),
     "mrt": Method(linear.mrt, Pairing.ONE_BEAM, _formula_seconds),
     "zf": Method(linear.zf, Pairing.ONE_BEAM, _formula_seconds, users_per_antenna=1),
     "mmse": Method(linear.mmse, Pairing.ONE_BEAM, _formula_seconds),
@@ -125,8 +130,18 @@ def solve_streams(method: Method, problem: Problem, streams: StreamArrays) -> So
     return U, taps / turns, iterations
 
 
+def check_bits(method: Any, bits: int) -> None:
+    """Raise a ValueError if the precoder cannot serve a stream with this many bits in a symbol."""
+    if bits > method_for(precoder_named(method)).max_bits:
+        raise ValueError(
+            f"{method} serves only 1 bit on a stream (bpsk, qpsk or auto), but this asks for up to {bits}. "
+            'Use "mpe" or "wl-mmse-joint" for PAM and QAM.'
+        )
+
+
 def capacity(method: Any, antennas: int, modulation: str = "bpsk") -> int:
     """Return the most users that a precoder accepts, if each has the fewest streams that the modulation allows."""
+    check_bits(method, MODULATIONS[modulation].bits)
     entry = method_for(precoder_named(method))
     most = min(entry.max_users, entry.users_per_antenna * antennas)
     each = min(MODULATIONS[modulation].axes)
@@ -153,8 +168,10 @@ def check_capacity(method: Any, users: int, antennas: int) -> None:
 
 
 def check_streams(method: str | Plugin, streams: StreamArrays, antennas: int) -> None:
-    """Raise `CannotServe` if the precoder cannot take this many streams."""
+    """Raise `CannotServe` if the precoder cannot take this many streams, or a ValueError if not their bits."""
     entry = method_for(method)
+    if entry.max_bits < MAX_BITS:
+        check_bits(method, int(streams.bits.max(initial=1)))
     count = len(streams.owners)
     if count <= entry.max_users and count <= entry.users_per_antenna * antennas:
         return

@@ -20,7 +20,7 @@ class CannotServe(ValueError):
 
 @dataclass(slots=True, eq=False)
 class Precoding:
-    """A precoder for K users on M antennas: send x = U s, and user j decides sign(Re(taps[j] r_j))."""
+    """A precoder for K users on M antennas: send x = U s, and user j decides on Re(taps[j] r_j)."""
 
     U: ComplexArray
     """(M, K)."""
@@ -56,7 +56,7 @@ class Problem(NamedTuple):
         U = np.array(U, np.complex128, order="C")
         _scale_to_power(U.reshape(-1, U.shape[-2] * U.shape[-1]), self.power)
         if self.peak:
-            U /= np.maximum(peak_amplitudes(U) / self.peak, 1.0)[..., None, None]
+            U /= np.maximum(peak_amplitudes(U, self.bits) / self.peak, 1.0)[..., None, None]
         return U
 
     def take(self, rows: IntArray) -> Problem:

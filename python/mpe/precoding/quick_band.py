@@ -8,11 +8,13 @@ at unit power, with an estimate's error counted as its mean noise.
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import ComplexArray, IntArray, RealArray
 from .._jit import compiled, in_place
 from .dense import assign_scaled, dot, energy
 from .error.probability import quick_error, real_gains
+from .levels import weighed
 from .solver.band_search import first_step, hand_on
 from .solver.objective import Goal
 from .solver.packing import as_start, empty_packing, enter, entry_cost, power_cost, safe_loading, settle
@@ -143,7 +145,8 @@ def mmse_band(
     errors = np.empty((count, K))
     rows, inverse, work = empty_packing(K, M)
     targets = np.zeros((K, M), np.complex128)
-    searched = channels[::group].copy()
+    packed = weighed(channels, bits)
+    searched = packed[::group].copy()
     xs = np.empty((len(searched), K * (2 * M + 1)))
     costs = np.empty(len(searched))
     for place in range(len(searched)):
@@ -152,9 +155,9 @@ def mmse_band(
             is_known = energy(earlier[n, j]) > 0
             for m in range(M):
                 targets[j, m] = earlier[n, j, m] if is_known else rows[j, m]  # or else the neighbour's
-        loading = safe_loading(channels[n], float(K))
-        _pack_like(rows, inverse, work, channels[n], loading, targets, taps[n])
-        settle(rows, inverse, work, channels[n], loading, taps[n], _SETTLED)
+        loading = safe_loading(packed[n], float(K))
+        _pack_like(rows, inverse, work, packed[n], loading, targets, taps[n])
+        settle(rows, inverse, work, packed[n], loading, taps[n], _SETTLED)
         costs[place] = power_cost(inverse)
         as_start(rows, inverse, taps[n], xs[place])
     _try_fresh_taps(searched, xs, costs, fresh, first)
@@ -167,7 +170,7 @@ def mmse_band(
             for j in range(K):
                 for m in range(M):
                     targets[j, m] = taps[nearest, j] * channels[nearest, j, m]
-            _pack_like(rows, inverse, work, channels[n], safe_loading(channels[n], float(K)), targets, taps[n])
+            _pack_like(rows, inverse, work, packed[n], safe_loading(packed[n], float(K)), targets, taps[n])
             as_start(rows, inverse, taps[n], xs[0])
             _unpack(xs[0], U[n], taps[n])
         _estimate(channels[n], U[n], taps[n], bits, work, errors[n])
@@ -224,12 +227,16 @@ def step_towards_mpe(
 
 
 @compiled
-def error_floors(channels: ComplexArray, U: ComplexArray, taps: ComplexArray) -> np.ndarray:
-    """Return, for each subcarrier, whether some stream would make errors even without noise."""
+def _floors(channels: ComplexArray, U: ComplexArray, taps: ComplexArray, bits: IntArray) -> np.ndarray:
     floors = np.empty(len(channels), np.bool_)
     for n in range(len(channels)):
-        floors[n] = real_gains(channels[n], U[n], taps[n])[1]
+        floors[n] = real_gains(channels[n], U[n], taps[n], bits)[1]
     return floors
+
+
+def error_floors(channels: ComplexArray, U: ComplexArray, taps: ComplexArray, bits: ArrayLike = 1) -> np.ndarray:
+    """Return, for each subcarrier, whether some stream would make errors even without noise."""
+    return _floors(channels, U, taps, np.full(channels.shape[1], bits, np.int64))
 
 
 @compiled

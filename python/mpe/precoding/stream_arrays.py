@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray, IntArray
-from ..streams import AXES, Stream
-from .error.probability import check_bits
+from ..streams import AXES, MAX_BITS, Stream
 
 
 class StreamArrays(NamedTuple):
@@ -21,10 +20,23 @@ class StreamArrays(NamedTuple):
     bits: IntArray  # (K,), in a symbol
 
 
+def each_streams_bits(bits: Any, count: int, of: str = "stream") -> tuple[int, ...]:
+    """Check the bits in a symbol, which are one number or one for each of `count`, and return one for each."""
+    given = np.asarray(bits, object)
+    if given.shape not in ((), (count,)):
+        raise ValueError(
+            f"bits must be one number, or one for each of the {count} {of}s, but got {_checks.shown(bits)}."
+        )
+    try:
+        return tuple(_checks.integer("bits", each, 1, MAX_BITS) for each in np.broadcast_to(given, count))
+    except ValueError as error:
+        raise ValueError(f"{error} They are bits on one real axis: QAM is two streams, each with half.") from None
+
+
 @functools.lru_cache(maxsize=1024)
 def from_axes(axes: tuple[int, ...], bits: tuple[int, ...]) -> StreamArrays:
     """Return the arrays of streams that lie on these axes. Each 0 begins another user."""
-    check_bits(bits)
+    bits = each_streams_bits(bits, len(axes))
     is_first = np.array(axes) == 0
     return StreamArrays(
         firsts=np.flatnonzero(is_first),

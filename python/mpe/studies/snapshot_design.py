@@ -1,6 +1,7 @@
 """Users and a precoder for one snapshot of a channel file."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,9 +13,12 @@ from ..channels.emptiness import FAINT_DB, empty_matrices
 from ..channels.fading import unit_power
 from ..io import designs
 from ..planning.csi import Csi
+from ..planning.plan import Plan
 from ..planning.planner import Planner
 from ..precoding import Precoding
+from ..precoding.api import bits_under
 from ..settings import PlanningSettings
+from ..streams import Stream, modulation_of
 from .choices import scheme_of
 from .snapshots import known_part, refuse_peak, warn_of_empty
 
@@ -29,6 +33,7 @@ class SnapshotDesign(NamedTuple):
     users: IntArray  # of each stream, as the file numbers them
     precoding: Precoding  # on a band, for the known subcarriers
     fields: dict[str, Any]  # as they are saved
+    bits: IntArray  # in a symbol of each stream
 
     @property
     def is_band(self) -> bool:
@@ -41,6 +46,7 @@ class SnapshotDesign(NamedTuple):
         powers = np.sum(np.abs(self.precoding.U.reshape(-1, streams)) ** 2, axis=0)
         columns: dict[str, Any] = {
             "user": self.users,
+            **({"bits": self.bits} if self.bits.max() > 1 else {}),
             "error_probability": self.precoding.error_probability.reshape(-1, streams).mean(axis=0),
             "share": powers / powers.sum(),
         }
@@ -67,6 +73,15 @@ def _place(snapshots: ComplexArray, asked: int | None) -> int:
     return place
 
 
+def _plan(planner: Planner, csi: Csi, users_bits: tuple[int, ...] | None) -> Plan:
+    """Return the planner's own plan, or one for the streams that it selects with each user's bits as given."""
+    if users_bits is None:
+        return planner.plan(csi)
+    selection = planner.select(csi)
+    streams = tuple(stream._replace(bits=users_bits[stream.user]) for stream in selection.streams)
+    return planner.design(selection._replace(streams=streams))
+
+
 def design_for_snapshot(
     snapshots: ComplexArray,
     planning: PlanningSettings,
@@ -76,6 +91,7 @@ def design_for_snapshot(
     noise: float | None = None,
     estimate_error: float = 0.0,
     keep_users: IntArray | None = None,
+    bits: Sequence[int] | None = None,
 ) -> SnapshotDesign:
     """Select and precode, as `gr-mpe precode` does.
 
@@ -83,6 +99,8 @@ def design_for_snapshot(
         snapshot: The default is the first that is not empty.
         snr: In dB, relative to the snapshot's mean entry power. `noise`, in the channels' own units, overrides it.
         keep_users: The file's number for each row, if only some were read.
+        bits: In a symbol of each of a user's streams: one number, or one for each user on offer. Users with one stream
+            are selected as if all had the mean.
     """
     place = _place(snapshots, snapshot)
     whole = snapshots[place].copy()
@@ -93,14 +111,20 @@ def design_for_snapshot(
         refuse_peak(planning.peak)
     rms = np.abs(H).max() / np.abs(unit_power(H)).max()  # squares might overflow
     noise = noise or _checks.noise_at(snr) * planning.power * rms**2
+    users_bits = None
+    if bits is not None:
+        users_bits = bits_under(planning.modulation, bits[0] if len(bits) == 1 else bits, offered, "user")
+        if planning.modulation == "bpsk":
+            planning = replace(planning, modulation=modulation_of([Stream(0, bits=round(sum(users_bits) / offered))]))
     scheme = scheme_of(planning)
     if scheme.warning():
         warnings.warn(scheme.warning(), stacklevel=2)
     planning = replace(planning, max_users=scheme.max_users(antennas, offered, planning.max_users))
-    plan = Planner(planning, independent=True).plan(Csi.of(H, noise, estimate_error))
+    plan = _plan(Planner(planning, independent=True), Csi.of(H, noise, estimate_error), users_bits)
     if plan.precoding is None:
         raise ValueError(f"the selector {scheme.selector} chose nobody.")
     saved = designs.with_gaps(plan.precoding, whole.any(axis=(1, 2))) if is_band else plan.precoding
     users = plan.users if keep_users is None else keep_users[plan.users]
-    fields = designs.design_fields(users, saved, noise, str(scheme.selector), str(scheme.precoder))
-    return SnapshotDesign(place, offered, users, plan.precoding, fields)
+    each_bits = np.array([stream.bits for stream in plan.streams])
+    fields = designs.design_fields(users, each_bits, saved, noise, str(scheme.selector), str(scheme.precoder))
+    return SnapshotDesign(place, offered, users, plan.precoding, fields, each_bits)

@@ -8,12 +8,17 @@ With own gain a and interfering gains a_l, all over the noise's deviation, the e
 The trapezoid rule through the real saddle point converges geometrically. With a step of
 2 pi / T, its error is the probability mass further than T from the decision boundary, which
 Chernoff's bound on L limits. So the step follows from the accuracy asked for.
+
+For PAM, the a_l are the interferers' BPSK layers and a is half the spacing of the user's own levels. The thresholds
+beyond the nearest multiply the integrand by a polynomial in exp(-2 s a). Their tails are smaller, and so are the
+rule's errors in them, so the same nodes serve.
 """
 
 import math
 
-from ..._arrays import RealArray
+from ..._arrays import IntArray, RealArray
 from ..._jit import in_place
+from ..levels import CROSSINGS
 
 WORK_ROWS = 7
 
@@ -37,28 +42,49 @@ def _cumulant(s: float, own: float, others: RealArray, tanhs: RealArray) -> tupl
 
 
 @in_place
-def saddle_point_estimate(own: float, others: RealArray, scratch: RealArray) -> float:
-    """Return the error probability from the saddle point alone, for `others` >= 0.
+def _cumulant_of_streams(s: float, own: float, others: RealArray, bits: IntArray) -> tuple[float, float, float]:
+    """Return what `_cumulant` does, given each stream's smallest layer. The others' exponentials are its squares."""
+    reach = 0.0
+    product = 1.0
+    slope = s - own
+    curvature = 1.0
+    for k in range(len(bits)):
+        gain = others[k]
+        decay = math.exp(-2 * s * gain)
+        for _ in range(bits[k]):
+            tanh = (1 - decay) / (1 + decay)
+            reach += gain
+            product *= 0.5 * (1 + decay)
+            slope += gain * tanh
+            curvature += gain * gain * (1 - tanh * tanh)
+            gain *= 2
+            decay *= decay
+    return s * (0.5 * s - own + reach) + math.log(product), slope, curvature
 
-    This is Barndorff-Nielsen's formula. It is exact without interference, and some ten times cheaper than the integral.
+
+@in_place
+def saddle_point_margin(own: float, others: RealArray, bits: IntArray) -> float:
+    """Return the x for which Q(x) is about the chance that noise and interference pass `own` >= 0.
+
+    `others` >= 0 are the smallest layers of streams with so many `bits`. This is Barndorff-Nielsen's formula, from the
+    saddle point alone. It is exact without interference, and some ten times cheaper than the integral.
     """
     reach = 0.0
     variance = 1.0
-    gain = abs(own)
-    for other in others:
-        reach += other
-        variance += other * other
-    s = max(gain - reach, gain / variance)  # L' is concave, so Newton's method climbs to its root from below
-    level, slope, curvature = _cumulant(s, gain, others, scratch)
+    for k in range(len(bits)):
+        reach += others[k] * ((1 << bits[k]) - 1)
+        variance += others[k] * others[k] * (((1 << 2 * bits[k]) - 1) // 3)
+    s = max(own - reach, own / variance)  # L' is concave, so Newton's method climbs to its root from below
+    level, slope, curvature = _cumulant_of_streams(s, own, others, bits)
     for _ in range(30):
         if slope * slope < 1e-3 * curvature:
             break
         s -= slope / curvature
-        level, slope, curvature = _cumulant(s, gain, others, scratch)
+        level, slope, curvature = _cumulant_of_streams(s, own, others, bits)
     depth = math.sqrt(max(slope * slope / curvature - 2 * level, 0.0))
     if depth > 0.01:
         depth += math.log((s - slope / curvature) * math.sqrt(curvature) / depth) / depth
-    return 0.5 * math.erfc(math.copysign(max(depth, 0.0), own) / math.sqrt(2.0))
+    return max(depth, 0.0)
 
 
 @in_place
@@ -105,12 +131,26 @@ def _contour(
 
 
 @in_place
-def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradient: RealArray, work: RealArray) -> float:
+def _ladder(z: complex, mirrored: int, bits: int, rungs: int) -> tuple[complex, complex]:
+    """Return the factors that so many thresholds put on the nearest one's integrand, and on its slope along a."""
+    factor = 0j
+    own_factor = 0j
+    for m in range(rungs - 1, -1, -1):
+        factor = factor * z + CROSSINGS[mirrored, bits, m]
+        own_factor = own_factor * z + (2 * m + 1) * CROSSINGS[mirrored, bits, m]
+    scale = 1 / CROSSINGS[mirrored, bits, 0]
+    return factor * scale, own_factor * scale
+
+
+@in_place
+def integrated(
+    gains: RealArray, user: int, bits: int, nats: float, max_nodes: int, gradient: RealArray, work: RealArray
+) -> float:
     """Return the user's log error probability, and fill `gradient` with its slope along `gains`.
 
     The relative error is about exp(-nats). If that takes more than `max_nodes` nodes, which
     happens when interference decides the bit and dwarfs the noise, the result is NaN.
-    `work` is (WORK_ROWS, K).
+    `bits` are in the user's own symbol, and `work` is (WORK_ROWS, K).
     """
     K = len(gains)
     others = work[0]
@@ -127,14 +167,25 @@ def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradien
     if not length < step * max_nodes:
         return math.nan
 
-    total = 0.5 / c  # the node on the real axis has half weight
-    own_sum = 0.5
+    mirrored = int(gains[user] < 0)
+    rungs = (1 << bits) - 1
+    z = 0j  # exp(-2 s a)
+    z_step = 0j
+    factor = 1 + 0j
+    own_factor = 1 + 0j
+    if rungs > 1:
+        rungs = int(min(rungs, 1 + (nats + 3) / (2 * c * own)))
+        z = complex(math.exp(-2 * c * own), 0.0)
+        z_step = complex(math.cos(2 * step * own), -math.sin(2 * step * own))
+        factor, own_factor = _ladder(z, mirrored, bits, rungs)
+    total = 0.5 * factor.real / c  # the node on the real axis has half weight
+    own_sum = 0.5 * own_factor.real
     for k in range(K):
         cos_step[k] = math.cos(step * others[k])
         sin_step[k] = math.sin(step * others[k])
         cos[k] = 1.0
         sin[k] = 0.0
-        sums[k] = 0.5 * tanh[k]
+        sums[k] = 0.5 * factor.real * tanh[k]
     # exp(-y^2 / 2 + i y (c - a)) goes from node to node by a ratio that itself shrinks steadily.
     envelope = 1 + 0j
     shrink = math.exp(-step * step)
@@ -154,20 +205,29 @@ def integrated(gains: RealArray, user: int, nats: float, max_nodes: int, gradien
         value = envelope  # becomes exp(L(s) - L(c))
         for k in range(K):
             value *= complex(cos[k], tanh[k] * sin[k])
+        if rungs > 1:
+            z *= z_step
+            factor, own_factor = _ladder(z, mirrored, bits, rungs)
+            own_sum += (value * own_factor).real
+            value *= factor
+        else:
+            own_sum += value.real
         total += (value.real * c + value.imag * y) / (c * c + y * y)
-        own_sum += value.real
         for k in range(K):  # Re(value * tanh(s a_k))
             t = tanh[k]
             size = cos[k] * cos[k] + t * t * sin[k] * sin[k]
             sums[k] += (value.real * t - value.imag * sin[k] * cos[k] * (1 - t * t)) / size
 
-    result = level + math.log(total * step / math.pi)
-    scale = 1 / total
-    if gains[user] < 0:  # the error probability at -a is 1 minus that at a
-        complement = -math.expm1(result)
-        scale *= (complement - 1) / complement
-        result = math.log(complement)
+    nearest = CROSSINGS[mirrored, bits, 0] * step / math.pi
+    if mirrored:
+        nearest *= math.exp(level)
+        probability = 1 / bits + nearest * total
+        result = math.log(probability)
+        scale = nearest / probability
+    else:
+        result = level + math.log(nearest * total)
+        scale = 1 / total
     for k in range(K):
         gradient[k] = scale * (sums[k] if gains[k] > 0 else -sums[k])
-    gradient[user] = -abs(scale) * own_sum
+    gradient[user] = (scale if mirrored else -scale) * own_sum
     return result

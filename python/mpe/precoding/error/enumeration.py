@@ -44,26 +44,43 @@ def correlate_with_signs(values: RealArray, result: RealArray) -> None:
 
 
 @in_place
+def tail_scale(least: float) -> tuple[float, float]:
+    """Return the nats by which to raise tails whose least margin is given, and the factor for those that erfc gives."""
+    shift = 0.5 * least * least if least > 0.5 * _ASYMPTOTIC else 0.0
+    return shift, math.exp(shift) if least < _ASYMPTOTIC else 0.0
+
+
+@in_place
+def is_negligible(x: float, least: float) -> bool:
+    """Whether Q(x) is lost beside Q(least), for least >= 0."""
+    return x > 0 and 0.5 * (x - least) * (x + least) > _NEGLIGIBLE
+
+
+@in_place
+def scaled_tail(x: float, least: float, shift: float, scale: float) -> tuple[float, float]:
+    """Return Q(x) and the normal density there, both raised as `tail_scale` says."""
+    density = math.exp(-0.5 * ((x - least) * (x + least) if shift else x * x)) / _ROOT_2_PI
+    if x < _ASYMPTOTIC:
+        return 0.5 * math.erfc(x / math.sqrt(2.0)) * scale, density
+    r = 1.0 / (x * x)
+    return density / x * (1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r * (1 - 9 * r))))), density
+
+
+@in_place
 def log_mean_q(margins: RealArray, slopes: RealArray) -> float:
     """Return log(mean(Q(margins))) without underflow, and fill `slopes` with its gradient."""
     least = math.inf
     for x in margins:
         least = min(least, x)
-    shift = 0.5 * least * least if least > 0.5 * _ASYMPTOTIC else 0.0
-    scale = math.exp(shift) if least < _ASYMPTOTIC else 0.0
+    shift, scale = tail_scale(least)
     least = max(least, 0.0)
     total = 0.0
     for b in range(len(margins)):
-        x = margins[b]
-        if x > 0 and 0.5 * (x - least) * (x + least) > _NEGLIGIBLE:
+        if is_negligible(margins[b], least):
             slopes[b] = 0.0
             continue
-        density = math.exp(-0.5 * ((x - least) * (x + least) if shift else x * x)) / _ROOT_2_PI
-        if x < _ASYMPTOTIC:
-            total += 0.5 * math.erfc(x / math.sqrt(2.0)) * scale
-        else:
-            r = 1.0 / (x * x)
-            total += density / x * (1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r * (1 - 9 * r)))))
+        tail, density = scaled_tail(margins[b], least, shift, scale)
+        total += tail
         slopes[b] = -density
     for b in range(len(margins)):
         slopes[b] /= total

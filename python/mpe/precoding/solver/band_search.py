@@ -12,6 +12,7 @@ from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import compiled
 from ..dense import add_scaled, assign_scaled, dot, energy
 from ..error.probability import assess
+from ..levels import weighed
 from .curvature import apply_inverse, empty_model, fit
 from .descent import descend
 from .objective import Goal, cost, workspace
@@ -105,7 +106,7 @@ def first_step(goal: Goal, x: RealArray, rival: RealArray) -> tuple[float, float
     if rival_value < value:
         assign_scaled(x, 1.0, rival)
         value = cost(goal, x, gradient, vectors, squares, logs)
-    if not fit(model, goal.weights, value, vectors, squares, logs):
+    if not fit(model, goal, value, vectors, squares, logs):
         return value, math.inf
     assign_scaled(direction, -1.0, gradient)
     apply_inverse(model, vectors, direction)
@@ -145,6 +146,7 @@ def solve_band(
             for m in range(M):
                 channels[n, j, m] = whitened[n, j, m] * math.sqrt(power / (1 + errors[n, j] * power))
             silent[n] |= not energy(channels[n, j]) > 1e-100
+    packed = weighed(channels, bits)
     U = np.zeros((count, M, K), np.complex128)
     taps = np.ones((count, K), np.complex128)
     xs = np.zeros((count, size))
@@ -157,8 +159,8 @@ def solve_band(
             for j in range(K):
                 angle = earlier[n, size - K + j]
                 taps[n, j] = complex(math.cos(angle), math.sin(angle))
-            costs[n] = _repack(channels[n], taps[n], math.inf, xs[n])
-    _spread_starts(channels, xs, costs)
+            costs[n] = _repack(packed[n], taps[n], math.inf, xs[n])
+    _spread_starts(packed, xs, costs)
 
     sums = np.zeros(count)
     falls = np.zeros(count)

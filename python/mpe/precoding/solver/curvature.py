@@ -19,7 +19,8 @@ import numpy as np
 from ..._arrays import RealArray
 from ..._jit import compiled, in_place
 from ..dense import cholesky, solve_lower, solve_upper
-from .objective import BEAMS, GAIN_SLOPES, GAINS, QUADRATURES, ROWS, TURNED_ROWS
+from ..levels import HALF_SPACINGS
+from .objective import BEAMS, GAIN_SLOPES, GAINS, QUADRATURES, ROWS, TURNED_ROWS, Goal
 
 _LEAST_VARIANCE = 0.1  # a sign that looks certain still flips within a step
 
@@ -86,7 +87,7 @@ def empty_model(K: int, N: int) -> Model:
 
 
 @in_place
-def _couple(couplings: Couplings, weights: RealArray, value: float, squares: RealArray, logs: RealArray) -> float:
+def _couple(couplings: Couplings, goal: Goal, value: float, squares: RealArray, logs: RealArray) -> float:
     """Fill in each user's couplings, and return the price: the power limit's multiplier."""
     gains = squares[GAINS]
     quadratures = squares[QUADRATURES]
@@ -94,12 +95,13 @@ def _couple(couplings: Couplings, weights: RealArray, value: float, squares: Rea
     K = len(logs)
     price = 0.0
     for j in range(K):
-        pull = abs(slopes[j, j])
+        half_spacing = HALF_SPACINGS[goal.bits[j]]
+        pull = abs(slopes[j, j]) / half_spacing
         curvature = 0.0
         per_slope = 0.0
         if pull > 1e-100:  # as for a Gaussian tail
-            share = weights[j] * math.exp(logs[j] - value)
-            curvature = pull * max(pull / share, min(abs(gains[j, j]), 1.0))
+            share = goal.weights[j] * math.exp(logs[j] - value)
+            curvature = pull * max(pull / share, min(half_spacing * abs(gains[j, j]), 1.0))
             per_slope = 1 / pull
         mean_energy = 0.0
         own_price = 0.0
@@ -110,7 +112,7 @@ def _couple(couplings: Couplings, weights: RealArray, value: float, squares: Rea
             own_price -= slopes[j, k] * gains[j, k]
             tap_slope += slopes[j, k] * quadratures[j, k]
             quadrature_energy += 0.0 if k == j else quadratures[j, k] ** 2
-        spread = curvature * max((K - mean_energy) / max(K - 1, 1), _LEAST_VARIANCE)
+        spread = curvature * max((K - 1 + half_spacing**2 - mean_energy) / max(K - 1, 1), _LEAST_VARIANCE)
         scale = per_slope * math.sqrt(curvature)
         for k in range(K):
             couplings.mean_along[j, k] = scale * slopes[j, k]
@@ -221,11 +223,9 @@ def _eliminate_means(reduced: Reduced, price: float) -> bool:
 
 
 @in_place
-def fit(
-    model: Model, weights: RealArray, value: float, vectors: RealArray, squares: RealArray, logs: RealArray
-) -> bool:
+def fit(model: Model, goal: Goal, value: float, vectors: RealArray, squares: RealArray, logs: RealArray) -> bool:
     """Factor the model at the point that `cost` evaluated last. Return False where the cost is flat."""
-    price = _couple(model.couplings, weights, value, squares, logs)
+    price = _couple(model.couplings, goal, value, squares, logs)
     if not (price > 1e-100 and _factor_beams(model.blocks, model.couplings.spread, vectors, price)):
         return False
     _eliminate_beams(model.couplings, model.blocks, model.reduced)

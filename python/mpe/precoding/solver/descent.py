@@ -46,7 +46,7 @@ def descend(goal: Goal, x: RealArray) -> tuple[float, int]:
     drift = math.inf
     while steps < _MAX_STEPS and value > _UNDERFLOW:
         if drift > _SHORT_MOVE:  # otherwise the last model is still good
-            if not fit(model, goal.weights, value, vectors, squares, logs):
+            if not fit(model, goal, value, vectors, squares, logs):
                 break
             drift = 0.0
         assign_scaled(direction, -1.0, gradient)

@@ -78,7 +78,7 @@ def shape_beams(goal: Goal, x: RealArray, vectors: RealArray) -> float:
         across = _projections(vectors, k, x, k * N)[1] if goal.ml_taps else 0.0
         for i in range(N):
             vectors[_HELD, k, i] = x[k * N + i] - across * vectors[TURNED_ROWS, k, i]
-    shrink = 1 / smooth_size(vectors[_HELD], goal.peak, goal.sharpness, vectors[_SIZE_SLOPES])
+    shrink = 1 / smooth_size(vectors[_HELD], goal.bits, goal.peak, goal.sharpness, vectors[_SIZE_SLOPES])
     for k in range(K):
         for i in range(N):
             vectors[BEAMS, k, i] = shrink * vectors[_HELD, k, i]

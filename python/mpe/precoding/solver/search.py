@@ -9,8 +9,10 @@ import numpy as np
 from ..._arrays import ComplexArray, IntArray, RealArray
 from ..._jit import compiled, in_place
 from ..baselines import linear
+from ..baselines.joint import wl_mmse_joint
 from ..dense import assign_scaled, energy
 from ..error.probability import assess, real_gains
+from ..levels import HALF_SPACINGS, weighed
 from ..problem import Problem, Solution
 from .descent import descend
 from .objective import Goal
@@ -25,11 +27,11 @@ _NO_START = np.empty((0, 0), complex), np.empty(0, complex)
 
 
 @in_place
-def _cut_rows(channel: ComplexArray, longest: float, result: ComplexArray) -> bool:
-    """Copy the channel with its rows cut to a norm of `longest`. Return whether any was cut."""
+def _cut_rows(channel: ComplexArray, bits: IntArray, longest: float, result: ComplexArray) -> bool:
+    """Copy the channel with its rows cut to a norm of `longest` half spacings. Return whether any was cut."""
     cut = False
     for j in range(channel.shape[0]):
-        factor = min(1.0, longest / math.sqrt(energy(channel[j])))
+        factor = min(1.0, longest / (HALF_SPACINGS[bits[j]] * math.sqrt(energy(channel[j]))))
         cut |= factor < 1
         for m in range(channel.shape[1]):
             result[j, m] = factor * channel[j, m]
@@ -74,7 +76,9 @@ def solve(
     weights = np.zeros(K)
     unit_errors = np.empty(K)
     total = 0.0
+    signs = 0  # in a symbol vector
     for j in range(K):
+        signs += bits[j]
         unit_errors[j] = errors[j] * power
         for m in range(M):
             channel[j, m] = whitened[j, m] * math.sqrt(power)
@@ -95,16 +99,16 @@ def solve(
     if start_U.size:
         warm_start(joint, start_U, start_taps, x)
     else:
-        cold_start(mean_channel, x)
+        cold_start(weighed(mean_channel, bits), x)
     if not (start_U.size and (peak or ml_taps)):
         value, steps = descend(joint, x)
-        try_again = value > math.log(total) - K  # there may be a floor
+        try_again = value > math.log(total) - signs  # there may be a floor
         if try_again and start_U.size:  # a warm start asks for the nearby minimum, so leave it only for a real one
             unpack(x, whitened, power, ml_taps, U, taps)
-            try_again = real_gains(whitened, U, taps)[1]
-        if try_again and _cut_rows(mean_channel, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
+            try_again = real_gains(whitened, U, taps, bits)[1]
+        if try_again and _cut_rows(mean_channel, bits, _SMOOTH_GAIN * math.sqrt(K), mean_channel):
             other = np.empty(len(x))
-            cold_start(mean_channel, other)
+            cold_start(weighed(mean_channel, bits), other)
             smooth = Goal(mean_channel, weights, np.zeros(K), bits, 0.0, 0.0, np.bool_(False))
             steps += descend(smooth, other)[1]
             other_value, other_steps = descend(joint, other)
@@ -122,7 +126,7 @@ def solve(
                 break
 
     unpack(x, whitened, power, ml_taps, U, taps)
-    return U, taps, steps, real_gains(whitened, U, taps)[1] or ml_value > value + 0.5
+    return U, taps, steps, real_gains(whitened, U, taps, bits)[1] or ml_value > value + 0.5
 
 
 @in_place
@@ -182,6 +186,8 @@ def reconsider(problem: Problem, ml_taps: bool, solution: Solution) -> Solution:
     error = functools.partial(_weighted_error, problem)
     baselines = (linear.mmse, linear.mslnr) if ml_taps else (linear.mmse, linear.mslnr, linear.wl_mmse)
     rivals = [baseline(problem) for baseline in baselines]
+    if problem.bits.max() > 1 and not ml_taps:
+        rivals.append(wl_mmse_joint(problem))
     rival_error, rival = min(zip(map(error, rivals), rivals), key=_BY_ERROR)
     own_error = error(solution)
     if rival_error > 2 * own_error or not rival[0].any():
