@@ -106,6 +106,16 @@ def test_mpe_beats_the_best_baseline_on_batches_and_bands(bits, noise, rng):
         np.testing.assert_allclose(design.error_probability, exact, rtol=1e-9)
 
 
+@pytest.mark.parametrize("method", ["mpe", "wl-mmse"])
+def test_a_band_of_many_bits_takes_an_estimate_error_as_its_mean_noise(method, rng):
+    H, streams = gaussian(rng, 2, 3, 2), [Stream(user, bits=4) for user in range(3)]
+    design = precode_band(H, 0.002, method, power=2.0, estimate_error=0.001, streams=streams)
+    expected = mpe.error_probability(H, design.U, design.taps, 0.004, bits=4)
+    np.testing.assert_allclose(design.error_probability, expected, rtol=1e-9)
+    with pytest.raises(ValueError, match="estimate_error"):
+        precode_band(H, 0.002, method, estimate_error=-0.001, streams=streams)
+
+
 def test_the_best_baseline_minimises_the_errors_over_each_streams_spacing(rng):
     bits, noise, H = [1, 4, 2], 0.05, gaussian(rng, 3, 2)
     design = mpe.precode(H, noise, "wl-mmse-joint", bits=bits)

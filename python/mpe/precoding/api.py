@@ -34,7 +34,7 @@ def bits_under(modulation: str, bits: ArrayLike | None, count: int, of: str = "s
     named = MODULATIONS[modulation]
     if named.adapts:
         raise ValueError(
-            f'modulation "{modulation}" leaves the bits to a planner, so it cannot take yours or serve a bare precoder. '
+            f'modulation "{modulation}" leaves the bits to a planner, but this call needs them fixed. '
             'Give `bits` with modulation "bpsk" or "auto", or name a fixed one such as "4pam" or "16qam".'
         )
     if bits is None:

@@ -81,7 +81,7 @@ def precode_band(
     `mpe` and `mpe-ml` run as one compiled call on the caller's thread, without the GIL. They aim at the band's mean
     error probability, so a subcarrier with few errors may stop short of its own minimum. They search with
     `estimate_error` as its mean noise, but report the exact error probability. Other methods run as a plain batch.
-    For PAM of over 10 bits in all, the mean noise stands in the report too: the exact mean doubles in cost with each bit.
+    For PAM of over 10 bits in all, the mean noise stands in the report too: each bit doubles the exact cost.
 
     Args:
         H: The channels.
