@@ -194,7 +194,7 @@ def test_bits_that_cannot_be_served_are_refused(H, keywords, message):
 @pytest.mark.parametrize(
     ("flags", "bits", "version"),
     [
-        (["--keep-users", "2,0,1", "--bits", "2,1,3"], [2, 1, 3], 4),
+        (["--keep-users", "2,0,1", "--bits", "2,2", "3"], [2, 2, 3], 4),
         (["--keep-users", "0,1", "--modulation", "64qam"], [3] * 4, 4),
         (["--bits", "1"], [1] * 3, 1),
     ],

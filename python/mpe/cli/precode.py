@@ -25,6 +25,10 @@ _COLUMNS = {
 }
 
 
+def _bit_counts(text: str) -> list[int]:
+    return [opt.whole(1, MAX_BITS)(part) for part in text.split(",")]
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="channels, in any format that load_channels reads")
     level = parser.add_mutually_exclusive_group()
@@ -36,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--snapshot", opt.whole(0), None, "which to use, from 0 (default: the first that is not empty)"
     )
     opt.add_scheme(parser)
-    opt.add_list(parser, "--bits", opt.whole(1, MAX_BITS), None, "in a PAM symbol: one number, or one for each user")
+    summary = f"in a PAM symbol, 1 to {MAX_BITS}: one number, or one for each user, apart or with commas"
+    parser.add_argument("--bits", nargs="+", type=_bit_counts, help=summary)
     for name in ("power", "peak", "max_users", "frame_bits"):
         add_setting(parser, PlanningSettings, name)
     opt.add_value(parser, "--estimate-error", opt.real(0), 0.0, "the channel's error variance, in the file's own units")
@@ -69,7 +74,10 @@ def run(options: argparse.Namespace) -> None:
         raise ValueError("--output names the channel file itself. Choose another name.")
     snapshots = read_channels(options.file, options)
     planning = PlanningSettings(**given(options, PlanningSettings))
-    design = design_for_snapshot(snapshots, planning, **opt.keywords_for(design_for_snapshot, options))
+    keywords = opt.keywords_for(design_for_snapshot, options)
+    if options.bits:
+        keywords["bits"] = [count for counts in options.bits for count in counts]
+    design = design_for_snapshot(snapshots, planning, **keywords)
     if options.snapshot is None and design.snapshot == 0 and len(snapshots) > 1:
         opt.say("Using snapshot 0. --snapshot chooses another.")
     if options.output:
