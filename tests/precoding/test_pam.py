@@ -209,3 +209,17 @@ def test_the_command_saves_the_bits_that_it_designed_for(flags, bits, version, t
         assert (saved["bits"].tolist(), saved["version"]) == (bits, version)
         expected = enumerated(H[saved["users"]], saved["U"], saved["taps"], 0.01, bits)
         np.testing.assert_allclose(saved["error_probability"], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "axes"), [((3, 2), "ua"), ((2, 3, 2), "fua")])
+def test_the_command_states_the_bits_that_the_planner_chose(shape, axes, tmp_path, rng):
+    H = np.broadcast_to(gaussian(rng, 3, 2), shape)
+    np.save(tmp_path / "H.npy", H)
+    output = tmp_path / "design.npz"
+    flags = "--modulation=adaptive", "--noise=0.003", "--axes", axes, "--output", output
+    result = gr_mpe("precode", tmp_path / "H.npy", *flags)
+    assert result.returncode == 0, result.stderr
+    with np.load(output) as saved:
+        assert saved["bits"].max() > 1
+        exact = mpe.error_probability(H[..., saved["users"], :], saved["U"], saved["taps"], 0.003, bits=saved["bits"])
+        np.testing.assert_allclose(saved["error_probability"], exact, rtol=1e-9)

@@ -15,8 +15,9 @@ from ..io import designs
 from ..planning.csi import Csi
 from ..planning.plan import Plan
 from ..planning.planner import Planner
-from ..precoding import Precoding
+from ..precoding import Precoding, bit_error_rates
 from ..precoding.api import bits_under
+from ..precoding.quick_band import error_floors
 from ..settings import PlanningSettings
 from ..streams import Stream, modulation_of
 from .choices import scheme_of
@@ -82,6 +83,17 @@ def _plan(planner: Planner, csi: Csi, users_bits: tuple[int, ...] | None) -> Pla
     return planner.design(selection._replace(streams=streams))
 
 
+def _assessed(plan: Plan, H: ComplexArray, noise: float, estimate_error: float) -> Precoding:
+    """Return the exact figures of a plan whose powers and bits the planner chose, on its streams' channels."""
+    errors = bit_error_rates(H, plan.U, plan.taps, noise, estimate_error, plan.streams)
+    band = [np.ascontiguousarray(part if H.ndim == 3 else part[None], complex) for part in (H, plan.U, plan.taps)]
+    floors: Any = error_floors(band[0], band[1], band[2], plan.bits)
+    steps: Any = np.zeros(len(floors), np.int64)
+    if H.ndim == 3:
+        return Precoding(plan.U, plan.taps, errors, steps, floors)
+    return Precoding(plan.U, plan.taps, errors, 0, bool(floors[0]))
+
+
 def design_for_snapshot(
     snapshots: ComplexArray,
     planning: PlanningSettings,
@@ -121,10 +133,11 @@ def design_for_snapshot(
         warnings.warn(scheme.warning(), stacklevel=2)
     planning = replace(planning, max_users=scheme.max_users(antennas, offered, planning.max_users))
     plan = _plan(Planner(planning, independent=True), Csi.of(H, noise, estimate_error), users_bits)
-    if plan.precoding is None:
+    if not plan.streams:
         raise ValueError(f"the selector {scheme.selector} chose nobody.")
-    saved = designs.with_gaps(plan.precoding, whole.any(axis=(1, 2))) if is_band else plan.precoding
+    precoding = plan.precoding or _assessed(plan, H[..., plan.users, :], noise, estimate_error)
+    saved = designs.with_gaps(precoding, whole.any(axis=(1, 2))) if is_band else precoding
     users = plan.users if keep_users is None else keep_users[plan.users]
     each_bits = np.array([stream.bits for stream in plan.streams])
     fields = designs.design_fields(users, each_bits, saved, noise, str(scheme.selector), str(scheme.precoder))
-    return SnapshotDesign(place, offered, users, plan.precoding, fields, each_bits)
+    return SnapshotDesign(place, offered, users, precoding, fields, each_bits)
