@@ -6,6 +6,7 @@ import pytest
 from gnuradio.filter import firdes
 from gnuradio.mpe.phy import header
 from gnuradio.mpe.phy.coding import convolutional
+from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.phy.preamble import PREAMBLE
 from gnuradio.mpe.phy.single_carrier import pulse
 from gnuradio.mpe.phy.single_carrier.assembly import FrameAssembler
@@ -125,6 +126,25 @@ def test_a_header_of_version_2_tells_each_user_its_code_in_the_same_length(slots
     )
     assert (found.streams, found.acknowledged) == (streams, True)
     assert np.all(np.abs(np.angle(np.exp(1j * np.subtract(found.tap_offsets, offsets)))) <= np.pi / 128 + 1e-9)
+
+
+def test_version_3_of_the_header_does_not_change():
+    streams = Stream(5, 0, 4, "ldpc-5/6"), Stream(5, 1, 2, "3/4"), Stream(3, code="ldpc-1/2")
+    fields = header.Header(0x1234, 7, 9, streams, (0.0,) * 3, False, header.lowest_version(streams), True)
+    packed = header.pack(fields, 4, 128)
+    assert packed[:-2] == bytes.fromhex("32 1234 00000007 0009 05d8 0548 030c ff00")
+    assert header.unpack(packed, 128) == fields
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 4])
+@pytest.mark.parametrize("code", CODES)
+def test_a_header_names_every_code_with_any_bits_in_the_lowest_version_that_can(bits, code):
+    streams = (Stream(254, 0, bits, code),)
+    version = header.lowest_version(streams)
+    assert (version == 3) == (bits > 1 or code.startswith("ldpc"))
+    assert (
+        header.unpack(header.pack(header.Header(0, 0, 0, streams, (0.0,), False, version), 2, 128), 128)[3] == streams
+    )
 
 
 def test_version_2_of_the_header_does_not_change():

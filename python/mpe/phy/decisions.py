@@ -38,7 +38,7 @@ def soft_decide(symbols: RealArray, variances: RealArray, bits: int, means: Real
         cost = _F(0.5) * spacing * spacing * precision
         up = quick_exp(min(max(pull - cost, _FAINTEST), _F(3)))
         down = quick_exp(min(max(-pull - cost, _FAINTEST), _F(3)))
-        decay = up * down
+        decay = max(up * down, _F(math.exp(_FAINTEST)))
         above = below = total = _F(1)
         first = second = _F(0)
         for step in range(1, _REACH + 1):
@@ -81,8 +81,10 @@ def denoise(values: RealArray, noise: float) -> RealArray:
             sums[t] = (sums[t] + total) * share
             total = pole * (total + values[t] - found[t])
             weight = pole * (weight + 1)
-            power += sums[t] * sums[t] / count
-            passed += share * (1 + pole * pole) / (1 + pole) ** 2 / count
+            power += sums[t] * sums[t]
+            passed += share
+        power /= count
+        passed *= (1 + pole * pole) / (1 + pole) ** 2 / count
         chance = 1 + 2 / math.sqrt(passed * count)
         gain = 1 - passed * noise / power if power > chance * passed * noise else 0.0
         for t in range(count):

@@ -4,9 +4,9 @@ On one subcarrier a cell, as a real pair, is  y = p level + rest,  where the res
 covariance R. The tap w = inverse(R) p, at unit gain, gives x = w . y with the variance v, and z = p x y holds no level.
 So a cell's log-likelihood is  log f(x) - z^2 / (2 var z),  where f is the density of a level plus noise.
 
-Three steps raise that in turn, each after new soft decisions. One finds each symbol's phase and gain, one each
-subcarrier's steady change of them, and one p and R, by expectation-maximisation. The levels' doubts enter all three,
-so wrong decisions bias none.
+Two steps raise that in turn, each after new soft decisions. One follows the phase and the gain, by Fisher's scoring: a
+part that a symbol's cells share, and a straight line in time for each subcarrier. The other fits p and R, by
+expectation-maximisation. The levels' doubts enter both, so wrong decisions bias neither.
 """
 
 import math
@@ -19,9 +19,12 @@ from ..decisions import denoise, soft_decide
 
 _F = np.float32
 _ROUNDS = 3
+_STILL_ROUNDS = 2  # which do where nothing moves
+_STILL = 0.02  # radians, or nepers
 _LARGEST = _F(1e4)  # times the channel's rms gain
 _LOADING = 5e-6  # of a cell's power, which float32 still resolves
-_LARGEST_SCORE = _F(300)
+_LARGEST_SCORE = _F(1e6)
+_OUTLIER = 4.0  # times the usual power of a symbol's errors, past which a burst is taken to have hit it
 _LARGEST_STEP = 0.3  # in radians, or nepers
 # The rows of a fit: w, p, v, 1 / var z, and the tap along p's variance.
 _WR, _WI, _PR, _PI, _VARIANCE, _Z_PRECISION, _ML_VARIANCE = range(7)
@@ -101,15 +104,44 @@ def _apply_taps(cells: RealArray, fit: RealArray, symbols: RealArray, variances:
 
 
 @in_place
+def _drop_outliers(symbols: RealArray, means: RealArray, fit: RealArray, whole: RealArray, trust: RealArray) -> None:
+    """Fill `trust` with `whole`, less the symbols whose errors are far larger than most."""
+    count, width = symbols.shape
+    usual = 0.0
+    for t in range(count):
+        total = _F(0)
+        for n in range(width):
+            total += (symbols[t, n] - means[t, n]) * (symbols[t, n] - means[t, n]) / fit[_VARIANCE, n]
+        trust[t] = total / width
+        usual += math.log(max(trust[t], 1.0)) / count
+    for t in range(count):
+        trust[t] = whole[t] if trust[t] < _OUTLIER * math.exp(usual) else 0
+
+
+@compiled
 def _score(
-    cells: RealArray, fit: RealArray, symbols: RealArray, means: RealArray, trust: RealArray, scores: RealArray
+    cells: RealArray,
+    fit: RealArray,
+    symbols: RealArray,
+    means: RealArray,
+    doubts: RealArray,
+    trust: RealArray,
+    scores: RealArray,
 ) -> None:
-    """Fill `scores` with the derivatives of each cell's log-likelihood by a turn of the cell, and by its gain."""
+    """Fill `scores` with the derivatives of each cell's log-likelihood by a turn of the cell, and by its gain.
+
+    They use the errors' present power. With a stated variance far above that, Fisher's steps would overshoot.
+    """
+    precisions = np.zeros(cells.shape[2], _F)
+    for t in range(cells.shape[1]):
+        for n in range(cells.shape[2]):
+            precisions[n] += (symbols[t, n] - means[t, n]) * (symbols[t, n] - means[t, n]) + doubts[t, n]
+    for n in range(cells.shape[2]):
+        precisions[n] = 1 / min(precisions[n] / cells.shape[1] + 1e-8, fit[_VARIANCE, n])
     for t in range(cells.shape[1]):
         weight = trust[t]
         for n in range(cells.shape[2]):
-            surprise = (symbols[t, n] - means[t, n]) / fit[_VARIANCE, n]
-            scores[1, t, n] = surprise
+            scores[1, t, n] = (symbols[t, n] - means[t, n]) * precisions[n]
         for n in range(cells.shape[2]):
             real = cells[0, t, n]
             imag = cells[1, t, n]
@@ -118,13 +150,13 @@ def _score(
             turn = scores[1, t, n] * (fit[_WR, n] * imag - fit[_WI, n] * real) - across * along * fit[_Z_PRECISION, n]
             scores[0, t, n] = weight * min(max(turn, -_LARGEST_SCORE), _LARGEST_SCORE)
         for n in range(cells.shape[2]):
-            gain = _F(1) - scores[1, t, n] * symbols[t, n]
+            gain = doubts[t, n] * precisions[n] - scores[1, t, n] * means[t, n]
             scores[1, t, n] = weight * min(max(gain, -_LARGEST_SCORE), _LARGEST_SCORE)
 
 
 @compiled
-def _symbol_steps(scores: RealArray, so_far: RealArray, steps: RealArray) -> None:
-    """Fill `steps` with each symbol's further turn or gain, from one kind of score, and add them to `so_far`."""
+def _symbol_steps(scores: RealArray, so_far: RealArray) -> RealArray:
+    """Return each symbol's further turn or gain, from one kind of score, and add them to `so_far`."""
     count, width = scores.shape
     measured = np.empty(count)
     information = 1e-9
@@ -134,27 +166,30 @@ def _symbol_steps(scores: RealArray, so_far: RealArray, steps: RealArray) -> Non
             total += scores[t, n]
             squares += scores[t, n] * scores[t, n]
         measured[t] = total
-        information += (squares - total * total / width) / count
+        information += max(squares - total * total / width, squares / 2) / count
     for t in range(count):
         measured[t] = so_far[t] + min(max(measured[t] / information, -_LARGEST_STEP), _LARGEST_STEP)
     found = denoise(measured, 1 / information)
+    steps = np.empty(count, _F)
     for t in range(count):
-        step = _F(found[t] - so_far[t])
+        steps[t] = found[t] - so_far[t]
         so_far[t] = found[t]
-        for n in range(width):
-            steps[t, n] = step
+    return steps
 
 
 @compiled
-def _subcarrier_steps(scores: RealArray, so_far: RealArray, steps: RealArray) -> None:
-    """Fill `steps` with a straight line in time for each subcarrier, and add their slopes to `so_far`.
+def _subcarrier_steps(scores: RealArray, shared: RealArray, so_far: RealArray, steps: RealArray) -> None:
+    """Fill `steps` with the symbols' `shared` steps plus a line for each subcarrier, and add its slope to `so_far`.
 
     The slopes' prior variance is what the band shows beyond chance, so a still room pays next to nothing.
     """
     count, width = scores.shape
     sums = np.zeros((5, width), _F)
+    shift = timed_shift = 0.0
     for t in range(count):
         time = _F(t / count)
+        shift += shared[t] / count
+        timed_shift += time * shared[t] / count
         for n in range(width):
             sums[0, n] += scores[t, n]
             sums[1, n] += time * scores[t, n]
@@ -169,6 +204,8 @@ def _subcarrier_steps(scores: RealArray, so_far: RealArray, steps: RealArray) ->
     excess = 0.0
     weight = 1e-30
     for n in range(width):
+        sums[0, n] -= shift * sums[2, n]  # what the shared steps already explain
+        sums[1, n] -= timed_shift * sums[2, n]
         middle = sums[3, n] / (sums[2, n] + 1e-9)
         informations[n] = max(sums[4, n] - middle * sums[3, n], 0.0)
         evidence[n] = so_far[n] * informations[n] + sums[1, n] - middle * sums[0, n]
@@ -184,8 +221,9 @@ def _subcarrier_steps(scores: RealArray, so_far: RealArray, steps: RealArray) ->
         lines[1, n] = slope
     for t in range(count):
         time = _F(t / count)
+        step = shared[t]
         for n in range(width):
-            steps[t, n] = lines[0, n] + time * lines[1, n]
+            steps[t, n] = step + lines[0, n] + time * lines[1, n]
 
 
 @in_place
@@ -221,9 +259,10 @@ def equalise_pam(
     scores, steps = np.empty((2, 2, count, width), _F)
     data = [array[known:].reshape(-1) for array in (symbols, variances, means, doubts)]
     means[:known] = signs
-    trust = is_whole.astype(_F)
-    if 2 * trust[:known].sum() < known:  # spoilt pilots are better than none
-        trust[:known] = 1
+    whole = is_whole.astype(_F)
+    if 2 * whole[:known].sum() < known:  # spoilt pilots are better than none
+        whole[:known] = 1
+    trust = whole.copy()
     fit = np.ones((7, width), _F)
 
     def decide() -> None:
@@ -231,16 +270,20 @@ def equalise_pam(
         soft_decide(data[0], data[1], bits, data[2], data[3])
 
     _fit(parts, means, doubts, trust[:known], noise, fit)
-    trackers = (_symbol_steps, np.zeros((2, count))), (_subcarrier_steps, np.zeros((2, width)))
-    for _ in range(_ROUNDS):
-        for find_steps, so_far in trackers:
-            decide()
-            _score(parts, fit, symbols, means, trust, scores)
-            for kind in range(2):
-                find_steps(scores[kind], so_far[kind], steps[kind])
-            _take_steps(parts, steps)
+    by_symbol = np.zeros((2, count))
+    slopes = np.zeros((2, width))
+    for done in range(_ROUNDS):
         decide()
+        _score(parts, fit, symbols, means, doubts, whole, scores)
+        for kind in range(2):
+            shared = _symbol_steps(scores[kind], by_symbol[kind])
+            _subcarrier_steps(scores[kind], shared, slopes[kind], steps[kind])
+        _take_steps(parts, steps)
+        decide()
+        _drop_outliers(symbols, means, fit, whole, trust)
         _fit(parts, means, doubts, trust, noise, fit)
+        if done + 1 >= _STILL_ROUNDS and not slopes.any() and np.abs(by_symbol).max() < _STILL:
+            break
 
     if ml:
         fit[[_WR, _WI]] = fit[[_PR, _PI]] / (fit[_PR] ** 2 + fit[_PI] ** 2)

@@ -66,6 +66,17 @@ def at_pilots(gains: ComplexArray) -> ComplexArray:
     return result
 
 
+def mend_pilots(
+    pilots: ComplexArray, signs: RealArray, hit: np.ndarray, curves: RealArray, noise: float
+) -> ComplexArray:
+    """Return the pilots with those that a burst has `hit` predicted from the rest, so that no gain dips there."""
+    pilots = pilots.copy()
+    for terms in 1, 3, len(curves):
+        _, leakage, gains = follow_gains(pilots, signs, 0, curves[:terms], noise)
+        pilots[hit] = (leakage + (signs * at_pilots(gains)).sum(axis=0))[hit]
+    return pilots
+
+
 @compiled
 def follow_gains(
     pilots: ComplexArray, signs: RealArray, slot: int, curves: RealArray, noise: float

@@ -18,7 +18,7 @@ from .frame import GROUP, GROUP_DATA, PILOT
 from .gains import at_pilots
 
 _F = np.float32
-_ROUNDS = 3
+_ROUNDS = 2
 _OUTLIER = 9.0  # times the expected power, past which an error is taken for a burst's
 _LARGEST = 1e4  # times the own gain
 _LARGEST_STEP = 0.3  # radians

@@ -17,7 +17,7 @@ from ..waveform import BadHeader, Head, Payload
 from .clock import LARGEST_OFFSET, PHASES, ClockTracker, timing_drift
 from .equaliser import equalise, weigh_residue
 from .frame import GROUP, GROUP_DATA, PILOT, FrameFormat
-from .gains import follow_gains, smooth_curves
+from .gains import follow_gains, mend_pilots, smooth_curves
 from .own_taps import bpsk_tap, equalise_pam
 from .pulse import HALF_SPAN, ROLL_OFF, filter_bank, matched_filter
 from .sounding import Sounder, Sounding
@@ -152,6 +152,9 @@ class FrameReceiver(BufferedReceiver):
         received = self._symbols(heard, sounding, layout.payload_start, count, self._dc)
         undo, pilots, drift = track_carrier(received, signs, layout.pilot_block)
         bits = np.array(fields.bits)
+        if len(heard.spans) and bits[slots].max() > 1:
+            beside_pilots = self._blanked_shares(heard).reshape(-1, GROUP_DATA)[:, PILOT - 2 : PILOT + 2]
+            pilots = mend_pilots(pilots, signs, beside_pilots.any(axis=1), self._curves, self._noise)
         for slot in slots:
             gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
             if bits[slot] == 1:
