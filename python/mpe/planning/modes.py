@@ -23,11 +23,11 @@ MODES = tuple(itertools.product(range(1, MAX_BITS + 1), CODES))
 STEP_DB = 0.125
 _LOWEST_DB = -15.0
 PLACES = 481  # in a table, so up to 45 dB
-_AIMED_LOSS = 0.01  # of packets. Past it, a code's margin is worth less than the power that it takes.
+_AIMED_LOSS = 0.02  # of packets. Past it, a code's margin is worth less than the power that it takes.
 _AIMED_OUTAGE = 0.05  # the same where the channel's error holds for a packet, so that margins buy less
 # On air, a receiver falls short of the model by about this mean and spread. Both are fitted on the simulated link.
-_RECEIVER_LOSS_DB = 0.3
-_DOUBT_DB = 0.4
+_RECEIVER_LOSS_DB = 0.15
+_DOUBT_DB = 0.3
 
 
 class Tables(NamedTuple):
