@@ -87,11 +87,12 @@ def test_fairness_reaches_a_user_that_is_far_weaker():
 
     def goodput_of_the_weak(fair):
         each = planner(fair=fair)
-        plans = [each.plan(csi) for _ in range(30)]
-        return np.mean([plan.goodput()[plan.users == 3].sum() for plan in plans])
+        plans = [each.plan(csi) for _ in range(90)]
+        return np.mean([plan.goodput()[plan.users == 3].sum() for plan in plans[30:]])
 
     assert goodput_of_the_weak(False) == 0
-    assert goodput_of_the_weak(True) > 0.2
+    alone = planner().plan(csi.take([3])).goodput().sum()
+    assert goodput_of_the_weak(True) > 0.8 * alone / 4 > 0  # proportional fairness owes it a quarter of the time
 
 
 def test_the_outer_loops_margin_lowers_even_a_lone_users_rate():

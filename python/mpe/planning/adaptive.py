@@ -1,6 +1,6 @@
 """The design for the modulation "adaptive": beams, and then each stream's power, bits and code.
 
-At the error rates that a code works at, `mpe` is all but widely linear MMSE with searched taps, so that gives its beams.
+At the error rates that a code works at, `mpe` is all but widely linear MMSE with searched taps, so that stands in.
 """
 
 import dataclasses

@@ -120,7 +120,10 @@ def _design_band(
 
     def sharing_power(precoding: Precoding) -> Precoding:
         U = precoding.U * np.sqrt(power_shares(precoding.error_probability, weights))[:, None, None]
-        errors = bit_error_rates(csi.H, U, precoding.taps, csi.noise, csi.estimate_error, selection.streams)
+        noise, error = csi.noise, csi.estimate_error
+        if max(stream.bits for stream in selection.streams) > 1:  # the exact mean over the error would cost far more
+            noise, error = noise + error * np.sum(np.abs(U) ** 2, axis=(1, 2))[:, None], 0 * error
+        errors = bit_error_rates(csi.H, U, precoding.taps, noise, error, selection.streams)
         return dataclasses.replace(precoding, U=U, error_probability=errors)
 
     def leaning_to_the_weak(precoding: Precoding) -> Precoding:

@@ -16,7 +16,9 @@ from .modes import allowed_modes, in_modes, tables_for
 from .rates import Rating, by_stream_and_case, choose_codes, packet_error_rates
 
 _DRAWS = 256
-_MOST_ENUMERATED = 8  # bits in all streams' symbols. The exact mean over an estimate's error doubles in cost with each one more.
+_MOST_ENUMERATED = (
+    8  # bits in all streams' symbols. The exact mean over an estimate's error doubles in cost with each one more.
+)
 
 
 class Plan(NamedTuple):
@@ -107,7 +109,7 @@ class Plan(NamedTuple):
         return self.expecting(self.error_rates(scale, distortion), self.code_rule)
 
     def by_sinr(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> "Plan":
-        """Return what `predicted` does, with the other streams taken as Gaussian noise, as a PAM receiver takes them."""
+        """Return what `predicted` does, with the other streams taken as Gaussian noise, as PAM receivers take them."""
         assert self.H is not None and self.noise is not None and self.frame_bits
         error = np.zeros(len(self.noise)) if self.estimate_error is None else self.estimate_error
         coupling = coupling_of(self.H, scale * self.U, self.taps, self.noise + distortion, error, self.is_on_air)

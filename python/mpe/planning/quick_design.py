@@ -39,7 +39,7 @@ class Design(NamedTuple):
 
     def precoding(self, power: float) -> Precoding:
         """Return the design at a mean power."""
-        floors = error_floors(self.channels, self.U, self.taps)
+        floors = error_floors(self.channels, self.U, self.taps, np.array([stream.bits for stream in self.streams]))
         return Precoding(self.U * math.sqrt(power), self.taps, self.errors, self.steps, floors)  # type: ignore[arg-type]
 
 
