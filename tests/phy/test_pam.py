@@ -1,4 +1,4 @@
-"""PAM through both waveforms: the losses against a receiver that knows the channel, the LLRs, and the header's limits."""
+"""PAM through both waveforms: the losses against a genie, the LLRs, and headers from a later release."""
 
 import binascii
 
@@ -14,7 +14,7 @@ from gnuradio.mpe.phy.waveform import BadHeader, Head, Payload
 from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.settings import LinkSettings
 from gnuradio.mpe.streams import Stream, streams_of
-from phy.pam_link import errors_over_expected, jitter, loss_db, receive, swell
+from phy.pam_link import errors_over_expected, genie_information, information, jitter, loss_db, receive, swell
 from scipy.special import softmax
 from support import gaussian
 
@@ -116,7 +116,7 @@ def test_every_slot_carries_its_own_bits_and_code_to_the_counts(name, bits, rng)
 
 @both
 def test_a_bpsk_eye_is_kept_open_without_a_forwarded_tap(name, rng):
-    gains = np.array([1, 0.85 + 0.6j, 0.45j, 0.45j]) + [0, 0, 0.01, -0.01]
+    gains = np.array([1, 0.85 + 0.6j, 0.01 + 0.45j, -0.01 + 0.45j])
     pairs = np.array([gains.real, gains.imag])
     after_mmse = np.linalg.solve(pairs @ pairs.T, pairs[:, 0]) @ pairs
     assert np.abs(after_mmse[1:]).sum() > after_mmse[0]  # its eye is closed, and the real axis's is open
@@ -151,3 +151,25 @@ def test_a_later_releases_header_is_named_and_delivers_nothing(name, place, byte
     assert [type(event) for event in events] == [BadHeader]
     assert key in receiver.findings()
     assert words in diagnosis.why_nothing_heard({"bad_headers": 1, **receiver.findings()})
+
+
+@pytest.mark.parametrize(("bits", "snr_db"), [(2, 12), (4, 20), (4, 28)])
+def test_llrs_are_true_where_subcarriers_differ_in_gain_and_in_interference(bits, snr_db, rng):
+    waveform = make_waveform(LinkSettings(2, waveform="ofdm"))
+    assembler = waveform.assembler(peak=3)
+    gains = np.tile(np.array([1, 0.7j, 0.7j, 0.7j]), (48, 1))
+    gains[::3, 1:] += 0.1 * gaussian(rng, 16, 3)
+    gains *= gaussian(rng, 48, 1)
+    U = np.stack([gains, 0 * gains], axis=1) / 4
+    noise = 10 ** (-snr_db / 10)
+    pairs = np.stack([gains.real, gains.imag], axis=1)
+    rest = pairs[..., 1:] @ pairs[..., 1:].transpose(0, 2, 1) + noise * np.eye(2)
+    variances = 1 / np.einsum("ni,ni->n", pairs[..., 0], np.linalg.solve(rest, pairs[..., :1])[..., 0])
+    payloads = [[rng.bytes(1024 * bits) for _ in range(4)] for _ in range(6)]
+    fields = header.Header(0, 0, 0, streams_of(range(4), bits), (0.0,) * 4, False, 3)
+    samples = np.hstack([assembler.assemble(fields, U, each)[0] for each in payloads]) * 4 / assembler.level
+    events = hear(waveform, 0, samples, rng, np.sqrt(2 * noise))[1]
+    llrs = np.concatenate([event.llrs for event in events if isinstance(event, Payload)])
+    sent = np.unpackbits(np.frombuffer(b"".join(each[0] for each in payloads), np.uint8))
+    assert errors_over_expected(llrs, sent) == pytest.approx(1, abs=0.08)
+    assert information(llrs, sent) > np.mean([genie_information(bits, 10**0.08 * each) for each in variances])

@@ -55,7 +55,7 @@ def _layers(groups: ByteArray, table: np.ndarray) -> ByteArray:
 
 def to_layers(data: ByteArray, bits: int) -> ByteArray:
     """Return the (bits, len(data) / bits) bytes of the layers of some bytes. Most significant bits come first."""
-    return _layers(np.require(data, np.uint8, "CW").reshape(-1, bits), _layer_words(bits))
+    return _layers(np.require(data, np.uint8, ["C", "W"]).reshape(-1, bits), _layer_words(bits))
 
 
 def to_levels(data: ByteArray, bits: int) -> RealArray:

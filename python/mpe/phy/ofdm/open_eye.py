@@ -59,6 +59,7 @@ def open_eyes(cells: ComplexArray, signs: RealArray, taps: RealArray, variances:
         others = room[:streams]
         variance = count / 2 * max(idle / (count - 1 - streams), quietest)
         tap = complex(np.float64(taps[0, n]), np.float64(taps[1, n]))
-        tap, variances[n] = safer_tap(tap, np.float64(variances[n]), np.complex128(gains[0, n]), others, variance)
+        own = complex(gains[0, n])
+        tap, variances[n] = safer_tap(tap, float(variances[n]), own, others, variance)
         taps[0, n] = tap.real
         taps[1, n] = tap.imag

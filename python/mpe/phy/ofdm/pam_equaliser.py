@@ -166,7 +166,7 @@ def _symbol_steps(scores: RealArray, so_far: RealArray) -> RealArray:
             total += scores[t, n]
             squares += scores[t, n] * scores[t, n]
         measured[t] = total
-        information += max(squares - total * total / width, squares / 2) / count
+        information += float(max(squares - total * total / width, squares / 2)) / count
     for t in range(count):
         measured[t] = so_far[t] + min(max(measured[t] / information, -_LARGEST_STEP), _LARGEST_STEP)
     found = denoise(measured, 1 / information)

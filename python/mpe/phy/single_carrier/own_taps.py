@@ -106,8 +106,8 @@ def _phase_scores(
             squares += score * score
             errors += min((error * error + doubts[n]) * precision, _F(2 * _OUTLIER))
         scores[g] = total
-        information += squares / groups
-        excess += errors / len(symbols)
+        information += float(squares) / groups
+        excess += float(errors) / len(symbols)
     return scores, information, excess
 
 
