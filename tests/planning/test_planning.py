@@ -71,8 +71,8 @@ def test_a_plan_lists_each_stream_with_its_axis_and_the_code_that_suits_it():
     H = np.array([[3, 0], [0, 0.8]], complex)
     plan = Planner(PlanningSettings("all", "zf", "qpsk", "auto", 1024)).plan(Csi.of(H, np.array([0.2, 0.2])))
     assert [stream[:3] for stream in plan.streams] == [(0, 0, 1), (0, 1, 1), (1, 0, 1), (1, 1, 1)]
-    by_code = {name: code.packet_error_rate(plan.error_probability, 1024) for name, code in ("none", "1/2", "3/4").items()}
-    best = max(("none", "1/2", "3/4"), key=lambda name: CODES[name].rate * (1 - by_code[name][0]))
+    by_code = {name: CODES[name].packet_error_rate(plan.error_probability, 1024) for name in ("none", "1/2", "3/4")}
+    best = max(by_code, key=lambda name: CODES[name].rate * (1 - by_code[name][0]))
     assert {stream.code for stream in plan.streams} == {best} != {"none"}
     np.testing.assert_allclose(plan.packet_error_rate, by_code[best])
 

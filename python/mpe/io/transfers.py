@@ -15,7 +15,7 @@ from .places import STANDARD, file_behind, output_descriptor, without_waiting
 
 _CHUNK = 1 << 20
 _ENDLESS_ROOM = 1 << 30
-_PIPE_ROOM = 1 << 18
+_PIPE_ROOM = 1 << 20
 _ATOMIC_BYTES = getattr(select, "PIPE_BUF", 512)  # what a pipe that is ready takes without waiting
 
 

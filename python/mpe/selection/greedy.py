@@ -37,8 +37,24 @@ def grow(offer: Offer, streams: IntArray, candidates: IntArray, steps: tuple[int
         streams = best
 
 
+def _swapped(offer: Offer, streams: IntArray, candidates: IntArray) -> IntArray:
+    """Give each user's streams in turn to the candidate that does best with them."""
+    for user in np.unique(streams):
+        others = candidates[~np.isin(candidates, streams)]
+        sets = np.sort(np.where(streams == user, others[:, None], streams), axis=1)
+        found = offer.best_above(offer.worth(streams), sets)
+        streams = streams if found is None else found[0]
+    return streams
+
+
 def greedy(offer: Offer) -> IntArray:
-    """Add the user that raises the throughput most, until none does. Of equals, the strongest is taken."""
+    """Add the user that raises the throughput most, until none does. Of equals, the strongest is taken.
+
+    Where rates adapt, the first users are a poor guide to the best set, so one round of swaps follows.
+    """
     candidates = shortlist(offer)
     candidates = candidates[np.argsort(-(offer.priorities * offer.strengths)[candidates], kind="stable")]
-    return grow(offer, np.empty(0, np.intp), candidates, offer.axes)
+    streams = grow(offer, np.empty(0, np.intp), candidates, offer.axes)
+    if offer.adapts and len(streams):
+        return grow(offer, _swapped(offer, streams, candidates), candidates, offer.axes)
+    return streams
