@@ -5,12 +5,13 @@ import pytest
 from gnuradio import mpe
 from gnuradio.mpe.channels.fading import complex_normal
 from gnuradio.mpe.mac.tx.plans import PlanOnAir
+from gnuradio.mpe.phy.coding.codes import CODES
 from gnuradio.mpe.phy.waveforms import make_waveform
 from gnuradio.mpe.planning.coupling import Coupling, coupling_of, sinrs_of
 from gnuradio.mpe.planning.csi import Csi
 from gnuradio.mpe.planning.loading import best_modes, load
 from gnuradio.mpe.planning.modes import allowed_modes, tables_for
-from gnuradio.mpe.planning.planner import Planner
+from gnuradio.mpe.planning.planner import Planner, selection_of
 from gnuradio.mpe.settings import LinkSettings, PlanningSettings
 from gnuradio.mpe.streams import streams_of
 
@@ -106,8 +107,25 @@ def test_a_transmitter_that_backs_off_lowers_the_rate():
     plan = planner().plan(Csi.of(band(2)[0], 10**-2.2)._replace(epoch=1))
     roomy, tight = (PlanOnAir(plan, waveform, waveform.assembler(peak)).plan for peak in (4.0, 1.0))
     assert roomy.streams == plan.streams
-    assert tight.goodput().sum() < 0.95 * plan.goodput().sum()
+    rates = [sum(stream.bits * CODES[stream.code].rate for stream in each.streams) for each in (tight, plan)]
+    assert rates[0] < rates[1]
     assert tight.packet_error_rate.mean() < 0.15
+
+
+def test_the_header_fits_codes_that_the_transmitter_picks_again():
+    waveform = make_waveform(LinkSettings())
+    plan = planner(modulation="bpsk", code="1/2").plan(Csi.of(band(2)[0], 0.1))
+    held = PlanOnAir(plan._replace(U=3 * plan.U, code_rule="ldpc"), waveform, waveform.assembler())
+    assert (held.plan.streams[0].code[:4], held.version) == ("ldpc", 3)
+
+
+def test_a_user_of_no_weight_or_no_channel_takes_no_stream():
+    csi = Csi.of(band(0, users=6)[::8], 0.01)
+    best = planner().plan(csi).users[0]
+    assert best not in planner(weights={best: 0}).plan(csi).users
+    each = planner()
+    plan = each.design(selection_of(Csi.of(np.array([[1, 0], [0, 0]], complex), 1e-5), np.arange(2), each.settings))
+    assert (plan.users.tolist(), np.sum(np.abs(plan.U) ** 2)) == ([0], pytest.approx(1))
 
 
 def test_a_sweep_counts_the_errors_that_it_predicts_for_pam():

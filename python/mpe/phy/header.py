@@ -16,6 +16,7 @@ from ..streams import MAX_BITS, Stream, are_streams, streams_of
 from .coding.convolutional import TAIL
 from .sequences import pseudo_random
 
+RATES_VERSION = 3  # the first that names PAM and the LDPC codes
 NEWEST_VERSION = 3
 MAX_USER = 254
 _EMPTY = 255  # the user of an unused slot
@@ -58,7 +59,7 @@ class Header(NamedTuple):
     @property
     def forwards_taps(self) -> bool:
         """Whether `tap_offsets` travel."""
-        return self.version < 3
+        return self.version < RATES_VERSION
 
     def slots_of(self, user: int) -> list[int]:
         """Return the slots that are for a user."""
@@ -170,7 +171,7 @@ def _unknown_in(body: bytes) -> dict[str, int]:
     version = body[0] >> 4
     if not 1 <= version <= NEWEST_VERSION:
         return {"unknown_version": version}
-    if version < 3:
+    if version < RATES_VERSION:
         return {}
     spare = body[0] & _SPARE_FLAGS
     for detail in body[_FIXED.size + 1 :: 2]:

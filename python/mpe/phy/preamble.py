@@ -51,7 +51,7 @@ def _middle(values: RealArray) -> np.floating:
 
 
 @in_place
-def _robust_mean(parts: RealArray, count: int, x: RealArray, y: RealArray) -> tuple[float, float]:
+def _robust_mean(parts: RealArray, count: int, x: RealArray, y: RealArray) -> tuple[np.floating, np.floating]:
     """Return the DC of some samples, from the means of their pieces. A burst spoils two pieces at most."""
     size = count // _PIECES
     for index in range(_PIECES):

@@ -21,6 +21,7 @@ from .modes import allowed_modes, in_modes, tables_for
 from .quick_design import Design, quick_beams
 from .shortcuts import Effort
 
+_HOPELESS = 0.99  # a stream that loses this share of its packets is left out, unless all do
 _EVENING = 0.7  # a beam is divided by this power of its size on each subcarrier. From 0.4 to 1, goodput moves by 1%.
 
 
@@ -44,6 +45,14 @@ def _evened(U: ComplexArray, settings: PlanningSettings) -> ComplexArray:
     return U / np.sqrt(sizes.mean(axis=0))
 
 
+def _receivers_taps(gains: ComplexArray) -> ComplexArray:
+    """Return the MMSE taps, which receivers find for themselves, from (subcarriers, streams, beams) whitened gains."""
+    own = np.diagonal(gains, axis1=1, axis2=2)
+    variance = 2 + np.sum(np.abs(gains) ** 2, axis=2)
+    pseudo_variance = np.sum(gains**2, axis=2)
+    return np.exp(-1j * np.angle(variance * own - pseudo_variance * own.conj()))
+
+
 def adaptive_design(
     selection: Selection, settings: PlanningSettings, effort: Effort, last: Design | None = None, turn: int = 0
 ) -> Loaded:
@@ -57,7 +66,10 @@ def adaptive_design(
     band = csi if csi.is_band else csi._replace(H=csi.H[None])
     beams = quick_beams(Selection(band, streams_of(users)), settings, effort._replace(stepped=0), last, turn)
     U = math.sqrt(settings.power) * _evened(beams.U, settings)
-    U, taps = (U, beams.taps) if csi.is_band else (U[0], beams.taps[0])
+    taps = beams.taps
+    if csi.is_on_air and settings.precoder != "mpe":  # whose taps are these already
+        taps = _receivers_taps(beams.channels @ U / math.sqrt(settings.power * len(users)))
+    U, taps = (U, taps) if csi.is_band else (U[0], taps[0])
 
     tables = tables_for(selection.frame_bits or USUAL_BITS, csi.is_on_air, is_by_outage(csi.H, csi.is_on_air))
     offered = streams_of(users, MAX_BITS)
@@ -69,6 +81,9 @@ def adaptive_design(
         weights / (weights.max() or 1),
         np.array([stream.axis == 0 for stream in offered]),
     )
+    if np.any((powers > 0) & (failures < _HOPELESS)):
+        powers[failures >= _HOPELESS] = 0
+    powers /= powers.sum()
     places = np.flatnonzero(powers)
     streams = in_modes(streams_of(csi.users[places].tolist()), modes[places])
     goodput = np.where(powers > 0, tables.rates[modes] * (1 - failures), 0.0)

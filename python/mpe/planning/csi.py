@@ -12,6 +12,11 @@ from ..streams import Stream, streams_of
 UNKNOWN = -1  # a sequence number that was not given
 
 
+def noise_in_error(margin: RealArray | float, noise: RealArray | float) -> RealArray:
+    """Return the noise that the outer loop adds to a prediction's error, for designs that take no `margin`."""
+    return np.maximum(margin - 1, 0) * noise
+
+
 class Csi(NamedTuple):
     """Some users' channels, with a row for each."""
 
@@ -47,7 +52,7 @@ class Csi(NamedTuple):
         if self.air_time is None:
             error = self.margin * self.estimate_error
         else:
-            error = np.maximum(self.estimate_error - np.maximum(self.margin - 1, 0) * self.noise, 0)
+            error = np.maximum(self.estimate_error - noise_in_error(self.margin, self.noise), 0)
         return self._replace(noise=self.margin * self.noise, estimate_error=error, margin=None)
 
     def by_subcarrier(self) -> "Csi":

@@ -3,6 +3,7 @@
 import math
 from collections import OrderedDict, defaultdict
 
+from .csi import noise_in_error
 from .status import FrameStatus
 
 _STEP = 0.2  # nats, for a frame in which every packet fails against the prediction
@@ -59,7 +60,7 @@ class OuterLoop:
     def corrected(self, user: int, error: float, noise: float) -> float:
         """Return an error variance. It grows as noise and error together would, so a still room is corrected too."""
         factor = self.margin(user)
-        return factor * error + max(factor - 1, 0) * noise
+        return factor * error + float(noise_in_error(factor, noise))
 
     def rates(self) -> tuple[float, float]:
         """Return the recent packet error rates of all users: measured, and predicted."""

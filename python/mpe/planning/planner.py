@@ -94,7 +94,8 @@ class Planner:
         if settings.fair:
             strengths = strengths_of(csi.H.reshape(-1, *csi.H.shape[-2:])) / csi.noise
             priorities *= self._fairness.priorities(users, strengths, by_strength=settings.selector not in BY_GOODPUT)
-        rows, service = self._choose(priorities, csi, settings)
+        weights = for_users(settings.weights, csi.users) if MODULATIONS[settings.modulation].adapts else 1.0
+        rows, service = self._choose(priorities * weights, csi, settings)
         if settings.fair:
             self._fairness.record(users, strengths, service)
         selection = selection_of(csi, rows if as_picked else np.sort(rows), settings)

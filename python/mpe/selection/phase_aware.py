@@ -27,6 +27,7 @@ _SWEEPS = 4
 _STEERING_SUBCARRIERS = 16
 _NEARLY_ALL = 0.99
 _GAP = 1.8  # of SINR, from capacity to coded PAM
+_SERVED = 0.25  # bits in a symbol: half the packets at the lowest rate
 _WORTH_JUDGING = 0.85  # of the best estimated rate
 _LARGEST_SET_TO_SWAP = 16  # in larger sets members only change phase: swaps would cost O(K^4) a step
 
@@ -233,7 +234,7 @@ def _most_users_near_the_best(offer: Offer) -> IntArray:
     judged = []
     for streams in (np.array(rows) for rows in sets if len(set(rows)) <= offer.max_users):
         goodput = offer.goodput(streams)
-        judged.append((len(set(streams[goodput > 0].tolist())), offer.priorities[streams] @ goodput, streams))
+        judged.append((len(set(streams[goodput > _SERVED].tolist())), offer.priorities[streams] @ goodput, streams))
     enough = NEAR_ENOUGH * max(worth for _, worth, _ in judged)
     return max((entry for entry in judged if entry[1] >= enough), key=lambda entry: entry[:2])[2]
 

@@ -192,7 +192,7 @@ class _Run:
             self._graph.hurry()  # a dead radio's block may never return
             return True
         if self._negotiation:
-            self._negotiation.poll()
+            self._negotiation.poll(self._files.given_up() if isinstance(self._files, FileTransfers) else ())
         return self._planning_has_failed() or bool(self._files and self._files.poll())
 
     def _radio_failure(self) -> str:

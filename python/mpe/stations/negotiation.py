@@ -1,10 +1,14 @@
 """Sending files at the fastest rates that all their receivers can read."""
 
+import math
+import time
 from collections.abc import Callable, Iterable
 
 from ..settings import PlanningSettings
 from .rates import fastest
 from .transmitting import Transmitting
+
+_PATIENCE_SECONDS = 10.0  # after which the operator is told who holds the rates back
 
 
 class Negotiation:
@@ -25,13 +29,18 @@ class Negotiation:
         self._usual = usual
         self._notice = notice
         self._is_fast = False
+        self._tell_at = time.monotonic() + _PATIENCE_SECONDS
 
-    def poll(self) -> None:
-        """Follow the latest announcements."""
-        lacking = sorted(self._users - self._transmitter.news.readers)
+    def poll(self, gone: Iterable[int] = ()) -> None:
+        """Follow the latest announcements. Users that are `gone` hold nobody back."""
+        lacking = sorted(self._users - self._transmitter.news.readers - set(gone))
+        if lacking and not self._is_fast and time.monotonic() > self._tell_at:
+            self._tell_at = math.inf
+            self._notice(f"Keeping to the slower rates until user(s) {lacking} announce that they read faster ones")
         if self._is_fast == (not lacking):
             return
         self._is_fast = not lacking
+        self._tell_at = math.inf
         planning = self._usual if lacking else fastest(self._usual)
         self._transmitter.change(modulation=planning.modulation, code=planning.code)
         rates = f"modulation {planning.modulation} and code {planning.code}"

@@ -4,18 +4,20 @@ import dataclasses
 import math
 from collections.abc import Collection
 
+from ..phy.header import RATES_VERSION, lowest_version
+from ..planning.rates import RULES
 from ..settings import PlanningSettings
-from ..streams import MODULATIONS
+from ..streams import MODULATIONS, Stream
 from .options import BaseStationSettings
 
-RATES_VERSION = 3  # of the header
 _BELIEVED_SECONDS = 5.0  # after an announcement, of which one comes each second
 _PATIENCE_SECONDS = 3.0  # from a user's first report, for its announcement
 
 
 def needs_new_header(planning: PlanningSettings) -> bool:
     """Whether some settings allow rates that only `RATES_VERSION` can name."""
-    return MODULATIONS[planning.modulation].bits > 1 or planning.code.startswith("ldpc")
+    bits = MODULATIONS[planning.modulation].bits
+    return lowest_version([Stream(0, 0, bits, code) for code in RULES[planning.code].codes]) >= RATES_VERSION
 
 
 def fastest(planning: PlanningSettings) -> PlanningSettings:

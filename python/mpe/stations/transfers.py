@@ -7,6 +7,7 @@ from typing import Any
 from ..blocks._streams import stream_pump
 from ..io.transfers import FileSource
 from ..mac.transfer.records import STATES
+from .rates import needs_new_header
 from .running import Unchanged
 from .transmitting import Transmitting
 
@@ -41,13 +42,13 @@ class _Transfer:
 
     def __init__(self, end: Transmitting, user: int, source: FileSource, patience: float, frame_seconds: float) -> None:
         self._end = end
-        self._user = user
+        self.user = user
         self._source = source
         self._patience = patience
         self.pump = stream_pump(user, source, close_at_once=False, frame_seconds=frame_seconds)
         self.sender = self.pump.sender
         self._position = Unchanged()
-        self._given_up_for = ""
+        self.given_up_for = ""
         end.carry(self.pump)
 
     def _stalled_for(self) -> float:
@@ -59,18 +60,21 @@ class _Transfer:
         return self._patience + (self.sender.confirmed / _SLOWEST_DISK if is_checking else 0)
 
     def _counts(self) -> Mapping[str, int]:
-        return self._end.transmitter.counts().get(self._user, {})
+        return self._end.transmitter.counts().get(self.user, {})
 
     def _why_stalled(self) -> str:
         """Return why it may not be moving, and at which end."""
         if self._end.planning_failure():
             return "this end can make no plan"
-        if self._end.disagreement(self._user):
-            return self._end.disagreement(self._user).rstrip(".")
+        if self._end.disagreement(self.user):
+            return self._end.disagreement(self.user).rstrip(".")
         if self._counts().get("rivals"):
             return "two receivers report under its id, so stop one"
         if not self._counts().get("sent"):
-            return "its receiver does not answer. Start one with this user id, the same feedback address and an output"
+            cure = "Start one with this user id, the same feedback address and an output"
+            if needs_new_header(self._end.transmitter.planning):
+                cure += ". One of an older gr-mpe reads no frame at these rates, so upgrade it"
+            return f"its receiver does not answer. {cure}"
         waits_for = self.sender.waits_for
         if self.sender.state == "waiting" and waits_for == "link":
             return "its receiver takes packets, but has no output"
@@ -83,8 +87,8 @@ class _Transfer:
         }[waits_for]
 
     def give_up_if_stalled(self) -> None:
-        if self._stalled_for() > self._allowed() and not self._given_up_for:
-            self._given_up_for = f"nothing moved for {self._patience:g} s: {self._why_stalled()}"
+        if self._stalled_for() > self._allowed() and not self.given_up_for:
+            self.given_up_for = f"nothing moved for {self._patience:g} s: {self._why_stalled()}"
             self.pump.close()
 
     def owes_farewell(self) -> bool:
@@ -94,21 +98,21 @@ class _Transfer:
 
     def describe(self) -> str:
         if self.sender.state == "moving":
-            return f"user {self._user}: {fraction(self.pump.progress())}"
+            return f"user {self.user}: {fraction(self.pump.progress())}"
         words = {"waiting": "waiting to begin", "whole": "whole"}
-        return f"user {self._user}: {words.get(self.sender.state, 'failed')}"
+        return f"user {self.user}: {words.get(self.sender.state, 'failed')}"
 
     def trouble(self) -> str:
         stalled_for = self._stalled_for()
         if stalled_for > max(_DOUBT_SECONDS, self.sender.timeout.seconds):
             left = self._allowed() - stalled_for
-            return f"waiting for user {self._user}, for {left:.0f} s more: {self._why_stalled()}"
-        return f"user {self._user}: {self._why_stalled()}" if self._counts().get("rivals") else ""
+            return f"waiting for user {self.user}, for {left:.0f} s more: {self._why_stalled()}"
+        return f"user {self.user}: {self._why_stalled()}" if self._counts().get("rivals") else ""
 
     def failure(self, stopped_by: str) -> str:
         if self.sender.state == "whole":
             return ""
-        cause = self._given_up_for or (STATES[self.sender.state] if self.sender.finished else stopped_by)
+        cause = self.given_up_for or (STATES[self.sender.state] if self.sender.finished else stopped_by)
         if not self.sender.finished and self.sender.confirmed:
             cause += ", and more may have arrived unconfirmed"
         if self.sender.error:
@@ -140,6 +144,10 @@ class FileTransfers:
             for transfer in self._transfers:
                 transfer.pump.close()
         return False
+
+    def given_up(self) -> list[int]:
+        """Return the users that are waited for no longer."""
+        return [transfer.user for transfer in self._transfers if transfer.given_up_for]
 
     def _farewell_seconds(self) -> float:
         timeouts = [transfer.sender.timeout.seconds for transfer in self._transfers if transfer.owes_farewell()]

@@ -22,6 +22,10 @@ def _check_band(subcarriers: int, fft_size: int | None) -> None:
         )
 
 
+def _version_for(plan: Plan) -> int:
+    return header.lowest_version(plan.streams, in_pieces=plan.names_codes or plan.adapts)
+
+
 class PlanOnAir:
     """A plan that fits the frame, as the header states it. The constructor raises a ValueError for any other.
 
@@ -36,7 +40,7 @@ class PlanOnAir:
         plan = plan.fitted(waveform.antennas, header.MAX_USER + 1)
         count = len(plan.streams)
         self.plan = plan
-        self.version = header.lowest_version(plan.streams, in_pieces=plan.names_codes or plan.adapts)
+        self.version = _version_for(plan)
         self.tap_offsets: tuple[float, ...] = (0.0,) * count
         self.clipping_rate: float | None = None
         if plan.U.ndim == 3:
@@ -52,6 +56,7 @@ class PlanOnAir:
         self._allow_for_peaks(assembler)
         if self.plan.bits != plan.bits:  # fewer bits have lower peaks, and so need less back-off
             self._allow_for_peaks(assembler, always=True)
+        self.version = _version_for(self.plan)
 
     def _allow_for_peaks(self, assembler: Assembler, always: bool = False) -> None:
         plan = self.plan

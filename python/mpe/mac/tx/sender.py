@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._arrays import ComplexArray, IntArray
 from ...phy.coding.codes import CODES
-from ...phy.header import Header, lowest_version
+from ...phy.header import RATES_VERSION, Header, lowest_version
 from ...phy.waveform import DEFAULT_PEAK, Waveform
 from ...planning.air_times import AirTimes
 from ...planning.plan import Plan
@@ -201,5 +201,6 @@ class Sender:
         if fields.test_pattern:
             data = packets.pattern(size)
         else:
-            data = self.queues.payload(stream.user, size, self.sequence, fields.in_pieces, fields.version >= 3)
+            is_wide = fields.version >= RATES_VERSION
+            data = self.queues.payload(stream.user, size, self.sequence, fields.in_pieces, is_wide)
         return code.encode(data, payload_bytes)
