@@ -68,7 +68,7 @@ def adaptive_design(
     U = math.sqrt(settings.power) * _evened(beams.U, settings)
     taps = beams.taps
     if csi.is_on_air and settings.precoder != "mpe":  # whose taps are these already
-        taps = _receivers_taps(beams.channels @ U / math.sqrt(settings.power * len(users)))
+        taps = _receivers_taps(np.matmul(beams.channels, U) / math.sqrt(settings.power * len(users)))
     U, taps = (U, taps) if csi.is_band else (U[0], taps[0])
 
     tables = tables_for(selection.frame_bits or USUAL_BITS, csi.is_on_air, is_by_outage(csi.H, csi.is_on_air))
