@@ -62,15 +62,23 @@ def binding(address: str) -> Iterator[str]:
         yield _numeric(address)
 
 
+def bind_for_feedback(bound: zmq.Socket, address: str) -> None:
+    """Have a SUB or XSUB socket take the receivers' messages."""
+    bound.setsockopt(zmq.MAXMSGSIZE, MAX_BYTES)
+    bound.setsockopt(zmq.RCVHWM, _MOST_UNREAD)
+    if bound.type == zmq.XSUB:
+        bound.send(b"\x01")  # its way to subscribe to all
+    else:
+        bound.subscribe(b"")
+    with binding(address) as local:
+        bound.bind(local)
+
+
 def feedback_socket(address: str) -> zmq.Socket:
     """Return a socket that is bound for the receivers' messages."""
     bound: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
     try:
-        bound.setsockopt(zmq.MAXMSGSIZE, MAX_BYTES)
-        bound.setsockopt(zmq.RCVHWM, _MOST_UNREAD)
-        bound.subscribe(b"")
-        with binding(address) as local:
-            bound.bind(local)
+        bind_for_feedback(bound, address)
     except BaseException:
         bound.close(linger=0)
         raise

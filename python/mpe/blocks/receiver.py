@@ -11,7 +11,7 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from .._fields import SWITCH, keywords_from
-from ..mac.packets import STREAM_INDEX
+from ..mac.packets import STREAM_INDEX, Packet
 from ..mac.rx.listener import Listener
 from ..phy.coding import codes
 from ..phy.header import MAX_USER
@@ -134,10 +134,13 @@ class receiver(Block):
             snrs = np.square(np.abs(np.atleast_2d(head.channel))).mean(axis=1) / head.noise
             self._publish("response", float_pdu({"user": self._frames.user}, 10 * np.log10(snrs + 1e-6)))
 
+    def _deliver(self, packet: Packet) -> None:
+        fields = {"sequence": packet.sequence, "stream": packet.part == STREAM_INDEX or None}
+        self._publish("packets", pdu({"user": self._frames.user, **fields}, packet.data))
+
     def _on_payload(self, payload: Payload) -> None:
         for packet in self._listener.on_payload(payload):
-            fields = {"sequence": packet.sequence, "stream": packet.part == STREAM_INDEX or None}
-            self._publish("packets", pdu({"user": self._frames.user, **fields}, packet.data))
+            self._deliver(packet)
         if "symbols" in self._heard:
             self._publish("symbols", pdu({"user": self._frames.user}, payload.symbols[:_SYMBOLS_SHOWN]))
 

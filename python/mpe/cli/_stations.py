@@ -43,6 +43,9 @@ def add_station_flags(parser: argparse.ArgumentParser, transmits: bool) -> None:
     add_setting(parser, StationSettings, "feedback", metavar="ADDRESS")
     add_setting(parser, StationSettings, "air", metavar="ADDRESS")
     add_setting(parser, StationSettings, "seconds")
+    add_setting(parser, StationSettings, "tun", metavar="ADDRESS/PREFIX")
+    add_setting(parser, StationSettings, "tun_name", metavar="NAME")
+    add_setting(parser, StationSettings, "key", type=Path, metavar="FILE")
     opt.add_switch(parser, "--json", "print the final statistics as JSON")
 
 

@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, UserStationSettings, "output", type=_stations.path, metavar="FILE")
     add_setting(parser, UserStationSettings, "save_samples", type=_stations.path, metavar="NAME")
     add_setting(parser, UserStationSettings, "idle")
+    add_setting(parser, UserStationSettings, "udp", metavar="PORT")
     opt.add_switch(parser, "--dry-run", "with no radio: does this computer keep up with these settings?")
 
 

@@ -27,16 +27,25 @@ def _delivery(text: str) -> tuple[int, Path]:
     return opt.whole(0, MAX_USER)(user), _stations.path(path)
 
 
+def _datagrams(text: str) -> tuple[int, int]:
+    user, _, port = text.partition("=")
+    if not port:
+        raise argparse.ArgumentTypeError(f"expected USER=PORT, but got {text!r}.")
+    return opt.whole(0, MAX_USER)(user), opt.whole(1, 65535)(port)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     _stations.add_station_flags(parser, transmits=True)
     add_setting(parser, BaseStationSettings, "send", type=_delivery, action="append", metavar="USER=FILE")
+    add_setting(parser, BaseStationSettings, "udp", type=_datagrams, action="append", metavar="USER=PORT")
     for name in ("patience", "retransmit", "continuous", "gap", "spectral_mask"):
         add_setting(parser, BaseStationSettings, name)
     opt.add_scheme(parser)
     parser.set_defaults(modulation=None)
     summary = (
         "the payload's; auto and ldpc pick each stream's (default: none, but auto for files. With neither this nor "
-        "--modulation, files get adaptive and ldpc once all their receivers announce that they read them)"
+        "--modulation, files get adaptive and ldpc once all their receivers announce that they read them. "
+        "--tun and --udp get those two from the start)"
     )
     add_setting(parser, PlanningSettings, "code", default=None, choices=CODE_CHOICES, help=summary)
     add_setting(parser, PlanningSettings, "fair")
@@ -61,10 +70,10 @@ def _dry_run(station: BaseStationSettings, link: LinkSettings, planning: Plannin
             link,
             planning,
             users=users,
-            packets=bool(station.send),
+            packets=bool(station.send) or station.has_network,
             seconds=station.seconds,
             callbacks=callbacks,
-            retransmit=bool(station.send) and station.retransmit,
+            retransmit=(bool(station.send) or station.has_network) and station.retransmit,
             gap=USUAL_GAP if station.gap is None else station.gap,
             spectral_mask=station.spectral_mask,
         )
@@ -73,7 +82,8 @@ def _dry_run(station: BaseStationSettings, link: LinkSettings, planning: Plannin
 def run(options: argparse.Namespace) -> int:
     station = BaseStationSettings(**given(options, BaseStationSettings))
     link = LinkSettings(**given_link_settings(options))
-    planning = PlanningSettings.among({"code": station.usual_code} | given(options, PlanningSettings))
+    usual = {"modulation": station.usual_modulation, "code": station.usual_code}
+    planning = PlanningSettings.among(usual | given(options, PlanningSettings))
     radio = RadioSettings(**given(options, RadioSettings))
     room = RoomSettings(**given(options, RoomSettings))
     is_open = options.modulation is None and options.code is None

@@ -21,7 +21,9 @@ _DESIGN_SHARE = 0.7  # of the time, at most, that goes on tracking and design
 _SELECTION_SECONDS = 0.05  # between selections, at least, while the users on offer stay the same
 _SELECTION_SHARE = 0.1  # of the time, at most
 _URGENT_SHARE = 0.3  # the same, when the users on offer have changed
-_LINGER_SECONDS = 0.03  # for which a user stays on offer once its queue has run empty
+_LINGER_SECONDS = 0.03  # for which a user stays on offer once its queue has run empty, if it had been waiting for
+_BACKLOG_STATUSES = 3  # in a row. One with a single packet would only take power from the others.
+_PROMPT_SECONDS = 0.012  # up to which a selection may hold up a plan, for a user that has just got a packet
 _BEHIND_SECONDS = 0.012  # that a plan may take before the planner does less
 _AT_EASE_SECONDS = 0.004  # under which it does more again
 _PLANS_TO_JUDGE = 30
@@ -49,7 +51,8 @@ class Scheduler:
         self._assembled_at = 0.0  # the latest status's frame, on the wall clock
         self._due_at = 0.0
         self._has_new_status = False
-        self._last_waiting: dict[int, float] = {}  # on air, by user
+        self._waiting: dict[int, int] = {}  # for how many statuses in a row, by user
+        self._last_backlogged: dict[int, float] = {}  # on air, by user
         self._selection: Selection | None = None
         self._selected_among: list[int] = []
         self._selected_at = -math.inf
@@ -67,12 +70,21 @@ class Scheduler:
         """Take the status of a frame that was assembled at a time on the monotonic clock."""
         if self.table.status is None or status.epoch != self.table.status.epoch:
             self._selection = None
-            self._last_waiting.clear()
+            self._last_backlogged.clear()
         self.table.tick(status)
         self._assembled_at = assembled_at
         self._has_new_status = True
         if status.waiting is not None:
-            self._last_waiting |= dict.fromkeys(status.waiting.tolist(), status.air_time or 0.0)
+            self._waiting = {user: self._waiting.get(user, 0) + 1 for user in status.waiting.tolist()}
+            backlogged = [user for user, count in self._waiting.items() if count >= _BACKLOG_STATUSES]
+            self._last_backlogged |= dict.fromkeys(backlogged, status.air_time or 0.0)
+
+    def on_packet(self, user: int) -> None:
+        """Note that an idle user has got a packet, so that the very next frame can carry it."""
+        self._waiting.setdefault(user, 0)
+        if self._is_paced and user not in self._selected_among:
+            self._has_new_status = True
+            self._due_at = 0.0
 
     @property
     def _is_paced(self) -> bool:
@@ -93,8 +105,12 @@ class Scheduler:
         self.table.expire(began)
         users = self._on_offer(status)
         self._latest_stretch = ahead, frames
+        if not users:
+            self._selected_among = []
         if not self._is_paced:
             self.select_if_due()
+        elif self._must_select_first(users, status):
+            self._select(self.table.offer_for(users, ahead, frames), status, at_once=True)
         try:
             return self._design(users, ahead, frames)
         except Exception as error:  # a user's function can fail in any way
@@ -134,7 +150,20 @@ class Scheduler:
         if status.waiting is None:
             return heard
         since = (status.air_time or 0.0) - _LINGER_SECONDS
-        return [user for user in heard if self._last_waiting.get(user, -math.inf) >= since]
+        waiting = [user for user in heard if user in self._waiting]
+        lingering = [user for user in heard if self._last_backlogged.get(user, -math.inf) >= since]
+        both = sorted({*waiting, *lingering})
+        return both if len(both) <= (self.planner.settings.max_users or math.inf) else waiting
+
+    def _must_select_first(self, users: list[int], status: FrameStatus) -> bool:
+        """Whether those with packets have changed, and a selection is quick enough to make before the plan."""
+        is_busy = self._selector and self._selector.is_alive()
+        is_built_in = all(
+            isinstance(each, str) for each in (self.planner.settings.selector, self.planner.settings.precoder)
+        )
+        if status.waiting is None or is_busy or not is_built_in or self._seconds_a_selection > _PROMPT_SECONDS:
+            return False
+        return bool(users) and users != self._selected_among
 
     def _selection_is_due(self, users: list[int], status: FrameStatus) -> bool:
         if not users or (self._selector and self._selector.is_alive()):
@@ -146,7 +175,7 @@ class Scheduler:
             return since >= self._seconds_a_selection / _URGENT_SHARE
         return since >= max(_SELECTION_SECONDS, self._seconds_a_selection / _SELECTION_SHARE)
 
-    def _select(self, csi: Csi, status: FrameStatus) -> None:
+    def _select(self, csi: Csi, status: FrameStatus, at_once: bool = False) -> None:
         def select() -> None:
             settings = self.planner.settings
             began = time.monotonic()
@@ -160,7 +189,7 @@ class Scheduler:
 
         self._selected_among = csi.users.tolist()
         self._selected_at = status.air_time or 0.0
-        if self._is_paced:
+        if self._is_paced and not at_once:
             self._selector = threading.Thread(target=select, name="gr-mpe selection", daemon=True)
             self._selector.start()
         else:

@@ -17,7 +17,7 @@ class ProportionalFair:
 
     def __init__(self, memory: float = 50.0) -> None:
         self._rate = 1 / memory
-        self._history: dict[int, tuple[float, float]] = {}  # share and mean strength of the users present
+        self._history: dict[int, tuple[float, float]] = {}  # share and mean strength of the users present, or lately
 
     def _recall(self, users: Sequence[int], strengths: RealArray) -> RealArray:
         known = [self._history.get(user, (self._rate, strength)) for user, strength in zip(users, strengths)]
@@ -32,4 +32,6 @@ class ProportionalFair:
         """Note each user's service: 1 or 0, or where rates adapt its goodput."""
         means = self._recall(users, strengths)
         means += self._rate * (np.array([service, strengths]) - means)
-        self._history = {user: (share, usual) for user, share, usual in zip(users, *means)}
+        faded = ((user, (1 - self._rate) * share, usual) for user, (share, usual) in self._history.items())
+        self._history = {user: (share, usual) for user, share, usual in faded if share > self._rate}
+        self._history |= {user: (share, usual) for user, share, usual in zip(users, *means)}

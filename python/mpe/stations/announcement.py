@@ -12,15 +12,17 @@ from ..settings import LinkSettings
 VERSION = 1
 _KEY = "settings_of"
 _READS = "header_version"  # the newest that the receiver reads
+_ADDRESSES = "addresses"  # of its interface, with commas between them
 _READS_IF_UNSAID = 2
 _SAME_RATE = 2e-4  # relative: what a receiver's clock tracking takes up
 _SAME_FREQUENCY = 0.05  # of the sample rate: a receiver may be tuned off on purpose, to cancel its crystal's error
 
 
-def encode_announcement(user: int, link: LinkSettings, frequency: float | None) -> Pmt:
+def encode_announcement(user: int, link: LinkSettings, frequency: float | None, addresses: str = "") -> Pmt:
     """Return the message. It is also a stream's progress for nobody, which older base stations pass over in silence."""
     nobody = Progress(attempt=0, have=0, limit=0, digest=bytes(8), state="waiting")._asdict()
     own = {_KEY: user, "frequency": frequency, _READS: NEWEST_VERSION, **link.as_dict()}
+    own[_ADDRESSES] = addresses or None
     return dictionary({**nobody, "user": MAX_USER + 1, "version": VERSION, **own})
 
 
@@ -32,6 +34,11 @@ def is_announcement(fields: Fields) -> bool:
 def newest_header(fields: Fields) -> int:
     """Return the newest version of the header that an announcement's receiver reads."""
     return _checks.integer(_READS, fields.get(_READS, _READS_IF_UNSAID), 1)
+
+
+def announced_addresses(fields: Fields) -> str:
+    """Return the addresses of an announcement's user, unchecked, or an empty string."""
+    return str(fields.get(_ADDRESSES, ""))
 
 
 def _shown(value: Any) -> str:

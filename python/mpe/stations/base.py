@@ -14,6 +14,8 @@ from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettin
 from .flowgraph import LEFT_BEHIND, Flowgraph
 from .lateness import Lateness
 from .negotiation import Negotiation
+from .network.ports import check_network
+from .network.summary import traffic_in_words
 from .options import BaseStationSettings
 from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
 from .transfers import FileTransfers
@@ -53,7 +55,7 @@ def run_base_station(
         ValueError, OSError: If it cannot start. What goes wrong later is in the result's `failures`.
     """
     link = link or LinkSettings()
-    planning = planning or PlanningSettings(code=station.usual_code)
+    planning = planning or PlanningSettings(modulation=station.usual_modulation, code=station.usual_code)
     radio = radio or RadioSettings()
     room = room or RoomSettings()
     callbacks = callbacks or Callbacks()
@@ -81,11 +83,12 @@ def run_base_station(
             seed=station.seed if station.simulate else None,
             frequency=radio.frequency,
             clock=device.time,
-            test_pattern=not sources,
+            test_pattern=not (sources or station.has_network),
             burst=not station.continuous,
             gap=station.gap,
             retransmit=bool(sources) and station.retransmit,
             spectral_mask=station.spectral_mask and not station.simulate,
+            **station.network(),
         )
         stack.callback(end.close)
         log.recorder = end.recorder
@@ -97,6 +100,8 @@ def run_base_station(
         negotiation = Negotiation(end, sources, planning, callbacks.notice) if negotiate and sources else None
         run = _Run(graph, end, device, sources, station, frame_seconds(link), negotiation)
         greeting = f"Transmitting, and listening for estimates at {station.feedback}"
+        if end.station.interface:
+            greeting += f"; {end.station.interface} is {station.tun}"
         result = run.result(run_watched(graph, run, greeting, station.seconds, callbacks))
     log.add(*result.failures)
     return result
@@ -111,6 +116,13 @@ def _impairs(name: str, value: float | None) -> bool:
 
 def _check(station: BaseStationSettings, room: RoomSettings) -> None:
     files = station.send or {}
+    check_network(feedback=station.feedback, **station.network())
+    if station.has_network and (files or not station.retransmit):
+        raise ValueError(
+            "`tun` and `udp` take the whole link and retransmit, so leave out `send` and `retransmit=False`."
+        )
+    if station.simulate and max(station.udp or [0]) >= station.simulate:
+        raise ValueError(f"`udp` names a user past the {station.simulate} of `simulate`.")
     if station.simulate and max(files, default=0) >= station.simulate:
         raise ValueError(f"`send` names user {max(files)}, but `simulate` has users 0 to {station.simulate - 1} only.")
     if not station.simulate:
@@ -137,6 +149,7 @@ def _about(station: BaseStationSettings, planning: PlanningSettings, radio: Radi
         **{name: own[name] for name in own if name not in ("record", "retransmit", "air", "feedback_loss", "seed")},
         **{name: plan[name] for name in plan if name != "predict"},
         "send": list(station.send.items()) if station.send else None,
+        "udp": list(station.udp.items()) if station.udp else None,
         "no_retransmit": not station.retransmit,
         "no_predict": not planning.predict,
     }
@@ -153,6 +166,8 @@ def _serving(status: Mapping[str, Any]) -> str:
     if not status:
         return "No frame has been sent yet."
     delay = "" if status["delay"] is None else f", {1e3 * status['delay']:.0f} ms after sounding"
+    if "network_users" in status:
+        return f"Users {status['network_users'].tolist()}: {traffic_in_words(status)}"
     serving = f"serving users {status['users'].tolist()}{delay}" if len(status["users"]) else "sounding only"
     return f"Frame {status['sequence']}: {serving}; {status['underflows']} underflows, {status['late']} late"
 
@@ -180,6 +195,7 @@ class _Run:
             self._files = FileTransfers(end, sources, self._patience, frame_seconds)
         elif sources:
             self._files = UnverifiedSender(end, sources, self._patience)
+        self._has_network = station.has_network
         self._lateness = Lateness()
         self._planning = Unchanged()
         self._faults_before = 0  # of the planner, when plans last came
@@ -190,6 +206,8 @@ class _Run:
             self._lateness.note(self._end.transmitter.status())
         if self._radio_failure():
             self._graph.hurry()  # a dead radio's block may never return
+            return True
+        if self._end.station.network_failure:
             return True
         if self._negotiation:
             self._negotiation.poll(self._files.given_up() if isinstance(self._files, FileTransfers) else ())
@@ -216,9 +234,12 @@ class _Run:
         return self._files.describe() if self._files else _serving(self._end.transmitter.status())
 
     def trouble(self) -> str:
-        if not self._files or self._end.planning_failure():
+        if not (self._files or self._has_network) or self._end.planning_failure():
             return self._end.trouble()
         has_packets = len(self._end.transmitter.status().get("waiting", ()))
+        if not self._files:
+            is_alone = not self._end.station.stats()["users_heard"]
+            return self._end.trouble() if has_packets or is_alone else self._end.disagreement()
         return self._files.trouble() or (self._end.trouble() if has_packets else "")
 
     def result(self, stopped_by: str) -> Result:
@@ -238,6 +259,8 @@ class _Run:
         if self._files:
             stats["files"] = self._files.progress()
             failures += self._files.failures(stopped_by)
+        elif self._has_network:
+            failures += filter(None, [self._end.station.network_failure])
         elif not failures and (cause := self._end.why_never_served()):
             failures.append(f"no frame served anyone: {cause}")
         if self._end.recorder and self._end.recorder.write_error:

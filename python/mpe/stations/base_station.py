@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from gnuradio import gr
@@ -12,6 +14,7 @@ from gnuradio import gr
 from .. import _checks
 from .._fields import keywords_from
 from ..blocks._runtime.lifetime import Hierarchy
+from ..io.keys import read_key
 from ..mac.tx.sizes import packet_bits
 from ..phy.waveform import DEFAULT_PEAK
 from ..phy.waveforms import frame_seconds, make_waveform
@@ -22,6 +25,8 @@ from ..streams import MODULATIONS
 from .control.messages import Setup
 from .control.process import PlannerProcess
 from .control.station_transmitter import PLANNER_PORTS, station_transmitter
+from .network.gateway import Gateway
+from .network.ports import check_network, ports_by_user
 
 
 def max_age_of(link: LinkSettings, feedback_delay: float) -> float:
@@ -72,11 +77,17 @@ class base_station(Hierarchy):
         test_pattern, burst, gap, lead_in, start_time, peak, queue_packets,
             tuning, lockstep, seed, retransmit,
             spectral_mask: As for `transmitter`.
+        tun: This end's addresses, as in "10.77.0.1/24". It makes a TUN interface, and routes IP packets to the users.
+        tun_name: That interface's name. By default it is the first free one of mpe0, mpe1 and so on.
+        udp: Instead of `tun`: a port on loopback for each user id, whose datagrams go to that user.
+            Either turns `retransmit` on.
+        key: A file with the secret that authenticates the feedback path.
         settings: The frame's, which `__init__` lists. A user station that differs is named in the log.
 
     Attributes:
         level, largest_packet: As for `transmitter`.
         transmitter: The block inside.
+        interface: The TUN interface's name, or an empty string.
     """
 
     @keywords_from(LinkSettings)
@@ -115,6 +126,10 @@ class base_station(Hierarchy):
         seed: int | None = None,
         retransmit: bool = False,
         spectral_mask: bool = False,
+        tun: str | None = None,
+        tun_name: str = "",
+        udp: Mapping[int, int] | None = None,
+        key: str | os.PathLike[str] | None = None,
         **settings: Any,
     ) -> None:
         link = LinkSettings(antennas, sample_rate, **settings)
@@ -135,6 +150,9 @@ class base_station(Hierarchy):
         )
         if frame_bits is not None:
             frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
+        check_network(tun, tun_name, udp, feedback, key)
+        ports = ports_by_user("udp", udp or {})
+        retransmit = bool(retransmit or tun or ports)
         derive = functools.partial(_derived, link, bool(retransmit), frame_bits)
         delay = _checks.number("feedback_delay", feedback_delay, 0, 1000)
         setup = Setup(
@@ -147,16 +165,23 @@ class base_station(Hierarchy):
             feedback_delay=delay,
             feedback_loss=_checks.number("feedback_loss", feedback_loss, 0, 1),
             seed=None if seed is None else _checks.integer("seed", seed),
+            secret=read_key(key) if key else None,
+            has_network=bool(tun or ports),
         )
         outputs = gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "base_station", gr.io_signature(0, 0, 0), outputs)
-        self._planner = PlannerProcess(setup)
-        try:
+        with contextlib.ExitStack() as undoing:
+            self._gateway = Gateway(tun or "", tun_name, ports, link.payload_bytes) if setup.has_network else None
+            if self._gateway:
+                undoing.callback(self._gateway.close)
+            self._planner = PlannerProcess(setup)
+            undoing.callback(self._planner.close)
             self.transmitter = station_transmitter(
                 self._planner,
                 setup,
                 derive,
                 wanted,
+                self._gateway,
                 clock=clock,
                 test_pattern=test_pattern,
                 burst=burst,
@@ -171,9 +196,8 @@ class base_station(Hierarchy):
                 retransmit=retransmit,
                 spectral_mask=spectral_mask,
             )
-        except BaseException:
-            self._planner.close()
-            raise
+            undoing.pop_all()
+        self.interface = self._gateway.name if self._gateway else ""
         self.level = self.transmitter.level
         self.largest_packet = self.transmitter.largest_packet
         for antenna in range(link.antennas):
@@ -241,6 +265,13 @@ class base_station(Hierarchy):
         """Why plans have stopped coming, or an empty string."""
         return self.transmitter.failure
 
+    @property
+    def network_failure(self) -> str:
+        """Why packets are no longer read from the interface, or an empty string."""
+        return self._gateway.reader.failure if self._gateway else ""
+
     def close(self) -> None:
-        """End the planner's process and give the address up, once the flowgraph has stopped for good."""
+        """End the planner's process, and give the address and the interface up, once the flowgraph has stopped."""
         self._planner.close()
+        if self._gateway:
+            self._gateway.close()

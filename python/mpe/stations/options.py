@@ -11,6 +11,7 @@ from .. import _checks
 from .._fields import POSITIVE, SWITCH, UNCHECKED, Rule, Settings, one_of, real, setting, whole
 from ..phy.header import MAX_USER
 from ..settings import FEEDBACK_ADDRESS, MAX_REPORT_PERIOD, REPORT_PERIOD
+from .network.ports import ports_by_user
 
 _PATH = Rule(str, lambda _, value: Path(value))
 
@@ -32,6 +33,13 @@ class StationSettings(Settings):
     air: str = setting("tcp://127.0.0.1:5600", UNCHECKED, "in a simulation: user 0's samples, and so on up")
     seconds: float | None = setting(None, POSITIVE, "stop after this long (default: at Ctrl-C)")
     record: Path | None = setting(None, _PATH, "add estimates, plans and results to this record")
+    tun: str | None = setting(None, UNCHECKED, "carry IP through an interface with this address, as in 10.77.0.1/24")
+    tun_name: str = setting("", UNCHECKED, "that interface's name (default: the first free one of mpe0, mpe1, ...)")
+    key: Path | None = setting(None, _PATH, "a file with the secret that both ends share, for the feedback path")
+
+    def network(self) -> dict[str, Any]:
+        """Return the station blocks' arguments of the same names."""
+        return {name: getattr(self, name) for name in ("tun", "tun_name", "udp", "key")}
 
 
 @dataclass(frozen=True)
@@ -51,10 +59,25 @@ class BaseStationSettings(StationSettings):
     simulate: int | None = setting(None, whole(1, 64), "use a simulated radio with this many users")
     feedback_loss: float = setting(0.0, real(0, 1), "the share of the receivers' messages that is lost")
     seed: int = setting(0, whole(0), "for the channel")
+    udp: Mapping[int, int] | None = setting(
+        None, Rule(dict, ports_by_user), "carry the datagrams that come to a port on loopback to a user"
+    )
+
+    @property
+    def has_network(self) -> bool:
+        """Whether it carries IP packets or datagrams."""
+        return bool(self.tun or self.udp)
+
+    @property
+    def usual_modulation(self) -> str:
+        """The modulation for what it sends, unless another is chosen."""
+        return "adaptive" if self.has_network else "bpsk"
 
     @property
     def usual_code(self) -> str:
         """The code for what it sends, unless another is chosen."""
+        if self.has_network:
+            return "ldpc"
         return "auto" if self.send else "none"
 
 
@@ -77,3 +100,4 @@ class UserStationSettings(StationSettings):
     )
     save_samples: Path | None = setting(None, _PATH, "keep the samples as SigMF")
     idle: float | None = setting(None, POSITIVE, "stop once frames have come and then ceased for this many seconds")
+    udp: int | None = setting(None, whole(1, 65535), "send each packet as a datagram to this port on loopback")

@@ -23,7 +23,11 @@ def check_saved(*savers: recorder | sample_writer | None) -> None:
 class ReceiveEnd:
     """A receiver on a stream, with whatever is to be saved from it. With a `feedback` address, it is a user station.
 
+    Args:
+        network: Further arguments of `user_station`.
+
     Attributes:
+        station: The user station, or None.
         output, recorder, samples: The block that saves each, or None.
     """
 
@@ -39,6 +43,7 @@ class ReceiveEnd:
         feedback: str = "",
         frequency: float | None = None,
         swap_iq: bool = False,
+        **network: Any,
     ) -> None:
         self._graph = graph
         self._source = source
@@ -46,8 +51,11 @@ class ReceiveEnd:
         self._user = user
         options = {**settings.as_dict(), "tap": tap, "report_period": report_period, "swap_iq": swap_iq}
         self._block: receiver | user_station
+        self.station: user_station | None = None
         if feedback:
-            self._block = user_station(user, **options, feedback=feedback, frequency=frequency)
+            self._block = self.station = user_station(
+                user, **options, feedback=feedback, frequency=frequency, **network
+            )
             self.receiver: receiver = self._block.receiver
         else:
             self._block = self.receiver = receiver(user, **options)

@@ -73,6 +73,8 @@ class Transmitting:
         if self.station.failure:
             return f"no plan can be made: {self.station.failure}"
         reports = self.station.stats()
+        if reports["strangers"] and not reports["reports"]:
+            return "every station so far was refused over its key. Give both ends the same `key` file."
         cause = why_unserved(self.station.status(), reports, self.transmitter.news.last_error)
         return self.disagreement() or (f"nobody is served: {cause}" if cause else why_failing(reports))
 

@@ -16,6 +16,8 @@ from ..radios.recording import Recording
 from ..radios.simulated.radio import Simulated
 from ..settings import REPORT_PERIOD, LinkSettings, RadioSettings
 from .flowgraph import LEFT_BEHIND, Flowgraph
+from .network.ports import check_network
+from .network.summary import traffic_in_words
 from .options import UserStationSettings
 from .receiving import ReceiveEnd
 from .reception import FileReception
@@ -67,7 +69,12 @@ def run_user_station(
             feedback=station.feedback if device.abilities.live else "",
             frequency=radio.frequency,
             swap_iq=station.swap_iq,
+            **station.network(),
         )
+        greeting = f"Listening as user {user}"
+        if end.station:
+            stack.callback(end.station.close)
+            greeting += f"; {end.station.interface} is {station.tun}" if station.tun else ""
         if not device.abilities.live:
             end.receiver.overhear()
         if station.record:
@@ -80,7 +87,7 @@ def run_user_station(
         if station.save_samples:
             end.save_samples(station.save_samples, radio.frequency)
         run = _Run(end, device, file, station.idle, symbol_rate(link), source.clipped_share)
-        stopped_by = run_watched(graph, run, f"Listening as user {user}", station.seconds, callbacks)
+        stopped_by = run_watched(graph, run, greeting, station.seconds, callbacks)
         if file:
             stopped_by = file.finish(stopped_by, station.seconds)
         result = run.result(stopped_by, callbacks)
@@ -93,6 +100,11 @@ def run_user_station(
 def _check(station: UserStationSettings, inputs: list[Path]) -> None:
     if station.input and station.simulate:
         raise ValueError("samples come from `input` or from `simulate`, so give only one.")
+    check_network(feedback=station.feedback, **station.network())
+    if (station.tun or station.udp) and (station.output or station.input or not station.feedback):
+        raise ValueError(
+            "`tun` and `udp` need a live link and `feedback`, and take every packet. Leave out `input` and `output`."
+        )
     for name in ("input", "record", "save_samples"):
         places.check_named(name, getattr(station, name))
     uses: dict[str, list[Path | int]] = {"input": list(inputs)}
@@ -131,12 +143,13 @@ def _completed(given: Mapping[str, Any], stored: Mapping[str, Any]) -> LinkSetti
 def _summary(stats: Mapping[str, Any]) -> str:
     if not stats["frames"]:
         return f"User {stats['user']}: no frame decoded; {stats['bad_headers']} bad header(s)"
+    traffic = f"; {traffic_in_words(stats)}" if "packets_down" in stats else ""
     ber = f", BER {stats['ber']:.2e} before decoding" if stats["bits"] else ""
     return (
         f"User {stats['user']}: SNR {stats['snr_db']:.1f} dB, offset {stats['frequency_offset']:.0f} Hz{ber}; "
         f"{stats['frames']} frames ({stats['frames_missed']} missed), {stats['packets']} packets "
         f"({stats['packet_errors']} bad, {stats['packets_missed']} missed), {stats['overflows']} overflows, "
-        f"{stats['drops']} untagged drops"
+        f"{stats['drops']} untagged drops{traffic}"
     )
 
 
@@ -170,6 +183,8 @@ class _Run:
     def poll(self) -> bool:
         if not self._radio.abilities.live:
             return self._radio.finished(self._end.receiver.nitems_read(0))
+        if self._end.station and self._end.station.receiver.failure:
+            return True
         if self._radio.failure or self._radio.is_silent:  # a dying radio must not pass for an idle transmitter
             return bool(self._radio.failure)
         frames = self._stats()["frames"]
@@ -193,11 +208,20 @@ class _Run:
             return "no samples have come from `air`. That needs a running transmitter that simulates this user there."
         return diagnosis.why_nothing_heard(stats)
 
+    def _refusal(self) -> str:
+        """Return why the feedback path or the interface does not work, or an empty string."""
+        station = self._end.station
+        return (station.receiver.failure or station.receiver.trouble) if station else ""
+
     def trouble(self) -> str:
         stats = self._stats()
+        if self._refusal():
+            return self._refusal()
         if not stats["frames"]:
             return f"no frame yet: {self._why_nothing_heard(stats)}"
-        if not self._file and stats["packets"] and not stats["bits"]:
+        if "packets_down" in stats and not stats["frames_served"]:  # an idle network serves nobody
+            return ""
+        if not (self._file or "packets_down" in stats) and stats["packets"] and not stats["bits"]:
             return "packets are coming, but there is no `output` to keep them."
         if self._file and self._file.is_backed_up:
             return "nothing reads this end's `output`, so the transfer waits."
@@ -208,7 +232,9 @@ class _Run:
         stats = self._stats()
         summary = _summary(stats)
         failures = []
-        if not stats["frames"]:
+        if self._refusal():
+            failures.append(self._refusal())
+        elif not stats["frames"]:
             failures.append(f"user {stats['user']} decoded no frame: {self._why_nothing_heard(stats)}")
         elif self.trouble():
             callbacks.notice(f"At the end, {self.trouble()}")

@@ -208,10 +208,14 @@ class Block(DirectBuffers):
 
     def _sleep(self, seconds: float) -> int:
         """End a work call that has to wait for a time. Messages are read before the next."""
-        time.sleep(min(seconds, _IDLE_SECONDS))
+        self._pause(min(seconds, _IDLE_SECONDS))
         if not self._in_types:  # a source that gave nothing is left alone for a quarter second, unless a message comes
             self._wake()
         return 0
+
+    def _pause(self, seconds: float) -> None:
+        """Let up to so much time pass."""
+        time.sleep(seconds)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs

@@ -90,6 +90,30 @@ class ReliableOutbox:
         self._rival_heard: int | None = None  # and of another receiver's
         self._counts = {"sent": 0, "retransmitted": 0, "rivals": 0}
 
+    @property
+    def has_receiver(self) -> bool:
+        """Whether one has reported."""
+        return self._receiver is not None
+
+    @property
+    def unacknowledged(self) -> int:
+        """The packets that are queued or under way."""
+        return len(self.queue) + self._ends.bit_count()
+
+    @property
+    def unsent_bytes(self) -> int:
+        """The bytes that have yet to go out for the first time."""
+        return sum(map(len, self._window[self._gone :])) + sum(len(packet.data) for packet in self.queue)
+
+    def give_up(self) -> None:
+        """Drop every packet. A new session tells the receiver not to wait for them."""
+        self.queue.clear()
+        self._window = []
+        self._begin_again(drop_records=False)
+        if self.has_receiver:
+            self._session = self._random.randrange(1, 2**32)
+            self._joined = False
+
     def _can_take_more(self) -> bool:
         return bool(self.queue) and len(self._window) + math.ceil(len(self.queue[0].data) / self._size) < self.limit
 
@@ -226,7 +250,7 @@ class ReliableOutbox:
         self._lost >>= count
 
     def counts(self) -> dict[str, int]:
-        return {"queued": len(self.queue) + self._ends.bit_count(), **self._counts}
+        return {"queued": self.unacknowledged, **self._counts}
 
 
 class ReliableInbox:

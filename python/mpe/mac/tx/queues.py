@@ -5,9 +5,11 @@ import threading
 from collections import deque
 
 from ..arq.selective_repeat import WIDE_WINDOW, WINDOW, Acknowledgement, ReliableOutbox
-from ..packets import MOST_PIECES, OVERHEAD, STREAM_INDEX, Packet, cut, pad, piece_bytes, recut, seal
+from ..network.outbox import TimedOutbox
+from ..packets import OVERHEAD, STREAM_INDEX, Packet, cut, pad, piece_bytes, recut, seal
 from ..transfer.protocol import closes
 from ..transfer.window import MOST_RECORDS
+from .sizes import largest_retransmitted
 
 _STREAM_ROOM = 2 * MOST_RECORDS  # records, which is more than a stream leaves unconfirmed
 
@@ -62,6 +64,7 @@ class PacketQueues:
 
     Attributes:
         largest_packet: In bytes.
+        is_timed: Set it before the first packet, to use `push`. It needs `retransmit` and `frame_seconds`.
     """
 
     def __init__(
@@ -77,7 +80,8 @@ class PacketQueues:
         self._capacity = capacity
         self._piece_size = piece_bytes(payload_bytes)
         self.retransmit = retransmit
-        self.largest_packet = MOST_PIECES * self._piece_size if retransmit else payload_bytes - OVERHEAD
+        self.largest_packet = largest_retransmitted(payload_bytes) if retransmit else payload_bytes - OVERHEAD
+        self.is_timed = False
         self._outboxes: dict[int, Outbox | ReliableOutbox] = {}
         self._streaming: set[int] = set()  # the users whose queues may hold records
         self._random = random.Random(seed)
@@ -85,7 +89,9 @@ class PacketQueues:
 
     def _outbox(self, user: int) -> Outbox | ReliableOutbox:
         if user not in self._outboxes:
-            if self.retransmit:
+            if self.is_timed:
+                self._outboxes[user] = TimedOutbox(self._piece_size, self._random, self._frame_seconds or 0.0)
+            elif self.retransmit:
                 self._outboxes[user] = ReliableOutbox(self._piece_size, self._random, self._frame_seconds)
             else:
                 self._outboxes[user] = Outbox(self._piece_size)
@@ -110,6 +116,13 @@ class PacketQueues:
             if has_room:
                 queue.append(packet)
             return has_room
+
+    def push(self, user: int, data: bytes, flow: int) -> bool:
+        """Queue a packet of some flow, which is dropped if it waits too long. Return whether the user was idle."""
+        with self._lock:
+            outbox = self._outbox(user)
+            assert isinstance(outbox, TimedOutbox)
+            return outbox.push(data, flow)
 
     def _has_room(self, user: int, stream: bool) -> bool:
         """Packets and records have room of their own, so a stream's window does not shut packets out."""

@@ -15,9 +15,10 @@ from ...blocks._messages.delivery import decode_acknowledgement
 from ...blocks._pmt import PlainFields, PlainPdu
 from ...phy.header import MAX_USER
 from ...planning.csi import Feedback
-from ..announcement import disagreement, is_announcement, newest_header
+from ..announcement import announced_addresses, disagreement, is_announcement, newest_header
+from ..network.uplink import decode_uplink, is_uplink
 from ..rates import Readers
-from .messages import Acknowledged, Publish, Setup, Warn
+from .messages import Acknowledged, Announced, Publish, Setup, Uplink, Warn
 
 _MOST_SOURCES = 2 * (MAX_USER + 1)  # of reports between two plans
 _LONGEST_REPORT = 1 << 18  # bytes: twice a whole band of 1,024 subcarriers on 8 antennas
@@ -47,6 +48,11 @@ def _whole_numbers(value: Any) -> list[int]:
     return [_checks.integer("a user, an epoch or a sequence", number, -1) for number in numbers]
 
 
+def _check_sender(sender: int | None, *users: int) -> None:
+    if sender is not None and users != (sender,):
+        raise ValueError(f"user {sender} sent it in the name of {', '.join(map(str, users))}.")
+
+
 class Intake:
     """Takes any bytes, in bounded memory.
 
@@ -60,7 +66,7 @@ class Intake:
         self._setup = setup
         self._send = send
         self._random = random.Random(setup.seed)
-        self._delayed: deque[tuple[float, bytes]] = deque()
+        self._delayed: deque[tuple[float, bytes, int | None]] = deque()
         self._delayed_bytes = 0
         self._reports: dict[_Users, list[_Report]] = {}  # the newest, and then the next to try if that is bad
         self._acknowledgements: dict[tuple[_Users, bytes], _Report] = {}  # the newest of each receiver
@@ -71,14 +77,14 @@ class Intake:
         self.shed = 0
         self.malformed = 0
 
-    def take(self, data: bytes) -> None:
-        """Take one message, subject to a simulation's loss and delay."""
+    def take(self, data: bytes, sender: int | None = None) -> None:
+        """Take one message, subject to a simulation's loss and delay. A key tells which user is its `sender`."""
         if self._setup.feedback_loss and self._random.random() < self._setup.feedback_loss:
             return
         if not self._setup.feedback_delay:
-            self.guarded(self._sort, data)
+            self.guarded(self._sort, data, sender)
         elif self._delayed_bytes < _MOST_DELAYED:
-            self._delayed.append((time.monotonic() + self._setup.feedback_delay, data))
+            self._delayed.append((time.monotonic() + self._setup.feedback_delay, data, sender))
             self._delayed_bytes += len(data) + 100
         else:
             self.shed += 1
@@ -93,28 +99,35 @@ class Intake:
                 self._send(Warn(f"dropped a message from the feedback path: {error}"))
             return None
 
-    def _sort(self, data: bytes) -> None:
+    def _sort(self, data: bytes, sender: int | None) -> None:
         if len(data) > _LONGEST_REPORT:
             raise ValueError(f"it has {len(data):,} bytes, past the limit of {_LONGEST_REPORT:,}.")
         message = plain.read(data)
-        if isinstance(message, PlainPdu):
-            self._keep_report(message, data)
+        if isinstance(message, PlainPdu) and is_uplink(message):
+            uplink = Uplink(*decode_uplink(message))
+            _check_sender(sender, uplink.user)
+            if self._setup.has_network:
+                self._send(uplink)
+        elif isinstance(message, PlainPdu):
+            self._keep_report(message, data, sender)
         elif is_announcement(message):
-            self._compare(message)
+            self._compare(message, sender)
         elif next(iter(message.raw), None) == "attempt":
             wire.check_sizes(data)
             user = _checks.integer("user", message["user"], 0, MAX_USER)
+            _check_sender(sender, user)
             if user in self._progress:
                 self.shed += 1
             self._progress[user] = data
         else:
             raise ValueError("it is neither a report nor a stream's progress.")
 
-    def _keep_report(self, message: PlainPdu, data: bytes) -> None:
+    def _keep_report(self, message: PlainPdu, data: bytes, sender: int | None) -> None:
         fields = message.fields
         users = tuple(_whole_numbers(fields.get("users", fields.get("user", 0))))
         if not users or not 0 <= min(users) <= max(users) <= MAX_USER:
             raise ValueError(f"user ids must be from 0 to {MAX_USER}.")
+        _check_sender(sender, *users)
         if users not in self._reports and len(self._reports) >= _MOST_SOURCES:
             self.shed += 1
             return
@@ -131,8 +144,14 @@ class Intake:
             if not report.was_overtaken_by(self._acknowledgements.get(receiver, report)):
                 self._acknowledgements[receiver] = report
 
-    def _compare(self, announcement: PlainFields) -> None:
+    def _compare(self, announcement: PlainFields, sender: int | None) -> None:
         user, text = disagreement(announcement, self._setup.link, self._setup.frequency)
+        _check_sender(sender, user)
+        addresses = announced_addresses(announcement)
+        if addresses and self._setup.has_network:
+            self._send(Announced(user, addresses))
+        elif addresses:
+            text = f"{text} user {user} has `tun`, but this end has none.".lstrip()
         self.readers.on_announcement(user, newest_header(announcement), time.monotonic())
         if text and text != self.disagreements().get(user):
             self._send(Warn(text))
@@ -146,9 +165,9 @@ class Intake:
     def pass_on(self, with_progress: bool) -> None:
         """Send the samples' process the acknowledgements and the progress that have come."""
         while self._delayed and self._delayed[0][0] <= time.monotonic():
-            _, data = self._delayed.popleft()
+            _, data, sender = self._delayed.popleft()
             self._delayed_bytes -= len(data) + 100
-            self.guarded(self._sort, data)
+            self.guarded(self._sort, data, sender)
         decoded = [self.guarded(decode_acknowledgement, report.message) for report in self._acknowledgements.values()]
         self._acknowledgements.clear()
         if any(decoded):

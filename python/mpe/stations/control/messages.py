@@ -22,6 +22,8 @@ class Setup(NamedTuple):
     feedback_loss: float
     seed: int | None
     logged: frozenset[str] = frozenset()  # the ports that something listens to
+    secret: bytes | None = None  # of the feedback path
+    has_network: bool = False  # whether the station carries IP packets or datagrams
 
 
 @dataclass
@@ -43,6 +45,33 @@ class Change(NamedTuple):
     """To the planner: a new set-up, of which the planning settings and `logged` may differ."""
 
     setup: Setup | None  # None for the shared one
+
+
+class Awaited(NamedTuple):
+    """To the planner: an idle user has got a packet."""
+
+    user: int
+
+
+class Refused(NamedTuple):
+    """To the planner, for a user: why it cannot have its addresses."""
+
+    user: int
+    cause: str
+
+
+class Announced(NamedTuple):
+    """From the planner: a user's addresses, unchecked."""
+
+    user: int
+    addresses: str
+
+
+class Uplink(NamedTuple):
+    """From the planner: a user's IP packet, unchecked."""
+
+    user: int
+    packet: bytes
 
 
 class Ready(NamedTuple):

@@ -124,6 +124,10 @@ class PlannerProcess:
         self._pipe.send(message)
         return True
 
+    def wait(self, seconds: float) -> None:
+        """Wait for so long, or until it has sent something."""
+        select.select([self._pipe.socket] if self.close.alive else [], [], [], seconds)
+
     def receive(self) -> list[Any]:
         """Return what it has sent, without waiting."""
         if self.failure or not self.close.alive:

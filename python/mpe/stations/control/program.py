@@ -1,6 +1,5 @@
 """The planner's program: it reads the feedback socket, tracks the users, and sends plans to the samples' process."""
 
-import contextlib
 import fcntl
 import gc
 import os
@@ -13,9 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import pmt
-import zmq
 
-from ...blocks._addresses import feedback_socket
 from ...blocks._messages.channels import encode_channels
 from ...blocks._messages.plans import encode_plan
 from ...channels import prediction
@@ -27,8 +24,9 @@ from ...planning import planner
 from ...planning.csi_table import CsiTable
 from ...planning.plan import Plan
 from ...planning.scheduler import Scheduler
+from ..network.feedback import FeedbackServer
 from .intake import Intake
-from .messages import Assembled, Change, News, Planned, Publish, Ready, Setup, SharedSetup, Warn
+from .messages import Assembled, Awaited, Change, News, Planned, Publish, Ready, Refused, Setup, SharedSetup, Warn
 from .pipe import Pipe
 from .rehearsal import rehearse
 
@@ -46,7 +44,7 @@ class Program:
         self._shared = shared
         self._setup = setup = shared.setup
         self._pipe = pipe
-        self._socket = feedback_socket(setup.address) if setup.address else None
+        self._socket = FeedbackServer(setup.address, setup.secret, setup.has_network) if setup.address else None
         self._waveform = make_waveform(setup.link)
         self._assembler = self._waveform.assembler(setup.peak)
         self._table = CsiTable(setup.link.antennas, setup.max_age)
@@ -77,11 +75,12 @@ class Program:
                 self._turn()
         except EOFError:
             if self._socket:
-                self._socket.close(linger=0)
+                self._socket.close()
 
     def _turn(self) -> None:
         wait = self._scheduler.wait(time.monotonic())
-        select.select([self._pipe.socket], [], [], min(max(wait, 0), _POLL_SECONDS))
+        urgent = [self._socket] if self._socket and self._setup.has_network else []  # reports alone can wait
+        select.select([self._pipe.socket, *urgent], [], [], min(max(wait, 0), _POLL_SECONDS))
         began = time.monotonic()
         for message in self._pipe.receive():
             if isinstance(message, Assembled):
@@ -89,6 +88,11 @@ class Program:
                 self._table.max_age = self._setup.max_age + message.lead  # which is no fault of the users'
             elif isinstance(message, Change):
                 self._follow(message.setup or self._shared.setup)
+            elif isinstance(message, Awaited):
+                self._scheduler.on_packet(message.user)
+            elif isinstance(message, Refused):
+                if self._socket:
+                    self._socket.refuse(*message)
             else:
                 self._intake.take(message)
         self._read_socket()
@@ -103,9 +107,8 @@ class Program:
 
     def _read_socket(self) -> None:
         deadline = time.monotonic() + _READING_SECONDS
-        with contextlib.suppress(zmq.Again):
-            while self._socket and time.monotonic() < deadline:
-                self._intake.take(self._socket.recv(zmq.NOBLOCK))
+        while self._socket and time.monotonic() < deadline and (received := self._socket.receive()):
+            self._intake.take(*received)
 
     def _track(self, users: set[int] | None) -> None:
         for feedback, data in self._intake.reports(_TRACKING_SECONDS, users):
@@ -135,7 +138,10 @@ class Program:
         processor_seconds = time.process_time()
         selecting = self._scheduler.selecting
         designing = self._scheduler.designing
+        if self._socket and (refusal := self._socket.admit()):
+            self._send(Warn(refusal))
         stats = {
+            "strangers": self._socket.strangers if self._socket else 0,
             **self._table.summary(),
             "shed": self._intake.shed,
             "malformed": self._intake.malformed,
