@@ -17,7 +17,19 @@ def packages(prefix: str) -> str:
 
 def missing() -> str:
     """Return the dependencies that are not installed."""
-    names = ("numpy", "scipy", "numba", "matplotlib", "tqdm", "cloudpickle", "h5py", "cvxpy", "sigmf", "zmq")
+    names = (
+        "numpy",
+        "scipy",
+        "numba",
+        "matplotlib",
+        "tqdm",
+        "cloudpickle",
+        "h5py",
+        "cvxpy",
+        "sigmf",
+        "zmq",
+        "pyroute2",
+    )
     return " ".join(name for name in names if importlib.util.find_spec(name) is None)
 
 

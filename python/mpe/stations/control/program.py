@@ -79,8 +79,8 @@ class Program:
 
     def _turn(self) -> None:
         wait = self._scheduler.wait(time.monotonic())
-        urgent = [self._socket] if self._socket and self._setup.has_network else []  # reports alone can wait
-        select.select([self._pipe.socket, *urgent], [], [], min(max(wait, 0), _POLL_SECONDS))
+        urgent = [self._socket.fileno()] if self._socket and self._setup.has_network else []  # reports can wait
+        select.select([self._pipe.socket.fileno(), *urgent], [], [], min(max(wait, 0), _POLL_SECONDS))
         began = time.monotonic()
         for message in self._pipe.receive():
             if isinstance(message, Assembled):
