@@ -27,6 +27,9 @@ _LABELS = {
     "predicted_ber": "Bit error rate",
     "throughput": "Throughput (bits per channel use)",
     "iterations": "Iterations",
+    "active_users": "Active users",
+    "median_ms": "Median delay (ms)",
+    "p95_ms": "95th percentile of delay (ms)",
 }
 _COLOURS = colormaps["tab10"](np.arange(10))
 _LOWEST_BER = 1e-7
