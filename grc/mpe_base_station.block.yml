@@ -179,6 +179,30 @@ parameters:
   dtype: int
   default: 256
   hide: part
+- id: tun
+  label: TUN addresses
+  category: Network
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tun else 'part' }
+- id: tun_name
+  label: TUN name
+  category: Network
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tun_name else 'part' }
+- id: udp
+  label: UDP ports
+  category: Network
+  dtype: raw
+  default: None
+  hide: ${ 'none' if udp else 'part' }
+- id: key
+  label: Key file
+  category: Network
+  dtype: string
+  default: ''
+  hide: ${ 'none' if key else 'part' }
 
 inputs:
 - domain: message
@@ -242,6 +266,9 @@ asserts:
 - ${ frame_bits is None or frame_bits >= 1 }
 - ${ 1 <= peak <= 4 }
 - ${ 1 <= queue_packets <= 4096 }
+- ${ not (tun and udp) }
+- ${ bool(tun) or not tun_name }
+- ${ not udp or all(1 <= port <= 65535 for port in dict(udp).values()) }
 
 templates:
   imports: from gnuradio import mpe
@@ -280,6 +307,10 @@ templates:
         peak=${peak},
         queue_packets=${queue_packets},
         spectral_mask=${spectral_mask},
+        tun=${tun},
+        tun_name=${tun_name},
+        udp=${udp},
+        key=${key},
     )
   callbacks:
   - set_selector(${selector})
@@ -305,6 +336,7 @@ documentation: |-
   Output:
       out: One stream per antenna, always under full scale.
       status: For a Dashboard or a Recorder: users served and waiting, the plan's age, and fault counts.
+          With TUN or UDP, also each user's packets, drops and queue delay.
       refused: Packets that found their queue full.
       progress: For a Stream Input: how far each user's Stream Output has come.
       plan: For a Recorder: each precoder.
@@ -365,5 +397,12 @@ documentation: |-
       Spectral mask: Keep OFDM within 802.11a's mask, scaled to the sample rate. Turn it on for a real
           radio. Receivers need no setting, and the single carrier is within the mask already.
       Queue (packets): The capacity of each user's queue.
+      TUN addresses: This end's, such as 10.77.0.1/24. It makes a TUN interface and routes IP packets to
+          the users, which needs CAP_NET_ADMIN. Empty is none. It turns Retransmit on.
+      TUN name: The interface's. If it is empty, the first free one of mpe0, mpe1 and so on.
+      UDP ports: Instead of TUN, and without root: a port on loopback for each user id, whose datagrams
+          go to that user, such as {0: 52001, 1: 52002}. It turns Retransmit on.
+      Key file: The secret that authenticates the feedback path, the same at both ends. Empty is none.
+          TUN needs it, unless the feedback address is loopback or ipc. The air is not encrypted.
 
 file_format: 1

@@ -42,6 +42,7 @@ templates:
 documentation: |-
   A table of how every user fares, under a line on who is served and the plan's age, or why nobody is
   served. BER, its prediction and goodput are of the last 2 seconds. It needs a QT GUI flowgraph.
+  With a Base Station's TUN or UDP, a second table has each user's packets, drops and queue delay.
 
   Input:
       stats: From User Stations, Receivers or BER Meters.

@@ -69,6 +69,30 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: tun
+  label: TUN addresses
+  category: Network
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tun else 'part' }
+- id: tun_name
+  label: TUN name
+  category: Network
+  dtype: string
+  default: ''
+  hide: ${ 'none' if tun_name else 'part' }
+- id: udp
+  label: UDP port
+  category: Network
+  dtype: raw
+  default: None
+  hide: ${ 'none' if udp else 'part' }
+- id: key
+  label: Key file
+  category: Network
+  dtype: string
+  default: ''
+  hide: ${ 'none' if key else 'part' }
 
 inputs:
 - label: in
@@ -111,6 +135,9 @@ asserts:
 - ${ frequency >= 0 }
 - ${ report_period >= 0 }
 - ${ tap in ('forwarded', 'ml') }
+- ${ not (tun and udp) }
+- ${ bool(tun) or not tun_name }
+- ${ not udp or 1 <= udp <= 65535 }
 
 templates:
   imports: from gnuradio import mpe
@@ -129,6 +156,10 @@ templates:
         frequency=${frequency},
         tap=${tap},
         swap_iq=${swap_iq},
+        tun=${tun},
+        tun_name=${tun_name},
+        udp=${udp},
+        key=${key},
     )
   callbacks:
   - set_tap(${tap})
@@ -174,5 +205,11 @@ documentation: |-
       Swap I and Q: Undo a radio or a file that has them the wrong way round.
       Report period: Seconds on air between estimates, and between stats. Each estimate is the mean of
           the soundings since the last. 0 reports on every frame.
+      TUN addresses: This end's, such as 10.77.0.2/24. It makes a TUN interface, whose own packets go up
+          the feedback path. That needs CAP_NET_ADMIN. Empty is none.
+      TUN name: The interface's. If it is empty, the first free one of mpe0, mpe1 and so on.
+      UDP port: Instead of TUN, and without root: the port on loopback to which each packet is sent.
+      Key file: The secret that authenticates the feedback path, the same at both ends. Empty is none.
+          TUN needs it, unless the feedback address is loopback or ipc. The air is not encrypted.
 
 file_format: 1

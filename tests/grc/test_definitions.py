@@ -64,7 +64,8 @@ def defaults(name):
 @pytest.mark.parametrize("name", ["base_station", "user_station"])
 def test_a_station_has_the_same_defaults_in_the_editor_as_in_python(name):
     signature = inspect.signature(getattr(mpe, name)).parameters
-    assert stated_defaults(name) == {key: signature[key].default for key in parameters(name)} | {"frequency": 0}
+    nothing = {"frequency": 0, "tun": "", "key": ""}  # the editor's forms of None
+    assert stated_defaults(name) == {key: signature[key].default for key in parameters(name)} | nothing
 
 
 @pytest.mark.parametrize("name", sorted(set(DEFINITIONS) - {"dashboard"}))

@@ -1,7 +1,9 @@
 import contextlib
+import json
 import socket
 import sys
 
+from gnuradio import mpe
 from support import ROOT, started, wait_for
 
 from examples import compiled, python
@@ -44,3 +46,12 @@ def test_the_udp_link_carries_datagrams_whole_in_order_and_once(rng, tmp_path):
                 if (data := far.recv(65536)) != b"hello":
                     received.append(data)
     assert received == sent
+
+
+def test_the_network_gives_each_user_its_own_datagrams_and_counts_them(tmp_path):
+    script = compiled(tmp_path, ROOT / "examples/network_qt.grc")
+    result = json.loads(python(tmp_path, ROOT / "tests/grc/drive_network.py", script).splitlines()[-1])
+    assert [set(each) for each in result["received"]] == [{"for 0"}, {"for 1"}]
+    assert result["faults"] == 0
+    traffic = mpe.read_record(tmp_path / "record.jsonl")[0].traffic
+    assert all(traffic["packets_down"][traffic["user"] == user][-1] >= 5 for user in range(2))

@@ -121,3 +121,21 @@ def test_goodput_leaves_out_a_silence_that_has_ended():
     link.run(3)
     link.run(50, heard=())
     assert link.run(1)[0]["goodput"] == pytest.approx(8000)
+
+
+def test_traffic_counts_from_a_restart_and_outlasts_a_bad_status():
+    def counts(down):
+        zeros = dict.fromkeys(("packets_up", "dropped_full", "dropped_delay", "dropped_source"), [0])
+        return {"network_users": [1], "packets_down": [down], "dropped_old": [2], "queue_delay": [0.03], **zeros}
+
+    link = Link()
+    link.run(1, **counts(10))
+    link.board.restart(link.now)
+    link.run(1, **counts(17), dropped_unrouted=4)
+    with pytest.raises(ValueError, match="2 values of packets_up"):
+        link.run(1, **counts(99) | {"packets_up": [1, 2]})
+    link.board.on_stats({"user": 1, "dropped_malformed": 1, "dropped_oversized": 2}, link.now)
+    row = link.board.traffic(link.now)[1]
+    assert [row[key] for key in ("packets_down", "dropped_old", "queue_delay", "dropped_at_user")] == [7, 0, 0.03, 3]
+    assert "Unrouted packets: 4" in link.board.headline(link.now)
+    assert math.isnan(link.board.traffic(link.now + 5)[1]["queue_delay"])

@@ -8,6 +8,7 @@ from gnuradio.mpe.io.records import RecordWriter
 from gnuradio.mpe.studies.link.api import run_link
 from gnuradio.mpe.studies.report.page import make_report
 from gnuradio.mpe.studies.report.series import experiments, series
+from gnuradio.mpe.studies.report.traffic import traffic
 from matplotlib.backends.backend_pdf import PdfPages
 from support import ROOT, gaussian, gr_mpe
 
@@ -133,3 +134,23 @@ def test_damaged_lines_are_counted_and_other_files_refused(tmp_path):
     (tmp_path / "b").write_text("1,2")
     with pytest.raises(ValueError, match="not a record"):
         read_record(tmp_path / "b")
+
+
+def test_a_networks_counters_reach_the_tables_and_the_report(tmp_path):
+    def frame(n):
+        counts = dict.fromkeys(("packets_up", "dropped_delay", "dropped_old", "dropped_source"), [0, 0])
+        counts |= {"packets_down": [2 * (n + 1), 1], "dropped_full": [0, 3 * n], "queue_delay": [0.004, 0.5 / (n + 1)]}
+        return "stats", {**status(n)[1], "network_users": [3, 8], "dropped_unrouted": n, **counts}
+
+    at_user = "stats", {"user": 3, "sequence": 7, "dropped_malformed": 4, "dropped_oversized": 1}
+    path = write(tmp_path / "a", [*map(frame, range(8)), at_user])
+    (run,) = read_record(path)
+    assert len(run) == 11  # as programs unpack it
+    assert run.traffic["dropped_full"][run.traffic["user"] == 8].tolist() == list(range(0, 24, 3))
+    data = traffic([run])
+    assert data.sent == pytest.approx(np.array([[200, 200], [25, 0]]))
+    assert [data.totals[3][name] for name in ("Packets down", "Dropped: at the user")] == [16, 5]
+    assert [data.totals[8][name] for name in ("Dropped: queue full", "Median queue delay, ms")] == [21, 500]
+    assert data.strays["Dropped: unrouted"] == 7
+    assert b"<th>8</th><td>1</td><td>0</td><td>21</td>" in make_report([path], "")[0]
+    assert traffic(read_record(RELEASED)) is None

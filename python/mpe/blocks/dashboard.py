@@ -20,7 +20,8 @@ from .channel_collector import channel_collector
 from .precoder_design import precoder_design
 from .user_selector import user_selector
 
-_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+_Columns = dict[str, tuple[str, Callable[[Any], str]]]  # for each key: its title, and how to write a value
+_COLUMNS: _Columns = {
     "state": ("State", str),
     "rate": ("Rate", str),
     "share": ("Frames served", "{:.0%}".format),
@@ -37,11 +38,37 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "frames_missed": ("Frames missed", "{:,}".format),
     "overflows": ("Overflows", "{:,}".format),
 }
+_TRAFFIC_COLUMNS: _Columns = {
+    "packets_down": ("Packets down", "{:,.0f}".format),
+    "packets_up": ("Packets up", "{:,.0f}".format),
+    "queue_delay": ("Queue delay (ms)", lambda seconds: f"{1e3 * seconds:,.1f}"),
+    "dropped_full": ("Dropped: queue full", "{:,.0f}".format),
+    "dropped_delay": ("Dropped: queue slow", "{:,.0f}".format),
+    "dropped_old": ("Dropped: too old", "{:,.0f}".format),
+    "dropped_source": ("Dropped: wrong source", "{:,.0f}".format),
+    "dropped_at_user": ("Dropped: at the user", "{:,.0f}".format),
+}
 
 
-def _cell(row: Mapping[str, Any], key: str) -> str:
-    value = row.get(key, math.nan)
-    return _COLUMNS[key][1](value) if value == value else "-"
+def _table() -> QtWidgets.QTableWidget:
+    table = QtWidgets.QTableWidget()
+    table.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
+    table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.ResizeMode.ResizeToContents)
+    table.horizontalHeader().setMinimumSectionSize(90)
+    table.verticalHeader().setDefaultSectionSize(22)
+    return table
+
+
+def _fill(table: QtWidgets.QTableWidget, rows: Mapping[int, Mapping[str, Any]], columns: _Columns) -> None:
+    keys = [key for key in columns if any(key in row for row in rows.values())]
+    table.setRowCount(len(rows))
+    table.setColumnCount(len(keys))
+    table.setHorizontalHeaderLabels([columns[key][0] for key in keys])
+    table.setVerticalHeaderLabels([f"User {user}" for user in rows])
+    for line, row in enumerate(rows.values()):
+        for column, key in enumerate(keys):
+            value = row.get(key, math.nan)
+            table.setItem(line, column, QtWidgets.QTableWidgetItem(columns[key][1](value) if value == value else "-"))
 
 
 def _label(style: str = "", parent: QtWidgets.QWidget | None = None) -> QtWidgets.QLabel:
@@ -54,6 +81,8 @@ def _label(style: str = "", parent: QtWidgets.QWidget | None = None) -> QtWidget
 
 class dashboard(Block):
     """A Qt table of how every user has fared lately, under a line on who is served, or why nobody is.
+
+    With a base station's `tun` or `udp`, a second table has each user's packets, drops and queue delay.
 
     Ports: `stats` (from receivers or BER meters), `status` (from a transmitter), `plan` (where there is no
     transmitter) and `reset` in.
@@ -88,16 +117,14 @@ class dashboard(Block):
         self._constellations = constellations or list
         self._covers: dict[int, QtWidgets.QLabel] = {}
         self.widget = QtWidgets.QWidget()
-        self._table = QtWidgets.QTableWidget()
+        self._table = _table()
+        self._traffic = _table()
         self._headline = _label()
         self._warning = _label("color: #c62828; font-weight: bold")
-        self._table.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
-        self._table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.ResizeMode.ResizeToContents)
-        self._table.horizontalHeader().setMinimumSectionSize(90)
-        self._table.verticalHeader().setDefaultSectionSize(22)
         layout = QtWidgets.QVBoxLayout(self.widget)
-        for part in (self._headline, self._warning, self._table):
+        for part in (self._headline, self._warning, self._table, self._traffic):
             layout.addWidget(part)
+        self._traffic.hide()
         refresh = QtCore.QTimer(self.widget)  # widgets may only be touched from the GUI's thread
         refresh.timeout.connect(self._show)
         refresh.start(250)
@@ -147,16 +174,12 @@ class dashboard(Block):
         with self._lock:
             now = time.monotonic()
             rows = self._board.rows(now)
+            traffic = self._board.traffic(now)
             headline = self._board.headline(now)
             warning = self._board.warning(now)
         self._guarded("the constellations", self._cover_constellations, rows)
         self._headline.setText(headline)
         self._warning.setText(warning[:400])
-        keys = [key for key in _COLUMNS if any(key in row for row in rows.values())]
-        self._table.setRowCount(len(rows))
-        self._table.setColumnCount(len(keys))
-        self._table.setHorizontalHeaderLabels([_COLUMNS[key][0] for key in keys])
-        self._table.setVerticalHeaderLabels([f"User {user}" for user in rows])
-        for line, row in enumerate(rows.values()):
-            for column, key in enumerate(keys):
-                self._table.setItem(line, column, QtWidgets.QTableWidgetItem(_cell(row, key)))
+        _fill(self._table, rows, _COLUMNS)
+        _fill(self._traffic, traffic, _TRAFFIC_COLUMNS)
+        self._traffic.setVisible(bool(traffic))

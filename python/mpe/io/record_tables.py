@@ -1,5 +1,6 @@
 """`read_record`: a record's lines as tables of arrays."""
 
+import functools
 import math
 import os
 import warnings
@@ -16,15 +17,21 @@ _Line = dict[str, Any]
 _STAMP = ("time", "air_time", "epoch", "sequence")
 _COUNTS = ("frames", "frames_missed", "frames_served", "bits", "errors", "packets", "packet_errors", "good_bits")
 _BAND = ("delay_spread", "late_echoes_db", "noisy_subcarriers")
+TRAFFIC_COUNTS = ("packets_down", "packets_up", "dropped_full", "dropped_delay", "dropped_old", "dropped_source")
+STRAY_COUNTS = ("dropped_malformed", "dropped_oversized", "dropped_unrouted")  # of packets that are no user's
 _CHANNEL = (*_STAMP, "user", "noise", "estimate_error", "H")
 _COLUMNS = {
-    "frames": (*_STAMP, "frame_seconds", "delay", "plan_id", "test_pattern", "underflows", "late"),
+    "frames": (*_STAMP, "frame_seconds", "delay", "plan_id", "test_pattern", "underflows", "late", *STRAY_COUNTS),
+    "traffic": (*_STAMP, "user", *TRAFFIC_COUNTS, "queue_delay"),
     "streams": (*_STAMP, "user", "error_probability", "packet_error_rate", "code", "symbol_bits"),
-    "receptions": (*_STAMP, "user", "snr_db", "frequency_offset", *_COUNTS, *_BAND),
+    "receptions": (*_STAMP, "user", "snr_db", "frequency_offset", *_COUNTS, *_BAND, "dropped_at_user"),
     "plans": (*_STAMP, "plan_id", "user", "error_probability", "code", "symbol_bits", "U"),
     **dict.fromkeys(("estimates", "channels", "truth"), _CHANNEL),
 }
-_WHOLE = ("epoch", "sequence", "user", "plan_id", "code", "symbol_bits", "test_pattern", "underflows", "late", *_COUNTS)
+_WHOLE = {
+    *("epoch", "sequence", "user", "plan_id", "code", "symbol_bits", "test_pattern", "underflows", "late"),
+    *(*_COUNTS, *TRAFFIC_COUNTS, *STRAY_COUNTS, "dropped_at_user"),
+}
 _TABLE_OF = {"plan": "plans", "estimate": "estimates", "channels": "channels", "truth": "truth"}
 _KEYS = {"user": "users", "code": "codes"}  # in a line that lists several users
 
@@ -37,9 +44,7 @@ class Failure(NamedTuple):
     cause: str
 
 
-class Run(NamedTuple):
-    """One run of a record. A table maps names to arrays of equal length; docs/reference/file-formats.md lists them."""
-
+class _Fields(NamedTuple):
     settings: dict[str, Any]
     version: str | None  # of the gr-mpe that wrote it
     receiver_settings: list[dict[str, Any]]  # of the receivers' own runs that were joined to it
@@ -51,6 +56,15 @@ class Run(NamedTuple):
     channels: Table
     truth: Table
     failures: tuple[Failure, ...] = ()  # why it failed, by each end that says so
+
+
+class Run(_Fields):
+    """One run of a record. A table maps names to arrays of equal length; docs/reference/file-formats.md lists them."""
+
+    @functools.cached_property
+    def traffic(self) -> Table:
+        """A network's counters. They are no item of the tuple, so that programs which unpack a run go on working."""
+        return _table(_COLUMNS["traffic"], [])
 
 
 def _number(name: str, value: Any) -> float:
@@ -97,8 +111,10 @@ class _Gathered:
             line = {**line, "test_pattern": "waiting" not in line}
             new["frames"] = [[_number(name, line.get(name)) for name in _COLUMNS["frames"]]]
             new["streams"] = list(_each_user(line, "streams"))
+            new["traffic"] = list(_each_user({**line, "users": line.get("network_users", ())}, "traffic"))
         elif kind == "stats" and "user" in line:
-            line = {"epoch": self.epoch, **line}
+            dropped = [count for name, count in line.items() if name.startswith("dropped_")]
+            line = {"epoch": self.epoch, **line, "dropped_at_user": sum(dropped) if dropped else None}
             new["receptions"] = [[_number(name, line.get(name)) for name in _COLUMNS["receptions"]]]
         elif kind in _TABLE_OF:
             new[_TABLE_OF[kind]] = list(_each_user(line, _TABLE_OF[kind]))
@@ -117,10 +133,13 @@ class _Gathered:
         untimed = np.isnan(frames["air_time"])
         frames["air_time"][untimed] = (frames["sequence"] * frames["frame_seconds"])[untimed]
         on_air = dict(zip(frames["sequence"].tolist(), frames["air_time"].tolist()))
-        for table in (tables[name] for name in ("streams", "receptions", "estimates", "channels")):
+        for table in (tables[name] for name in ("streams", "traffic", "receptions", "estimates", "channels")):
             untimed = np.isnan(table["air_time"])
             table["air_time"][untimed] = [on_air.get(n, math.nan) for n in table["sequence"][untimed].tolist()]
-        return Run(self.settings, self.version, self.receiver_settings, **tables, failures=tuple(self.failures))
+        traffic = tables.pop("traffic")
+        run = Run(self.settings, self.version, self.receiver_settings, **tables, failures=tuple(self.failures))
+        run.traffic = traffic
+        return run
 
 
 def _table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
@@ -206,6 +225,7 @@ def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
         `channels` and `plans`. What a line left out is NaN, or -1 among whole numbers, but
         `symbol_bits` is then 1. `failures` has the `end`,
         the receiver's `user` and the `cause` for each end that failed, and is empty if none did.
+        `traffic` has a row for each user of a network in each frame, with its packets, drops and queue delay.
     """
     runs = []
     for each in {Path(each).resolve(): Path(each) for each in (path, *more)}.values():

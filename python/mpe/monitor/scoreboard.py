@@ -20,8 +20,11 @@ _MARK_SECONDS = 0.05  # between the copies of a user's counters that are kept
 _SLOW_BACKLOG = 5  # channel messages that come during one call of a method
 _MEASUREMENTS = ("snr_db", "frequency_offset", "clock_offset_ppm")
 _COUNTS = ("bits", "errors", "packets", "packet_errors", "frames_missed", "overflows")
-_COUNTERS = (*_COUNTS, "frames", "frames_served", "bad_headers", "good_bits")
+_COUNTERS = (*_COUNTS, "frames", "frames_served", "bad_headers", "good_bits", "dropped_at_user")
 _FAULTS = ("underflows", "late", "refused")
+_DROPS = ("dropped_full", "dropped_delay", "dropped_old", "dropped_source")
+_TRAFFIC = ("packets_down", "packets_up", *_DROPS)
+_STRAYS = ("dropped_malformed", "dropped_oversized", "dropped_unrouted")  # which are no user's
 
 
 class Stage(NamedTuple):
@@ -131,7 +134,10 @@ class Scoreboard:
     def on_stats(self, stats: Stats, now: float) -> None:
         """Take a receiver's or a BER meter's statistics."""
         user = _checks.integer("user", stats.get("user"), 0, MAX_STREAMS - 1)
-        self._users.setdefault(user, _User()).add(_numbers(stats, *_MEASUREMENTS, *_COUNTERS, "predicted_ber"), now)
+        numbers = _numbers(stats, *_MEASUREMENTS, *_COUNTERS, "predicted_ber")
+        if dropped := _numbers(stats, *(key for key in stats if key.startswith("dropped_"))):
+            numbers["dropped_at_user"] = sum(dropped.values())
+        self._users.setdefault(user, _User()).add(numbers, now)
 
     def on_status(self, status: Stats, now: float) -> None:
         """Take a transmitter's status. A user stands in it once for each of its streams."""
@@ -140,10 +146,11 @@ class Scoreboard:
         if len(predicted) != len(users):
             raise ValueError(f"the status has {len(users)} users, but {len(predicted)} error probabilities.")
         streams = _streams(status, users)
-        kept: dict[str, Any] = _numbers(status, "sequence", "delay", "plan_id", "plans_expired", *_FAULTS)
+        kept: dict[str, Any] = _numbers(status, "sequence", "delay", "plan_id", "plans_expired", *_FAULTS, *_STRAYS)
         kept |= {
             "users": users,
             "streams": streams,
+            "traffic": _traffic(status),
             "waiting": _ids(status["waiting"]) if "waiting" in status else None,
         }
         if kept.get("plans_expired", 0) > self._status.get("plans_expired", 0):
@@ -190,6 +197,21 @@ class Scoreboard:
                 row["rate"] = rate_of(self._streams_of(user))
         return dict(sorted(rows.items()))
 
+    def traffic(self, now: float) -> dict[int, dict[str, float]]:
+        """Return the packets, drops and queue delay of each user of a base station's network."""
+        rows = {}
+        for user, counts in self._status.get("traffic", {}).items():
+            zero = self._zero.get("traffic", {}).get(user, {})
+            if any(counts[key] < zero.get(key, 0) for key in _TRAFFIC):  # the base station has started again
+                zero.clear()
+            row = {key: counts[key] - zero.get(key, 0) for key in _TRAFFIC}
+            row["queue_delay"] = counts["queue_delay"] if self._frames.alive(now) else math.nan
+            held = self._users.get(user)
+            if held and "dropped_at_user" in held.stats:
+                row["dropped_at_user"] = held.stats["dropped_at_user"] - held.zero.get("dropped_at_user", 0)
+            rows[user] = row
+        return rows
+
     def _streams_of(self, user: int) -> list[Stream]:
         return [stream for stream in self._status.get("streams", ()) if stream.user == user]
 
@@ -220,6 +242,9 @@ class Scoreboard:
         for key in _FAULTS:
             if key in self._status:
                 parts.append(f"{key.capitalize()}: {self._status[key] - self._zero.get(key, 0):,.0f}")
+        for key in _STRAYS:
+            if (count := self._status.get(key, 0) - self._zero.get(key, 0)) > 0:
+                parts.append(f"{key.removeprefix('dropped_').capitalize()} packets: {count:,.0f}")
         return "      ".join(parts)
 
     def warning(self, now: float) -> str:
@@ -266,6 +291,17 @@ def _streams(status: Stats, users: list[int]) -> list[Stream]:
     if not len(streams) == len(users) == len(symbol_bits) == len(codes):
         raise ValueError(f"the status needs known symbol_bits and codes for each of its {len(users)} streams.")
     return streams
+
+
+def _traffic(status: Stats) -> dict[int, dict[str, float]]:
+    users = _ids(status.get("network_users", ()))
+    if not users:
+        return {}
+    columns = {key: np.asarray(status.get(key, ()), float).ravel().tolist() for key in (*_TRAFFIC, "queue_delay")}
+    for key, column in columns.items():
+        if len(column) != len(users):
+            raise ValueError(f"the status has {len(users)} network_users, but {len(column)} values of {key}.")
+    return {user: {key: column[place] for key, column in columns.items()} for place, user in enumerate(users)}
 
 
 def _ids(users: Any) -> list[int]:

@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
 
 from ... import __version__
 from ...io.record_tables import Run, read_record
 from ..tables import printable
-from .plots import draw, draw_failures
+from .plots import draw, draw_failures, draw_traffic
 from .series import experiments, series
+from .traffic import traffic
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -25,6 +27,7 @@ body { font: 15px/1.45 system-ui, sans-serif; max-width: 70rem; margin: 2rem aut
 h1, h2, p, dd, dt { overflow-wrap: anywhere } h2 { border-top: 1px solid #ccc; padding-top: 1rem } img { width: 100% }
 dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(11rem, 1fr)); gap: .5rem 1rem }
 dt { color: #666; font-size: 85% } dd { margin: 0 } summary { cursor: pointer; font-weight: 600 }
+th, td { padding: .2rem .6rem; text-align: right } th { color: #666; font-size: 85% }
 .failure { color: #a00; font-weight: 600 }
 </style>
 """
@@ -95,6 +98,34 @@ def _failures(runs: Sequence[Run]) -> list[str]:
     return sentences
 
 
+def _image(figure: Figure, description: str, pages: PdfPages) -> str:
+    """Add a figure to the PDF, and return it for the web page."""
+    pages.savefig(figure)
+    figure.set_layout_engine("none")
+    figure.texts[0].set_visible(False)  # the page has the title as text
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None})
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'
+
+
+def _traffic(heading: str, runs: Sequence[Run], pages: PdfPages) -> list[str]:
+    """Add a network's plots to the PDF, and return its part of the web page. Without a network there is none."""
+    data = traffic(runs)
+    if data is None:
+        return []
+    titles = "".join(f"<th>{_escaped(name)}</th>" for name in ("User", *next(iter(data.totals.values()))))
+    rows = (
+        f"<tr><th>{user}</th>{''.join(f'<td>{_figure(value)}</td>' for value in totals.values())}</tr>"
+        for user, totals in data.totals.items()
+    )
+    return [
+        "<h3>Traffic</h3>",
+        f"<table><tr>{titles}</tr>{''.join(rows)}</table>",
+        _listing({name: _figure(count) for name, count in data.strays.items()}),
+        _image(draw_traffic(f"{heading}: traffic", data), "Plots of each user's packets, drops and queue delay", pages),
+    ]
+
+
 def _section(number: int, runs: Sequence[Run], pages: PdfPages) -> list[str]:
     """Add one experiment to the PDF, and return its part of the web page."""
     heading = _heading(number, runs[0].settings)
@@ -104,18 +135,13 @@ def _section(number: int, runs: Sequence[Run], pages: PdfPages) -> list[str]:
         for sheet in draw_failures(heading, failures):
             pages.savefig(sheet)
     figure = draw(f"{heading} (failed)" if failures else heading, data)
-    pages.savefig(figure)
-    figure.set_layout_engine("none")
-    figure.texts[0].set_visible(False)  # the page has the title as text
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None})
     return [
         f"<h2>{_escaped(heading)}</h2>",
         *(f'<p class="failure">{_escaped(failure)}</p>' for failure in failures),
         _listing({name: _figure(value) for name, value in data.totals.items()}),
         _listing({f"User {user}'s streams": rates for user, rates in data.rates.items()}),
-        '<img alt="Plots of bit error rate, users served, goodput, SNR, delay and channel ageing" '
-        f'src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">',
+        _image(figure, "Plots of bit error rate, users served, goodput, SNR, delay and channel ageing", pages),
+        *_traffic(heading, runs, pages),
         _settings(runs),
     ]
 

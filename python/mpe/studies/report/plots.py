@@ -11,10 +11,12 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from ..._arrays import RealArray
 from .series import Series
+from .traffic import Traffic
 
 _PAGE_INCHES = (11, 9)
 _PAGE_COLUMNS = 110
 _PAGE_LINES = 45
+_MOST_LABELS = 10  # after which the colours repeat
 
 
 def _is_known(axes: Axes, *values: RealArray) -> bool:
@@ -118,4 +120,26 @@ def draw(title: str, data: Series) -> Figure:
     _by_user(snr, data, data.snr_db, "dB")
     _steps(delay, data, 1e3 * data.delay)
     _ageing(ageing, data)
+    return figure
+
+
+def draw_traffic(title: str, data: Traffic) -> Figure:
+    """Return the three plots of a network's traffic."""
+    figure = _page(title, layout="constrained")
+    centres = (data.edges[1:] + data.edges[:-1]) / 2
+    plots = (
+        ("Packets sent down", "packets/s", data.sent),
+        ("Packets dropped at the base station", "packets/s", data.dropped),
+        ("Queue delay", "ms", 1e3 * data.queue_delay),
+    )
+    for axes, (heading, label, curves) in zip(figure.subplots(len(plots)), plots):
+        axes.set(title=heading, xlabel="Time on air (s)", ylabel=label, xlim=(0, data.edges[-1]))
+        axes.grid(alpha=0.3)
+        if _is_known(axes, curves):
+            for user, curve in zip(data.users, curves):
+                axes.plot(centres, curve, ".-", markersize=3, label=f"user {user}")
+            top = 1.15 * float(np.nanmax(curves)) or 1
+            axes.set_ylim(-0.02 * top, top)
+    if len(data.users) <= _MOST_LABELS:
+        figure.axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     return figure
