@@ -125,7 +125,7 @@ def test_goodput_leaves_out_a_silence_that_has_ended():
 
 def test_traffic_counts_from_a_restart_and_outlasts_a_bad_status():
     def counts(down):
-        zeros = dict.fromkeys(("packets_up", "dropped_full", "dropped_delay", "dropped_source"), [0])
+        zeros = {key: [0] for key in ("packets_up", "dropped_full", "dropped_delay", "dropped_source")}
         return {"network_users": [1], "packets_down": [down], "dropped_old": [2], "queue_delay": [0.03], **zeros}
 
     link = Link()

@@ -138,7 +138,7 @@ def test_damaged_lines_are_counted_and_other_files_refused(tmp_path):
 
 def test_a_networks_counters_reach_the_tables_and_the_report(tmp_path):
     def frame(n):
-        counts = dict.fromkeys(("packets_up", "dropped_delay", "dropped_old", "dropped_source"), [0, 0])
+        counts = {key: [0, 0] for key in ("packets_up", "dropped_delay", "dropped_old", "dropped_source")}
         counts |= {"packets_down": [2 * (n + 1), 1], "dropped_full": [0, 3 * n], "queue_delay": [0.004, 0.5 / (n + 1)]}
         return "stats", {**status(n)[1], "network_users": [3, 8], "dropped_unrouted": n, **counts}
 
