@@ -35,7 +35,7 @@ SCHEMES = {
 }
 
 
-def room_delays(scheme, users, rate, room):
+def room_delays(scheme: str, users: int, rate: float, room: int) -> np.ndarray:
     """Return the delays in ms. Every scheme meets the same channels and arrivals."""
     channel_rng, arrival_rng, loss_rng = (np.random.default_rng([room, part]) for part in range(3))
     delays, powers = exponential_profile(DELAY_SPREAD * LINK.sample_rate)
