@@ -5,6 +5,7 @@ Each field states its default, its range and its help once. Flags, keywords, rec
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -110,6 +111,16 @@ def queue_samples(name: str, depth: int | str) -> int:
     return _checks.integer(name, depth, 0, _MAX_QUEUE_DEPTH)
 
 
+def _path_losses(name: str, losses: Any) -> float | tuple[float, ...]:
+    """Check a limit to draw under, or each user's loss, in a list or in text with commas."""
+    if isinstance(losses, str) and "," in losses:
+        with contextlib.suppress(ValueError):  # the check below says what is wrong with it
+            losses = [float(part) for part in losses.split(",")]
+    if isinstance(losses, (list, tuple)):
+        return tuple(_checks.number(name, loss, 0, 200) for loss in losses)
+    return _checks.number(name, losses, 0, 200)
+
+
 @dataclass(frozen=True)
 class RoomSettings(Settings):
     """What a simulation assumes of its room and of the radios in it. The fields are arguments of `simulated_radio`."""
@@ -125,7 +136,9 @@ class RoomSettings(Settings):
         None, real(0), "each antenna's largest, in seconds (default: 10e-9, or less at a high rate)"
     )
     delay_spread: float = setting(0.0, real(0), "of the echoes, in seconds rms")
-    path_loss: float = setting(0.0, real(0, 200), "each user's is drawn from 0 to this many dB")
+    path_loss: float | tuple[float, ...] = setting(
+        0.0, Rule(float, _path_losses), "each user's is drawn from 0 to this many dB, or given, as in 0,20,0,0"
+    )
     iq_image: float | None = setting(None, real(-200, 0), "the image of IQ imbalance at each end, in dB below 0")
     leakage: float | None = setting(None, real(-200, 0), "each transmit antenna's carrier leakage, in dB below 0")
     compression: float | None = setting(None, real(-20, 100), "the amplifiers' back-off from saturation, in dB")
@@ -134,6 +147,9 @@ class RoomSettings(Settings):
     )
     phase_jitter: float | None = setting(
         None, real(0, MAX_PHASE_JITTER), f"of each user's synthesiser, in degrees rms, {JITTER_BANDWIDTH:g} Hz wide"
+    )
+    moving_users: int | None = setting(
+        None, whole(1), "only so many users, from user 0 on, have the Doppler shift (default: all)"
     )
 
     def fitted(self, symbol_rate: float) -> RoomSettings:
@@ -158,7 +174,10 @@ def stated_assumptions(room: Mapping[str, Any]) -> str:
     ]
     for name, unit in _STATED_IF_SET.items():
         if room.get(name) not in (None, getattr(RoomSettings, name)):
-            parts.append(f"{name.replace('_', ' ')} {room[name]:g} {unit}")
+            values = "/".join(f"{value:g}" for value in np.ravel(room[name]))
+            parts.append(f"{name.replace('_', ' ')} {values} {unit}")
+    if room.get("moving_users"):
+        parts.append(f"only {room['moving_users']} user(s) moving")
     return ", ".join(parts)
 
 

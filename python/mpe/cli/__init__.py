@@ -25,6 +25,7 @@ COMMANDS = {
     "tx": "run the transmitting end on a USRP",
     "rx": "run one user's receiver on a USRP, an RTL-SDR, a HackRF, a Pluto or a SigMF capture",
     "rehearse": "rehearse a lab day: tx and rx under the real drivers, on test devices",
+    "network": "run ping and iperf3 to several users at once, in network namespaces, over a simulated radio",
     "report": "turn records into a web page and a PDF of plots",
     "bench": "measure speed, memory and solution quality against baselines",
     "install-blocks": "put the block definitions where GNU Radio Companion finds them",

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from .. import _interrupts
 from ..radios.rehearsal.lab import B210, DONGLES, TWO_X310S, Lab
 
-_COMMAND = (sys.executable, "-m", "gnuradio.mpe")
+COMMAND = (sys.executable, "-m", "gnuradio.mpe")
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 5.0
 _FAREWELL_SECONDS = 30.0  # for the receivers, once the transmitter has gone
@@ -40,19 +40,24 @@ KITS = {
 }
 
 
+def stop(process: subprocess.Popen[bytes]) -> None:
+    """End a station, by force if it does not go when asked."""
+    process.terminate()
+    try:
+        process.wait(_STOP_SECONDS)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
 @contextlib.contextmanager
 def _running(lab: Lab, name: str, arguments: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
     with (lab.folder / f"{name}.log").open("wb") as log:
-        process = lab.start([*_COMMAND, *arguments], cwd=lab.folder, stdout=log, stderr=log)
+        process = lab.start([*COMMAND, *arguments], cwd=lab.folder, stdout=log, stderr=log)
     try:
         yield process
     finally:
-        process.terminate()
-        try:
-            process.wait(_STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+        stop(process)
 
 
 def _commands(kit: Kit, users: int, sample_rate: float, waveform: str) -> dict[str, list[str]]:

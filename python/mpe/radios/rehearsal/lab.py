@@ -10,8 +10,18 @@ from typing import Any, NamedTuple
 B210 = "type=rehearsal,product=B210"
 TWO_X310S = "type=rehearsal,product=X310,boards=2"
 DONGLES = ("00000001", "00000002", "00000003", "00000004")
-_ISOLATED = ("unshare", "-rn", "sh", "-c", 'PATH=$PATH:/usr/sbin:/sbin ip link set lo up && exec "$@"', "sh")
+ISOLATED = ("unshare", "-rn", "sh", "-c", 'PATH=$PATH:/usr/sbin:/sbin ip link set lo up && exec "$@"', "sh")
 _EMISSION = struct.Struct("=9d2qd")  # as in air.hpp
+
+
+def require_namespaces(prefix: Sequence[str], need: str) -> None:
+    """Raise a ValueError that starts with `need`, unless a command runs after a prefix such as `ISOLATED`."""
+    trial = subprocess.run([*prefix, "true"], capture_output=True, text=True, check=False)
+    if trial.returncode:
+        raise ValueError(
+            f"{need}, and none can be made ({trial.stderr.strip()}). "
+            "Install iproute2, and allow unprivileged user namespaces or use sudo."
+        )
 
 
 class Emission(NamedTuple):
@@ -32,12 +42,7 @@ class Lab:
     """
 
     def __init__(self, folder: Path, devices: Path, dongles: Sequence[str] = DONGLES) -> None:
-        trial = subprocess.run([*_ISOLATED, "true"], capture_output=True, text=True, check=False)
-        if trial.returncode:
-            raise ValueError(
-                f"the test devices run in a network namespace, and none can be made ({trial.stderr.strip()}). "
-                "Install iproute2, and allow unprivileged user namespaces or use sudo."
-            )
+        require_namespaces(ISOLATED, "the test devices run in a network namespace")
         self.folder = folder
         libraries = filter(None, [str(devices), os.environ.get("LD_LIBRARY_PATH")])
         self._variables = {
@@ -49,7 +54,7 @@ class Lab:
 
     def start(self, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[Any]:
         """Start a program in the lab, with a loopback of its own. The options are `subprocess.Popen`'s."""
-        return subprocess.Popen([*_ISOLATED, *command], env=os.environ | self._variables, **options)
+        return subprocess.Popen([*ISOLATED, *command], env=os.environ | self._variables, **options)
 
     def unplug(self, serial: str) -> None:
         """Pull a device's cable."""

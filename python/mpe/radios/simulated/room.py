@@ -62,6 +62,7 @@ class Room:
         skews: In samples.
         images, leaks, saturation: Of the antennas, as `radiate` takes them.
         users: An array of `USER`.
+        moving: Only so many users, from the first on, fade. None is all.
 
     Attributes:
         noise: Its variance at each user.
@@ -77,10 +78,12 @@ class Room:
         leaks: ComplexArray,
         saturation: float,
         users: np.ndarray,
+        moving: int | None = None,
     ) -> None:
         self._rate = sample_rate
         self._paths = paths
         self._scale = scale
+        self._moving = len(users) if moving is None else moving
         self._users = users.copy()
         self._users["delay"] += INTERPOLATOR_TAPS // 2 - 1
         self._front_ends = images.astype(np.complex64), leaks.astype(np.complex64), float(saturation)
@@ -115,7 +118,7 @@ class Room:
     def channel_at(self, seconds: float, frequencies: RealArray) -> ComplexArray:
         """Return the (frequencies, users, antennas) response, for frequencies in cycles a sample."""
         with self._lock:
-            gains = self._scale[..., None] * self._paths.after(self._paths.fading.cycles(seconds))
+            gains = self._after(self._paths.fading.cycles(seconds))
         return np.einsum("fmp,kmp->fkm", delay_responses(frequencies, self._delays), gains)
 
     def most_samples(self) -> int:
@@ -124,10 +127,17 @@ class Room:
             knots = _KNOTS_PER_CYCLE * self._paths.fading.pace(math.inf)[2] * _MOST_SAMPLES / self._rate
         return int(_MOST_SAMPLES / max(knots / _MOST_KNOTS, 1))
 
+    def _after(self, cycles: float) -> ComplexArray:
+        """Return the (users, antennas, paths) gains after so many cycles of the Doppler shift."""
+        gains = self._paths.after(cycles)
+        if self._moving < len(gains):
+            gains[self._moving :] = self._paths.after(0)[self._moving :]
+        return self._scale[..., None] * gains
+
     def _knot(self, number: int) -> ComplexArray:
         if number in self._knots:
             return self._knots[number]
-        gains = self._scale[..., None] * self._paths.after(number / _KNOTS_PER_CYCLE)
+        gains = self._after(number / _KNOTS_PER_CYCLE)
         return gains.reshape(len(gains), -1).astype(np.complex64)
 
     def _gains(self, start: int, stop: int) -> tuple[ComplexArray, RealArray]:

@@ -114,6 +114,7 @@ class simulated_radio(Hierarchy):
         leakage: In dB relative to `level`, such as -30: each antenna's carrier. None is none.
         path_loss: In dB, for each user. A limit to draw under, or a list.
         phase_jitter: Degrees rms, that each user's synthesiser leaves: stationary, and 5 kHz wide. None is none.
+        moving_users: Only so many users, from user 0 on, have the Doppler shift. None is all.
 
     Attributes:
         channel: The true (users, antennas) channel at the start, with the antennas' gains and phases
@@ -149,6 +150,7 @@ class simulated_radio(Hierarchy):
         leakage: float | None = None,
         path_loss: ArrayLike = 0.0,
         phase_jitter: float | None = None,
+        moving_users: int | None = None,
     ) -> None:
         M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR)
         K = _checks.integer("users", users, 1, MAX_USERS)
@@ -198,7 +200,8 @@ class simulated_radio(Hierarchy):
         radios["gain"] = gains
         _draw_jitter(radios, phase_jitter, rate, np.random.default_rng(jitter_seed))
         saturation = self._level * 10 ** (back_off / 20)
-        self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios)
+        moving = K if moving_users is None else _checks.integer("moving_users", moving_users, 1, K)
+        self._room = Room(rate, paths, scale, self.skews * rate, images[:M], leaks, saturation, radios, moving)
         self.channel = H * scale if H.ndim == 2 else self._room.channel_at(0, np.zeros(1))[0]
         self.set_snr(snr)
         self._timeline = Timeline(rate, queue_samples("queue_depth", queue_depth), bool(real_time))
