@@ -139,6 +139,12 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: moving_users
+  label: Moving users
+  category: Impairments
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: in
@@ -181,6 +187,7 @@ asserts:
 - ${ leakage is None or -200 <= leakage <= 0 }
 - ${ not isinstance(path_loss, (int, float)) or 0 <= path_loss <= 200 }
 - ${ phase_jitter is None or 0 <= phase_jitter <= 90 }
+- ${ moving_users is None or 1 <= moving_users <= users }
 
 templates:
   imports: from gnuradio import mpe
@@ -215,6 +222,7 @@ templates:
         leakage=${leakage},
         path_loss=${path_loss},
         phase_jitter=${phase_jitter},
+        moving_users=${moving_users},
     )
   callbacks:
   - set_snr(${snr})
@@ -262,5 +270,6 @@ documentation: |-
       Carrier leakage (dB): Of each antenna, relative to the transmit level. None is none.
       Path loss (dB): For each user. A limit to draw under, or a list.
       Phase jitter (degrees): Rms, that each user's synthesiser leaves. It is 5 kHz wide. None is none.
+      Moving users: Only so many users, from user 0 on, have the Doppler shift. None is all.
 
 file_format: 1

@@ -11,6 +11,7 @@ from gnuradio.mpe.cli._network_namespaces import BASE, Network, address
 
 PORT = 7000
 DEADLINE = 90
+IP_MULTICAST_ALL = 49
 GROUPS = {"broadcast": "10.77.0.255", "multicast": "224.0.0.1", "multicast6": "ff02::1"}
 
 
@@ -22,6 +23,7 @@ def echo(connection):
 def serve_as_user():
     """Answer datagrams with their own bytes, and echo streams."""
     datagrams = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    datagrams.setsockopt(socket.IPPROTO_IP, IP_MULTICAST_ALL, 1)  # else a dual-stack socket hears no IPv4 group
     datagrams.bind(("::", PORT))
     listener = socket.create_server(("::", PORT), family=socket.AF_INET6, dualstack_ipv6=True)
 

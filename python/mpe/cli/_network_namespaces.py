@@ -66,7 +66,7 @@ def enclosed(command: Sequence[str], **options: Any) -> Iterator[subprocess.Pope
     """Start a program that makes a `Network`, and end all of it afterwards. The options are `subprocess.Popen`'s."""
     reader, writer = os.pipe()
     variables = os.environ | {_LIFELINE: str(reader), "PATH": _search_path()}
-    with open(reader, "rb"), open(writer, "wb") as lifeline:
+    with os.fdopen(reader, "rb"), os.fdopen(writer, "wb") as lifeline:
         process = subprocess.Popen([*_ENCLOSED, *command], env=variables, pass_fds=[reader], **options)
         try:
             yield process
