@@ -25,8 +25,8 @@ from ..streams import MODULATIONS
 from .control.messages import Setup
 from .control.process import PlannerProcess
 from .control.station_transmitter import PLANNER_PORTS, station_transmitter
-from .network.gateway import Gateway
 from .network.ports import check_network, ports_by_user
+from .network.router import Router
 
 
 def max_age_of(link: LinkSettings, feedback_delay: float) -> float:
@@ -171,9 +171,9 @@ class base_station(Hierarchy):
         outputs = gr.io_signature(link.antennas, link.antennas, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "base_station", gr.io_signature(0, 0, 0), outputs)
         with contextlib.ExitStack() as undoing:
-            self._gateway = Gateway(tun or "", tun_name, ports, link.payload_bytes) if setup.has_network else None
-            if self._gateway:
-                undoing.callback(self._gateway.close)
+            self._router = Router(tun or "", tun_name, ports, link.payload_bytes) if setup.has_network else None
+            if self._router:
+                undoing.callback(self._router.close)
             self._planner = PlannerProcess(setup)
             undoing.callback(self._planner.close)
             self.transmitter = station_transmitter(
@@ -181,7 +181,7 @@ class base_station(Hierarchy):
                 setup,
                 derive,
                 wanted,
-                self._gateway,
+                self._router,
                 clock=clock,
                 test_pattern=test_pattern,
                 burst=burst,
@@ -197,7 +197,7 @@ class base_station(Hierarchy):
                 spectral_mask=spectral_mask,
             )
             undoing.pop_all()
-        self.interface = self._gateway.name if self._gateway else ""
+        self.interface = self._router.name if self._router else ""
         self.level = self.transmitter.level
         self.largest_packet = self.transmitter.largest_packet
         for antenna in range(link.antennas):
@@ -268,10 +268,10 @@ class base_station(Hierarchy):
     @property
     def network_failure(self) -> str:
         """Why packets are no longer read from the interface, or an empty string."""
-        return self._gateway.reader.failure if self._gateway else ""
+        return self._router.reader.failure if self._router else ""
 
     def close(self) -> None:
         """End the planner's process, and give the address and the interface up, once the flowgraph has stopped."""
         self._planner.close()
-        if self._gateway:
-            self._gateway.close()
+        if self._router:
+            self._router.close()

@@ -17,7 +17,7 @@ from ...planning.health import STUCK_SECONDS, has_not_returned, precoder_words
 from ...planning.planner import resolved
 from ...planning.status import FrameStatus
 from ...settings import PlanningSettings
-from ..network.gateway import Gateway
+from ..network.router import Router
 from .messages import Acknowledged, Announced, Assembled, Awaited, News, Planned, Publish, Refused, Setup, Uplink, Warn
 from .process import PlannerProcess
 
@@ -51,7 +51,7 @@ class station_transmitter(transmitter):
     Args:
         planner: Started, and perhaps not ready yet: it compiles while this block does.
         derive: Fits planning settings to the frame and the packets, given whether the test pattern is on.
-        gateway: For IP packets or datagrams, if the station carries any.
+        router: For IP packets or datagrams, if the station carries any.
 
     Attributes:
         has_served: Whether any plan has had users.
@@ -64,7 +64,7 @@ class station_transmitter(transmitter):
         setup: Setup,
         derive: Callable[[PlanningSettings, bool], PlanningSettings],
         wanted: PlanningSettings,
-        gateway: Gateway | None = None,
+        router: Router | None = None,
         **options: Any,
     ) -> None:
         self._planner = planner
@@ -83,10 +83,10 @@ class station_transmitter(transmitter):
         self._told: tuple[Any, float] = None, -math.inf  # what the planner last heard of a frame, and its air time
         self._untold: deque[Assembled] = deque()
         self._unanswered_since: float | None = None
-        self._gateway = gateway
+        self._router = router
         self._refusals: dict[int, str] = {}  # that have been logged, by user
-        if gateway:
-            gateway.feed(self._sender.queues, lambda user: planner.send(Awaited(user)))
+        if router:
+            router.feed(self._sender.queues, lambda user: planner.send(Awaited(user)))
         planner.await_ready()
 
     def change(self, **changes: Any) -> None:
@@ -139,13 +139,13 @@ class station_transmitter(transmitter):
         with self._changing:
             self._tell(logged=frozenset(filter(self._is_heard, PLANNER_PORTS)))
         self._unanswered_since = None
-        if self._gateway:
-            self._gateway.reader.start()
+        if self._router:
+            self._router.reader.start()
         return super().start()
 
     def stop(self) -> bool:
-        if self._gateway:
-            self._gateway.reader.stop()
+        if self._router:
+            self._router.reader.stop()
         self._gather()
         failure = self.failure
         if not self.has_served:  # a run may be too short to call a method stuck
@@ -174,7 +174,7 @@ class station_transmitter(transmitter):
         return not self._planner.failure
 
     def _pause(self, seconds: float) -> None:
-        if self._gateway:  # users' packets come through the planner, and must not wait for the next frame
+        if self._router:  # users' packets come through the planner, and must not wait for the next frame
             self._planner.wait(seconds)
         else:
             super()._pause(seconds)
@@ -196,16 +196,16 @@ class station_transmitter(transmitter):
         elif isinstance(message, Warn):
             self._warn(message.text)
         elif isinstance(message, Uplink):
-            assert self._gateway
-            self._gateway.take_uplink(*message)
+            assert self._router
+            self._router.take_uplink(*message)
         elif isinstance(message, Announced):
             self._on_addresses(*message)
         else:
             self.news = message
 
     def _on_addresses(self, user: int, addresses: str) -> None:
-        assert self._gateway
-        cause = self._gateway.announce(user, addresses)
+        assert self._router
+        cause = self._router.announce(user, addresses)
         if cause:
             self._planner.send(Refused(user, cause))
         if cause and cause != self._refusals.get(user):
@@ -213,8 +213,8 @@ class station_transmitter(transmitter):
         self._refusals[user] = cause
 
     def _on_frame(self, status: dict[str, Any]) -> None:
-        if self._gateway:
-            self._status = self._status | self._gateway.status()
+        if self._router:
+            self._status = self._status | self._router.status()
         state = status["epoch"], status["plan_id"], status["put_off"]
         told_state, told_at = self._told
         if state == told_state and 0 <= status["air_time"] - told_at < _STATUS_SECONDS and not self._lockstep:

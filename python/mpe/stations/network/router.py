@@ -18,7 +18,7 @@ from .ports import Port, Reader, UdpInlet, mtu_of
 _OF_A_QUEUE = {"packets_down": "sent", **{f"dropped_{why}": f"dropped_{why}" for why in ("full", "delay", "old")}}
 
 
-class Gateway:
+class Router:
     """Opens a TUN interface with some addresses, or else a UDP port for each user.
 
     Attributes:
