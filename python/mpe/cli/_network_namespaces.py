@@ -58,6 +58,8 @@ def require_tools(*more: str) -> None:
     if missing:
         packages = " ".join(dict.fromkeys(_PACKAGES[tool] for tool in missing))
         raise ValueError(f"this needs Linux, with {', '.join(missing)}. Install the package(s): {packages}.")
+    if not os.access("/dev/net/tun", os.R_OK | os.W_OK):
+        raise ValueError("/dev/net/tun cannot be opened. Load the module tun and give it mode 666, or use sudo.")
     require_namespaces(_ENCLOSED, "each station runs in a namespace of its own")
 
 
