@@ -26,6 +26,7 @@ _PATIENCE_FRAMES = 30  # the least, however short `patience` is
 # A method ends the run once it has failed for so many calls in a row, and for so long.
 _FAILED_CALLS = 10
 _FAILING_SECONDS = 2.0
+_STUCK_SECONDS = 1.0  # for which packets wait and none arrives, before a network is said to be in trouble
 _HARMLESS_ON_AIR = ("snr", "clock_offset")  # settings of the room that are set by default
 
 
@@ -196,6 +197,8 @@ class _Run:
         elif sources:
             self._files = UnverifiedSender(end, sources, self._patience)
         self._has_network = station.has_network
+        self._delivered = Unchanged()
+        self._stalled_for = 0.0
         self._lateness = Lateness()
         self._planning = Unchanged()
         self._faults_before = 0  # of the planner, when plans last came
@@ -207,6 +210,9 @@ class _Run:
         if self._radio_failure():
             self._graph.hurry()  # a dead radio's block may never return
             return True
+        delivered = self._end.transmitter.status().get("packets_down", [])
+        is_idle = not len(self._end.transmitter.status().get("waiting", ()))
+        self._stalled_for = self._delivered.seconds((sum(delivered), is_idle))
         if self._end.station.network_failure:
             return True
         if self._negotiation:
@@ -239,7 +245,8 @@ class _Run:
         has_packets = len(self._end.transmitter.status().get("waiting", ()))
         if not self._files:
             is_alone = not self._end.station.stats()["users_heard"]
-            return self._end.trouble() if has_packets or is_alone else self._end.disagreement()
+            is_stuck = has_packets and self._stalled_for > _STUCK_SECONDS
+            return self._end.trouble() if is_stuck or is_alone else self._end.disagreement()
         return self._files.trouble() or (self._end.trouble() if has_packets else "")
 
     def result(self, stopped_by: str) -> Result:

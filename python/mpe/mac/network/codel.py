@@ -23,8 +23,8 @@ class Limits(NamedTuple):
 
     @classmethod
     def for_frames(cls, seconds: float) -> "Limits":
-        """Return CoDel's usual limits, or longer ones where frames are so long that packets must wait for them."""
-        return cls(max(0.005, 2 * seconds), max(0.1, 6 * seconds), max(2.0, 30 * seconds))
+        """Return the limits that Linux has for Wi-Fi, or longer ones where frames make round trips longer."""
+        return cls(max(0.02, 4 * seconds), max(0.1, 10 * seconds), max(2.0, 30 * seconds))
 
 
 class Waiting(NamedTuple):
