@@ -51,7 +51,7 @@ class User:
     def __init__(self, base, user, secret, port=PORT):
         self.base = base
         self.user = user
-        self.client = FeedbackClient(f"tcp://127.0.0.1:{port}", secret, user, listens=True)
+        self.client = FeedbackClient(f"tcp://127.0.0.1:{port}", secret, user, "10.77.0.2/24")
 
     def send(self, message):
         self.client.attend()

@@ -113,3 +113,23 @@ def test_a_poor_key_is_named_with_the_way_out(size, mode, cause, tmp_path):
         path.chmod(mode)
     with pytest.raises(ValueError, match=cause):
         read_key(path)
+
+
+def test_a_flood_costs_packets_but_never_the_session():
+    now = 0.0
+    outbox = TimedOutbox(248, random.Random(0), 0.01, lambda: now)
+    inbox = ReliableInbox(random.Random(1))
+    acknowledgements = []
+    sessions = set()
+    for frame in range(400):
+        now = frame / 100
+        acknowledgements.append(inbox.acknowledgement())
+        if frame >= 4:
+            outbox.acknowledge(frame - 4, acknowledgements[frame - 4])
+        for _ in range(4):
+            outbox.push(bytes(1000), 0)
+        if outbox.has_something_to_send():
+            inbox.take(packets.extract(outbox.payload(1024, frame), True, inbox.session))
+        sessions.add(inbox.session)
+    assert len(sessions - {0}) == 1
+    assert outbox.counts()["sent"] > 350

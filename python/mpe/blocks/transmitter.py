@@ -257,6 +257,10 @@ class transmitter(Block):
     def _await_plan(self) -> int:
         return self._idle()
 
+    def _counters(self) -> dict[str, Any]:
+        """Return what a status holds beside its frame's own."""
+        return {name: getattr(self, name) for name in ("refused", "underflows", "late", "lost_on_wire")}
+
     def _on_frame(self, status: dict[str, Any]) -> None:
         """Pass a frame's status on by other ways than the port."""
 
@@ -286,8 +290,7 @@ class transmitter(Block):
         start = offset + self._lead_in
         fits = start + self._frame_samples <= len(outputs[0])
         frame = self._sender.next_frame(now, [out[start:] for out in outputs] if fits else None)
-        faults = {name: getattr(self, name) for name in ("refused", "underflows", "late", "lost_on_wire")}
-        self._status = {**frame.status, **faults}
+        self._status = {**frame.status, **self._counters()}
         self._on_frame(frame.status)
         self._check_wiring(frame.status)
         if self._tells_status:

@@ -20,6 +20,6 @@ def read_key(path: str | os.PathLike[str]) -> bytes:
     if not _FEWEST_BYTES <= len(secret) <= _MOST_BYTES:
         size = f"{len(secret)}" if len(secret) < _FEWEST_BYTES else "too many"
         raise ValueError(f"the `key` {path} has {size} bytes, but needs {_FEWEST_BYTES} to {_MOST_BYTES:,}. {making}")
-    if mode & (stat.S_IROTH | stat.S_IWOTH):
-        raise ValueError(f"the `key` {path} is open to every user of this computer. Run chmod 600 on it.")
+    if mode & (stat.S_IRWXG | stat.S_IRWXO):
+        raise ValueError(f"the `key` {path} is open to other users of this computer. Run chmod 600 on it.")
     return secret

@@ -267,7 +267,9 @@ class _Run:
             stats["files"] = self._files.progress()
             failures += self._files.failures(stopped_by)
         elif self._has_network:
-            failures += filter(None, [self._end.station.network_failure])
+            has_refused_all = stats["planner"]["strangers"] and not stats["planner"]["reports"]
+            cause = self._end.station.network_failure or (self._end.trouble() if has_refused_all else "")
+            failures += [cause] if cause else []
         elif not failures and (cause := self._end.why_never_served()):
             failures.append(f"no frame served anyone: {cause}")
         if self._end.recorder and self._end.recorder.write_error:

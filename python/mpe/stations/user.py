@@ -172,6 +172,7 @@ class _Run:
         self._symbol_rate = symbol_rate
         self._clipped_share = clipped_share
         self._frames = Unchanged()
+        self._network_failure = ""  # that ended the run
 
     def _stats(self) -> dict[str, Any]:
         """Return the receiver's statistics, with the clipping that only its radio can see."""
@@ -184,6 +185,7 @@ class _Run:
         if not self._radio.abilities.live:
             return self._radio.finished(self._end.receiver.nitems_read(0))
         if self._end.station and self._end.station.receiver.failure:
+            self._network_failure = self._end.station.receiver.failure
             return True
         if self._radio.failure or self._radio.is_silent:  # a dying radio must not pass for an idle transmitter
             return bool(self._radio.failure)
@@ -232,8 +234,8 @@ class _Run:
         stats = self._stats()
         summary = _summary(stats)
         failures = []
-        if self._refusal():
-            failures.append(self._refusal())
+        if self._network_failure or (self._refusal() and not stats["frames_served"]):
+            failures.append(self._network_failure or self._refusal())
         elif not stats["frames"]:
             failures.append(f"user {stats['user']} decoded no frame: {self._why_nothing_heard(stats)}")
         elif self.trouble():

@@ -185,7 +185,7 @@ class user_station(Hierarchy):
                 host = Host(tun or "", tun_name, udp_port("udp", udp) if udp else None, link.payload_bytes)
                 stack.callback(host.close)
             if feedback:
-                client = FeedbackClient(feedback, secret, user, listens=bool(tun))
+                client = FeedbackClient(feedback, secret, user, tun or "")
                 stack.callback(client.close)
             announcement = encode_announcement(user, link, frequency, tun or "")
             options = {"report_period": period, "tap": tap, "swap_iq": swap_iq}

@@ -105,9 +105,9 @@ class TimedQueue:
         return flow.packets.popleft()
 
     def expire(self, now: float) -> None:
-        """Drop the packets that are too old."""
+        """Drop the packets that have used up half their age, since they need the rest to arrive."""
         for flow in self._new + self._old:
-            while flow.packets and now - flow.packets[0].since > self._limits.max_age:
+            while flow.packets and now - flow.packets[0].since > self._limits.max_age / 2:
                 self._take(flow)
                 self.dropped["old"] += 1
 

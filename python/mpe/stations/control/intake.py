@@ -127,6 +127,8 @@ class Intake:
         users = tuple(_whole_numbers(fields.get("users", fields.get("user", 0))))
         if not users or not 0 <= min(users) <= max(users) <= MAX_USER:
             raise ValueError(f"user ids must be from 0 to {MAX_USER}.")
+        if sender is not None and not {"user", "users"} & fields.raw.keys():
+            raise ValueError(f"user {sender} sent a report that names no user.")
         _check_sender(sender, *users)
         if users not in self._reports and len(self._reports) >= _MOST_SOURCES:
             self.shed += 1

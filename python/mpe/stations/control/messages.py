@@ -57,6 +57,7 @@ class Refused(NamedTuple):
     """To the planner, for a user: why it cannot have its addresses."""
 
     user: int
+    addresses: str
     cause: str
 
 

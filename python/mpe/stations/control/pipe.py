@@ -26,6 +26,11 @@ class Pipe:
         """Whether the other end has stopped reading."""
         return len(self._unsent) > _MOST_UNSENT
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether the other end is behind, so that bulk should make way for control."""
+        return len(self._unsent) > _MOST_UNSENT // 4
+
     def send(self, message: Any) -> None:
         """Send an object, now or once the other end reads. Leave out what can be lost while `is_backed_up`."""
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)

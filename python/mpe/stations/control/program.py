@@ -26,7 +26,20 @@ from ...planning.plan import Plan
 from ...planning.scheduler import Scheduler
 from ..network.feedback import FeedbackServer
 from .intake import Intake
-from .messages import Assembled, Awaited, Change, News, Planned, Publish, Ready, Refused, Setup, SharedSetup, Warn
+from .messages import (
+    Assembled,
+    Awaited,
+    Change,
+    News,
+    Planned,
+    Publish,
+    Ready,
+    Refused,
+    Setup,
+    SharedSetup,
+    Uplink,
+    Warn,
+)
 from .pipe import Pipe
 from .rehearsal import rehearse
 
@@ -60,7 +73,9 @@ class Program:
         self._follow(setup)
 
     def _send(self, message: Any) -> None:
-        if not self._pipe.is_backed_up:
+        if isinstance(message, Uplink) and self._pipe.is_busy:
+            self._intake.shed += 1
+        elif not self._pipe.is_backed_up:
             self._pipe.send(message)
 
     def _follow(self, setup: Setup) -> None:

@@ -207,14 +207,15 @@ class station_transmitter(transmitter):
         assert self._router
         cause = self._router.announce(user, addresses)
         if cause:
-            self._planner.send(Refused(user, cause))
+            self._planner.send(Refused(user, addresses, cause))
         if cause and cause != self._refusals.get(user):
             self._warn(f"refused the addresses of user {user}: {cause}")
         self._refusals[user] = cause
 
+    def _counters(self) -> dict[str, Any]:
+        return super()._counters() | (self._router.status() if self._router else {})
+
     def _on_frame(self, status: dict[str, Any]) -> None:
-        if self._router:
-            self._status = self._status | self._router.status()
         state = status["epoch"], status["plan_id"], status["put_off"]
         told_state, told_at = self._told
         if state == told_state and 0 <= status["air_time"] - told_at < _STATUS_SECONDS and not self._lockstep:

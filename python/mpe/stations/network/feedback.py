@@ -18,6 +18,8 @@ _MOST_UNSENT = 64  # messages. An older report is of no use.
 _MOST_UNSENT_WITH_IP = 512
 _NOTICE = b"\x02"  # ZeroMQ takes a first byte of 0 or 1 for a subscription
 _LONGEST_NOTICE = 4096
+_LONGEST_ADDRESSES = 256  # letters
+_REFUSED_SECONDS = 3.0  # after a notice, of which one comes each second while it holds
 _RETRY_SECONDS = 0.5
 _FAILURES_TO_JUDGE = 3  # handshakes in a row
 _WARNING_SECONDS = 10.0
@@ -74,9 +76,10 @@ class FeedbackServer:
         cause = "has no key, or another one" if self._doorkeeper else "has a key, but this end has none"
         return f"refused a station on the feedback path: it {cause}. {_SAME_KEY}"
 
-    def refuse(self, user: int, cause: str) -> None:
+    def refuse(self, user: int, addresses: str, cause: str) -> None:
         """Tell a user why its addresses are refused."""
-        self._socket.send(_NOTICE + json.dumps({"version": 1, "user": user, "refusal": cause}).encode())
+        notice = {"version": 1, "user": user, "addresses": addresses[:_LONGEST_ADDRESSES], "refusal": cause}
+        self._socket.send(_NOTICE + json.dumps(notice).encode())
 
     def close(self) -> None:
         self._handshakes.close()
@@ -88,23 +91,23 @@ class FeedbackServer:
 class FeedbackClient:
     """A user's end. Any thread may use it, and none waits.
 
-    Attributes:
-        refusal: Why the base station refuses this user's addresses, or an empty string.
+    Args:
+        addresses: Those that this user announces, if any.
     """
 
-    def __init__(self, address: str, secret: bytes | None, user: int, listens: bool) -> None:
+    def __init__(self, address: str, secret: bytes | None, user: int, addresses: str) -> None:
         self._address = address
         self._user = user
-        self._listens = listens
+        self._addresses = addresses
         self._has_key = bool(secret)
         self._lock = threading.Lock()
         self._failures = 0
         self._retry_at = math.inf
-        self.refusal = ""
-        self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.XPUB if listens else zmq.PUB)
+        self._refusal = "", -math.inf  # and when it came
+        self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.XPUB if addresses else zmq.PUB)
         self._handshakes = Handshakes(self._socket)
         try:
-            self._socket.setsockopt(zmq.SNDHWM, _MOST_UNSENT_WITH_IP if listens else _MOST_UNSENT)
+            self._socket.setsockopt(zmq.SNDHWM, _MOST_UNSENT_WITH_IP if addresses else _MOST_UNSENT)
             self._socket.setsockopt(zmq.MAXMSGSIZE, _LONGEST_NOTICE)
             if secret:
                 secure_user(self._socket, secret, user)
@@ -121,12 +124,18 @@ class FeedbackClient:
                 self._socket.send(data)
 
     @property
+    def refusal(self) -> str:
+        """Why the base station refuses this user's addresses, or an empty string."""
+        cause, heard = self._refusal
+        return cause if time.monotonic() < heard + _REFUSED_SECONDS else ""
+
+    @property
     def trouble(self) -> str:
         """A sentence on handshakes that keep failing, or an empty one."""
         if self._failures < _FAILURES_TO_JUDGE:
             return ""
-        cause = "has no key, or another one" if self._has_key else "wants a key"
-        return f"the base station at {self._address} refuses this end: it {cause}. {_SAME_KEY}"
+        cause = "has no key or another one" if self._has_key else "wants a key"
+        return f"the base station at {self._address} closes every connection: it {cause}, or it has gone. {_SAME_KEY}"
 
     def attend(self) -> None:
         """Take in the handshakes' outcomes and the base station's word. Call it several times a second."""
@@ -142,15 +151,15 @@ class FeedbackClient:
                 with contextlib.suppress(zmq.ZMQError):
                     self._socket.disconnect(self._address)
                 self._socket.connect(self._address)
-            while self._listens and self._socket.poll(0):
+            while self._addresses and self._socket.poll(0):
                 self._read_notice(self._socket.recv())
 
     def _read_notice(self, data: bytes) -> None:
         if data.startswith(_NOTICE):
             with contextlib.suppress(ValueError, TypeError, KeyError, RecursionError):
                 notice = json.loads(data[1:])
-                if notice["user"] == self._user:
-                    self.refusal = "".join(filter(str.isprintable, str(notice["refusal"])))
+                if (notice["user"], notice["addresses"]) == (self._user, self._addresses[:_LONGEST_ADDRESSES]):
+                    self._refusal = "".join(filter(str.isprintable, str(notice["refusal"]))), time.monotonic()
 
     def close(self) -> None:
         with self._lock:
