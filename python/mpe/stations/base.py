@@ -168,7 +168,7 @@ def _serving(status: Mapping[str, Any]) -> str:
         return "No frame has been sent yet."
     delay = "" if status["delay"] is None else f", {1e3 * status['delay']:.0f} ms after sounding"
     if "network_users" in status:
-        return f"Users {status['network_users'].tolist()}: {traffic_in_words(status)}"
+        return f"Heard {status['network_users'].tolist()}: {traffic_in_words(status)}"
     serving = f"serving users {status['users'].tolist()}{delay}" if len(status["users"]) else "sounding only"
     return f"Frame {status['sequence']}: {serving}; {status['underflows']} underflows, {status['late']} late"
 
@@ -210,9 +210,9 @@ class _Run:
         if self._radio_failure():
             self._graph.hurry()  # a dead radio's block may never return
             return True
-        delivered = self._end.transmitter.status().get("packets_down", [])
-        is_idle = not len(self._end.transmitter.status().get("waiting", ()))
-        self._stalled_for = self._delivered.seconds((sum(delivered), is_idle))
+        status = self._end.transmitter.status()
+        if "packets_down" in status:
+            self._stalled_for = self._delivered.seconds((sum(status["packets_down"]), not len(status["waiting"])))
         if self._end.station.network_failure:
             return True
         if self._negotiation:

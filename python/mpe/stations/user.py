@@ -23,6 +23,8 @@ from .receiving import ReceiveEnd
 from .reception import FileReception
 from .running import Callbacks, FailureLog, Result, Unchanged, at_true_rate, in_words, run_watched
 
+_SHUT_OUT_SECONDS = 10.0  # of failed handshakes, after which a station that was never served gives up
+
 
 def run_user_station(
     station: UserStationSettings,
@@ -172,6 +174,7 @@ class _Run:
         self._symbol_rate = symbol_rate
         self._clipped_share = clipped_share
         self._frames = Unchanged()
+        self._shut_out = Unchanged()
         self._network_failure = ""  # that ended the run
 
     def _stats(self) -> dict[str, Any]:
@@ -184,8 +187,12 @@ class _Run:
     def poll(self) -> bool:
         if not self._radio.abilities.live:
             return self._radio.finished(self._end.receiver.nitems_read(0))
-        if self._end.station and self._end.station.receiver.failure:
-            self._network_failure = self._end.station.receiver.failure
+        if self._end.station:
+            receiver = self._end.station.receiver
+            is_shut_out = self._shut_out.seconds(receiver.trouble) > _SHUT_OUT_SECONDS
+            has_never_got_in = is_shut_out and not receiver.stats()["frames_served"]
+            self._network_failure = receiver.failure or (receiver.trouble if has_never_got_in else "")
+        if self._network_failure:
             return True
         if self._radio.failure or self._radio.is_silent:  # a dying radio must not pass for an idle transmitter
             return bool(self._radio.failure)

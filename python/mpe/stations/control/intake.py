@@ -150,7 +150,7 @@ class Intake:
         user, text = disagreement(announcement, self._setup.link, self._setup.frequency)
         _check_sender(sender, user)
         addresses = announced_addresses(announcement)
-        if addresses and self._setup.has_network:
+        if self._setup.has_network:
             self._send(Announced(user, addresses))
         elif addresses:
             text = f"{text} user {user} has `tun`, but this end has none.".lstrip()

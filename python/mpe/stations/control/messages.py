@@ -62,7 +62,7 @@ class Refused(NamedTuple):
 
 
 class Announced(NamedTuple):
-    """From the planner: a user's addresses, unchecked."""
+    """From the planner: a user's addresses, unchecked. They are empty if it has none."""
 
     user: int
     addresses: str

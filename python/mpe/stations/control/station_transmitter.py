@@ -209,7 +209,7 @@ class station_transmitter(transmitter):
         if cause:
             self._planner.send(Refused(user, addresses, cause))
         if cause and cause != self._refusals.get(user):
-            self._warn(f"refused the addresses of user {user}: {cause}")
+            self._warn(f"user {user} gets no address: {cause}")
         self._refusals[user] = cause
 
     def _counters(self) -> dict[str, Any]:

@@ -77,7 +77,9 @@ class Router:
     def announce(self, user: int, addresses: str) -> str:
         """Take a user's addresses. Return why not, or an empty string."""
         if not self._tun:
-            return "the base station has no `tun`. Give it one."
+            return "the base station has no `tun`. Give it one." if addresses else ""
+        if not addresses:
+            return "it announces none. Give its station `tun`."
         try:
             self._routes.announce(user, interfaces(addresses), time.monotonic())
         except ValueError as error:
