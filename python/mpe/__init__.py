@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .channels.prediction import predict_channels
+    from .channels.standard import draw_channels
     from .io.channels import load_channels
     from .io.record_tables import read_record
     from .precoding import PRECODERS, Precoding, error_probability, precode
@@ -23,6 +24,7 @@ __all__ = [
     "PRECODERS",
     "SELECTORS",
     "Precoding",
+    "draw_channels",
     "error_probability",
     "load_channels",
     "precode",
@@ -55,6 +57,7 @@ _BLOCKS = (
     "user_station",
 )
 _HOMES = {
+    "draw_channels": "channels.standard",
     "load_channels": "io.channels",
     "predict_channels": "channels.prediction",
     "read_record": "io.record_tables",

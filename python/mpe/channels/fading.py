@@ -3,10 +3,14 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import ComplexArray
+from .._arrays import ComplexArray, RealArray
+
+_WAVES = 216  # Clarke's quadrature holds for lags under _WAVES / pi cycles
+_HOP = 32  # cycles of a spectrum's edge
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> ComplexArray:
@@ -48,26 +52,50 @@ class BlockFading:
         return (math.sqrt(k_factor) * self._direct + self._scatter) / math.sqrt(k_factor + 1)
 
 
-class DopplerFading:
-    """A Gaussian process with Clarke's spectrum, in continuous time, that starts from a given channel.
+class Spectrum(NamedTuple):
+    """A Doppler spectrum, as the nodes and weights of a quadrature."""
 
-    Time is counted in cycles of the Doppler shift. A stretch of 64 cycles is a sum of waves with
-    Gaussian weights, at the nodes of a quadrature that gives it the autocorrelation J0 from end to
+    edge: float  # in Doppler shifts
+    shifts: RealArray  # as shares of the edge
+    powers: RealArray  # of mean 1
+
+
+def _bell(edge: float) -> Spectrum:
+    """Return TGn's spectrum, 1 / (1 + 9 (f / fd)^2), out to so many times fd."""
+    shifts = (2 * np.arange(_WAVES) + 1) / _WAVES - 1
+    powers = 1 / (1 + 9 * (edge * shifts) ** 2)
+    return Spectrum(edge, shifts, powers / powers.mean())
+
+
+CLARKE = Spectrum(1.0, np.cos(np.pi * (np.arange(_WAVES) + 0.5) / _WAVES), np.ones(_WAVES))
+BELL = _bell(5.0)
+
+
+class DopplerFading:
+    """A Gaussian process with a given Doppler spectrum, in continuous time, that starts from a given channel.
+
+    Time is counted in cycles of the Doppler shift. A stretch of 64 cycles of the spectrum's edge is a sum of waves
+    with Gaussian weights, at the nodes of a quadrature that gives it the spectrum's autocorrelation from end to
     end. Every 32 cycles an independent stretch fades in, at constant power, so nothing repeats and
     nothing can be learnt for good. Stretches are drawn from their numbers: any time can be asked for,
-    in any order. Every entry has the mean power of `start`.
+    in any order. Every entry has the mean power of `start`, unless `power` is given.
     """
 
-    _HOP = 32  # cycles
-    _WAVES = 216  # the quadrature holds for lags under _WAVES / pi cycles
-    _SHIFTS = np.cos(np.pi * (np.arange(_WAVES) + 0.5) / _WAVES)
-    _HOP_BACK = np.exp(-2j * np.pi * _HOP * _SHIFTS)
     _CHANGES_KEPT = 1024
 
-    def __init__(self, start: ComplexArray, doppler: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        start: ComplexArray,
+        doppler: float,
+        rng: np.random.Generator,
+        spectrum: Spectrum = CLARKE,
+        power: float | None = None,
+    ) -> None:
         self._start = start
+        self._spectrum = spectrum
+        self._hop_back = np.exp(-2j * np.pi * _HOP * spectrum.shifts)
         self._seed = int(rng.integers(2**63))
-        self._scale = math.sqrt(np.mean(np.abs(start) ** 2) / self._WAVES)
+        self._scale = np.sqrt((power or np.mean(np.abs(start) ** 2)) / _WAVES * spectrum.powers)
         self._stretches: dict[int, ComplexArray] = {}
         self._changes = deque([(0.0, 0.0, doppler)], self._CHANGES_KEPT)
 
@@ -87,10 +115,10 @@ class DopplerFading:
         """Return the channel after so many cycles of the Doppler shift."""
         if not cycles:
             return self._start.astype(complex)
-        number, part = divmod(cycles / self._HOP, 1)
-        waves = np.exp(2j * np.pi * self._HOP * part * self._SHIFTS)
+        number, part = divmod(cycles * self._spectrum.edge / _HOP, 1)
+        waves = np.exp(2j * np.pi * _HOP * part * self._spectrum.shifts)
         old = np.einsum("...n,n", self._stretch(int(number)), waves)
-        new = np.einsum("...n,n", self._stretch(int(number) + 1), waves * self._HOP_BACK)
+        new = np.einsum("...n,n", self._stretch(int(number) + 1), waves * self._hop_back)
         return math.cos(np.pi / 2 * part) * old + math.sin(np.pi / 2 * part) * new
 
     def cycles(self, seconds: float) -> float:
@@ -101,9 +129,9 @@ class DopplerFading:
     def _stretch(self, number: int) -> ComplexArray:
         if number not in self._stretches:
             rng = np.random.default_rng([self._seed, number % 2**64])
-            weights = self._scale * complex_normal(rng, *self._start.shape, self._WAVES)
+            weights = self._scale * complex_normal(rng, *self._start.shape, _WAVES)
             if number == 0:  # the Gaussian law, given the sum
-                weights += (self._start - weights.sum(axis=-1))[..., None] / self._WAVES
+                weights += (self._start - weights.sum(axis=-1))[..., None] / _WAVES * self._spectrum.powers
             if len(self._stretches) > 2:
                 del self._stretches[max(self._stretches, key=lambda kept: abs(kept - number))]
             self._stretches[number] = weights
