@@ -25,7 +25,7 @@ parameters:
   label: Precoder
   dtype: string
   default: mpe
-  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint]
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint, wmmse]
 - id: modulation
   label: Modulation
   dtype: string
@@ -254,8 +254,8 @@ asserts:
 - ${ waveform != 'ofdm' or 4 <= prefix <= subcarriers // 2 }
 - ${ waveform == 'ofdm' or 2 <= samples_per_symbol <= 16 }
 - ${ frequency >= 0 }
-- ${ selector in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in selector }
-- ${ precoder in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint') or ':' in precoder }
+- ${ selector.partition('(')[0] in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in selector }
+- ${ precoder.partition('(')[0] in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint', 'wmmse') or ':' in precoder }
 - ${ modulation in ('bpsk', 'qpsk', 'auto', '4pam', '8pam', '16pam', '16qam', '64qam', '256qam', 'adaptive') }
 - ${ code in ('none', '1/2', '3/4', 'auto', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6', 'ldpc') }
 - ${ 0 <= gap <= 10 }

@@ -8,7 +8,7 @@ parameters:
   label: Method
   dtype: string
   default: mpe
-  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint]
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint, wmmse]
 - id: power
   label: Power
   dtype: real
@@ -36,7 +36,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ method in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint') or ':' in method }
+- ${ method.partition('(')[0] in ('mpe', 'mpe-ml', 'mpe-alternating', 'mpe-ml-alternating', 'max-margin', 'mrt', 'zf', 'mmse', 'mslnr', 'wl-zf', 'wl-mmse', 'wl-mmse-joint', 'wmmse') or ':' in method }
 - ${ power > 0 }
 - ${ peak >= 0 }
 - ${ weights is None or min([1, *(weights.values() if isinstance(weights, dict) else weights)]) >= 0 }

@@ -13,7 +13,7 @@ parameters:
   label: Precoder
   dtype: string
   default: mpe
-  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint]
+  options: [mpe, mpe-ml, mpe-alternating, mpe-ml-alternating, max-margin, mrt, zf, mmse, mslnr, wl-zf, wl-mmse, wl-mmse-joint, wmmse]
   hide: part
 - id: modulation
   label: Modulation
@@ -64,7 +64,7 @@ outputs:
   optional: true
 
 asserts:
-- ${ method in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in method }
+- ${ method.partition('(')[0] in ('gus', 'sus', 'phase-aware', 'all', 'greedy') or ':' in method }
 - ${ modulation in ('bpsk', 'qpsk', 'auto', '4pam', '8pam', '16pam', '16qam', '64qam', '256qam', 'adaptive') }
 - ${ frame_bits >= 1 }
 - ${ code in ('none', '1/2', '3/4', 'auto', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6', 'ldpc') }

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .io.channels import load_channels
     from .io.record_tables import read_record
     from .precoding import PRECODERS, Precoding, error_probability, precode
+    from .precoding.dirty_paper import capacity
     from .selection import SELECTORS, select_users, throughput
     from .studies.link.api import run_link
     from .studies.sweep.api import run_sweep
@@ -24,6 +25,7 @@ __all__ = [
     "PRECODERS",
     "SELECTORS",
     "Precoding",
+    "capacity",
     "draw_channels",
     "error_probability",
     "load_channels",
@@ -57,6 +59,7 @@ _BLOCKS = (
     "user_station",
 )
 _HOMES = {
+    "capacity": "precoding.dirty_paper",
     "draw_channels": "channels.standard",
     "load_channels": "io.channels",
     "predict_channels": "channels.prediction",

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
-_PARSING = threading.Lock()  # Python 3.11 raises a SystemError if two threads parse at once, as Dask's may
+PARSING = threading.Lock()  # Python 3.11 raises a SystemError if two threads parse at once, as Dask's may
 
 
 def not_installed(paths: Iterable[Path]) -> list[Path]:
@@ -27,7 +27,7 @@ def not_installed(paths: Iterable[Path]) -> list[Path]:
 @functools.lru_cache(maxsize=512)
 def _imports(source: bytes) -> list[tuple[int, str]]:
     """Return each imported name, after its number of leading dots. `modulefinder` fails on a namespace package."""
-    with _PARSING:
+    with PARSING:
         tree = ast.parse(source)
     found = []
     for node in ast.walk(tree):

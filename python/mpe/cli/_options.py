@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from .. import _checks, _fields
+from .._arguments import split_list
 from ..io.records import plain
 from ..precoding import PRECODERS, precoder_named
 from ..selection import SELECTORS, selector_named
@@ -20,7 +21,7 @@ from ._settings import add_setting, parser_for
 from ._wording import in_flags
 
 _MOST_VALUES = 10_000
-_OWN = "or your own as file.py:function or module:function"
+_OWN = "or your own as file.py:function or module:function. Arguments may follow, as in name(key=0.5)"
 SCHEME_COLUMNS = {
     "selector": ("selector", "s"),
     "precoder": ("precoder", "s"),
@@ -62,7 +63,7 @@ def one_of(name: str, options: Collection[str]) -> Callable[[str], str]:
 
 def _expand(text: str) -> list[str]:
     """Expand a range, first:last:step, which includes its end."""
-    if text.count(":") != 2 or ".py:" in text:
+    if text.count(":") != 2 or ".py:" in text or "(" in text:
         return [text]
     first, last, step = map(real(), text.split(":"))
     if step <= 0 or not 0 <= (last - first) / step < _MOST_VALUES:
@@ -83,7 +84,7 @@ def add_list(parser: Any, flag: str, item: Callable[[str], Any], default: Any, s
     shown = f" (default: {' '.join(format(value, 'g') for value in default)})" if default else ""
 
     def parse(text: str) -> list[Any]:
-        return [item(value) for part in text.split(",") for value in _expand(part)]
+        return [item(value) for part in split_list(text) for value in _expand(part)]
 
     parser.add_argument(flag, nargs="+", action=_Joined, type=parse, default=default, help=summary + shown)
 

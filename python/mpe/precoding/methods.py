@@ -4,15 +4,17 @@ import enum
 import functools
 import importlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
+from .. import _arguments, _checks
+from .._arrays import RealArray
 from .._limits import MAX_USERS_SERVED
-from .._plugins import Plugin, PluginError, resolve
+from .._plugins import Plugin, PluginError, resolve, takes_estimate_error
 from ..streams import MAX_BITS, MODULATIONS
-from .baselines import joint, linear
+from .baselines import joint, linear, wmmse
 from .problem import CannotServe, Problem, Solution, ml_taps
 from .solver import search
 from .stream_arrays import StreamArrays
@@ -49,6 +51,10 @@ def _formula_seconds(K: int, M: int) -> float:
     return 1e-8 * K * M * min(K, M) + 2e-6
 
 
+def _iteration_seconds(K: int, M: int) -> float:
+    return 1e-7 * K * M * (K + M) + 2e-6
+
+
 def _on_demand(module: str, function: str) -> Callable[[Problem], Solution]:
     """Put off an import that takes a second (cvxpy, SciPy's optimisers) until the method is used."""
     return lambda problem: getattr(importlib.import_module(module, __package__), function)(problem)
@@ -72,24 +78,36 @@ METHODS = {
     "wl-zf": Method(linear.wl_zf, Pairing.FIXED_AXES, _formula_seconds, users_per_antenna=2),
     "wl-mmse": Method(linear.wl_mmse, Pairing.FIXED_AXES, _formula_seconds),
     "wl-mmse-joint": Method(joint.wl_mmse_joint, Pairing.FREE, _search_seconds),
+    "wmmse": Method(wmmse.wmmse, Pairing.ONE_BEAM, _iteration_seconds),
 }
 PRECODERS = tuple(METHODS)
 
 
-def precoder_named(method: Any) -> str | Plugin:
-    """Check a precoder's name, or load a user's own."""
-    return resolve("precoder", method, METHODS)
+def precoder_named(method: Any, folder: str | Path | None = None) -> str | Plugin:
+    """Check a precoder's name and arguments, or load a user's own. A relative file is looked for in `folder`."""
+    return resolve("precoder", method, METHODS, folder)
 
 
 def _is_singular(error: BaseException | None) -> bool:
     return error is not None and (isinstance(error, np.linalg.LinAlgError) or _is_singular(error.__cause__))
 
 
+def one_if_alike(values: RealArray) -> float | RealArray:
+    """Return a number for all the users, or their array if they differ."""
+    return float(values[0]) if (values == values[0]).all() else values
+
+
 def _own_solution(plugin: Plugin, problem: Problem) -> Solution:
     """Call a user's precoder, check its result, and scale that to the limits."""
-    noise = problem.mean_noise() / problem.power
+    noise = problem.noise if takes_estimate_error(plugin) else problem.mean_noise()
     try:
-        result = plugin(problem.H.copy(), float(noise[0]) if (noise == noise[0]).all() else noise)
+        result = plugin(
+            problem.H.copy(),
+            one_if_alike(noise / problem.power),
+            estimate_error=one_if_alike(problem.errors * problem.noise),
+            bits=problem.bits.copy(),
+            weights=problem.weights.copy(),
+        )
     except PluginError as error:
         if _is_singular(error):
             raise SingularInPlugin(str(error)) from error.__cause__
@@ -105,10 +123,17 @@ def _own_solution(plugin: Plugin, problem: Problem) -> Solution:
     return U, np.exp(1j * np.angle(taps)), 0
 
 
+@functools.lru_cache(maxsize=256)
+def _built_in(label: str) -> Method:
+    name, arguments = _arguments.split(label)
+    entry = METHODS[name]
+    return entry._replace(solve=functools.partial(entry.solve, **arguments)) if arguments else entry
+
+
 def method_for(method: str | Plugin) -> Method:
     """Return the table's entry for a checked precoder, or one like it for a user's own."""
     if isinstance(method, str):
-        return METHODS[method]
+        return _built_in(method)
     return Method(functools.partial(_own_solution, method), Pairing.ONE_BEAM)
 
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _arguments, _checks
 from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_USERS_OFFERED
 from .._plugins import Plugin, resolve
@@ -35,9 +36,9 @@ SELECTORS = tuple(_METHODS)
 BY_GOODPUT = ("phase-aware", "greedy")  # the others go by the channels alone
 
 
-def selector_named(method: Any) -> str | Plugin:
-    """Check a selector's name, or load a user's own."""
-    return resolve("selector", method, _METHODS)
+def selector_named(method: Any, folder: str | Path | None = None) -> str | Plugin:
+    """Check a selector's name and arguments, or load a user's own. A relative file is looked for in `folder`."""
+    return resolve("selector", method, _METHODS, folder)
 
 
 def select_users(
@@ -132,6 +133,13 @@ def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:
     return rows.astype(np.intp)[: offer.max_users]
 
 
+def _picker(method: str | Plugin) -> Callable[[Offer], IntArray]:
+    if isinstance(method, Plugin):
+        return functools.partial(_own_choice, method)
+    name, arguments = _arguments.split(method)
+    return functools.partial(_METHODS[name], **arguments)
+
+
 def _best_of_subcarriers(pick: Callable[[Offer], IntArray], offer: Offer) -> IntArray:
     """Let a selector for flat channels choose on several subcarriers, and take the choice that suits the band best."""
     heard = offer.band[offer.band.any(axis=(1, 2))]
@@ -159,7 +167,7 @@ def choose(method: str | Plugin, offer: Offer, precoder: str | Plugin = "mpe", m
     offer = offer._replace(max_users=cap, precoder=precoder, modulation=modulation)
     if method in BY_GOODPUT:  # phase-aware packs real streams one by one, so it cannot keep them in pairs
         return greedy(offer) if fewest > 1 else _METHODS[str(method)](offer)
-    pick = _METHODS[method] if isinstance(method, str) else functools.partial(_own_choice, method)
+    pick = _picker(method)
     users = pick(offer) if len(offer.band) == 1 or method == "all" else _best_of_subcarriers(pick, offer)
     if len(axes) > 1 and len(users):
         return grow(offer, np.sort(users), users, (1,))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _checks
+from .._arguments import name_of
 from .._plugins import Plugin
 from ..precoding import PRECODERS, CannotServe, capacity, check_capacity, precoder_named
 from ..streams import MODULATIONS
@@ -32,7 +33,7 @@ class Scheme(NamedTuple):
                 f"{self.selector} picks up to twice as many users as antennas, to suit mpe. "
                 f"The selector greedy would pick those that suit {self.precoder}."
             )
-        if not (packs_tightly and self.precoder in ("mrt", "mmse", "mslnr")):
+        if not (packs_tightly and name_of(self.precoder) in ("mrt", "mmse", "mslnr")):
             return ""
         return (
             f"{self.selector} picks more users than antennas, which {self.precoder} cannot separate, so expect "
@@ -61,9 +62,9 @@ def _distinct(methods: Iterable[str | Plugin], built_in: Iterable[str]) -> Itera
         if isinstance(method, Plugin):
             taken[method.name] += 1
             if taken[method.name] > 1:
-                if ":" in method.name:  # the same file or module, given twice
+                if ":" in method.base:  # the same file or module, given twice
                     continue
-                method = method.renamed(f"{method.name}#{taken[method.name]}")
+                method = method.renamed(f"{method.base}#{taken[method.name]}")
         yield method
 
 

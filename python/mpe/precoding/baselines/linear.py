@@ -43,8 +43,8 @@ def _exact_inverse(A: np.ndarray, name: str, cure: str) -> np.ndarray:
     return (right / values) @ _adjoint(left) / norms[..., None, :]
 
 
-def _loading(problem: Problem) -> RealArray:
-    return problem.H.shape[-2] * problem.mean_noise() / problem.power
+def _loading(problem: Problem, factor: float) -> RealArray:
+    return factor * problem.H.shape[-2] * problem.mean_noise() / problem.power
 
 
 def _with_ml_taps(problem: Problem, U: ComplexArray) -> Solution:
@@ -66,15 +66,15 @@ def zf(problem: Problem) -> Solution:
     return _with_ml_taps(problem, _exact_inverse(problem.H, "zf", "mmse"))
 
 
-def mmse(problem: Problem) -> Solution:
-    """U = H^H inverse(H H^H + K noise / power)."""
-    return _with_ml_taps(problem, _regularised_inverse(problem.H, _loading(problem)))
+def mmse(problem: Problem, loading: float = 1.0) -> Solution:
+    """U = H^H inverse(H H^H + loading K noise / power)."""
+    return _with_ml_taps(problem, _regularised_inverse(problem.H, _loading(problem, loading)))
 
 
-def mslnr(problem: Problem) -> Solution:
+def mslnr(problem: Problem, loading: float = 1.0) -> Solution:
     """Give each user equal power, on the beam with the best ratio of signal to leakage plus noise."""
     left, values, right = _svd(problem.H)
-    U = right @ _adjoint(left * values / (values**2 + _loading(problem)[..., None]))
+    U = right @ _adjoint(left * values / (values**2 + _loading(problem, loading)[..., None]))
     U = np.where(problem.H.any(axis=-1)[..., None, :], U, 0)
     norms = _norms(U, -2)[..., None, :]
     return _with_ml_taps(problem, U / np.where(norms > 0, norms, 1))
@@ -85,6 +85,6 @@ def wl_zf(problem: Problem) -> Solution:
     return _on_real_axis(problem, _exact_inverse(real_form(problem.H), "wl-zf", "wl-mmse"))
 
 
-def wl_mmse(problem: Problem) -> Solution:
+def wl_mmse(problem: Problem, loading: float = 1.0) -> Solution:
     """MMSE on the real axis, which holds half of the noise, with taps of 1."""
-    return _on_real_axis(problem, _regularised_inverse(real_form(problem.H), _loading(problem) / 2))
+    return _on_real_axis(problem, _regularised_inverse(real_form(problem.H), _loading(problem, loading) / 2))
