@@ -70,8 +70,8 @@ documentation: |-
       Method: mpe minimises the exact error probability over the precoder and the taps; mpe-ml leaves
           each user its ML tap. The alternating methods are the paper's own, and slow. wl-mmse-joint
           is the strongest baseline: widely linear MMSE with the taps that minimise its sum MSE. zf takes
-          at most M users and wl-zf 2M. For your own, type /path/file.py:function or module:function. Can
-          change while running.
+          at most M users and wl-zf 2M. For your own, type /path/file.py:function or module:function. wmmse
+          maximises the sum rate. Arguments may follow a name, as in mmse(loading=0.5). Can change while running.
       Power: The limit on the sum of |U|^2. Can change while running.
       Peak amplitude: The limit on each antenna's amplitude, or 0 for none. Can change while running.
       Weights: Priorities in the mean error probability. A list from user 0 on, or a dictionary by

@@ -99,7 +99,7 @@ def test_a_rival_that_never_matches_is_reported(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("section", "count"), [("solver", 8), ("coding", 4), ("streams", 8), ("ofdm", 11), ("delivery", 3)]
+    ("section", "count"), [("solver", 8), ("coding", 4), ("streams", 8), ("ofdm", 11), ("delivery", 3), ("capacity", 1)]
 )
 def test_the_speed_benchmarks_pass_their_own_checks_of_both_sides(section, count):
     rows = gr_mpe_json("bench", "--quick", "--only", section)

@@ -11,6 +11,7 @@ SECTIONS = (
     "scaling",
     "quality",
     "batches",
+    "capacity",
     "tracking",
     "coding",
     "streams",

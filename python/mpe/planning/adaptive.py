@@ -15,7 +15,7 @@ from ..settings import PlanningSettings
 from ..streams import MAX_BITS, Stream, streams_of
 from .coupling import coupling_of, is_by_outage
 from .csi import Selection
-from .design import USUAL_BITS, for_users
+from .design import MPE_METHODS, USUAL_BITS, for_users
 from .loading import load
 from .modes import allowed_modes, in_modes, tables_for
 from .quick_design import Design, quick_beams
@@ -37,7 +37,10 @@ class Loaded(NamedTuple):
 
 
 def _evened(U: ComplexArray, settings: PlanningSettings) -> ComplexArray:
-    """Return beams of unit mean power. A formula's are evened over the band, since a deep fade is not worth filling."""
+    """Return beams of unit mean power. A formula's are evened over the band, since a deep fade is not worth filling.
+
+    So are those of `wmmse`: a stream has one mode for the whole band, and its own shape gives less goodput.
+    """
     sizes = np.sum(U.real**2 + U.imag**2, axis=1, keepdims=True) + 1e-300
     if method_for(settings.precoder).seconds is not None:
         U = U * sizes ** (-_EVENING / 2)
@@ -61,6 +64,9 @@ def adaptive_design(
     users = csi.users.tolist()
     if settings.precoder == "wl-mmse-joint":
         settings = dataclasses.replace(settings, precoder="mpe")
+    weights = for_users(settings.weights, csi.users) * for_users(selection.priorities, csi.users)
+    if settings.precoder not in MPE_METHODS and weights.any():  # so that it does not switch off a favoured user
+        settings = dataclasses.replace(settings, weights=dict(zip(users, weights.tolist())))
     if not csi.is_band:  # one channel has no neighbours to take its taps from
         effort = effort._replace(fresh=1.0)
     band = csi if csi.is_band else csi._replace(H=csi.H[None])
@@ -73,7 +79,6 @@ def adaptive_design(
 
     tables = tables_for(selection.frame_bits or USUAL_BITS, csi.is_on_air, is_by_outage(csi.H, csi.is_on_air))
     offered = streams_of(users, MAX_BITS)
-    weights = for_users(settings.weights, csi.users) * for_users(selection.priorities, csi.users)
     powers, modes, failures = load(
         coupling_of(csi.H, U, taps, csi.noise, csi.estimate_error, csi.is_on_air),
         tables,

@@ -36,6 +36,7 @@ _REHEARSED: tuple[tuple[str, Any], ...] = (
     ("sus", "mpe-ml"),
     ("greedy", "wl-mmse-joint"),
     ("gus", "mmse"),
+    ("sus", "wmmse"),
     ("gus", lambda H, noise: H.conj().T),
 )
 

@@ -113,12 +113,14 @@ def _any_other(
         start = last.precoding(1.0)
     found = precode_band(
         csi.H[middles],
-        csi.noise + settings.power * csi.estimate_error,
+        csi.noise,
         settings.precoder,
         power=settings.power,
         weights=band.weights,
+        estimate_error=csi.estimate_error,
         start=start,
         streams=selection.streams,
+        roughly=True,
     )
     owners = np.arange(count) // group
     U = np.ascontiguousarray(found.U[owners]) / math.sqrt(settings.power)

@@ -86,9 +86,10 @@ def precode(
             is every field of the result.
         noise: The variance of z, one number or one per user.
         method: One of `PRECODERS`, or your own: f(H, noise) -> U or (U, taps), given as the function,
-            "module:function" or "file.py:function". Its U is scaled to the limits.
+            "module:function" or "file.py:function". Its U is scaled to the limits. A name may end in
+            arguments, as in "mmse(loading=0.5)".
         power: The limit on sum |U|^2. With `peak`, it may be infinite.
-        weights: Priorities in the mean error probability. The closed forms ignore them.
+        weights: Priorities in the mean error probability, or in `wmmse`'s sum rate. The closed forms ignore them.
         start: An earlier result, or its U, for an iterative method to continue from.
         estimate_error: The variance of each entry of (true channel - H), one number or one per user.
         peak: The limit on every antenna's amplitude, for every symbol vector.

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._arrays import ComplexArray
+from .._plugins import takes_estimate_error
 from ..streams import Stream, streams_of
 from . import stacks
 from .api import precode_streams
 from .error.probability import SEARCHING_LIMIT
+from .methods import precoder_named
 from .problem import CannotServe, Precoding
 from .solver.band_search import solve_band
 from .solver.search import USES_ML_TAPS
@@ -75,6 +77,7 @@ def precode_band(
     estimate_error: ArrayLike = 0.0,
     start: Precoding | ArrayLike | None = None,
     streams: Sequence[Stream] | None = None,
+    roughly: bool = False,
 ) -> Precoding:
     """Precode (subcarriers, streams, M), in order of frequency. Arguments and result are those of a batch.
 
@@ -92,7 +95,10 @@ def precode_band(
         estimate_error: The variance of each entry of (true channel - H).
         start: The last plan for the same users, used on the subcarriers where it is the better start.
         streams: One for each row. By default each row is a user with one stream.
+        roughly: Take the error as its mean noise at any number of bits. A user's function that asks for the error
+            is still given it apart.
     """
+    method = precoder_named(method)
     array = _checks.numeric("H", H)
     if array.ndim != 3:
         raise ValueError(f"H must be (subcarriers, users, antennas), but has shape {array.shape}. Try H[None].")
@@ -101,8 +107,10 @@ def precode_band(
     if streams is None:
         streams = streams_of(range(array.shape[1]))
     bits = checked_streams(streams, array.shape[1]).bits
-    if array.size and bits.sum() > max(len(bits), SEARCHING_LIMIT):
+    roughly = roughly or bits.sum() > max(len(bits), SEARCHING_LIMIT)
+    if roughly and array.size and not takes_estimate_error(method):
         noise, estimate_error = _with_error_as_noise(array, noise, estimate_error, power)
+        roughly = False
     if not (isinstance(method, str) and method in USES_ML_TAPS and array.size):
         design = functools.partial(
             precode_streams,
@@ -113,6 +121,7 @@ def precode_band(
             weights=weights,
             estimate_error=estimate_error,
             start=start,
+            roughly=roughly,
         )
         return _around_gaps(array, design)
     stack, band = stacks.flattened(array)

@@ -108,10 +108,11 @@ def precode_batch(
     estimate_error: ArrayLike = 0.0,
     peak: float | None = None,
     seed: int = 0,
+    roughly: bool = False,
 ) -> Precoding:
     """Precode every matrix of H, (..., K, M). Each field of the result gains the leading axes.
 
-    `streams` are those of every matrix, or a list with each matrix's own.
+    `streams` are those of every matrix, or a list with each matrix's own. `roughly` is `precode_matrix`'s.
     """
     stack, H = stacks.flattened(H)
     if not isinstance(streams, list):
@@ -136,10 +137,11 @@ def precode_batch(
             "seed": seed,
         }
         own_streams = streams[item] if isinstance(streams, list) else streams
-        return precode_matrix(_checks.channel_matrix(H[item], stack.K), noises[item], method, own_streams, keywords)
+        matrix = _checks.channel_matrix(H[item], stack.K)
+        return precode_matrix(matrix, noises[item], method, own_streams, keywords, roughly)
 
     entry = method_for(method)
-    if entry.seconds is None or isinstance(streams, list) or not stack.size:
+    if entry.seconds is None or roughly or isinstance(streams, list) or not stack.size:
         return _one_by_one(stack, one)
     bits = streams.bits
 

@@ -93,12 +93,25 @@ def make_problem(
 
 
 def precode_matrix(
-    H: ComplexArray, noise: ArrayLike, method: str | Plugin, streams: StreamArrays, keywords: dict[str, Any]
+    H: ComplexArray,
+    noise: ArrayLike,
+    method: str | Plugin,
+    streams: StreamArrays,
+    keywords: dict[str, Any],
+    roughly: bool = False,
 ) -> Precoding:
-    """Precode a checked (K, M) matrix that has a row for each stream. The keywords are `make_problem`'s."""
+    """Precode a checked (K, M) matrix that has a row for each stream. The keywords are `make_problem`'s.
+
+    With `roughly`, the error probability takes an estimate's error as its mean noise.
+    """
     check_streams(method, streams, H.shape[1])
     problem = make_problem(H, noise, streams=streams, **keywords)
     U, taps, iterations = solve_streams(method_for(method), problem, streams)
     U = np.ascontiguousarray(U)
-    probabilities, floor = assess(problem.channel, U, taps, problem.errors, problem.bits)
+    channel = problem.channel
+    errors = problem.errors
+    if roughly:
+        channel = channel / np.sqrt(1 + errors * problem.power)[:, None]
+        errors = 0 * errors
+    probabilities, floor = assess(channel, U, taps, errors, problem.bits)
     return Precoding(U, taps, probabilities, int(iterations), floor)

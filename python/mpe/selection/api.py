@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from .. import _arguments, _checks
 from .._arrays import ComplexArray, IntArray
 from .._limits import MAX_USERS_OFFERED
-from .._plugins import Plugin, resolve
+from .._plugins import Plugin, resolve, takes_estimate_error
 from ..precoding import capacity, precoder_named
+from ..precoding.methods import one_if_alike
 from ..precoding.problem import whiten
 from ..streams import AXES, MODULATIONS
 from .everyone import everyone
@@ -106,7 +107,9 @@ def make_offer(
     """Check the other arguments of `select_users` against a checked H. Return the rows on offer, and the offer."""
     K, M = H.shape[-2:]
     noises = _checks.per_user("noise", noise, K)
-    noises += power * _checks.per_user("estimate_error", estimate_error, K, zero_ok=True)
+    errors = power * _checks.per_user("estimate_error", estimate_error, K, zero_ok=True)
+    excess = errors / noises
+    noises += errors
     weights = _checks.per_user("priorities", 1.0 if priorities is None else priorities, K, zero_ok=True)
     cap = MAX_USERS_OFFERED if max_users is None else _checks.integer("max_users", max_users, 1)
     frame_bits = _checks.integer("frame_bits", frame_bits, 1, 10**9)
@@ -115,13 +118,21 @@ def make_offer(
     strengths = strengths_of(band)
     usable = np.flatnonzero((strengths > 1e-200) & (weights > 0))
     weights = weights[usable] / (weights[usable].max() if len(usable) else 1)
-    return usable, Offer(band if len(usable) == K else band[:, usable], strengths[usable], weights, cap, frame_bits)
+    band = band if len(usable) == K else band[:, usable]
+    return usable, Offer(band, strengths[usable], weights, cap, frame_bits, excess=excess[usable])
 
 
 def _own_choice(plugin: Plugin, offer: Offer) -> IntArray:
     """Call a user's selector on the rows that are on offer, at a noise variance of 1, and check its result."""
-    result = plugin(offer.channel * 0.5**0.5, 1.0)
     count = len(offer.channel)
+    excess = offer.excess if offer.excess is not None and takes_estimate_error(plugin) else np.zeros(count)
+    result = plugin(
+        offer.channel * np.sqrt(0.5 * (1 + excess))[:, None],
+        1.0,
+        estimate_error=one_if_alike(excess.copy()),
+        bits=np.full(count, offer.bits),
+        weights=offer.priorities.copy(),
+    )
     try:
         rows = _checks.numeric("its result", result)
         if rows.ndim != 1 or (rows.size and (rows.dtype.kind not in "iu" or not 0 <= rows.min() <= rows.max() < count)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
-from .._plugins import Plugin
+from .._plugins import Plugin, takes_estimate_error
 from ..precoding import CannotServe, precode_streams
 from ..precoding.band import precode_band
 from ..precoding.methods import method_for
@@ -42,6 +42,7 @@ class Offer(NamedTuple):
     goodput: Callable[[IntArray], RealArray] | None = None  # of each stream, if not its error-free frames on `band`
     rate: float = 1.0  # the most goodput that a stream can have, for each bit of its symbols
     rivals: int = 4  # sets one swap away from each proposal that `phase-aware` tries on a band
+    excess: RealArray | None = None  # each user's estimate error times the power, over its noise. `band` allows for it.
 
     @property
     def channel(self) -> ComplexArray:
@@ -83,6 +84,12 @@ class Offer(NamedTuple):
     def errors(self, streams: IntArray) -> RealArray:
         """Return the error probability of each of some streams, as a mean over the band."""
         listed = streams_of(streams.tolist(), self.bits)
+        if self.excess is not None and takes_estimate_error(self.precoder):
+            noise = _NOISE / (1 + self.excess[streams])
+            error = noise * self.excess[streams]
+            band = self.band[:, streams]
+            design = precode_band(band, noise, self.precoder, estimate_error=error, streams=listed, roughly=True)
+            return design.error_probability.mean(axis=0)
         if len(self.band) == 1:
             return precode_streams(self.band[0, streams], _NOISE, self.precoder, listed).error_probability
         return precode_band(self.band[:, streams], _NOISE, self.precoder, streams=listed).error_probability.mean(axis=0)
@@ -142,4 +149,9 @@ class Offer(NamedTuple):
     def twice(self) -> "Offer":
         """Return the offer with two rows for each user, as if each stream were a BPSK user of its own."""
         rows = np.arange(len(self.channel)).repeat(2)
-        return self._replace(band=self.band[:, rows], strengths=self.strengths[rows], priorities=self.priorities[rows])
+        return self._replace(
+            band=self.band[:, rows],
+            strengths=self.strengths[rows],
+            priorities=self.priorities[rows],
+            excess=None if self.excess is None else self.excess[rows],
+        )

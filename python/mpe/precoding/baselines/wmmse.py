@@ -67,7 +67,7 @@ def _rate(weights: RealArray, work: _Work, without: int) -> float:
             continue
         others = 0.0
         for k in range(K):
-            others += work.heard[j, k] if k != j and k != without else 0.0  # noqa: PLR1714
+            others += work.heard[j, k] if k != j and k != without else 0.0
         wanted = work.heard[j, j] / power
         unwanted = 1 + others / power
         rate += weights[j] * math.log1p(wanted / unwanted)
