@@ -27,6 +27,9 @@ inputs:
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: symbols
+  optional: true
 
 asserts:
 - ${ len(path) > 0 }
@@ -45,6 +48,7 @@ documentation: |-
       channels: The Channel Collector's output.
       plan: Plans.
       stats: Statistics or a Transmitter's status.
+      symbols: Receivers' symbols, of which a small sample is kept for a report's constellations.
 
   Output:
       None.

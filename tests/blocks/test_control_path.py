@@ -129,6 +129,19 @@ def test_proportional_fairness_feeds_a_user_that_would_starve(method, rng):
     assert shares[1] > 0.12  # an equal share is 0.25
 
 
+def test_a_record_keeps_ever_fewer_of_each_users_symbols(tmp_path):
+    graph, source, _ = tapped(mpe.channel_source(2, 3), "estimate")
+    recorder = mpe.recorder(tmp_path / "run.jsonl")
+    graph.msg_connect(source, "estimate", recorder, "channels")
+    with running(graph):
+        for user, number in [*((4, number) for number in range(33)), (5, 0)]:
+            post(recorder, "symbols", pmt.cons(meta(user=user), pmt.init_c32vector(100, [number + 1j] * 100)))
+        wait_for(lambda: recorder.written == 19)
+    symbols = mpe.read_record(tmp_path / "run.jsonl")[0].symbols
+    assert symbols["symbol"][::64].real.tolist() == [*range(8), 8, 10, 12, 14, 16, 20, 24, 28, 32, 0]
+    assert symbols["user"][-65:].tolist() == [4] + [5] * 64
+
+
 def test_a_record_replays_before_the_flowgraph_has_stopped(rng, tmp_path):
     graph, source, out = tapped(mpe.channel_source(2, 3), "estimate")
     recorder = mpe.recorder(tmp_path / "run.jsonl")

@@ -6,9 +6,11 @@ from gnuradio import mpe
 from gnuradio.mpe.io.record_tables import read_record
 from gnuradio.mpe.io.records import RecordWriter
 from gnuradio.mpe.studies.link.api import run_link
+from gnuradio.mpe.studies.report.overlay import differences, draw_overlays, draw_totals
 from gnuradio.mpe.studies.report.page import make_report
 from gnuradio.mpe.studies.report.series import experiments, series
 from gnuradio.mpe.studies.report.traffic import traffic
+from gnuradio.mpe.studies.report.users import user_views
 from matplotlib.backends.backend_pdf import PdfPages
 from support import ROOT, gaussian, gr_mpe
 
@@ -101,7 +103,8 @@ def test_a_released_record_takes_a_new_run_and_reports_with_users_text_as_text(t
     gr_mpe("report", path, "--title", text)
     page = (tmp_path / "a.html").read_text()
     assert "<script" not in page and "&lt;script&gt;$" in page and "does not state its settings" in page
-    assert page.count("<img") == len(read_record(RELEASED)) + 1
+    assert page.count('<img alt="Plots of bit error') == len(read_record(RELEASED)) + 1
+    assert page.count("overlaid against time") == page.count("delay profile and constellation") == 1
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -154,3 +157,35 @@ def test_a_networks_counters_reach_the_tables_and_the_report(tmp_path):
     assert data.strays["Dropped: unrouted"] == 7
     assert b"<th>8</th><td>1</td><td>0</td><td>21</td>" in make_report([path], "")[0]
     assert traffic(read_record(RELEASED)) is None
+
+
+def test_runs_are_overlaid_under_the_settings_in_which_they_differ(tmp_path):
+    names = [r"_$\nonsense{$", "zf"]
+    for precoder in names:
+        for snr in (10, 0):
+            frame = {**status(0)[1], "error_probability": [0.1 / (1 + snr)] * 2}
+            write(tmp_path / "a", [("stats", frame)], antennas=2, snr=snr, precoder=precoder)
+    runs = read_record(tmp_path / "a")
+    differing = differences([run.settings for run in runs])
+    data = [series([run]) for run in runs]
+    (totals,) = draw_totals(differing, data)
+    assert [text.get_text() for text in totals.legends[0].texts] == [f"precoder {name}" for name in names]
+    assert not any(text.get_parse_math() for text in totals.legends[0].texts)
+    np.testing.assert_allclose(totals.axes[1].lines[1].get_xydata(), [[0, 0.1], [10, 0.1 / 11]])
+    (overlay,) = draw_overlays(differing, data)
+    assert overlay.legends[0].texts[2].get_text() == "3. precoder zf, snr 10"
+    assert [line.get_ydata()[0] for line in overlay.axes[1].lines] == pytest.approx([0.1 / 11, 0.1] * 2)
+
+
+def test_a_users_profile_shows_its_echo_and_its_symbols_follow_it_to_the_transmitters_run(tmp_path):
+    taps = np.zeros((9, 1, 1), complex)
+    taps[[2, 8], 0, 0] = 1, 10**-0.5
+    report = {"epoch": 7, "sequence": [0], "users": [3], "fft_size": 64, "H_taps": taps}
+    write(tmp_path / "a", [status(0)], sample_rate=1e6)
+    write(tmp_path / "a", [("symbols", {"user": 3, "symbols": np.array([1j, -1])}), ("estimate", report)], user=3)
+    (run,) = read_record(tmp_path / "a")
+    views = user_views([run])
+    assert np.interp([0, 6e-6], views.delays, views.profiles[3]) == pytest.approx([0, -10], abs=0.5)
+    assert views.profiles[3][views.delays > 10e-6].max() < -30
+    assert views.responses[3][27] == pytest.approx(20 * np.log10(abs(np.fft.fft(taps.ravel(), 64)[1])))
+    assert views.symbols[3].tolist() == [1j, -1]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import weakref
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,11 +14,12 @@ import numpy as np
 from .. import _checks
 from .._arrays import ComplexArray
 from ..io.records import RecordWriter, compact
+from ..phy.header import MAX_USER
 from ._messages.channels import channel_fields
 from ._messages.delivery import is_progress
 from ._messages.plans import decode_plan, plan_fields
 from ._messages.status import decode_dictionary
-from ._pmt import Pmt
+from ._pmt import Pmt, split_pdu
 from ._runtime.block import Block
 
 _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
@@ -26,13 +28,21 @@ _DECODERS: dict[str, Callable[[Pmt], dict[str, Any]]] = {
     "plan": lambda message: plan_fields(decode_plan(message, band=True)),
     "stats": decode_dictionary,
 }
+_SYMBOLS_KEPT = 64  # of a message
+_MOST_MESSAGES = 2**24  # of a user's symbols, after which none is kept
+
+
+def _is_sampled(number: int) -> bool:
+    """Whether to keep a user's message of symbols: the first 8, then 4 for each doubling, and 92 at most."""
+    return number < _MOST_MESSAGES and number % 2 ** max(number.bit_length() - 3, 0) == 0
 
 
 class recorder(Block):
     """Logs an experiment to a file that survives a kill, and whose channels `load_channels` replays.
 
-    Ports: `estimate`, `channels`, `plan` and `stats` (any flat dictionary) in. A message that
-    cannot be written, as on a full disk, is counted in `dropped`, and the flowgraph goes on.
+    Ports: `estimate`, `channels`, `plan`, `stats` (any flat dictionary) and `symbols` (of which it keeps a
+    small sample) in. A message that cannot be written, as on a full disk, is counted in `dropped`, and the
+    flowgraph goes on.
 
     Args:
         path: The record. If it exists, this run is added to it.
@@ -55,6 +65,8 @@ class recorder(Block):
         self.describe(settings or {})
         for kind in _DECODERS:
             self._listen(kind, functools.partial(self._log, kind))
+        self._symbol_messages: Counter[int] = Counter()
+        self._listen("symbols", self._log_symbols)
 
     @property
     def write_error(self) -> OSError | None:
@@ -79,6 +91,18 @@ class recorder(Block):
             H = self._channel_at(fields["air_time"])
             frame = ("epoch", "sequence", "air_time")
             self._writer.write("truth", {"users": np.arange(H.shape[-2]), "H": H, **{k: fields.get(k) for k in frame}})
+
+    def _log_symbols(self, message: Pmt) -> None:
+        fields, symbols = split_pdu(message)
+        user = _checks.integer("user", fields.get("user", 0), 0, MAX_USER)
+        if not (np.iscomplexobj(symbols) and symbols.size):
+            raise ValueError("symbols must be a PDU of complex numbers.")
+        number = self._symbol_messages[user]
+        self._symbol_messages[user] += 1
+        if _is_sampled(number):
+            kept = np.round(symbols[:_SYMBOLS_KEPT].astype(complex), 3)
+            self._writer.write("symbols", {"user": user, "symbols": kept})
+            self.written += 1
 
     def stop(self) -> bool:
         self._read_ports()  # the scheduler leaves the last messages unread

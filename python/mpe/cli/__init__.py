@@ -27,6 +27,7 @@ COMMANDS = {
     "rehearse": "rehearse a lab day: tx and rx under the real drivers, on test devices",
     "network": "run ping and iperf3 to several users at once, in network namespaces, over a simulated radio",
     "report": "turn records into a web page and a PDF of plots",
+    "export": "save records' channels for MATLAB, NumPy or HDF5",
     "bench": "measure speed, memory and solution quality against baselines",
     "install-blocks": "put the block definitions where GNU Radio Companion finds them",
     "examples": "copy the example flowgraphs to a folder",

@@ -9,7 +9,11 @@ from . import _options as opt
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "records", type=Path, nargs="+", metavar="RECORD", help="a transmitter's and its receivers' are combined"
+        "records",
+        type=Path,
+        nargs="+",
+        metavar="RECORD",
+        help="a transmitter's and its receivers' are combined, and different runs are overlaid",
     )
     summary = "the page; the PDF goes beside it (default: the first record's name, with .html)"
     opt.add_value(parser, "--output", Path, None, summary, metavar="FILE.html")

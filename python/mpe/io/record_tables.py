@@ -19,18 +19,19 @@ _COUNTS = ("frames", "frames_missed", "frames_served", "bits", "errors", "packet
 _BAND = ("delay_spread", "late_echoes_db", "noisy_subcarriers")
 TRAFFIC_COUNTS = ("packets_down", "packets_up", "dropped_full", "dropped_delay", "dropped_old", "dropped_source")
 STRAY_COUNTS = ("dropped_malformed", "dropped_oversized", "dropped_unrouted")  # of packets that are no user's
-_CHANNEL = (*_STAMP, "user", "noise", "estimate_error", "H")
+_CHANNEL = (*_STAMP, "user", "noise", "estimate_error", "fft_size", "H")
 _COLUMNS = {
     "frames": (*_STAMP, "frame_seconds", "delay", "plan_id", "test_pattern", "underflows", "late", *STRAY_COUNTS),
     "traffic": (*_STAMP, "user", *TRAFFIC_COUNTS, "queue_delay"),
     "streams": (*_STAMP, "user", "error_probability", "packet_error_rate", "code", "symbol_bits"),
     "receptions": (*_STAMP, "user", "snr_db", "frequency_offset", *_COUNTS, *_BAND, "dropped_at_user"),
     "plans": (*_STAMP, "plan_id", "user", "error_probability", "code", "symbol_bits", "U"),
+    "symbols": (*_STAMP, "user", "symbol"),
     **dict.fromkeys(("estimates", "channels", "truth"), _CHANNEL),
 }
 _WHOLE = {
     *("epoch", "sequence", "user", "plan_id", "code", "symbol_bits", "test_pattern", "underflows", "late"),
-    *(*_COUNTS, *TRAFFIC_COUNTS, *STRAY_COUNTS, "dropped_at_user"),
+    *(*_COUNTS, *TRAFFIC_COUNTS, *STRAY_COUNTS, "dropped_at_user", "fft_size"),
 }
 _TABLE_OF = {"plan": "plans", "estimate": "estimates", "channels": "channels", "truth": "truth"}
 _KEYS = {"user": "users", "code": "codes"}  # in a line that lists several users
@@ -65,6 +66,11 @@ class Run(_Fields):
     def traffic(self) -> Table:
         """A network's counters. They are no item of the tuple, so that programs which unpack a run go on working."""
         return _table(_COLUMNS["traffic"], [])
+
+    @functools.cached_property
+    def symbols(self) -> Table:
+        """A sample of the symbols that receivers equalised. It is no item of the tuple either."""
+        return _table(_COLUMNS["symbols"], [])
 
 
 def _number(name: str, value: Any) -> float:
@@ -116,6 +122,11 @@ class _Gathered:
             dropped = [count for name, count in line.items() if name.startswith("dropped_")]
             line = {"epoch": self.epoch, **line, "dropped_at_user": sum(dropped) if dropped else None}
             new["receptions"] = [[_number(name, line.get(name)) for name in _COLUMNS["receptions"]]]
+        elif kind == "symbols":
+            line = {"epoch": self.epoch, **line}
+            stamp = [_number(name, line.get(name)) for name in _COLUMNS["symbols"][:-1]]
+            symbols = matrix([line["symbols"]]).ravel()
+            new["symbols"] = [[*stamp, symbol] for symbol in symbols[np.isfinite(symbols)].tolist()]
         elif kind in _TABLE_OF:
             new[_TABLE_OF[kind]] = list(_each_user(line, _TABLE_OF[kind]))
         for table, rows in new.items():
@@ -137,13 +148,15 @@ class _Gathered:
             untimed = np.isnan(table["air_time"])
             table["air_time"][untimed] = [on_air.get(n, math.nan) for n in table["sequence"][untimed].tolist()]
         traffic = tables.pop("traffic")
+        symbols = tables.pop("symbols")
         run = Run(self.settings, self.version, self.receiver_settings, **tables, failures=tuple(self.failures))
         run.traffic = traffic
+        run.symbols = symbols
         return run
 
 
 def _table(names: tuple[str, ...], rows: list[list[Any]]) -> Table:
-    kinds = {"H": complex, "U": complex, **dict.fromkeys(_WHOLE, np.int64)}
+    kinds = {"H": complex, "U": complex, "symbol": complex, **dict.fromkeys(_WHOLE, np.int64)}
     table: Table = {
         name: np.array([row[place] for row in rows], kinds.get(name, float)) for place, name in enumerate(names)
     }
@@ -190,7 +203,7 @@ def _join(runs: list[_Gathered]) -> list[_Gathered]:
     for run in (run for run in runs if not run.rows["frames"]):
         first_epoch = run.rows["estimates"][0][_STAMP.index("epoch")] if run.rows["estimates"] else -1
         last_home = run
-        for table in ("receptions", "estimates"):
+        for table in ("receptions", "estimates", "symbols"):
             rows = run.rows[table]
             run.rows[table] = []
             for row in rows:
@@ -226,6 +239,7 @@ def read_record(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> 
         `symbol_bits` is then 1. `failures` has the `end`,
         the receiver's `user` and the `cause` for each end that failed, and is empty if none did.
         `traffic` has a row for each user of a network in each frame, with its packets, drops and queue delay.
+        `symbols` has a row for each of a sample of the receivers' equalised symbols.
     """
     runs = []
     for each in {Path(each).resolve(): Path(each) for each in (path, *more)}.values():

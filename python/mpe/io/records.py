@@ -111,7 +111,7 @@ def end_of(kind: str, fields: Mapping[str, Any]) -> str:
         return fields.get("end", "tx")
     if kind == "stats":
         return "tx" if "frame_seconds" in fields else "rx"
-    return {"estimate": "rx", "truth": "radio"}.get(kind, "tx")
+    return {"estimate": "rx", "symbols": "rx", "truth": "radio"}.get(kind, "tx")
 
 
 def is_header(entry: Mapping[str, Any]) -> bool:

@@ -73,10 +73,11 @@ class ReceiveEnd:
         return self.output
 
     def save_record(self, path: Path, about: dict[str, Any] | None = None) -> None:
-        """Log the estimates and the statistics, under the link's settings and whatever else is told `about` the run."""
+        """Log estimates, statistics and some symbols, under the link's settings and what is told `about` the run."""
         self.recorder = recorder(path, {**(about or {}), **self._settings.as_dict(), "user": self._user})
         self._graph.chain("estimate", self._block, self.recorder)
         self._graph.chain("stats", self._block, self.recorder)
+        self._graph.chain("symbols", self._block, self.recorder)
 
     def save_samples(self, path: Path, frequency: float | None = None) -> None:
         """Keep the samples as SigMF, with a mark at each overflow."""

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .exported import is_export, read_export
 from .matlab.octave_text import is_octave_text, octave_text_variables
 from .matlab.version4 import is_matlab4, matlab4_variables
 from .matlab.version5 import is_matlab, matlab_variables
@@ -63,6 +64,8 @@ def read_container(lister: Lister, path: Path, options: Options) -> Found:
     """Read the array asked for, or else the only one that can be the channels."""
     try:
         with lister(path, options.variable) as variables:
+            if is_export(variables, options):
+                return read_export(variables, options, path.name)
             array = choose(variables, options.variable)
         is_from_matlab = _is_from_matlab(lister, path)
     except (ValueError, MemoryError, Warning):

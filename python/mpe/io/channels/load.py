@@ -54,6 +54,7 @@ def load_channels(
     """Read channels as (snapshots, users, antennas), at the file's own scale.
 
     It reads NumPy, MATLAB, Octave and HDF5 files, text tables, raw samples, SigMF and gr-mpe's records.
+    A file from `gr-mpe export` needs no options, and a band in one keeps its subcarriers, as with f in `axes`.
     Snapshots that hold NaN are skipped, with a warning that counts them. An ambiguous file raises
     a ValueError that names the option to give.
 

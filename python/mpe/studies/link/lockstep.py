@@ -57,6 +57,7 @@ class _Draw:
         if self._end.recorder:
             self._graph.chain("stats", station.receiver, self._end.recorder)
             self._graph.chain("estimate", station.receiver, self._end.recorder)
+            self._graph.chain("symbols", station.receiver, self._end.recorder)
         if scenario.samples and saves:
             station.save_samples(scenario.samples / f"user{user}")
         return station

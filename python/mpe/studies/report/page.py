@@ -3,7 +3,6 @@
 import base64
 import html
 import io
-import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,10 +13,12 @@ from matplotlib.figure import Figure
 
 from ... import __version__
 from ...io.record_tables import Run, read_record
-from ..tables import printable
+from .overlay import differences, draw_overlays, draw_totals, label
 from .plots import draw, draw_failures, draw_traffic
-from .series import experiments, series
+from .series import Series, experiments, series
 from .traffic import traffic
+from .users import draw_users, user_views
+from .words import as_text
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -39,16 +40,8 @@ _NOTES = (
 )
 
 
-def _text(value: Any) -> str:
-    """Return any value as one printable line."""
-    if isinstance(value, float):
-        value = "unknown" if math.isnan(value) else f"{value:.12g}"
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return printable(text)
-
-
 def _escaped(value: Any) -> str:
-    return html.escape(_text(value))
+    return html.escape(as_text(value))
 
 
 def _listing(values: Mapping[str, Any]) -> str:
@@ -63,11 +56,11 @@ def _figure(value: float) -> str:
 
 
 def _heading(number: int, settings: Mapping[str, Any]) -> str:
-    methods = " + ".join(_text(settings[name]) for name in ("selector", "precoder") if name in settings)
+    methods = " + ".join(as_text(settings[name]) for name in ("selector", "precoder") if name in settings)
     if settings.get("negotiate"):
         settings = {**settings, "modulation": "negotiated rates"}
     forms = {"modulation": "{}", "snr": "{} dB", "doppler": "{} Hz", "user": "user {}"}
-    parts = [methods, *(form.format(_text(settings[k])) for k, form in forms.items() if settings.get(k) is not None)]
+    parts = [methods, *(form.format(as_text(settings[k])) for k, form in forms.items() if settings.get(k) is not None)]
     return f"{number}. {', '.join(filter(None, parts)) or 'Run'}"
 
 
@@ -94,7 +87,7 @@ def _failures(runs: Sequence[Run]) -> list[str]:
             who = "The transmitter"
             if end == "rx":
                 who = "A receiver" if user is None else f"Receiver {user}"
-            sentences.append(_text(f"{who} failed: {cause}"))
+            sentences.append(as_text(f"{who} failed: {cause}"))
     return sentences
 
 
@@ -126,11 +119,40 @@ def _traffic(heading: str, runs: Sequence[Run], pages: PdfPages) -> list[str]:
     ]
 
 
-def _section(number: int, runs: Sequence[Run], pages: PdfPages) -> list[str]:
+def _users(heading: str, runs: Sequence[Run], pages: PdfPages) -> list[str]:
+    """Add what each user saw to the PDF, and return its part of the web page, if the records hold any of it."""
+    data = user_views(runs)
+    if data is None:
+        return []
+    title = "each user" if len(runs) == 1 else "each user, in the last draw"
+    description = "Plots of each user's frequency response, delay profile and constellation"
+    return [f"<h3>{title.capitalize()}</h3>", _image(draw_users(f"{heading}: {title}", data), description, pages)]
+
+
+def _comparison(groups: Sequence[Sequence[Run]], data: Sequence[Series], pages: PdfPages) -> list[str]:
+    """Add the shared plots of several experiments to the PDF, and return their part of the web page."""
+    if len(groups) < 2:
+        return []
+    differing = differences([runs[0].settings for runs in groups])
+    goodputs = sorted({f"Goodput, {each.goodput_unit}" for each in data})
+    columns = ("Users served in a frame", "Measured BER", "Predicted BER", *goodputs)
+    rows = ["".join(f"<th>{name}</th>" for name in ("Section", "Differs in", *columns))]
+    for number, (runs, settings, each) in enumerate(zip(groups, differing, data), 1):
+        name = label(settings) + (" (failed)" if _failures(runs) else "")
+        cells = (name, *(_figure(each.totals.get(column, math.nan)) for column in columns))
+        rows.append(f"<th>{number}</th>" + "".join(f"<td>{_escaped(cell)}</td>" for cell in cells))
+    return [
+        "<h2>Comparison</h2>",
+        f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>",
+        *(_image(figure, "Totals against the varied setting", pages) for figure in draw_totals(differing, data)),
+        *(_image(figure, "The runs, overlaid against time", pages) for figure in draw_overlays(differing, data)),
+    ]
+
+
+def _section(number: int, runs: Sequence[Run], data: Series, pages: PdfPages) -> list[str]:
     """Add one experiment to the PDF, and return its part of the web page."""
     heading = _heading(number, runs[0].settings)
     failures = _failures(runs)
-    data = series(runs)
     if failures:
         for sheet in draw_failures(heading, failures):
             pages.savefig(sheet)
@@ -141,21 +163,24 @@ def _section(number: int, runs: Sequence[Run], pages: PdfPages) -> list[str]:
         _listing({name: _figure(value) for name, value in data.totals.items()}),
         _listing({f"User {user}'s streams": rates for user, rates in data.rates.items()}),
         _image(figure, "Plots of bit error rate, users served, goodput, SNR, delay and channel ageing", pages),
+        *_users(heading, runs, pages),
         *_traffic(heading, runs, pages),
         _settings(runs),
     ]
 
 
 def make_report(records: Sequence[Path], title: str) -> tuple[bytes, bytes]:
-    """Return the page and the PDF, with a section for each experiment in the records."""
+    """Return the page and the PDF, with a section for each experiment in the records, after their comparison."""
     groups = experiments(read_record(*records))
     if not groups:
         raise ValueError("the records hold no messages. Check that the recorder's ports are connected.")
     sources = ", ".join(path.name for path in records)
     page = [_HEAD, f"<title>{_escaped(title)}</title><h1>{_escaped(title)}</h1>"]
     page.append(f"<p>Made by gr-mpe {__version__} from {_escaped(sources)}. {_NOTES}</p>")
+    data = [series(runs) for runs in groups]
     pdf = io.BytesIO()
-    with PdfPages(pdf, metadata={"Title": _text(title), "CreationDate": None}) as pages:
-        for number, runs in enumerate(groups, 1):
-            page += _section(number, runs, pages)
+    with PdfPages(pdf, metadata={"Title": as_text(title), "CreationDate": None}) as pages:
+        page += _comparison(groups, data, pages)
+        for number, (runs, curves) in enumerate(zip(groups, data), 1):
+            page += _section(number, runs, curves, pages)
     return "\n".join([*page, "</html>\n"]).encode(), pdf.getvalue()

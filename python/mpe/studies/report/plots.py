@@ -16,10 +16,11 @@ from .traffic import Traffic
 _PAGE_INCHES = (11, 9)
 _PAGE_COLUMNS = 110
 _PAGE_LINES = 45
+_DASHES = ("-", "--", "-.", ":")
 _MOST_LABELS = 10  # after which the colours repeat
 
 
-def _is_known(axes: Axes, *values: RealArray) -> bool:
+def is_known(axes: Axes, *values: RealArray) -> bool:
     """Return whether there is anything to draw, and otherwise say so on the axes."""
     if any(np.isfinite(each).any() for each in values):
         return True
@@ -28,8 +29,14 @@ def _is_known(axes: Axes, *values: RealArray) -> bool:
     return False
 
 
+def line_style(place: int) -> dict[str, Any]:
+    """Return a colour and dashes, which repeat together only after 40 lines."""
+    lap, colour = divmod(place, _MOST_LABELS)
+    return {"color": f"C{colour}", "linestyle": _DASHES[(lap + colour) % len(_DASHES)], "linewidth": 1.2}
+
+
 def _ber(axes: Axes, data: Series) -> None:
-    if not _is_known(axes, data.measured_ber, data.predicted_ber):
+    if not is_known(axes, data.measured_ber, data.predicted_ber):
         return
     centres = (data.edges[1:] + data.edges[:-1]) / 2
     both = np.concatenate([data.measured_ber, data.predicted_ber])
@@ -47,7 +54,7 @@ def _ber(axes: Axes, data: Series) -> None:
 
 
 def _by_user(axes: Axes, data: Series, values: RealArray, label: str, **style: object) -> None:
-    if _is_known(axes, values):
+    if is_known(axes, values):
         extent = (0, data.edges[-1], -0.5, len(values) - 0.5)
         image = axes.imshow(values, aspect="auto", origin="lower", interpolation="none", extent=extent, **style)  # type: ignore[arg-type]
         axes.figure.colorbar(image, label=label)
@@ -57,14 +64,14 @@ def _by_user(axes: Axes, data: Series, values: RealArray, label: str, **style: o
 
 
 def _steps(axes: Axes, data: Series, values: RealArray) -> None:
-    if _is_known(axes, values):
+    if is_known(axes, values):
         axes.stairs(values, data.edges, baseline=None, linewidth=1.5)
         top = 1.15 * float(np.nanmax(values)) or 1
         axes.set_ylim(-0.02 * top, top)  # so that a line at 0 shows
 
 
 def _ageing(axes: Axes, data: Series) -> None:
-    if _is_known(axes, *(change for _, change in data.ageing.values())):
+    if is_known(axes, *(change for _, change in data.ageing.values())):
         for name, (lags, change) in data.ageing.items():
             axes.plot(1e3 * lags, change, ".-", label=name)
         delay = data.totals["Mean delay, ms"]
@@ -77,7 +84,7 @@ def _ageing(axes: Axes, data: Series) -> None:
         axes.legend(fontsize="small")
 
 
-def _page(title: str, **options: Any) -> Figure:
+def new_page(title: str, **options: Any) -> Figure:
     """Return an empty page. Its title is drawn as it is, never as mathtext."""
     figure = Figure(figsize=_PAGE_INCHES, **options)
     figure.suptitle(title if len(title) <= 100 else title[:97] + "...", parse_math=False, usetex=False)
@@ -88,7 +95,7 @@ def draw_failures(title: str, failures: Sequence[str]) -> Iterator[Figure]:
     """Yield pages that say why an experiment failed."""
     lines = [line for failure in failures for line in textwrap.wrap(failure, _PAGE_COLUMNS, subsequent_indent="  ")]
     for first in range(0, len(lines), _PAGE_LINES):
-        figure = _page(title)
+        figure = new_page(title)
         text = "\n".join(lines[first : first + _PAGE_LINES])
         figure.text(0.05, 0.92, text, va="top", family="monospace", color="#a00", parse_math=False, usetex=False)
         yield figure
@@ -96,7 +103,7 @@ def draw_failures(title: str, failures: Sequence[str]) -> Iterator[Figure]:
 
 def draw(title: str, data: Series) -> Figure:
     """Return the six plots of one experiment."""
-    figure = _page(title, layout="constrained")
+    figure = new_page(title, layout="constrained")
     ber, served, goodput, snr, delay, ageing = figure.subplots(3, 2).flat
     time = "Time on air (s)" if data.on_air else "Time at the computer (s)"
     for axes, heading, label in (
@@ -125,7 +132,7 @@ def draw(title: str, data: Series) -> Figure:
 
 def draw_traffic(title: str, data: Traffic) -> Figure:
     """Return the three plots of a network's traffic."""
-    figure = _page(title, layout="constrained")
+    figure = new_page(title, layout="constrained")
     centres = (data.edges[1:] + data.edges[:-1]) / 2
     plots = (
         ("Packets sent down", "packets/s", data.sent),
@@ -135,7 +142,7 @@ def draw_traffic(title: str, data: Traffic) -> Figure:
     for axes, (heading, label, curves) in zip(figure.subplots(len(plots)), plots):
         axes.set(title=heading, xlabel="Time on air (s)", ylabel=label, xlim=(0, data.edges[-1]))
         axes.grid(alpha=0.3)
-        if _is_known(axes, curves):
+        if is_known(axes, curves):
             for user, curve in zip(data.users, curves):
                 axes.plot(centres, curve, ".-", markersize=3, label=f"user {user}")
             top = 1.15 * float(np.nanmax(curves)) or 1
