@@ -33,6 +33,8 @@ _COLUMNS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", nargs="?", type=Path, help="a TOML file that lists the curves and the axis")
+    opt.add_value(parser, "--output", Path, None, "a study's folder (default: results/NAME)", metavar="DIR")
     add_link_settings(parser)
     opt.add_value(parser, "--record", Path, None, "add estimates, plans and results to this record", metavar="FILE")
     opt.add_comparison(parser, [DEFAULT_SNR])
@@ -92,7 +94,30 @@ def _say_cause(row: Row) -> None:
     opt.say(f"{scheme}, {row['snr_db']:g} dB, {row['doppler']:g} Hz: {row['cause']}")
 
 
+def _run_study(options: argparse.Namespace) -> None:
+    from ..studies.link.from_file import run_link_study
+
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    for name, default in vars(parser.parse_args([])).items():
+        if getattr(options, name) != default and name not in ("study", "output", "json"):
+            raise ValueError(f"`{name}` does not go with a study file. Put it in the file.")
+    folder = options.output or Path("results", options.study.stem)
+    rows = run_link_study(options.study, folder, progress=True)
+    if options.json:
+        opt.print_json(rows)
+    else:
+        shown = {key: _COLUMNS[key] for key in ("users_served", "packet_error_rate", "throughput", "bit_rate")}
+        print(format_table(rows, {"label": ("curve", "s"), "x": (rows[0]["axis"], "g"), **shown}), flush=True)
+    opt.say(f"Rates are in simulated time. Saved results.csv, .png, .pdf, .svg and .tex in {folder}")
+
+
 def run(options: argparse.Namespace) -> None:
+    if options.study:
+        _run_study(options)
+        return
+    if options.output:
+        raise ValueError("`output` is for a study file. Without one, use `plot` and `json`.")
     keywords = opt.keywords_for(run_link, options) | given(options, PlanningSettings) | given_link_settings(options)
     if options.channels:
         keywords["channels"] = read_channels(options.channels, options)

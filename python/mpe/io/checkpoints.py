@@ -11,11 +11,12 @@ import numpy as np
 from .._arrays import RealArray
 from .records import LineLog, head_of, parse_line, starts_torn
 
-_HEADER = {"format": "gr-mpe sweep", "version": 2}
-_HEADERS = ({**_HEADER, "version": 1}, _HEADER)
-MEASUREMENTS = 8
+_HEADER = {"format": "gr-mpe sweep", "version": 3}
+_HEADERS = ({**_HEADER, "version": 1}, {**_HEADER, "version": 2}, _HEADER)
+MEASUREMENTS = 14
 USER_COLUMNS = 5
 _OLD_MEASUREMENTS = (6, 7)  # in version 1
+_WITH_USERS = (8, MEASUREMENTS)  # in versions 2 and 3
 
 
 def _table(value: Any, columns: int) -> RealArray | None:
@@ -30,7 +31,7 @@ def _table(value: Any, columns: int) -> RealArray | None:
 def _batch(entry: dict[str, Any]) -> tuple[RealArray | None, RealArray | None]:
     """Return a line's sums and users. A batch of version 1 has no users, and a damaged one has neither."""
     users = _table(entry.get("users"), USER_COLUMNS)
-    for size in _OLD_MEASUREMENTS if users is None else (MEASUREMENTS,):
+    for size in _OLD_MEASUREMENTS if users is None else _WITH_USERS:
         sums = _table(entry.get("sums"), size)
         if sums is not None and len(sums) == size:
             return sums, users
@@ -92,7 +93,7 @@ class Checkpoint:
             return
         is_torn = first is None and any(starts_torn(head_of(path), json.dumps(each).encode()) for each in _HEADERS)
         if not (is_torn and all(entry in _HEADERS or "batch" in entry for entry in entries if entry)):
-            raise ValueError(f"{path} is not a sweep checkpoint of version 1 or 2. Choose another `output`.")
+            raise ValueError(f"{path} is not a sweep checkpoint of version 1, 2 or 3. Choose another `output`.")
 
     def _write_header(self) -> None:
         if self._log and not self._has_header:
@@ -121,7 +122,7 @@ class Checkpoint:
         with self._path.open("rb") as file:
             file.seek(offset)
             sums, users = _batch(parse_line(file.readline()) or {})
-        return None if sums is None or users is None else (sums, users)
+        return None if sums is None or users is None or len(sums) < MEASUREMENTS else (sums, users)
 
     def store(self, key: str, sums: RealArray, users: RealArray) -> None:
         """Keep a batch's result for later runs."""

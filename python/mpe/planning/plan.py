@@ -9,13 +9,16 @@ from ..phy.coding.codes import CODES
 from ..phy.coding.information import gaussian_ber
 from ..precoding import Precoding, bit_error_rates
 from ..precoding.error.on_air import error_rate_draws
-from ..streams import Stream
+from ..streams import Stream, streams_of
 from .coupling import coupling_of, is_by_outage, sinrs_of
 from .loading import best_modes
 from .modes import allowed_modes, in_modes, tables_for
 from .rates import Rating, by_stream_and_case, choose_codes, packet_error_rates
 
 _DRAWS = 256
+_BY_STREAM = ("U", "taps", "noise", "estimate_error", "error_probability", "packet_error_rate")  # on their last axis
+_SILENT = 1e-4  # of the power, under which a stream is switched off if it also errs more often than
+_GUESSING = 0.4
 _MOST_ENUMERATED = (
     8  # bits in all streams' symbols. The exact mean over an estimate's error doubles in cost with each one more.
 )
@@ -88,15 +91,25 @@ class Plan(NamedTuple):
             raise ValueError(f"plan {self.plan_id} serves user {self.users.max()}, but ids here end at {users - 1}.")
         if not known:
             return Plan.for_nobody(antennas, self.plan_id, self.epoch)
-        kept = self._replace(
-            streams=tuple(self.streams[place] for place in known),
-            U=self.U[..., known],
-            taps=self.taps[..., known],
-            H=self.H[..., known, :],
-            noise=self.noise[known],
-            estimate_error=None if self.estimate_error is None else self.estimate_error[known],
+        return self._take(known).predicted()
+
+    def _take(self, places: list[int]) -> "Plan":
+        """Return some of the streams, with the predictions as they were."""
+        by_stream = {name: getattr(self, name) for name in _BY_STREAM}
+        kept = streams_of(self.users[places].tolist())
+        return self._replace(
+            streams=tuple(self.streams[place]._replace(axis=new.axis) for place, new in zip(places, kept)),
+            H=None if self.H is None else self.H[..., places, :],
+            **{name: None if array is None else array[..., places] for name, array in by_stream.items()},
         )
-        return kept.predicted()
+
+    def without_silent_streams(self) -> "Plan":
+        """Return the plan without the streams that its precoder has switched off, unless that is all of them."""
+        powers = np.square(np.abs(self.U)).reshape(-1, len(self.streams)).sum(axis=0)
+        is_silent = powers < _SILENT * powers.sum()
+        if self.error_probability is not None:
+            is_silent &= self.error_probability > _GUESSING
+        return self._take(np.flatnonzero(~is_silent).tolist()) if is_silent.any() else self
 
     def predicted(self, scale: float = 1.0, distortion: RealArray | float = 0.0) -> "Plan":
         """Return a plan that has `H` and `noise`, with the prediction for its precoder times `scale`.

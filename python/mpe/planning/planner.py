@@ -112,7 +112,7 @@ class Planner:
             make = self._adaptive_plan if selection.adapts else self._fixed_plan
             plan = make(selection._replace(csi=csi), seed)
         self._plan_id += 1
-        return plan
+        return plan.without_silent_streams() if plan.streams and plan.is_on_air else plan
 
     def _unrated(self, selection: Selection, U: ComplexArray, taps: ComplexArray) -> Plan:
         csi = selection.csi

@@ -1,48 +1,43 @@
-"""Curves from rows of results."""
+"""Curves from rows of results, for a page or for one column of a paper. Dashes and markers tell them apart in grey."""
 
 import io
 import itertools
+import math
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import matplotlib
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._writing import write_whole
-from ..streams import MODULATIONS
-from .tables import Row, has_usual_modulation, printable
+from .captions import caption_of, scheme_name
+from .quantities import COUNTED, IN_LOGS, axis_label, scale_of
+from .tables import Row, is_a_bound, printable
 
-_LABELS = {
-    "snr_db": "SNR (dB)",
-    "users": "Users offered",
-    "doppler": "Doppler shift (Hz)",
-    "delay_spread_ns": "Delay spread (ns rms)",
-    "megabits": "Goodput (Mb/s)",
-    "users_served": "Users served",
-    "predicted_ber": "Bit error rate",
-    "throughput": "Throughput (bits per channel use)",
-    "iterations": "Iterations",
-    "active_users": "Active users",
-    "median_ms": "Median delay (ms)",
-    "p95_ms": "95th percentile of delay (ms)",
-}
-_COLOURS = colormaps["tab10"](np.arange(10))
+_COLOURS = matplotlib.colormaps["tab10"](np.arange(10))
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^vDP<X>"
+_BOUND = {"color": "black", "linestyle": (0, (1, 1)), "marker": ""}
 _LOWEST_BER = 1e-7
 
 
-def scheme_name(row: Row) -> str:
-    """Name a curve for its selector and precoder, and its modulation if that is not BPSK."""
-    name = row["precoder"] if row["selector"] == "all" else f"{row['selector']} + {row['precoder']}"
-    if has_usual_modulation(row):
-        return name
-    modulation = row["modulation"]
-    is_fixed = len(MODULATIONS[modulation].axes) == 1
-    return f"{name}, {modulation.upper() if is_fixed else modulation}"
+class Layout(NamedTuple):
+    """Sizes, in inches and points."""
+
+    panel: tuple[float, float]
+    is_stacked: bool
+    font: float
+    dots: int  # to an inch
+
+
+PAGE = Layout(panel=(4.6, 4.0), is_stacked=False, font=10, dots=110)
+COLUMN = Layout(panel=(3.5, 2.3), is_stacked=True, font=8, dots=300)
 
 
 class Panel(NamedTuple):
@@ -53,82 +48,104 @@ class Panel(NamedTuple):
     y: str
     x: str = "snr_db"
     name: Callable[[Row], str] = scheme_name
+    x_is: str = ""  # the quantity in the column `x`, if that is not its name
 
 
-def _scale_x(axes: Axes, panel: Panel) -> None:
-    values = sorted({row[panel.x] for row in panel.rows})
-    if panel.x in ("users", "doppler") and values[0] > 0:
+def _scale_x(axes: Axes, quantity: str, values: list[float]) -> None:
+    is_wide = len(values) > 1 and values[-1] > 20 * (values[0] or values[1]) > 0
+    if values[0] > 0 and quantity != "snr_db" and (is_wide or quantity == "doppler"):
         axes.set_xscale("log")
-    elif panel.x in ("doppler", "delay_spread_ns") and len(values) > 1 and values[-1] > 20 * values[1]:
-        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(values[1])))  # a log axis has no place for 0
-        axes.set_xlim(left=-0.1 * 10 ** np.floor(np.log10(values[1])), right=1.3 * values[-1])
+    elif values[0] == 0 and quantity != "snr_db" and is_wide:
+        linear = 10 ** np.floor(np.log10(values[1]))
+        axes.set_xscale("symlog", linthresh=linear)  # a log axis has no place for 0
+        axes.set_xlim(left=-0.1 * linear, right=1.3 * values[-1])
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 4, 5, 10]))
+        is_whole = all(value == round(value) for value in values) and len(values) > 1
+        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=is_whole))
 
 
-def _draw(axes: Axes, panel: Panel, styles: dict[str, dict]) -> dict[str, Artist]:
-    is_ber = panel.y == "predicted_ber"
-    lines: dict[str, Artist] = {}
-    for name in styles:
-        rows = sorted((row for row in panel.rows if panel.name(row) == name), key=lambda row: row[panel.x])
-        if not rows:
-            continue
-        x, y, low, high, measured = (
-            np.array([row.get(key, np.nan) for row in rows], float)
-            for key in (panel.x, panel.y, f"{panel.y}_low", f"{panel.y}_high", "ber")
-        )
-        has_markers = is_ber and np.isfinite(measured).any()
-        (lines[name],) = axes.plot(x, y, label=name, marker="_" if has_markers else ".", **styles[name])
-        axes.fill_between(x, low, high, color=styles[name]["color"], alpha=0.15, linewidth=0)
-        if has_markers:
-            axes.plot(
-                x[measured > 0],
-                measured[measured > 0],
-                "o",
-                color=styles[name]["color"],
-                fillstyle="none",
-                markersize=5,
-            )
-    if is_ber:
-        values = [row[panel.y] for row in panel.rows if row[panel.y] > _LOWEST_BER] or [1e-2]
-        clipped = len(values) < len(panel.rows)
-        axes.set_ylim(_LOWEST_BER if clipped else min(values) / 3, min(3 * max(values), 1))
-        axes.set_yscale("log")
-    else:
+def _scale_y(axes: Axes, panel: Panel) -> None:
+    if panel.y not in IN_LOGS:
         axes.set_ylim(bottom=0)
-    _scale_x(axes, panel)
-    axes.set_title(printable(panel.title), parse_math=False)
-    axes.set(xlabel=_LABELS[panel.x], ylabel=_LABELS[panel.y])
+        return
+    values = [row[panel.y] for row in panel.rows if panel.y in row]
+    shown = [value for value in values if value > _LOWEST_BER] or [1e-2]
+    axes.set_ylim(_LOWEST_BER if len(shown) < len(values) else min(shown) / 3, min(3 * max(shown), 1))
+    axes.set_yscale("log")
+
+
+def _draw(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> dict[str, Artist]:
+    quantity = panel.x_is or panel.x
+    lines: dict[str, Artist] = {}
+    for name, style in styles.items():
+        rows = sorted((row for row in panel.rows if panel.name(row) == name), key=lambda row: row[panel.x])
+        x = scale_of(quantity) * np.array([row[panel.x] for row in rows], float)
+        y, low, high, counted = (
+            scale_of(panel.y) * np.array([row.get(key, np.nan) for row in rows], float)
+            for key in (panel.y, f"{panel.y}_low", f"{panel.y}_high", COUNTED.get(panel.y, ""))
+        )
+        if not np.isfinite(y).any():
+            continue
+        (lines[name],) = axes.plot(x, y, label=name, **style)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if np.any(counted > 0):
+            axes.plot(x[counted > 0], counted[counted > 0], "o", color=style["color"], fillstyle="none", markersize=7)
+    _scale_y(axes, panel)
+    _scale_x(axes, quantity, sorted({scale_of(quantity) * row[panel.x] for row in panel.rows}))
+    axes.set_title(printable(panel.title), parse_math=False, wrap=False)
+    axes.set_xlabel(printable(axis_label(quantity)), parse_math=False)
+    axes.set_ylabel(axis_label(panel.y))
     axes.grid(alpha=0.3)
     return lines
 
 
-def save_plot(path: Path, *panels: Panel) -> None:
-    """Draw panels side by side. Lines are exact theory with 95% bands; circles are counted errors."""
-    names = dict.fromkeys(panel.name(row) for panel in panels for row in panel.rows)
-    dashes = itertools.cycle(("-", "--", "-.", ":"))
-    styles = {
-        name: {"color": colour, "linestyle": dash}
-        for name, colour, dash in zip(names, itertools.cycle(_COLOURS), dashes)
-    }
-    figure = Figure(figsize=(1.5 + 4.2 * len(panels), 4.6), layout="constrained")
+def _styles(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
+    bounds = {panel.name(row): is_a_bound(row) for panel in panels for row in panel.rows}
+    looks = zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES), itertools.cycle(_MARKERS))
+    keys = "color", "linestyle", "marker"
+    return {name: _BOUND if is_bound else dict(zip(keys, next(looks))) for name, is_bound in bounds.items()}
+
+
+def _figure(panels: Sequence[Panel], caption: str, layout: Layout) -> Figure:
+    """Lay out the panels, and under them the legend and the caption, each with the room that its lines need."""
+    styles = _styles(panels)
+    rows, columns = (len(panels), 1) if layout.is_stacked else (1, len(panels))
+    width = columns * layout.panel[0]
+    letters = int(120 * width / layout.font)  # in a line
+    names = {name: textwrap.wrap(printable(name), letters - 8, max_lines=2) or [""] for name in styles}
+    across = min(max(letters // (max(len(lines[0]) for lines in names.values()) + 9), 1), len(names))
+    legend_lines = math.ceil(sum(map(len, names.values())) / across)
+    caption_lines = textwrap.wrap(printable(caption), int(1.12 * letters))
+    above = rows * layout.panel[1]
+    below = (1.55 * legend_lines + 1.1 * len(caption_lines) + 1) * layout.font / 72
+    figure = Figure(figsize=(width, above + below))
+    figure.set_layout_engine("constrained", rect=(0, below / (above + below), 1, above / (above + below)))
     handles: dict[str, Artist] = {}
-    for axes, panel in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels):
+    for axes, panel in zip(figure.subplots(rows, columns, squeeze=False).flat, panels):
         handles |= _draw(axes, panel, styles)
-    columns = max(int(12 * figure.get_figwidth()) // (max(map(len, names), default=0) + 8), 1)  # 12 letters an inch
-    legend = figure.legend(
-        handles.values(),
-        [" "] * len(handles),
-        loc="outside lower center",
-        ncols=min(len(handles), columns),
-        frameon=False,
-    )
+    place = 0.5, below / (above + below)
+    blanks = [" "] * len(handles)
+    options = {"ncols": across, "frameon": False, "handlelength": 3, "borderaxespad": 0}
+    legend = figure.legend(handles.values(), blanks, loc="upper center", bbox_to_anchor=place, **options)
     for text, name in zip(legend.get_texts(), handles):  # as labels, some names would be hidden or read as maths
-        text.set(text=printable(name), parse_math=False)
+        text.set(text="\n".join(names[name]), parse_math=False)
+    figure.text(0.02, 0.004, "\n".join(caption_lines), va="bottom", size=0.875 * layout.font, parse_math=False)
+    return figure
+
+
+def save_plot(path: Path, *panels: Panel, caption: str = "", layout: Layout = PAGE, also: Sequence[str] = ()) -> None:
+    """Draw panels, and save them in the format of the path's suffix, and `also` in those of some others.
+
+    Lines have their 95% bounds as bands, and open circles are counted.
+    """
     path = path if path.suffix else path.with_name(path.name.rstrip(".") + ".png")
-    image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:], dpi=110)
-    write_whole(path, image.getvalue())
+    sizes = {"font.size": layout.font, "axes.titlesize": "medium", "lines.markersize": 0.4 * layout.font}
+    with matplotlib.rc_context({**sizes, "lines.linewidth": 0.14 * layout.font, "pdf.fonttype": 42}):
+        figure = _figure(panels, caption, layout)
+        for suffix in (path.suffix, *also):
+            image = io.BytesIO()
+            figure.savefig(image, format=suffix[1:], dpi=layout.dots)
+            write_whole(path.with_suffix(suffix), image.getvalue())
 
 
 def save_demo_plot(path: Path, title: str, rows: Sequence[Row]) -> None:
@@ -136,16 +153,6 @@ def save_demo_plot(path: Path, title: str, rows: Sequence[Row]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     errors = Panel("Predicted (lines) and measured (circles)", rows, "predicted_ber")
     save_plot(path, Panel(title, rows, "throughput"), errors)
-
-
-def save_sweep_plot(path: Path, rows: Sequence[Row]) -> None:
-    """Plot throughput and BER, with a curve for each case and size."""
-    several_sizes = len({(row["antennas"], row["users"]) for row in rows}) > 1
-
-    def name(row: Row) -> str:
-        return f"{scheme_name(row)} ({row['antennas']}, {row['users']})" if several_sizes else scheme_name(row)
-
-    save_plot(path, *(Panel("", rows, y, name=name) for y in ("throughput", "predicted_ber")))
 
 
 def save_link_plot(path: Path, rows: Sequence[Row]) -> None:
@@ -156,5 +163,5 @@ def save_link_plot(path: Path, rows: Sequence[Row]) -> None:
     def name(row: Row) -> str:
         return f"{scheme_name(row)}, {row['snr_db']:g} dB" if by_doppler and by_snr else scheme_name(row)
 
-    title = f"Goodput: {rows[0]['antennas']} antennas, {rows[0]['users']} offered"
-    save_plot(path, Panel(title, rows, "throughput", "doppler" if by_doppler else "snr_db", name))
+    panel = Panel("", rows, "throughput", "doppler" if by_doppler else "snr_db", name)
+    save_plot(path, panel, caption=caption_of(rows), layout=COLUMN)

@@ -1,5 +1,6 @@
 """Rows of results as CSV and as text."""
 
+import contextlib
 import csv
 import io
 import math
@@ -11,6 +12,7 @@ from .._writing import write_whole
 from ..settings import PlanningSettings
 
 Row = Mapping[str, Any]
+CAPACITY = "capacity"  # in place of a precoder
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -22,6 +24,11 @@ def printable(text: str) -> str:
 def has_usual_modulation(row: Row) -> bool:
     """Whether a row's modulation is the default, which tables and legends leave unsaid."""
     return row.get("modulation", PlanningSettings.modulation) == PlanningSettings.modulation
+
+
+def is_a_bound(row: Row) -> bool:
+    """Whether a row is the capacity's, and no method's."""
+    return row.get("precoder") == CAPACITY
 
 
 def _csv_cell(value: Any) -> Any:
@@ -44,6 +51,43 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     keys = list({key: None for row in rows for key in row})
     lines = [_csv_line(keys), *(_csv_line(map(row.get, keys)) for row in rows)]
     write_whole(path, "".join(lines).encode())
+
+
+def _value(cell: str) -> Any:
+    if cell.startswith("'") and _csv_cell(cell[1:]) == cell:
+        return cell[1:]
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            if str(_csv_cell(kind(cell))) == cell:
+                return kind(cell)
+    return {"True": True, "False": False}.get(cell, cell)
+
+
+def read_results(path: Path) -> list[Row]:
+    """Return the rows that `write_csv` left of a study, without their empty cells. A missing file has none."""
+    if not path.is_file():
+        return []
+    try:
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            rows = list(csv.DictReader(file, strict=True))
+    except (csv.Error, UnicodeError) as error:
+        raise ValueError(f"cannot add to {path}: {error}. Move it, or choose another `output`.") from None
+    if not all("precoder" in row and None not in row and None not in row.values() for row in rows):
+        raise ValueError(f"cannot add to {path}: it is no table of results. Move it, or choose another `output`.")
+    return [{key: _value(cell) for key, cell in row.items() if cell} for row in rows]
+
+
+def signature(row: Row, keys: Iterable[str]) -> str:
+    """Return some of a row's values in a form that its round trip through a file leaves the same."""
+    return _csv_line(map(row.get, keys))
+
+
+def add_to_csv(path: Path, rows: Sequence[Row], settings: Sequence[str]) -> list[Row]:
+    """Write rows after those earlier ones whose `settings` differ from all of theirs, and return those."""
+    replaced = {signature(row, settings) for row in rows}
+    kept = [row for row in read_results(path) if signature(row, settings) not in replaced]
+    write_csv(path, [*kept, *rows])
+    return kept
 
 
 def format_table(rows: Sequence[Row], columns: Mapping[str, tuple[str, str]]) -> str:

@@ -3,11 +3,12 @@
 import contextlib
 import functools
 import hashlib
-import itertools
 import json
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -19,24 +20,40 @@ from ..._sources import source_digest
 from ...io.checkpoints import Checkpoint
 from ...streams import MODULATIONS
 from .cluster import Cluster
-from .trials import Point, Totals, combined, run_batch, summarise, user_rows
+from .trials import Point, Totals, combined, counted_errors, run_batch, summarise, user_rows
 from .workers import Job, Workers, run_in_order
 
 _FAIR_DRAWS = 1000  # a fair scheduler's memory lasts for a batch, and needs some hundred draws to settle
+_FEWEST_DRAWS = 20  # before a point may end early
 _BAND_COST = 25  # flat draws, roughly
+
+
+class Effort(NamedTuple):
+    """How long a point runs: for its draws, or until either rule is met by its batches so far."""
+
+    draws: int
+    stop_errors: int | None = None
+    stop_precision: float | None = None
+
+    def is_enough(self, point: Point, totals: Totals) -> bool:
+        """Whether a rule is met. Errors come in bunches, so a few draws prove nothing."""
+        if not (self.stop_errors or self.stop_precision) or totals.sums[0, 0] < _FEWEST_DRAWS:
+            return False
+        errors, doubt = counted_errors(point, totals)
+        return errors >= (self.stop_errors or math.inf) or doubt <= (self.stop_precision or -1)
 
 
 class Rows(list[dict[str, Any]]):
     """A list with a flat dictionary for each point of a sweep."""
 
-    def __init__(self, totals: Mapping[Point, Totals]) -> None:
-        super().__init__({**point.settings(), **summarise(point, sums)} for point, sums in totals.items())
-        self._totals = totals
+    def __init__(self, points: Iterable[tuple[Mapping[str, Any], Point, Totals]]) -> None:
+        self._points = list(points)  # each with any further columns in front
+        super().__init__({**tags, **point.settings(), **summarise(point, sums)} for tags, point, sums in self._points)
 
     @functools.cached_property
     def per_user(self) -> list[dict[str, Any]]:
         """A flat dictionary for each user at each point."""
-        return [row for point, sums in self._totals.items() for row in user_rows(point, sums)]
+        return [{**tags, **row} for tags, point, sums in self._points for row in user_rows(point, sums)]
 
 
 def _batch_size(point: Point) -> int:
@@ -77,18 +94,32 @@ def _on_the_same_source(digest: str, job: Callable[[], Totals]) -> Totals:
     return job()
 
 
-def sweep(
-    study: Mapping[Point, int],
+def batch_count(point: Point, draws: int) -> int:
+    """Return a point's number of batches, and so roughly its seconds on one core."""
+    return math.ceil(draws / _batch_size(point))
+
+
+def digest_of(channels: ComplexArray | None) -> str | None:
+    """Return what names a user's own channels."""
+    return None if channels is None else hashlib.sha256(np.ravel(channels).data).hexdigest()[:16]
+
+
+def run_points(
+    study: Mapping[Point, Effort],
     checkpoint_path: Path | None,
     workers: Workers,
     channels: ComplexArray | None = None,
     progress: bool = True,
-) -> Rows:
-    """Run each point for its number of draws, and return a row for each. `channels` replaces Rayleigh fading."""
-    digest = None if channels is None else hashlib.sha256(np.ravel(channels).data).hexdigest()[:16]
+) -> dict[Point, Totals]:
+    """Run each point, and return its totals. `channels` replaces the channels that would be drawn.
+
+    Batches are added in their order, and those past a point's end are passed over, so the workers change no result.
+    """
     source = source_digest()
-    inputs = {"channels": digest, "gr-mpe": __version__, "source": source}
-    counts = {point: len(range(0, draws, _batch_size(point))) for point, draws in study.items()}
+    inputs = {"channels": digest_of(channels), "gr-mpe": __version__, "source": source}
+    totals: dict[Point, Totals] = {}
+    ended: set[Point] = set()
+    owners: deque[Point] = deque()  # of the jobs under way
 
     def work(point: Point, draws: range) -> Callable[[], Totals]:
         stored = None if channels is None else channels[np.array(draws) % len(channels)]
@@ -96,20 +127,42 @@ def sweep(
         return functools.partial(_on_the_same_source, source, batch) if isinstance(workers, Cluster) else batch
 
     def jobs() -> Iterator[Job]:
-        for point, count in study.items():
-            for key, draws in _batches(point, count, inputs):
+        for point, effort in study.items():
+            for key, draws in _batches(point, effort.draws, inputs):
+                if point in ended:
+                    bar.update(batch_count(point, effort.draws - draws.start))
+                    break
                 found = checkpoint.load(key)
                 if found:
                     bar.update()
+                owners.append(point)
                 yield Job(key, work(point, draws), Totals(*found) if found else None)
 
-    def keep(key: str, totals: Totals) -> None:
-        checkpoint.store(key, *totals)
+    def keep(key: str, batch: Totals) -> None:
+        checkpoint.store(key, *batch)
         bar.update()
 
+    count = sum(batch_count(point, effort.draws) for point, effort in study.items())
     with (
         contextlib.closing(Checkpoint(checkpoint_path)) as checkpoint,
-        tqdm(total=sum(counts.values()), unit="batch", leave=False, mininterval=0.5, disable=not progress) as bar,
+        tqdm(total=count, unit="batch", leave=False, mininterval=0.5, disable=not progress) as bar,
     ):
-        results = run_in_order(workers, jobs(), keep)
-        return Rows({point: combined(itertools.islice(results, count)) for point, count in counts.items()})
+        for batch in run_in_order(workers, jobs(), keep):
+            point = owners.popleft()
+            if point not in ended:
+                totals[point] = combined([totals[point], batch]) if point in totals else batch
+                if study[point].is_enough(point, totals[point]):
+                    ended.add(point)
+    return totals
+
+
+def sweep(
+    study: Mapping[Point, int],
+    checkpoint_path: Path | None,
+    workers: Workers,
+    channels: ComplexArray | None = None,
+    progress: bool = True,
+) -> Rows:
+    """Run each point for its number of draws, and return a row for each."""
+    efforts = {point: Effort(draws) for point, draws in study.items()}
+    return Rows(({}, *item) for item in run_points(efforts, checkpoint_path, workers, channels, progress).items())

@@ -13,22 +13,31 @@ from ..._plugins import Plugin
 from ...channels.band import data_frequencies, delay_responses
 from ...channels.fading import complex_normal, noisy_estimate
 from ...channels.multipath import exponential_profile
+from ...channels.standard import draw_response
+from ...io.checkpoints import MEASUREMENTS
+from ...phy.coding.codes import CODES
+from ...phy.coding.information import bit_information
 from ...phy.mapping import layered
+from ...planning.coupling import coupling_of, sinrs_of
 from ...planning.csi import Csi, Selection
 from ...planning.plan import Plan
 from ...planning.planner import Planner
 from ...planning.rates import by_stream_and_case
 from ...precoding import CannotServe, bit_error_rates, peak_amplitude
+from ...precoding.dirty_paper import capacity
 from ...selection.schemes import Scheme
 from ...settings import PlanningSettings
 from ..snapshots import known_part
+from ..tables import CAPACITY
+from . import counting
 from .quantiser import quantise
 
 NO_PRECODER = "none"  # only count the users selected
 _ONE, _USERS, _EXPECTED, _THROUGHPUT, _ITERATIONS, _MEASURED, _FAILURES, _STREAMS = range(8)
+_RATE, _GAUSSIAN, _INFORMATION, _BAD_PACKETS, _COUNTED_FAILURES, _COUNTED_THROUGHPUT = range(8, MEASUREMENTS)
 _Z = 1.96
 _ALL_LISTED = 1000
-_OF_A_BAND = ("subcarriers", "delay_spread", "sample_rate")
+_OF_A_BAND = ("subcarriers", "delay_spread", "sample_rate", "channel_model")
 
 
 class Point(NamedTuple):
@@ -53,6 +62,12 @@ class Point(NamedTuple):
     subcarriers: int | None = None  # of a band: the FFT's size, or as many as a file has
     delay_spread: float | None = None  # of a band that is drawn
     sample_rate: float | None = None
+    channel_model: str | None = None
+
+    @property
+    def counts_packets(self) -> bool:
+        """Whether it runs the decoder."""
+        return bool(self.symbols) and self.code != "none"
 
     @property
     def scheme(self) -> Scheme:
@@ -62,7 +77,7 @@ class Point(NamedTuple):
     def settings(self) -> dict[str, Any]:
         """Return the fields, with the user's own methods by name. Those of a band stand only where they apply."""
         fields = {name: value for name, value in self._asdict().items() if value or name not in _OF_A_BAND}
-        return {name: value.name if isinstance(value, Plugin) else value for name, value in fields.items()}
+        return {name: str(value) if name in Scheme._fields else value for name, value in fields.items()}
 
     def losses_db(self) -> RealArray:
         """Return each user's path loss."""
@@ -91,7 +106,11 @@ def combined(batches: Iterable[Totals]) -> Totals:
 
 
 def _drawn(point: Point, rng: np.random.Generator) -> ComplexArray:
-    """Return Rayleigh fading: flat, or on the data subcarriers through paths with an exponential profile."""
+    """Return a standard model's band, or Rayleigh fading: flat, or through paths with an exponential profile."""
+    if point.channel_model and point.subcarriers and point.sample_rate:
+        frequencies = data_frequencies(point.subcarriers) * point.sample_rate
+        size = point.users, point.antennas
+        return draw_response(point.channel_model, rng, *size, frequencies, point.delay_spread or 0.0)
     if not (point.subcarriers and point.delay_spread and point.sample_rate):
         return complex_normal(rng, point.users, point.antennas)
     delays, powers = exponential_profile(point.delay_spread * point.sample_rate)
@@ -110,7 +129,7 @@ def _reported(point: Point, truth: ComplexArray, rng: np.random.Generator) -> tu
 
 
 def _planner(point: Point) -> Planner:
-    designs = point.precoder != NO_PRECODER
+    designs = point.precoder not in (NO_PRECODER, CAPACITY)
     settings = PlanningSettings(
         selector=point.selector,
         precoder=point.precoder if designs else PlanningSettings.precoder,
@@ -142,27 +161,34 @@ def _as_it_fares(point: Point, plan: Plan, csi: Csi, truth: ComplexArray) -> Pla
             plan = plan._replace(U=plan.U * (point.peak / max(reached, point.peak)))
         served = csi.take(plan.users)
         ber = bit_error_rates(served.H, plan.U, plan.taps, served.noise, served.estimate_error, plan.streams)
-        plan = plan.expecting(by_stream_and_case(ber), point.code)
+        plan = plan._replace(estimate_error=served.estimate_error).expecting(by_stream_and_case(ber), point.code)
     if point.feedback_bits:  # rounding is not Gaussian, so the design's own figure is only a guide
         ber = bit_error_rates(truth[..., plan.users, :], plan.U, plan.taps, csi.noise[plan.users], streams=plan.streams)
+        plan = plan._replace(H=truth[..., plan.users, :], estimate_error=np.zeros(len(plan.streams)))
         plan = plan.expecting(by_stream_and_case(ber))
     return plan
 
 
-def _measured_errors(H: ComplexArray, design: Plan, noise: float, symbols: int, rng: np.random.Generator) -> float:
-    """Return the sum of the users' error rates over random symbols and noise. A band's subcarriers share them."""
-    each = math.ceil(symbols / math.prod(H.shape[:-2]))
-    bits = np.array(design.bits)[:, None]
-    highest = 2**bits - 1
-    spacing = np.sqrt(12 / (4**bits - 1))
-    sent = rng.integers(highest + 1 if bits.max() > 1 else 2, size=(*H.shape[:-1], each))  # levels, from the lowest
-    gains = (design.taps[..., None] * H @ design.U).real
-    received = gains @ (spacing * (sent - highest / 2)) + math.sqrt(noise / 2) * rng.standard_normal(sent.shape)
-    own = np.abs(np.diagonal(gains, axis1=-2, axis2=-1))[..., None] + 1e-300
-    decided = np.clip(np.round(received / (spacing * own) + highest / 2), 0, highest).astype(np.int64)
-    differing = sent ^ decided
-    wrong = (differing ^ differing >> 1).astype(np.uint8)  # in Gray's labels
-    return float(np.sum(np.unpackbits(wrong[..., None], axis=-1).sum(axis=-1) / bits)) / (sent.size // H.shape[-2])
+def _measure(point: Point, plan: Plan, truth: ComplexArray, row: RealArray, rng: np.random.Generator) -> None:
+    """Fill in a draw's row from its plan, and from the true channels of that plan's streams."""
+    assert plan.H is not None and plan.noise is not None and plan.estimate_error is not None
+    assert plan.error_probability is not None and plan.packet_error_rate is not None
+    rates = np.array([stream.bits * CODES[stream.code].rate for stream in plan.streams])
+    sinrs = sinrs_of(coupling_of(plan.H, plan.U, plan.taps, plan.noise, plan.estimate_error, on_air=False))
+    row[_EXPECTED] = plan.error_probability.sum()
+    row[_ITERATIONS] = np.mean(plan.precoding.iterations) if plan.precoding else 0
+    row[_THROUGHPUT] = plan.goodput().sum()
+    row[_FAILURES] = plan.packet_error_rate.sum()
+    row[_RATE] = rates.sum()
+    row[_GAUSSIAN] = np.log2(1 + sinrs).mean(axis=1).sum() / 2
+    row[_INFORMATION] = sum(bit_information(own, bits).mean() for own, bits in zip(sinrs, plan.bits))
+    noise = float(plan.noise[0])
+    if point.symbols:
+        row[_MEASURED] = counting.bit_errors(truth, plan, noise, point.symbols, rng)
+    if point.counts_packets:
+        failures, row[_BAD_PACKETS] = counting.packet_errors(truth, plan, noise, point.symbols, rng)
+        row[_COUNTED_FAILURES] = failures.sum()
+        row[_COUNTED_THROUGHPUT] = rates @ (1 - failures)
 
 
 def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals:
@@ -174,13 +200,17 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals
     noise = _checks.noise_at(point.snr_db)
     planner = _planner(point)
     gains = 10 ** (-point.losses_db() / 20)
-    rows = np.zeros((len(draws), _STREAMS + 1))
+    rows = np.zeros((len(draws), MEASUREMENTS))
+    rows[:, _ONE] = 1
     served = [np.empty((0, 5))]
     for index, (draw, row) in enumerate(zip(draws, rows)):
         rng = np.random.default_rng([point.seed, point.antennas, point.users, draw])
         truth = _drawn(point, rng) if stored is None else known_part(stored[index])
         H, error = _reported(point, truth, rng)
         truth = truth * gains[:, None]
+        if point.precoder == CAPACITY:
+            row[[_THROUGHPUT, _GAUSSIAN, _INFORMATION]] = np.mean(capacity(truth, noise))
+            continue
         csi = Csi.of(H * gains[:, None], noise, error * gains**2)
         believed = Csi.of(csi.H, noise) if point.naive else csi
         selection = planner.select(believed, as_picked=True)
@@ -188,20 +218,14 @@ def run_batch(point: Point, draws: range, stored: ComplexArray | None) -> Totals
         ber = good = np.zeros(len(streams))
         if point.precoder != NO_PRECODER and streams:
             plan = _separable_plan(planner, selection, draw) if point.feedback_bits else planner.design(selection, draw)
-            plan = _as_it_fares(point, plan, csi, truth)
-            assert plan.error_probability is not None and plan.packet_error_rate is not None
+            plan = _as_it_fares(point, plan.without_silent_streams(), csi, truth)
+            _measure(point, plan, truth[..., plan.users, :], row, rng)
+            assert plan.error_probability is not None
             streams = plan.streams
             ber = plan.error_probability
             good = plan.goodput()
-            row[_EXPECTED] = ber.sum()
-            row[_ITERATIONS] = np.mean(plan.precoding.iterations) if plan.precoding else 0
-            row[_THROUGHPUT] = good.sum()
-            row[_FAILURES] = plan.packet_error_rate.sum()
-            if point.symbols:
-                row[_MEASURED] = _measured_errors(truth[..., plan.users, :], plan, noise, point.symbols, rng)
         users = [stream.user for stream in streams]
         is_first = [stream.axis == 0 for stream in streams]
-        row[_ONE] = 1
         row[_USERS] = sum(is_first)
         row[_STREAMS] = len(streams)
         served.append(np.column_stack([users, is_first, np.ones(len(streams)), ber, good]))
@@ -232,18 +256,37 @@ def _fairness(point: Point, totals: Totals) -> dict[str, float]:
 def summarise(point: Point, totals: Totals) -> dict[str, float]:
     """Return a point's results from the total of its batches."""
     sums = totals.sums
-    results = {"draws": round(sums[_ONE, _ONE]), **_ratio("users_served", sums, _USERS, _ONE)}
+    results: dict[str, float] = {"draws": round(sums[_ONE, _ONE])}
+    rates = _ratio("gaussian_rate", sums, _GAUSSIAN, _ONE) | _ratio("information", sums, _INFORMATION, _ONE)
+    if point.precoder == CAPACITY:
+        return results | _ratio("throughput", sums, _THROUGHPUT, _ONE) | rates
+    results |= _ratio("users_served", sums, _USERS, _ONE)
     if point.precoder != NO_PRECODER:
         results |= _ratio("predicted_ber", sums, _EXPECTED, _STREAMS)
         results |= _ratio("ber", sums, _MEASURED, _STREAMS) if point.symbols else {}
         results |= _ratio("throughput", sums, _THROUGHPUT, _ONE) | _ratio("iterations", sums, _ITERATIONS, _ONE)
         results |= _ratio("packet_error_rate", sums, _FAILURES, _STREAMS) if point.code != "none" else {}
         results |= _ratio("streams", sums, _STREAMS, _ONE) | _fairness(point, totals)
+        results |= _ratio("bits_per_symbol", sums, _RATE, _ONE) | rates
+    if point.counts_packets:
+        results |= _ratio("counted_packet_error_rate", sums, _COUNTED_FAILURES, _STREAMS)
+        results |= _ratio("counted_throughput", sums, _COUNTED_THROUGHPUT, _ONE)
+        results["bad_packets"] = round(sums[_ONE, _BAD_PACKETS])
     return results
+
+
+def counted_errors(point: Point, totals: Totals) -> tuple[float, float]:
+    """Return the bad packets so far, or with no code at least the wrong bits, and the relative doubt in their rate."""
+    sums = totals.sums
+    count = sums[_ONE, _BAD_PACKETS] if point.counts_packets else sums[_ONE, _MEASURED] * point.symbols
+    rate, _, high = _ratio("", sums, _COUNTED_FAILURES if point.counts_packets else _MEASURED, _STREAMS).values()
+    return float(count), high / rate - 1 if rate else math.inf
 
 
 def user_rows(point: Point, totals: Totals) -> Iterator[dict[str, Any]]:
     """Yield each user's results. Past 1,000 users offered, those never served are left out."""
+    if point.precoder == CAPACITY:
+        return
     settings = point.settings()
     draws = round(totals.sums[_ONE, _ONE])
     losses = point.losses_db()

@@ -1,0 +1,42 @@
+"""The link's runs from a study file."""
+
+import os
+from pathlib import Path
+
+from ...settings import LinkSettings, RoomSettings
+from ..study_file import TAGS, Form, naming, read_study, rules_of
+from ..tables import Row, add_to_csv, read_results
+from .api import run_link
+from .settings import RunSettings
+
+_FORM = Form(
+    rules_of(RunSettings, LinkSettings, RoomSettings, planning=("fair", "predict", "frame_bits")),
+    plots=("throughput", "bit_rate", "users_served", "bits_per_symbol", "ber", "packet_error_rate"),
+    has_bounds=False,
+)
+_MOST_FRAMES = 10_000_000
+_FRAME_SECONDS = 0.1  # of one core, roughly
+
+
+def run_link_study(path: str | os.PathLike[str], folder: Path, progress: bool = False) -> list[Row]:
+    """Run every point of every curve in lockstep, and save the table and the figure. Rows are saved as they come."""
+    from ..saving import save_study_figure
+
+    study = read_study(path, _FORM)
+    frames = sum(case.settings.get("frames", RunSettings.frames) for case in study.cases)
+    if frames > _MOST_FRAMES:
+        raise ValueError(
+            f"{study.path}: its {frames:,} frames would take roughly {frames * _FRAME_SECONDS / 3600:,.0f} hours, past "
+            f"the limit of {_MOST_FRAMES:,}. Ask for fewer frames, curves or values."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    read_results(folder / "results.csv")
+    rows: list[Row] = []
+    for entry, tags, settings in study.cases:
+        with naming(study.path, entry):
+            (row,) = run_link(**settings, progress=progress)
+        stated = {name: settings[name] for name in ("sample_rate", "frames") if name in settings}
+        rows.append({**tags, **stated, **row})
+        add_to_csv(folder / "results.csv", rows[-1:], (*TAGS, "snr_db", *_FORM.rules))
+    save_study_figure(folder, study, rows)
+    return rows
