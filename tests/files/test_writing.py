@@ -78,7 +78,7 @@ def test_every_kind_of_output_fails_halfway_and_the_earlier_file_is_whole(tmp_pa
     replaced = ["d.npz", "d.mat", "d.json", "table.csv", "plot.png", "page.html", "page.pdf"]
     replaced += ["grc/gr-mpe/activate.py", "grc/gr-mpe/mpe_receiver.block.yml"]
     appended = {
-        "checkpoint.jsonl": b'{"format": "gr-mpe sweep", "version": 2}\n',
+        "checkpoint.jsonl": b'{"format": "gr-mpe sweep", "version": 3}\n',
         "record.jsonl": b'{"format": "gr-mpe record", "version": 1}\n',
         "received": b"earlier",
     }
@@ -179,7 +179,7 @@ def test_an_error_names_the_file_and_not_its_draft(name, tmp_path):
 
 
 def test_a_checkpoint_resumes_wherever_its_first_line_was_torn(tmp_path):
-    path, header = tmp_path / "checkpoint.jsonl", b'{"format": "gr-mpe sweep", "version": 2}\n'
+    path, header = tmp_path / "checkpoint.jsonl", b'{"format": "gr-mpe sweep", "version": 3}\n'
     for torn in [*(header[:size] for size in range(len(header))), header[:9] + bytes(40), b'{"fo\n{"form']:
         path.write_bytes(torn)
         for key in "12":

@@ -1,4 +1,4 @@
-"""A study as a TOML file: shared settings, one axis, and the curves wanted. docs/reference/studies.md has the format."""
+"""A study as a TOML file: shared settings, one axis, and the curves. docs/reference/studies.md has the format."""
 
 import contextlib
 import difflib

@@ -1,4 +1,4 @@
-"""From the settings of one case to a checked point of a sweep. Flags, keywords and study files all come through here."""
+"""From the settings of one case to a checked point of a sweep. Flags and study files both come through here."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ def _check(point: Point, effort: Effort) -> None:
         raise ValueError("`stop_errors` and `stop_precision` go by counted errors, so give `symbols` too.")
     if point.counts_packets and point.frame_bits > MOST_FRAME_BITS:
         raise ValueError(
-            f"with `symbols` and a `code`, a packet must fit a payload. Give `frame_bits` of {MOST_FRAME_BITS:,} or less."
+            f"with `symbols` and a `code`, a packet must fit a payload. Give `frame_bits` of up to {MOST_FRAME_BITS:,}."
         )
 
 
