@@ -171,7 +171,7 @@ def at_unit_noise(soundings: Soundings) -> Soundings:
 def _best_slope(cross: ComplexArray, offsets: RealArray) -> float:
     """Return the radians a subcarrier that maximise |sum(cross exp(-j slope offsets))|."""
     size = _PADDING * len(cross)
-    slope = 2 * np.pi * np.fft.fftfreq(size)[np.abs(np.fft.fft(cross, size)).argmax()]
+    slope = 2 * np.pi * np.fft.fftfreq(size, 1.0)[np.abs(np.fft.fft(cross, size)).argmax()]
     for _ in range(_NEWTON_STEPS):
         terms = cross * np.exp(-1j * slope * offsets)
         terms *= np.exp(-1j * np.angle(terms.sum()))

@@ -87,7 +87,7 @@ def _plot(axes: Axes, title: str, unit: str, across: str, curves: Sequence[_Curv
     if unit == "BER":
         axes.set(yscale="log", ylabel=f"BER, down to {_LEAST_BER:g}")
     elif unit != "dB":
-        axes.set_ylim(0, 1.08 * max(np.nanmax(y, initial=0) for _, y in curves) or 1)
+        axes.set_ylim(0, 1.08 * max(float(np.nanmax(y, initial=0)) for _, y in curves) or 1)
     if unit == "bits/s":
         axes.yaxis.set_major_formatter(EngFormatter())
 
