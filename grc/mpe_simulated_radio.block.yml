@@ -145,6 +145,12 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: channel_model
+  label: Channel model
+  category: Impairments
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: in
@@ -188,6 +194,9 @@ asserts:
 - ${ not isinstance(path_loss, (int, float)) or 0 <= path_loss <= 200 }
 - ${ phase_jitter is None or 0 <= phase_jitter <= 90 }
 - ${ moving_users is None or 1 <= moving_users <= users }
+- ${ channel_model is None or channel_model in ['tgn-' + x + y for x in 'abcdef' for y in ('', '-los')] + ['tdl-' + x for x in 'abcde'] }
+- ${ channel_model is None or channel is None }
+- ${ channel_model is None or str(channel_model).startswith('tdl') == (delay_spread > 0) }
 
 templates:
   imports: from gnuradio import mpe
@@ -223,6 +232,7 @@ templates:
         path_loss=${path_loss},
         phase_jitter=${phase_jitter},
         moving_users=${moving_users},
+        channel_model=${channel_model},
     )
   callbacks:
   - set_snr(${snr})
@@ -264,12 +274,14 @@ documentation: |-
       Overflows a second: For each user. Each loses 2000 samples.
       Queue depth: Samples that the radio takes ahead of the air, or "b210", "n310" or "x310".
       Real time: Send by the radio's own clock, with no Throttle. Late bursts are dropped.
-      Delay spread (s): Rms, of paths with an exponential profile.
+      Delay spread (s): Rms, of paths with an exponential profile, or of a TDL model.
       IQ image (dB): Such as -30, at each antenna and each user. None is none.
       Amplifier back-off (dB): Saturation above the transmit level. None is linear.
       Carrier leakage (dB): Of each antenna, relative to the transmit level. None is none.
       Path loss (dB): For each user. A limit to draw under, or a list.
       Phase jitter (degrees): Rms, that each user's synthesiser leaves. It is 5 kHz wide. None is none.
       Moving users: Only so many users, from user 0 on, have the Doppler shift. None is all.
+      Channel model: "tgn-a" to "tgn-f", with "-los" added for a line of sight, or "tdl-a" to "tdl-e",
+          which need a delay spread. It brings its own Doppler spectrum. None is Rayleigh fading.
 
 file_format: 1

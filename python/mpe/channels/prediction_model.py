@@ -9,20 +9,39 @@ from scipy import special
 
 from .._arrays import RealArray
 from . import prediction_kernels as kernels
+from .fading import BELL
 
-_SHAPES = 3
+_CUT_BELL = 3
+_WHOLE_BELL = 4
+_SHAPES = 5
+_BELL_WIDTH = 0.18  # TGn's fd over a model's Doppler, at which a bell is a neighbour of the dome
 _SHARES = (0.0, 0.5, 0.8, 0.95, 0.99)  # the shares of the power that a direct path may have
 _STILL = 1e-4  # the least Doppler, in radians over a window
 _FASTEST = 6.0  # the most, in radians between reports
+_BELL_TURNS = (0.03, 0.1, 0.3, 1.0)  # radians between reports, at which a survey tries the whole bell
+_BELL_WIDER = (1.1, 1.4)  # factors on the likeliest Doppler, at which it tries the cut one
 _MARGIN = 2.0  # the log-likelihood by which a rival must lead
+_TIE = 0.5  # that by which the cut bell may trail: it is the more cautious, so it costs less when it is wrong
 
 
 @functools.cache
 def _table(shape: int) -> RealArray:
-    """Tabulate the correlation for the spectrum (1 - f^2)^((shape - 1) / 2): Clarke's, a flat one, or a dome."""
+    """Tabulate the correlation for a spectrum.
+
+    The first three are (1 - f^2)^((shape - 1) / 2): Clarke's, a flat one and a dome. TGn's bell follows, with its
+    tails cut and then whole.
+    """
+
+    def untapered(angle: RealArray) -> RealArray:
+        if shape == _WHOLE_BELL:
+            return np.exp(-_BELL_WIDTH * angle / 3)
+        if shape == _CUT_BELL:
+            shifts = _BELL_WIDTH * BELL.edge * BELL.shifts
+            return np.einsum("an,n", np.cos(np.outer(angle, shifts)), BELL.powers) / len(shifts)
+        return np.asarray(special.hyp0f1(1 + shape / 2, -(angle**2) / 4))
 
     def correlation(angle: RealArray) -> RealArray:
-        return np.asarray(special.hyp0f1(1 + shape / 2, -(angle**2) / 4) * np.exp(-((angle / 64) ** 2) / 2))
+        return untapered(angle) * np.exp(-((angle / 64) ** 2) / 2)
 
     angle = np.arange(0, 400, kernels.TABLE_STEP)
     slope = (correlation(angle + 1e-4) - correlation(angle - 1e-4)) / 2e-4
@@ -132,7 +151,25 @@ def survey(window: Window, fit: Fit | None) -> Fit:
     scale = fit.model.noise_scale if fit else 1.0
     turns = (_STILL, 0.01, 0.03, 0.08, 0.16, 0.3, 0.55, 1.0, 1.8, 4.0)
     fits = [Fit(window, Model(turn / window.interval, noise_scale=scale), Y, 6) for turn in turns]
-    best = max([fit, *fits] if fit else fits, key=lambda fit: fit.likelihood)
+    start = _likeliest([fit, *fits] if fit else fits)
+
+    # No climb leads to a bell from a spectrum that has taken its tails for noise.
+    wholes = [Model(turn / window.interval, _WHOLE_BELL, noise_scale=min(scale, 1.0)) for turn in _BELL_TURNS]
+    whole = _likeliest([Fit(window, model, Y, 6) for model in wholes])
+    best = _summit(window, whole if whole.likelihood > start.likelihood + _MARGIN else start)
+    if best.model.shape >= _CUT_BELL:
+        return best
+    cuts = [best.model._replace(doppler=best.model.doppler * wider, shape=_CUT_BELL) for wider in _BELL_WIDER]
+    cut = _likeliest([Fit(window, model, best.Y, 3) for model in cuts])
+    return cut if cut.likelihood > best.likelihood - _TIE else best
+
+
+def _likeliest(fits: list[Fit]) -> Fit:
+    return max(fits, key=lambda fit: fit.likelihood)
+
+
+def _summit(window: Window, best: Fit) -> Fit:
+    """Move from a fit to likelier neighbours, for as long as there are any."""
     for _ in range(6):
         start = best
         for move in range(len(_MOVES)):

@@ -25,20 +25,20 @@ _TDL_DIRECT_SHIFT = 0.7  # of the largest Doppler shift
 _ENTRIES_AT_ONCE = 1 << 20  # of the users' correlation matrices
 
 
-def known_model(setting: str, name: Any) -> str:
-    """Check that the value of a setting names a model."""
+def known_model(name: Any) -> str:
+    """Check that a value names a model."""
     if isinstance(name, str) and name in NAMES:
         return name
     nearest = difflib.get_close_matches(str(name)[:40].lower(), NAMES, 1, 0.0)[0]
     raise ValueError(
-        f'unknown {setting} {_checks.shown(name)}. The nearest is "{nearest}". Choose from: {", ".join(MODELS)}; '
+        f'unknown channel model {_checks.shown(name)}. The nearest is "{nearest}". Choose from: {", ".join(MODELS)}; '
         f'or add "{_IN_SIGHT}" to a TGn model for a line of sight.'
     )
 
 
 def check_model(name: Any, delay_spread: float = 0.0) -> str:
     """Check a model's name, and that it has a delay spread in seconds if and only if it is scaled to one."""
-    model = known_model("channel model", name)
+    model = known_model(name)
     spread = _checks.number("delay_spread", delay_spread, 0, _MOST_DELAY_SPREAD)
     if model in TDL and not spread:
         raise ValueError(f"{model} is scaled to a delay spread. Give `delay_spread` in seconds, such as 100e-9.")
@@ -80,6 +80,15 @@ def profile_of(model: str, delay_spread: float = 0.0) -> Profile:
         direct = 10 ** (tgn.k_factor_db / 10) * scattered[0, 0] if model.endswith(_IN_SIGHT) else 0.0
     total = scattered.sum() + direct
     return Profile(delays, scattered / total, direct / total)
+
+
+def in_words(model: str, delay_spread: float = 0.0) -> str:
+    """Return what a model assumes, for a run's statement of its conditions."""
+    profile = profile_of(model, delay_spread)
+    spread = delay_spread or profile.rms_delay()
+    sight = "a line of sight" if profile.direct else "no line of sight"
+    spectrum = "Jakes'" if model in TDL else "bell"
+    return f"channel model {model} (delay spread {1e9 * spread:.4g} ns, {sight}, {spectrum} Doppler spectrum)"
 
 
 class Placement:

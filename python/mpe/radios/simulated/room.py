@@ -10,6 +10,7 @@ import numpy as np
 from ..._arrays import ComplexArray, RealArray
 from ...channels.band import delay_responses
 from ...channels.multipath import MeasuredPaths, Multipath
+from ...channels.standard import StandardPaths
 from .kernels import INTERPOLATOR_TAPS, propagate, receive
 
 _MOST_SAMPLES = 1 << 15  # at a time, so that a call is short
@@ -71,7 +72,7 @@ class Room:
     def __init__(
         self,
         sample_rate: float,
-        paths: Multipath | MeasuredPaths,
+        paths: Multipath | MeasuredPaths | StandardPaths,
         scale: ComplexArray,
         skews: RealArray,
         images: ComplexArray,

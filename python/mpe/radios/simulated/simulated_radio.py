@@ -15,6 +15,7 @@ from ..._limits import MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE, MAX_SUBCARRIERS
 from ...blocks._runtime.lifetime import Hierarchy
 from ...channels.fading import DopplerFading, complex_normal
 from ...channels.multipath import MeasuredPaths, Multipath
+from ...channels.standard import Placement, StandardPaths, check_model, profile_of
 from ...phy.waveforms import make_waveform
 from ...settings import JITTER_BANDWIDTH, MAX_PHASE_JITTER, queue_samples
 from .air import air
@@ -80,6 +81,19 @@ def _well_fitted(paths: MeasuredPaths) -> MeasuredPaths:
     return paths
 
 
+def _checked_model(name: str, delay_spread: float, rate: float, channel: ArrayLike | None) -> str:
+    model = check_model(name, delay_spread)
+    if channel is not None:
+        raise ValueError("`channel` and `channel_model` both say what the channel is. Leave one out.")
+    spread = delay_spread or profile_of(model).rms_delay()
+    if spread > _MOST_DELAY_SPREAD / rate:
+        raise ValueError(
+            f"{model}'s delay spread is {spread * rate:.1f} samples, past the limit of {_MOST_DELAY_SPREAD}. "
+            "Lower the sample rate, or choose a smaller spread."
+        )
+    return model
+
+
 class simulated_radio(Hierarchy):
     """Stands in for a USRP Sink, the air, and one USRP Source for each user.
 
@@ -108,13 +122,15 @@ class simulated_radio(Hierarchy):
         seed: For everything random.
         queue_depth: Samples that the sink takes ahead of the air, or "none", "b210", "n310" or "x310".
         real_time: Send by a clock of the radio's own, which `time` reads. Late bursts are dropped.
-        delay_spread: Rms seconds, of paths with an exponential profile.
+        delay_spread: Rms seconds, of paths with an exponential profile, or of a TDL model.
         iq_image: In dB, such as -30: the mirror image that each antenna and each user adds. None is none.
         compression: The amplifiers' back-off in dB: their saturation above `level`. None is linear.
         leakage: In dB relative to `level`, such as -30: each antenna's carrier. None is none.
         path_loss: In dB, for each user. A limit to draw under, or a list.
         phase_jitter: Degrees rms, that each user's synthesiser leaves: stationary, and 5 kHz wide. None is none.
         moving_users: Only so many users, from user 0 on, have the Doppler shift. None is all.
+        channel_model: "tgn-a" to "tgn-f", with "-los" added for a line of sight, or "tdl-a" to "tdl-e". It brings
+            its own echoes and Doppler spectrum. For TGn, `doppler` is where that is 10 dB down. None is Rayleigh.
 
     Attributes:
         channel: The true (users, antennas) channel at the start, with the antennas' gains and phases
@@ -151,6 +167,7 @@ class simulated_radio(Hierarchy):
         path_loss: ArrayLike = 0.0,
         phase_jitter: float | None = None,
         moving_users: int | None = None,
+        channel_model: str | None = None,
     ) -> None:
         M = _checks.integer("antennas", antennas, 1, MAX_ANTENNAS_ON_AIR)
         K = _checks.integer("users", users, 1, MAX_USERS)
@@ -158,6 +175,7 @@ class simulated_radio(Hierarchy):
         gr.hier_block2.__init__(self, "simulated_radio", gr.io_signature(M, M, size), gr.io_signature(K, K, size))
         rate = self._rate = _checks.number("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
         self._level = make_waveform().assembler().level if level is None else _checks.positive("level", level)
+        model = None if channel_model is None else _checked_model(channel_model, delay_spread, rate, channel)
         rng = np.random.default_rng(_checks.integer("seed", seed))
         H = complex_normal(rng, K, M)
         H = H if channel is None else _checked_channel(channel, K, M, delay_spread)
@@ -177,7 +195,7 @@ class simulated_radio(Hierarchy):
         fading = MeasuredPaths(H, doppler, rng) if H.ndim == 3 else DopplerFading(H, doppler, rng)
 
         # The order of the draws above is what a seed means. Anything further draws from a stream of its own.
-        room_seed, jitter_seed = np.random.SeedSequence(_checks.integer("seed", seed)).spawn(2)
+        room_seed, jitter_seed, model_seed = np.random.SeedSequence(_checks.integer("seed", seed)).spawn(3)
         rng = np.random.default_rng(room_seed)
         self.path_losses = _spread("path_loss", path_loss, K, 200, rng, signed=False)
         scale = 10 ** (-self.path_losses[:, None] / 20) * responses
@@ -186,7 +204,15 @@ class simulated_radio(Hierarchy):
         back_off = math.inf if compression is None else _checks.number("compression", compression, -20, 100)
         spread = rate * _checks.number("delay_spread", delay_spread, 0, _MOST_DELAY_SPREAD / rate)
         power = 1.0 if channel is None else float(np.mean(np.abs(H) ** 2))
-        paths = Multipath(fading, spread, power, rng) if isinstance(fading, DopplerFading) else _well_fitted(fading)
+        paths: Multipath | MeasuredPaths | StandardPaths
+        if model:
+            rng = np.random.default_rng(model_seed)
+            paths = StandardPaths(model, Placement(model, rng, K, M, float(delay_spread)), rate, doppler, rng)
+            H = paths.after(0).sum(axis=-1)
+        elif isinstance(fading, DopplerFading):
+            paths = Multipath(fading, spread, power, rng)
+        else:
+            paths = _well_fitted(fading)
 
         radios = np.zeros(K, USER)
         radios["ratio"] = 1 / (1 + 1e-6 * self.clock_offsets)

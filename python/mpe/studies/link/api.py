@@ -104,6 +104,8 @@ def run_link(
     run = RunSettings.among(settings)
     snapshots = None
     if channels is not None:
+        if settings.get("channel_model") is not None:
+            raise ValueError("`channels` and `channel_model` both say what the channels are. Leave one out.")
         snapshots = shuffled_snapshots(channels, run.users, None if antennas is None else link.antennas, run.seed)
         run = replace(run, users=snapshots.shape[-2])
         link = replace(link, antennas=snapshots.shape[-1])

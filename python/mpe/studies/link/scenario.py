@@ -86,6 +86,7 @@ class LinkScenario:
         """Give the draw's record, if there is one, every setting and the true channel."""
         if not end.recorder:
             return
+        drawn = self.room.channel_model or "Rayleigh"
         settings = {
             "command": "link",
             **self.link.as_dict(),
@@ -95,7 +96,7 @@ class LinkScenario:
             **self.assumed(),
             "users": self.users,
             "feedback_frames": self.feedback_frames,
-            "channels": "Rayleigh" if self.channels is None else f"{len(self.channels)} given snapshot(s)",
+            "channels": drawn if self.channels is None else f"{len(self.channels)} given snapshot(s)",
             "draw": draw,
             **more,
         }
