@@ -68,6 +68,6 @@ def test_the_link_runs_on_a_model_and_says_so(tmp_path):
     (row,) = mpe.run_link(
         channel_model="tgn-d", waveform="ofdm", sample_rate=RATE, snr=25, selector="sus", frames=12, record=record
     )
-    assert row["goodput"] > 0
+    assert row["throughput"] > 1
     assert "channel model tgn-d (delay spread 50.16 ns, no line of sight, bell" in stated_assumptions(row)
     assert '"channels": "tgn-d"' in json.dumps([json.loads(line) for line in record.read_text().splitlines()])

@@ -20,7 +20,7 @@ def _harmonics(antennas: int) -> tuple[RealArray, RealArray]:
     """Return the orders of `steering`'s Fourier series in the bearing, and its (orders, antennas) coefficients."""
     count = 2 * (math.ceil(1.2 * np.pi * (antennas - 1)) + _SPARE_ORDERS) + 1
     coefficients = np.fft.fft(steering(2 * np.pi * np.arange(count) / count, antennas), axis=0) / count
-    return np.round(np.fft.fftfreq(count) * count), coefficients.real
+    return np.fft.ifftshift(np.arange(float(count)) - count // 2), coefficients.real
 
 
 def laplacian_correlation(means: RealArray, spreads: RealArray, antennas: int) -> ComplexArray:
@@ -39,4 +39,5 @@ def toeplitz_root(correlation: ComplexArray) -> ComplexArray:
     """Return the Cholesky factors of the Hermitian Toeplitz matrices whose first columns lie on the last axis."""
     antennas = np.arange(correlation.shape[-1])
     lower = correlation[..., np.abs(np.subtract.outer(antennas, antennas))]  # the only half that is read
-    return np.linalg.cholesky(lower + 1e-10 * np.eye(len(antennas)))  # a long array's matrix is all but singular
+    loaded = lower + 1e-10 * np.eye(len(antennas))  # a long array's matrix is all but singular
+    return np.asarray(np.linalg.cholesky(loaded), complex)
