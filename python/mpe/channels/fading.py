@@ -62,7 +62,7 @@ class Spectrum(NamedTuple):
 
 def _bell(edge: float) -> Spectrum:
     """Return TGn's spectrum, 1 / (1 + 9 (f / fd)^2), out to so many times fd."""
-    shifts = (2 * np.arange(float(_WAVES)) + 1) / _WAVES - 1
+    shifts = np.linspace(1 - _WAVES, _WAVES - 1, _WAVES) / _WAVES
     powers = 1 / (1 + 9 * (edge * shifts) ** 2)
     return Spectrum(edge, shifts, powers / powers.mean())
 
