@@ -227,18 +227,40 @@ def real_gains(channel: ComplexArray, U: ComplexArray, taps: ComplexArray, bits:
 def assess(
     channel: ComplexArray, U: ComplexArray, taps: ComplexArray, errors: RealArray, bits: IntArray
 ) -> tuple[RealArray, bool]:
-    """Return each user's error probability on a whitened channel, and whether any has an error floor."""
+    """Return each user's error probability on a whitened channel, and whether any has an error floor.
+
+    A stream with no beam disturbs nobody, and its user can only guess. So it is left out of the sums.
+    """
     K, M = channel.shape
-    gains, floor = real_gains(channel, U, taps, bits)
-    beams = np.empty((K, 2 * M))
-    for j in range(K):
-        for m in range(M):
-            beams[j, m] = U[m, j].real
-            beams[j, M + m] = U[m, j].imag
+    all_gains, floor = real_gains(channel, U, taps, bits)
     result = np.empty(K)
-    gain_slopes = np.empty((K, K))
-    beam_slopes = np.empty((K, 2 * M))
-    log_mean_error(gains, beams, errors, bits, np.ones(K), np.bool_(True), result, gain_slopes, beam_slopes)
+    sent = np.empty(K, np.int64)
+    count = 0
     for j in range(K):
-        result[j] = math.exp(result[j])
+        result[j] = 0.5
+        for m in range(M):
+            if U[m, j] != 0:
+                sent[count] = j
+                count += 1
+                break
+    if not count:
+        return result, floor
+    gains = np.empty((count, count))
+    beams = np.empty((count, 2 * M))
+    sent_errors = np.empty(count)
+    sent_bits = np.empty(count, np.int64)
+    for j in range(count):
+        sent_errors[j] = errors[sent[j]]
+        sent_bits[j] = bits[sent[j]]
+        for k in range(count):
+            gains[j, k] = all_gains[sent[j], sent[k]]
+        for m in range(M):
+            beams[j, m] = U[m, sent[j]].real
+            beams[j, M + m] = U[m, sent[j]].imag
+    logs = np.empty(count)
+    gain_slopes = np.empty((count, count))
+    beam_slopes = np.empty((count, 2 * M))
+    log_mean_error(gains, beams, sent_errors, sent_bits, np.ones(count), np.bool_(True), logs, gain_slopes, beam_slopes)
+    for j in range(count):
+        result[sent[j]] = math.exp(logs[j])
     return result, floor
