@@ -8,8 +8,8 @@ from .tables import Row, has_usual_modulation, is_a_bound
 
 # Each is said unless its value is 0, False or absent.
 _PHRASES: dict[str, Callable[[Any], str]] = {
-    "antennas": "{} antenna(s)".format,
-    "users": "{} user(s) offered".format,
+    "antennas": lambda count: "1 antenna" if count == 1 else f"{count} antennas",
+    "users": lambda count: "1 user" if count == 1 else f"{count:,} users offered",
     "waveform": "the {} waveform".format,
     "channels": lambda _: "channels from a file",
     "channel_model": lambda name: name.upper().replace("TGN", "TGn") + " channels",

@@ -111,11 +111,11 @@ def _figure(panels: Sequence[Panel], caption: str, layout: Layout) -> Figure:
     styles = _styles(panels)
     rows, columns = (len(panels), 1) if layout.is_stacked else (1, len(panels))
     width = columns * layout.panel[0]
-    letters = int(120 * width / layout.font)  # in a line
+    letters = int(130 * width / layout.font)  # in a line
     names = {name: textwrap.wrap(printable(name), letters - 8, max_lines=2) or [""] for name in styles}
-    across = min(max(letters // (max(len(lines[0]) for lines in names.values()) + 9), 1), len(names))
+    across = min(max(letters // (max(len(lines[0]) for lines in names.values()) + 8), 1), len(names))
     legend_lines = math.ceil(sum(map(len, names.values())) / across)
-    caption_lines = textwrap.wrap(printable(caption), int(1.12 * letters))
+    caption_lines = textwrap.wrap(printable(caption), int(1.14 * letters))
     above = rows * layout.panel[1]
     below = (1.55 * legend_lines + 1.1 * len(caption_lines) + 1) * layout.font / 72
     figure = Figure(figsize=(width, above + below))
