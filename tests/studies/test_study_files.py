@@ -45,10 +45,11 @@ def test_the_manuals_page_gives_its_three_figures(tmp_path):
     files, commands = (re.search(f"```{kind}\n(.*?)```", page, re.DOTALL)[1] for kind in ("sh", "console"))
     assert (files + commands).count("\n") < 40
     small = files.replace("[0, 10, 20, 30]", "[10]").replace("[0.01, 0.1, 1, 10, 100]", "[0.3, 100]")
+    small = small.replace("draws = 40", "draws = 2")
     subprocess.run(["bash", "-ec", small], cwd=tmp_path, check=True)
-    smaller = ["--draws=2", "--workers=1"], ["--draws=2", "--workers=1"], ["--frames=2"]
+    smaller = ["--workers=1"], ["--workers=1"], []
     by_snr, by_knob, link = (
-        gr_mpe_json(*shlex.split(line.replace("10 20 30", "20"))[1:], *more, cwd=tmp_path)
+        gr_mpe_json(*shlex.split(line)[1:], *more, cwd=tmp_path)
         for line, more in zip(commands.splitlines(), smaller, strict=True)
     )
     goodput = {row["label"]: row["throughput"] for row in by_snr}
@@ -56,8 +57,8 @@ def test_the_manuals_page_gives_its_three_figures(tmp_path):
     assert max(goodput, key=goodput.get) == "Capacity"
     assert [row["throughput"] for row in by_knob if row["x"] == 0.3] == list(goodput.values())
     assert [row["precoder"] for row in by_knob[:2]] == ["mine.py:rzf(alpha=0.3)", "mine.py:rzf(alpha=100)"]
-    assert min(row["throughput"] for row in link) > 1
-    for figure in ("results/snr/results.pdf", "results/knob/results.pdf", "link.pdf"):
+    assert all(0.5 < row["throughput"] < link[-1]["throughput"] for row in link[:-1])
+    for figure in ("results/snr/results.pdf", "results/knob/results.pdf", "results/link/results.pdf"):
         assert re.search(rb"/MediaBox \[ 0 0 252 ", (tmp_path / figure).read_bytes())  # 3.5 inches
 
 

@@ -64,9 +64,10 @@ def read_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
 
 def read_flat_channels(path: Path, options: argparse.Namespace) -> ComplexArray:
     """Load a channel file for a command that takes no band."""
+    cure = "but this command takes flat channels. Add --flat to make each subcarrier a snapshot, or use sweep or link."
     if "f" in (options.axes or "") and not options.flat:
-        raise ValueError(
-            f"--axes {options.axes} keeps a band, but this command takes flat channels. Add --flat to make each "
-            "subcarrier a snapshot, or use sweep or link."
-        )
-    return read_channels(path, options)
+        raise ValueError(f"--axes {options.axes} keeps a band, {cure}")
+    H = read_channels(path, options)
+    if H.ndim == 4:
+        raise ValueError(f"{path} holds a band, {cure}")
+    return H

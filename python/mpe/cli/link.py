@@ -7,7 +7,7 @@ from pathlib import Path
 from ..planning.rates import CODE_CHOICES
 from ..settings import PlanningSettings, RoomSettings, stated_assumptions
 from ..streams import MODULATIONS
-from ..studies.link.api import DEFAULT_FRAME_BITS, DEFAULT_SNR, run_link
+from ..studies.link.api import DEFAULT_FRAME_BITS, DEFAULT_SNR, capacity_row, run_link
 from ..studies.link.settings import RunSettings
 from ..studies.tables import Row, format_table, has_usual_modulation
 from . import _options as opt
@@ -57,6 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_switch(parser, "--processes", "run in real time on one draw, with each receiver in its own process")
     opt.add_value(parser, "--save-samples", Path, None, "keep each user's first draw as SigMF", metavar="DIR")
     opt.add_value(parser, "--plot", Path, None, "plot goodput against Doppler, or against SNR", metavar="FILE")
+    opt.add_switch(parser, "--capacity", "add the dirty-paper sum rate of the same rooms to the plot")
     add_file_options(parser)
 
 
@@ -142,4 +143,5 @@ def run(options: argparse.Namespace) -> None:
     if options.plot:
         from ..studies.plots import save_link_plot
 
-        save_link_plot(options.plot, rows)
+        bounds = {(row["snr_db"], row["doppler"]): capacity_row(row) for row in rows if options.capacity}
+        save_link_plot(options.plot, [*rows, *bounds.values()])

@@ -1,6 +1,6 @@
 """A plan: the streams to send, their precoder, and what is expected of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,12 +95,15 @@ class Plan(NamedTuple):
 
     def _take(self, places: list[int]) -> "Plan":
         """Return some of the streams, with the predictions as they were."""
-        by_stream = {name: getattr(self, name) for name in _BY_STREAM}
+        by_stream: dict[str, Any] = {}
+        for name in _BY_STREAM:
+            array = getattr(self, name)
+            by_stream[name] = None if array is None else array[..., places]
         kept = streams_of(self.users[places].tolist())
         return self._replace(
             streams=tuple(self.streams[place]._replace(axis=new.axis) for place, new in zip(places, kept)),
             H=None if self.H is None else self.H[..., places, :],
-            **{name: None if array is None else array[..., places] for name, array in by_stream.items()},
+            **by_stream,
         )
 
     def without_silent_streams(self) -> "Plan":

@@ -12,7 +12,7 @@ _PHRASES: dict[str, Callable[[Any], str]] = {
     "users": lambda count: "1 user" if count == 1 else f"{count:,} users offered",
     "waveform": "the {} waveform".format,
     "channels": lambda _: "channels from a file",
-    "channel_model": lambda name: name.upper().replace("TGN", "TGn") + " channels",
+    "channel_model": lambda name: name.upper().replace("TGN", "TGn").replace("-LOS", " line-of-sight") + " channels",
     "delay_spread": lambda seconds: f"a delay spread of {1e9 * seconds:g} ns",
     "sample_rate": lambda rate: f"{rate / 1e6:g} MS/s",
     "subcarriers": "{} subcarriers".format,
@@ -67,8 +67,9 @@ def caption_of(rows: Sequence[Row]) -> str:
     parts += [f"an SNR of {first['snr_db']:g} dB"] if is_shared("snr_db") else []
     parts += [f"seed {first['seed']}"] if is_shared("seed") else []
     if is_link:
-        return f"The whole link over a simulated radio, in simulated time, net of overhead: {', '.join(parts)}."
-    sentences = [f"Simulated, with no overhead: {', '.join(parts)}.", "Lines are predicted, and bands are 95% bounds."]
+        sentences = [f"The whole link over a simulated radio, in simulated time, net of overhead: {', '.join(parts)}."]
+    else:
+        sentences = [f"Simulated, with no overhead: {', '.join(parts)}.", "Lines are predicted, with 95% bounds."]
     sentences += [] if is_absent("symbols") else ["Open circles are counted."]
     if len(methods) < len(rows):
         sentences.append("Capacity is the dirty-paper sum rate, with perfect knowledge and equal power on subcarriers.")

@@ -1,7 +1,6 @@
 """A study as a TOML file: shared settings, one axis, and the curves. docs/reference/studies.md has the format."""
 
 import contextlib
-import difflib
 import os
 import sys
 from collections.abc import Collection, Iterator, Mapping
@@ -9,9 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
+from .._arguments import suggestion
 from .._fields import SWITCH, UNCHECKED, Rule, Settings, one_of
 from .._plugins import parameters_of, with_arguments
-from ..channels.standard import MODELS
+from ..channels.standard import NAMES
 from ..planning.rates import CODE_CHOICES
 from ..precoding import precoder_named
 from ..selection import selector_named
@@ -39,7 +39,6 @@ class Form(NamedTuple):
 
     rules: Mapping[str, Rule]  # by setting
     plots: tuple[str, ...]  # the quantities that can be drawn. The first is the default.
-    has_bounds: bool
 
 
 class Case(NamedTuple):
@@ -65,7 +64,7 @@ def rules_of(*kinds: type[Settings], planning: Collection[str]) -> dict[str, Rul
     """Return the rules of some classes' settings, and of a scheme with some more of the planner's."""
     rules = {name: declared.rule for kind in kinds for name, declared in kind.declared().items()}
     rules |= {name: PlanningSettings.declared()[name].rule for name in (*_LOADERS, "modulation", *planning)}
-    return rules | {"code": one_of(CODE_CHOICES), "channel_model": one_of(MODELS), "channels": UNCHECKED}
+    return rules | {"code": one_of(CODE_CHOICES), "channel_model": one_of(NAMES), "channels": UNCHECKED}
 
 
 @contextlib.contextmanager
@@ -80,8 +79,8 @@ def naming(path: Path, entry: str = "") -> Iterator[None]:
 def _known(kind: str, name: Any, names: Collection[str]) -> str:
     if isinstance(name, str) and name in names:
         return name
-    (nearest,) = difflib.get_close_matches(str(name)[:100].lower(), list(names), 1, cutoff=0)
-    raise ValueError(f"unknown {kind} {_checks.shown(name)}. Did you mean {nearest}?")
+    cure = suggestion(name, names) or f" Choose from: {', '.join(names)}."
+    raise ValueError(f"unknown {kind} {_checks.shown(name)}.{cure}")
 
 
 def _checked(key: str, value: Any, rules: Mapping[str, Rule]) -> Any:
@@ -169,7 +168,7 @@ def read_study(source: str | os.PathLike[str], form: Form) -> Study:
                 f"{count:,} points pass the limit of {_MOST_POINTS:,}, and would take {count / 3600:,.0f} hours of a "
                 "core at a second each. Split the study."
             )
-    rules = {**form.rules, **(_OF_A_CURVE if form.has_bounds else {"label": UNCHECKED})}
+    rules = {**form.rules, **_OF_A_CURVE}
     curves = {}
     for number, table in enumerate(tables, 1):
         with naming(path, f"curve {number}"):

@@ -20,7 +20,7 @@ from ...selection.schemes import Scheme
 from ...settings import LinkSettings, PlanningSettings, RoomSettings
 from ..choices import Method, schemes_of, several
 from ..snapshots import shuffled_snapshots
-from ..tables import Row
+from ..tables import CAPACITY, Row
 from .settings import RunSettings
 
 if TYPE_CHECKING:
@@ -141,3 +141,9 @@ def run_link(
             if on_row:
                 on_row(rows[-1], len(scenarios))
     return rows
+
+
+def capacity_row(row: Row) -> Row:
+    """Return the row of the bound on a run's goodput."""
+    shared = {name: row[name] for name in ("antennas", "users", "snr_db", "doppler", "seed")}
+    return {"selector": "all", "precoder": CAPACITY, **shared, "throughput": row["capacity"]}

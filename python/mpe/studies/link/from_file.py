@@ -1,21 +1,31 @@
 """The link's runs from a study file."""
 
+import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from ...settings import LinkSettings, RoomSettings
 from ..study_file import TAGS, Form, naming, read_study, rules_of
-from ..tables import Row, add_to_csv, read_results
-from .api import run_link
+from ..tables import Row, add_to_csv, is_a_bound, read_results
+from .api import capacity_row, run_link
 from .settings import RunSettings
 
 _FORM = Form(
     rules_of(RunSettings, LinkSettings, RoomSettings, planning=("fair", "predict", "frame_bits")),
     plots=("throughput", "bit_rate", "users_served", "bits_per_symbol", "ber", "packet_error_rate"),
-    has_bounds=False,
 )
 _MOST_FRAMES = 10_000_000
 _FRAME_SECONDS = 0.1  # of one core, roughly
+
+
+def _bound(settings: Mapping[str, Any]) -> Row:
+    """Return the capacity of the rooms that these settings draw. One frame in each shows it."""
+    run = RunSettings.among(settings)
+    draws = math.ceil(run.frames / run.frames_per_draw)
+    cheapest = {"selector": "sus", "precoder": "mrt", "frames": draws, "frames_per_draw": 1, "predict": False}
+    return capacity_row(run_link(**{**settings, **cheapest})[0])
 
 
 def run_link_study(path: str | os.PathLike[str], folder: Path, progress: bool = False) -> list[Row]:
@@ -34,8 +44,8 @@ def run_link_study(path: str | os.PathLike[str], folder: Path, progress: bool = 
     rows: list[Row] = []
     for entry, tags, settings in study.cases:
         with naming(study.path, entry):
-            (row,) = run_link(**settings, progress=progress)
-        stated = {name: settings[name] for name in ("sample_rate", "frames") if name in settings}
+            row = _bound(settings) if is_a_bound(settings) else run_link(**settings, progress=progress)[0]
+        stated: Row = {name: settings[name] for name in ("sample_rate", "frames") if name in settings}
         rows.append({**tags, **stated, **row})
         add_to_csv(folder / "results.csv", rows[-1:], (*TAGS, "snr_db", *_FORM.rules))
     save_study_figure(folder, study, rows)

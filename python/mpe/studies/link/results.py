@@ -17,6 +17,7 @@ from ...phy.waveforms import make_waveform, symbol_rate
 from ...planning.csi import Csi
 from ...planning.plan import Plan
 from ...planning.planner import Planner, selection_of
+from ...precoding.dirty_paper import capacity
 from ...settings import PlanningSettings
 from ...streams import MODULATIONS
 from .scenario import LinkScenario
@@ -232,6 +233,7 @@ class LinkResults:
             "ideal_packet_error_rate": _ratio(ideal_failures, sent.payloads),
             "predicted_packet_error_rate": _ratio(sent.predicted_failures, sent.packets),
             "throughput": _ratio(good_bits, sent.frames * self._waveform.channel_uses),
+            "capacity": float(np.mean([capacity(H, _checks.noise_at(snr_db)) for H, _ in self._draws])),
             "bit_rate": _ratio(good_bits, sent.seconds),
             "delay": _ratio(sent.total_delay, sent.delays.total()),
             "median_delay": _median(sent.delays),

@@ -62,7 +62,8 @@ def _every_combination(keywords: Mapping[str, Any]) -> list[Task]:
         seed = SweepSettings.among(keywords).seed
         snapshots = shuffled_snapshots(keywords["channels"], Ks[0] if Ks else None, Ms[0] if Ms else None, seed)
         sizes = [(snapshots.shape[-1], snapshots.shape[-2])]
-    cases = _runnable(sizes, schemes_of(*(keywords[name] for name in Scheme._fields), DEMO_SCHEMES))
+    schemes = schemes_of(keywords["selector"], keywords["precoder"], keywords["modulation"], DEMO_SCHEMES)
+    cases = _runnable(sizes, schemes)
     cases += [(*size, BOUND) for size in sizes if keywords["capacity"]]
     tasks = (
         task_of({**keywords, "antennas": M, "users": offered, "snr": snr, **scheme._asdict()}, snapshots, {})
@@ -93,7 +94,7 @@ def _run(tasks: Sequence[Task], checkpoint: Path | None, workers: Workers, progr
         else:
             groups.append([task])
             efforts.append({task.point: task.effort})
-    finished = {}
+    finished: dict[int, Any] = {}
     for group, effort in zip(groups, efforts):
         totals = run_points(effort, checkpoint, workers, group[0].snapshots, progress)
         source = {} if group[0].snapshots is None else {"channels": digest_of(group[0].snapshots)}

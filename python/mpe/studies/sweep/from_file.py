@@ -28,7 +28,6 @@ _FORM = Form(
         "packet_error_rate",
         "fairness",
     ),
-    has_bounds=True,
 )
 
 
