@@ -6,9 +6,10 @@ import inspect
 
 import pytest
 from gnuradio.mpe._fields import SWITCH, Settings, keywords_from, one_of, real, setting, whole
+from gnuradio.mpe.channels.assumptions import stated_assumptions
 from gnuradio.mpe.cli._settings import add_settings, given
 from gnuradio.mpe.cli._wording import in_flags, use_flags_of
-from gnuradio.mpe.settings import LinkSettings, RoomSettings, stated_assumptions
+from gnuradio.mpe.settings import LinkSettings, RoomSettings
 from gnuradio.mpe.streams import Stream, are_streams, modulation_of, streams_of
 
 

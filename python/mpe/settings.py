@@ -15,7 +15,6 @@ import numpy as np
 from . import _checks
 from ._fields import POSITIVE, SWITCH, UNCHECKED, Rule, Settings, one_of, real, setting, whole
 from ._limits import FFT_SIZES, MAX_ANTENNAS_ON_AIR, MAX_SAMPLE_RATE
-from .channels.standard import check_model, in_words, known_model
 from .streams import MODULATIONS
 
 Method = Any  # a built-in one's name, a function, "module:function" or "file.py:function"
@@ -154,14 +153,9 @@ class RoomSettings(Settings):
     )
     channel_model: str | None = setting(
         None,
-        Rule(str, lambda _, name: known_model(name)),
+        UNCHECKED,
         "tgn-a to tgn-f (add -los for a line of sight), or tdl-a to tdl-e with a delay spread (default: Rayleigh)",
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.channel_model is not None:
-            check_model(self.channel_model, self.delay_spread)
 
     def fitted(self, symbol_rate: float) -> RoomSettings:
         """Fill in the offsets that were left open: usual ones, shrunk where they would break a link at this rate."""
@@ -172,32 +166,3 @@ class RoomSettings(Settings):
         }
         given = {name: value for name, value in self.as_dict().items() if value is not None}
         return RoomSettings.among(usual | given)
-
-
-def stated_assumptions(room: Mapping[str, Any]) -> str:
-    """Return in words what the fields of a fitted `RoomSettings` assume, apart from the SNR and the Doppler shift."""
-    model = room.get("channel_model")
-    parts = [
-        in_words(model, room["delay_spread"]) if model else f"delay spread {1e9 * room['delay_spread']:g} ns",
-        f"skew within {1e9 * room['skew']:g} ns",
-        f"carrier within {room['carrier_offset']:g} Hz",
-        f"clock within {room['clock_offset']:g} ppm",
-        f"linewidth {room['linewidth']:g} Hz",
-    ]
-    for name, unit in _STATED_IF_SET.items():
-        if room.get(name) not in (None, getattr(RoomSettings, name)):
-            values = "/".join(f"{value:g}" for value in np.ravel(room[name]))
-            parts.append(f"{name.replace('_', ' ')} {values} {unit}")
-    if room.get("moving_users"):
-        parts.append(f"only {room['moving_users']} user(s) moving")
-    return ", ".join(parts)
-
-
-_STATED_IF_SET = {
-    "iq_image": "dB",
-    "phase_jitter": "degrees",
-    "compression": "dB",
-    "leakage": "dB",
-    "path_loss": "dB",
-    "queue_depth": "samples",
-}

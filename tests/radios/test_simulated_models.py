@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, mpe
+from gnuradio.mpe.channels.assumptions import stated_assumptions
 from gnuradio.mpe.radios.simulated.simulated_radio import air_of
-from gnuradio.mpe.settings import RoomSettings, stated_assumptions
+from gnuradio.mpe.settings import RoomSettings
 
 RATE = 20e6
 OFFSETS = ("carrier_offset", "clock_offset", "linewidth", "dc_offset", "gain_spread", "antenna_gain", "skew")

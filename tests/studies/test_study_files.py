@@ -14,7 +14,7 @@ from gnuradio.mpe.studies.sweep.from_file import read_tasks
 from gnuradio.mpe.studies.sweep.trials import Point, run_batch, summarise
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, gr_mpe_json
+from support import ROOT, gr_mpe, gr_mpe_json
 
 STUDY = """users = 3
 draws = 6
@@ -81,6 +81,23 @@ def test_flags_are_shorthand_and_each_run_keeps_the_rows_before_it(tmp_path):
     assert len(table(tmp_path / "users.csv")) == 6 * 3
 
 
+def test_a_figure_never_joins_two_versions_of_a_method(tmp_path):
+    flags = {"users": 2, "draws": 2, "selector": "all", "output": tmp_path, "workers": 1}
+    for snr, body in ((7, "H.conj().T"), (9, "2 * H.conj().T")):
+        (tmp_path / "mine.py").write_text(f"def f(H, noise):\n    return {body}\n")
+        mpe.run_sweep(**flags, snr=snr, precoder=f"{tmp_path}/mine.py:f")
+    assert len({row["source"] for row in table(tmp_path / "results.csv")}) == 2
+    assert "{SNR (dB)} & $9$ " in (tmp_path / "results.tex").read_text()
+
+
+def test_a_method_that_sets_the_axis_itself_is_a_flat_line(tmp_path):
+    text = "snr = 10\nusers = 2\nselector = 'all'\naxis = { loading = [0.1, 2] }\n"
+    _, tasks = read_tasks(
+        written(tmp_path, text + "curve = [{ precoder = 'mmse' }, { precoder = 'mmse(loading=0.5)' }]")
+    )
+    assert [task.point.precoder for task in tasks] == [f"mmse(loading={x})" for x in (0.1, 2.0, 0.5, 0.5)]
+
+
 def test_a_foreign_table_is_left_alone(tmp_path):
     (tmp_path / "results.csv").write_text("a,b\n1,2\n")
     with pytest.raises(ValueError, match="no table of results"):
@@ -109,7 +126,7 @@ def test_no_label_can_start_a_command_or_end_a_group(text):
         ("users = 3", "version = 2", "version is 2"),
         ("users = 3", "plot = 'thruput'", "Did you mean throughput"),
         ("users = 3", "stop_errors = 5", "give symbols too"),
-        ("users = 3", "users =", "not TOML.*line 1"),
+        ("users = 3", "users =", "not valid TOML.*line 1"),
         ("draws = 6", "draws = 100_000_000\ndelay_spread = 1e-7", "hours of one core"),
         ("snr = [5, 10]", "snrs = [5]", r"\[axis\]: .*Did you mean snr\?"),
         ("snr = [5, 10]", "snr = [5, 1000]", r"\[axis\]: snr must be"),
@@ -136,6 +153,7 @@ def test_a_mistake_anywhere_stops_a_method_from_being_loaded(tmp_path):
 def test_a_flag_does_not_pass_in_silence_beside_a_file(tmp_path):
     with pytest.raises(ValueError, match="`users` does not go with"):
         mpe.run_sweep(written(tmp_path, STUDY), users=4)
+    assert "--seed does not go with" in gr_mpe("sweep", tmp_path / "study.toml", "--seed=0", status=1).stderr
 
 
 def test_the_manuals_own_studies_are_sound():
@@ -148,7 +166,8 @@ def test_a_link_study_runs_each_curve_with_its_own_settings(tmp_path):
     text = "frames = 1\nusers = 2\npayload_bytes = 128\naxis = { snr = [30] }\n"
     rows = run_link_study(written(tmp_path, text + "curve = [{ code = '1/2' }, { code = 'none' }]"), tmp_path)
     assert [row["bits_per_symbol"] for row in rows] == [1, 2]
-    assert len(table(tmp_path / "results.csv")) == 2
+    run_link_study(written(tmp_path, text + "curve = [{ label = 'mpe', frame_bits = 99 }]"), tmp_path)
+    assert len(table(tmp_path / "results.csv")) == 3
 
 
 def test_the_rates_of_one_user_are_the_textbooks():

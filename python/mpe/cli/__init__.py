@@ -68,7 +68,9 @@ def _parsed(arguments: Sequence[str]) -> argparse.Namespace:
     """Load a subcommand. Searching its libraries for garbage, now and on exit, would take a fifth of a short run."""
     gc.disable()
     try:
-        return build_parser(arguments[0] if arguments else None).parse_args(arguments)
+        options = build_parser(arguments[0] if arguments else None).parse_args(arguments)
+        options.flags = [word.partition("=")[0] for word in arguments if word.startswith("--")]
+        return options
     finally:
         gc.freeze()
         gc.enable()

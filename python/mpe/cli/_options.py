@@ -123,6 +123,18 @@ def keywords_for(function: Callable[..., Any], options: argparse.Namespace) -> d
     return {name: value for name, value in vars(options).items() if name in keywords and value is not None}
 
 
+def check_study(options: argparse.Namespace, allowed: Collection[str]) -> None:
+    """Refuse the flags that a study file would override, and a stray value that was taken for one."""
+    if not (options.study.suffix == ".toml" or options.study.exists()):
+        raise ValueError(
+            f"{options.study} is no study file. If it is a second value for a flag that takes one, vary that under "
+            "[axis] in a study file."
+        )
+    for flag in options.flags:
+        if flag not in allowed:
+            raise ValueError(f"{flag} does not go with a study file. Put it in the file.")
+
+
 def columns_for(rows: Sequence[Row], columns: Mapping[str, tuple[str, str]]) -> dict[str, tuple[str, str]]:
     """Return the columns that the rows have, without the modulation and the streams where they say nothing new."""
     hidden = ("modulation", "streams") if all(map(has_usual_modulation, rows)) else ()

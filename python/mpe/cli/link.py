@@ -4,8 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..channels.assumptions import stated_assumptions
 from ..planning.rates import CODE_CHOICES
-from ..settings import PlanningSettings, RoomSettings, stated_assumptions
+from ..settings import PlanningSettings, RoomSettings
 from ..streams import MODULATIONS
 from ..studies.link.api import DEFAULT_FRAME_BITS, DEFAULT_SNR, capacity_row, run_link
 from ..studies.link.settings import RunSettings
@@ -98,11 +99,7 @@ def _say_cause(row: Row) -> None:
 def _run_study(options: argparse.Namespace) -> None:
     from ..studies.link.from_file import run_link_study
 
-    parser = argparse.ArgumentParser()
-    add_arguments(parser)
-    for name, default in vars(parser.parse_args([])).items():
-        if getattr(options, name) != default and name not in ("study", "output", "json"):
-            raise ValueError(f"`{name}` does not go with a study file. Put it in the file.")
+    opt.check_study(options, ("--output", "--json"))
     folder = options.output or Path("results", options.study.stem)
     rows = run_link_study(options.study, folder, progress=True)
     if options.json:

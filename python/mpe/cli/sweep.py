@@ -33,6 +33,8 @@ _COLUMNS = {
 }
 _OF_A_STUDY = (
     "users_served",
+    "predicted_ber",
+    "ber",
     "packet_error_rate",
     "counted_packet_error_rate",
     "throughput",
@@ -41,26 +43,24 @@ _OF_A_STUDY = (
     "gaussian_rate",
     "draws",
 )
-_OUTPUT = Path("results/sweep")
 
 
-def add_worker_options(parser: argparse.ArgumentParser, output: str | None) -> None:
+def add_worker_options(parser: argparse.ArgumentParser, output: str) -> None:
     """Add the flags that `figures` shares."""
     summary = "the folder for results; a stopped run resumes from it"
-    summary += "" if output else f" (default: {_OUTPUT}, or results/NAME for NAME.toml)"
-    opt.add_value(parser, "--output", Path, output and Path(output), summary, metavar="DIR")
+    opt.add_value(parser, "--output", Path, Path(output), summary, metavar="DIR")
     opt.add_value(parser, "--workers", opt.whole(1, 1024), None, "processes (default: one for each core)")
     opt.add_value(parser, "--scheduler", str, None, "run on the Dask cluster at this address", metavar="ADDRESS")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", nargs="?", type=Path, help="a TOML file that lists the curves and the axis")
+    parser.add_argument(
+        "study", nargs="?", type=Path, help="a TOML file that lists the curves and the axis; it goes to results/NAME"
+    )
     opt.add_list(parser, "--antennas", opt.whole(1, MAX_ANTENNAS), None, "values of M (default: 2, or the file's)")
     opt.add_list(parser, "--users", opt.whole(1, MAX_USERS_OFFERED), None, "users offered (default: 50, or the file's)")
     opt.add_comparison(parser, [float(snr) for snr in DEFAULT_SNRS])
-    add_settings(parser, SweepSettings, leave_out=("seed", "draws"))
-    summary = f"channel draws for each point (default: {SweepSettings.draws}, or the study's)"
-    add_setting(parser, SweepSettings, "draws", default=None, help=summary)
+    add_settings(parser, SweepSettings, leave_out=("seed",))
     opt.add_switch(parser, "--capacity", "add the dirty-paper sum rate as a line")
     add_setting(parser, PlanningSettings, "code", choices=CODE_CHOICES)
     for name in ("frame_bits", "peak", "fair"):
@@ -68,12 +68,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     opt.add_value(parser, "--channels", Path, None, "use a file's snapshots, each at most once", metavar="FILE")
     band = parser.add_argument_group("an OFDM band, with one set of users for all its subcarriers")
     add_settings(band, BandSettings)
-    add_worker_options(parser, None)
+    add_worker_options(parser, "results/sweep")
     add_file_options(parser)
 
 
 def run(options: argparse.Namespace) -> None:
-    options.output = options.output or (_OUTPUT.with_name(options.study.stem) if options.study else _OUTPUT)
+    if options.study:
+        opt.check_study(options, ("--draws", "--output", "--workers", "--scheduler", "--json"))
+        options.draws = options.draws if "--draws" in options.flags else None
+        options.output = options.output if "--output" in options.flags else options.output.with_name(options.study.stem)
     keywords = opt.keywords_for(run_sweep, options)
     if options.channels:
         keywords["channels"] = read_channels(options.channels, options)

@@ -4,13 +4,15 @@ import contextlib
 from collections.abc import Mapping
 from typing import Any
 
+from ..channels.assumptions import stated_assumptions
+from ..channels.standard import check_model
 from ..io import places
 from ..io.transfers import FileSource
 from ..phy.waveforms import frame_seconds, make_waveform, symbol_rate
 from ..radios.devices import make_radio
 from ..radios.radio import Radio
 from ..radios.simulated.radio import Simulated
-from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings, stated_assumptions
+from ..settings import LinkSettings, PlanningSettings, RadioSettings, RoomSettings
 from .flowgraph import LEFT_BEHIND, Flowgraph
 from .lateness import Lateness
 from .negotiation import Negotiation
@@ -126,6 +128,8 @@ def _check(station: BaseStationSettings, room: RoomSettings) -> None:
         raise ValueError(f"`udp` names a user past the {station.simulate} of `simulate`.")
     if station.simulate and max(files, default=0) >= station.simulate:
         raise ValueError(f"`send` names user {max(files)}, but `simulate` has users 0 to {station.simulate - 1} only.")
+    if station.simulate and room.channel_model is not None:
+        check_model(room.channel_model, room.delay_spread)
     if not station.simulate:
         impairments = [name for name, value in room.as_dict().items() if _impairs(name, value)]
         if station.feedback_loss:

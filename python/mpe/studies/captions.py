@@ -47,8 +47,8 @@ def scheme_name(row: Row) -> str:
     return f"{name}, {modulation.upper() if is_fixed else modulation}"
 
 
-def caption_of(rows: Sequence[Row]) -> str:
-    """Return what a figure of a sweep's rows or a link's assumed. What differs between them is the legend's to say."""
+def caption_of(rows: Sequence[Row], is_a_table: bool = False) -> str:
+    """Return what a figure or a table of a sweep's rows or a link's assumed. What differs is the legend's to say."""
     methods = [row for row in rows if not is_a_bound(row)] or rows
     first = methods[0]
 
@@ -69,8 +69,11 @@ def caption_of(rows: Sequence[Row]) -> str:
     if is_link:
         sentences = [f"The whole link over a simulated radio, in simulated time, net of overhead: {', '.join(parts)}."]
     else:
-        sentences = [f"Simulated, with no overhead: {', '.join(parts)}.", "Lines are predicted, with 95% bounds."]
-    sentences += [] if is_absent("symbols") else ["Open circles are counted."]
+        sentences = [f"Simulated, with no overhead: {', '.join(parts)}."]
+        sentences.append(
+            "Values are predicted, unless marked." if is_a_table else "Lines are predicted, with 95% bounds."
+        )
+    sentences += [] if is_absent("symbols") or is_a_table else ["Open circles are counted."]
     if len(methods) < len(rows):
         sentences.append("Capacity is the dirty-paper sum rate, with perfect knowledge and equal power on subcarriers.")
     return " ".join(sentences)

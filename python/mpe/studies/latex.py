@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .._writing import write_whole
 from .plots import Panel
-from .quantities import IN_LOGS, axis_label, scale_of
+from .quantities import COUNTED, IN_LOGS, axis_label, scale_of
 from .tables import printable
 
 _NAMED = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
@@ -37,8 +37,10 @@ def _table(panel: Panel, caption: str) -> list[str]:
     quantity = panel.x_is or panel.x
     xs = sorted({row[panel.x] for row in panel.rows})
     curves: dict[str, dict[float, float]] = {}
-    for row in (row for row in panel.rows if panel.y in row):
-        curves.setdefault(panel.name(row), {})[row[panel.x]] = scale_of(panel.y) * row[panel.y]
+    for row in panel.rows:
+        for key, name in ((panel.y, panel.name(row)), (COUNTED.get(panel.y), f"{panel.name(row)}, counted")):
+            if key and key in row:
+                curves.setdefault(name, {})[row[panel.x]] = scale_of(panel.y) * row[key]
     head = [escaped(axis_label(quantity)), *(f"${scale_of(quantity) * x:g}$" for x in xs)]
     body = [[escaped(name), *(_number(ys.get(x, math.nan), panel.y) for x in xs)] for name, ys in curves.items()]
     head_line, *body_lines = (" & ".join(cells) + r" \\" for cells in (head, *body))

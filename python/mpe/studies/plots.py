@@ -23,7 +23,8 @@ from .tables import Row, is_a_bound, printable
 _COLOURS = matplotlib.colormaps["tab10"](np.arange(10))
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^vDP<X>"
-_BOUND = {"color": "black", "linestyle": (0, (1, 1)), "marker": ""}
+_BOUND = {"color": "black", "linestyle": (0, (1, 1))}
+_BOUND_MARKERS = "", "x", "+", "*", "1", "|"
 _LOWEST_BER = 1e-7
 
 
@@ -103,7 +104,8 @@ def _styles(panels: Sequence[Panel]) -> dict[str, dict[str, Any]]:
     bounds = {panel.name(row): is_a_bound(row) for panel in panels for row in panel.rows}
     looks = zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES), itertools.cycle(_MARKERS))
     keys = "color", "linestyle", "marker"
-    return {name: _BOUND if is_bound else dict(zip(keys, next(looks))) for name, is_bound in bounds.items()}
+    bound_looks = ({**_BOUND, "marker": marker} for marker in itertools.cycle(_BOUND_MARKERS))
+    return {name: next(bound_looks) if is_bound else dict(zip(keys, next(looks))) for name, is_bound in bounds.items()}
 
 
 def _figure(panels: Sequence[Panel], caption: str, layout: Layout) -> Figure:
@@ -111,7 +113,7 @@ def _figure(panels: Sequence[Panel], caption: str, layout: Layout) -> Figure:
     styles = _styles(panels)
     rows, columns = (len(panels), 1) if layout.is_stacked else (1, len(panels))
     width = columns * layout.panel[0]
-    letters = int(130 * width / layout.font)  # in a line
+    letters = int(128 * width / layout.font)  # in a line
     names = {name: textwrap.wrap(printable(name), letters - 8, max_lines=2) or [""] for name in styles}
     across = min(max(letters // (max(len(lines[0]) for lines in names.values()) + 8), 1), len(names))
     legend_lines = math.ceil(sum(map(len, names.values())) / across)

@@ -15,7 +15,7 @@ def save_figure(folder: Path, panels: Sequence[Panel], is_wide: bool = False) ->
     caption = caption_of(panels[0].rows)
     layout = PAGE if is_wide else COLUMN
     save_plot(folder / "results.png", *panels, caption=caption, layout=layout, also=(".pdf", ".svg"))
-    write_tables(folder / "results.tex", panels, caption)
+    write_tables(folder / "results.tex", panels, caption_of(panels[0].rows, is_a_table=True))
 
 
 def save_study_figure(folder: Path, study: Study, rows: Sequence[Row]) -> None:

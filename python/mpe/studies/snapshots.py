@@ -1,5 +1,6 @@
 """A user's own channels, made ready for a study."""
 
+import hashlib
 import math
 import os
 import warnings
@@ -84,3 +85,8 @@ def shuffled_snapshots(
         H *= math.sqrt(H.any(axis=(-2, -1)).mean())
     warn_of_empty(H)
     return H
+
+
+def digest_of(channels: ComplexArray | None) -> str | None:
+    """Return what names a user's own channels."""
+    return None if channels is None else hashlib.sha256(np.ravel(channels).data).hexdigest()[:16]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
-from .._arguments import suggestion
+from .._arguments import split, suggestion
 from .._fields import SWITCH, UNCHECKED, Rule, Settings, one_of
 from .._plugins import parameters_of, with_arguments
 from ..channels.standard import NAMES
@@ -119,8 +119,10 @@ def _loaded(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _knobs(settings: Mapping[str, Any]) -> dict[str, Collection[str]]:
-    """Return the parameters of each of a curve's methods."""
-    return {} if settings["precoder"] == CAPACITY else {key: parameters_of(settings[key]) for key in _LOADERS}
+    """Return the parameters that each of a curve's methods leaves open."""
+    if settings["precoder"] == CAPACITY:
+        return {}
+    return {key: set(parameters_of(settings[key])) - set(split(str(settings[key]))[1]) for key in _LOADERS}
 
 
 def _usual_label(own: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
@@ -137,7 +139,7 @@ def _document(path: Path) -> dict[str, Any]:
     try:
         document = tomllib.loads(data.decode("utf-8-sig"))
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is not TOML in UTF-8: {error}.") from None
+        raise ValueError(f"it is not valid TOML: {error}. Text goes in quotes, and 0.1 needs its 0.") from None
     if document.get("version", VERSION) != VERSION:
         raise ValueError(f"version is {_checks.shown(document['version'])}, but this gr-mpe reads {VERSION}.")
     return document
@@ -185,12 +187,14 @@ def _cases(
     values: list[Any],
     form: Form,
 ) -> list[Case]:
-    """Return every point. A curve that sets the axis itself, or lacks that parameter, is a flat line."""
+    """Return every point. A curve or a method that sets the axis itself, or lacks that parameter, is a flat line."""
     cases = []
     labels: dict[str, str] = {}
     parameters: set[str] = set()
     for entry, own in curves.items():
         with naming(path, entry):
+            if "bound" in own and (idle := own.keys() & {*_LOADERS, "modulation", "code", "peak"}):
+                raise ValueError(f"a bound has no {min(idle)}. Leave that out.")
             settings = _loaded({**shared, **own}, path.parent)
             label = settings.pop("label", None) or _usual_label(own, settings)
             if labels.setdefault(label, entry) != entry:
@@ -205,5 +209,9 @@ def _cases(
                     changes = {key: with_arguments(settings[key], {axis: value}) for key in knobs if axis in knobs[key]}
                 cases.append(Case(entry, tags, settings | changes))
     with naming(path, "[axis]"):
+        if axis not in {*form.rules, *parameters} and any(
+            f"{axis}=" in str(case.settings[key]) for case in cases for key in _LOADERS
+        ):
+            raise ValueError(f"every method that has {axis} sets it itself. Leave it out of those that are to vary.")
         _known("setting or parameter", axis, [*form.rules, *parameters])
     return cases

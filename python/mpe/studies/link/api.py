@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,12 +14,13 @@ from tqdm import tqdm
 
 from ..._fields import keywords_from
 from ..._gnuradio import require_gnuradio
+from ...channels.standard import check_model
 from ...phy.waveforms import frame_seconds, symbol_rate
 from ...planning.planner import resolved
 from ...selection.schemes import Scheme
 from ...settings import LinkSettings, PlanningSettings, RoomSettings
 from ..choices import Method, schemes_of, several
-from ..snapshots import shuffled_snapshots
+from ..snapshots import digest_of, shuffled_snapshots
 from ..tables import CAPACITY, Row
 from .settings import RunSettings
 
@@ -56,7 +57,45 @@ def _assumptions(scenario: LinkScenario, processes: bool) -> dict[str, Any]:
         "report_period": scenario.run.report_period,
         "seed": scenario.run.seed,
         "waveform": scenario.link.waveform,
+        **({} if scenario.channels is None else {"channels": digest_of(scenario.channels)}),
     }
+
+
+def scenarios_of(keywords: Mapping[str, Any]) -> list[LinkScenario]:
+    """Check some of `run_link`'s keywords, and return every run that they ask for."""
+    from .scenario import LinkScenario
+
+    given = {name: value for name, value in keywords.items() if name != "antennas" or value is not None}
+    snrs = several("snr", given.pop("snr", DEFAULT_SNR))
+    shifts = several("doppler", given.pop("doppler", RoomSettings.doppler))
+    schemes = schemes_of(given.pop("selector"), given.pop("precoder"), given.pop("modulation"), _SCHEMES)
+    link = LinkSettings.among(given)
+    run = RunSettings.among(given)
+    snapshots = None
+    if given.get("channels") is not None:
+        if given.get("channel_model") is not None:
+            raise ValueError("`channels` and `channel_model` both say what the channels are. Leave one out.")
+        snapshots = shuffled_snapshots(
+            given["channels"], run.users, link.antennas if "antennas" in given else None, run.seed
+        )
+        run = replace(run, users=snapshots.shape[-2])
+        link = replace(link, antennas=snapshots.shape[-1])
+    room = RoomSettings.among(given).fitted(symbol_rate(link))
+    if room.channel_model is not None:
+        check_model(room.channel_model, room.delay_spread)
+    if room.queue_depth and not given.get("processes"):
+        raise ValueError("`queue_depth` acts only in real time. Add `processes=True`, or state a `feedback_delay`.")
+    planning = resolved(PlanningSettings.among({"frame_bits": DEFAULT_FRAME_BITS, **given}))
+    record, samples = (Path(given[name]) if given.get(name) else None for name in ("record", "save_samples"))
+    shared = LinkScenario(link, planning, room, run, snapshots, record=record, samples=samples)
+    rooms = [replace(room, snr=snr_db, doppler=shift) for snr_db in snrs for shift in shifts]
+    if not rooms:
+        raise ValueError("`snr` and `doppler` need at least one value each.")
+    return [
+        replace(shared, room=each, planning=replace(planning, **scheme._asdict()))
+        for each in rooms
+        for scheme in schemes
+    ]
 
 
 @keywords_from(RunSettings, LinkSettings, RoomSettings)
@@ -98,43 +137,17 @@ def run_link(
     require_gnuradio()
     from .lockstep import run_in_lockstep
     from .processes import run_in_processes
-    from .scenario import LinkScenario
 
-    link = LinkSettings.among(settings if antennas is None else {**settings, "antennas": antennas})
-    run = RunSettings.among(settings)
-    snapshots = None
-    if channels is not None:
-        if settings.get("channel_model") is not None:
-            raise ValueError("`channels` and `channel_model` both say what the channels are. Leave one out.")
-        snapshots = shuffled_snapshots(channels, run.users, None if antennas is None else link.antennas, run.seed)
-        run = replace(run, users=snapshots.shape[-2])
-        link = replace(link, antennas=snapshots.shape[-1])
-    room = RoomSettings.among(settings).fitted(symbol_rate(link))
-    if room.queue_depth and not processes:
-        raise ValueError("`queue_depth` acts only in real time. Add `processes=True`, or state a `feedback_delay`.")
-    planning = resolved(PlanningSettings(code=code, frame_bits=frame_bits, fair=fair, predict=predict))
-    shared = LinkScenario(
-        link,
-        planning,
-        room,
-        run,
-        snapshots,
-        record=Path(record) if record else None,
-        samples=Path(save_samples) if save_samples else None,
-    )
-    shifts = several("doppler", doppler)
-    rooms = [replace(room, snr=snr_db, doppler=shift) for snr_db in several("snr", snr) for shift in shifts]
-    schemes = schemes_of(selector, precoder, modulation, _SCHEMES)
-    scenarios = [
-        replace(shared, room=each, planning=replace(planning, **scheme._asdict()))
-        for each in rooms
-        for scheme in schemes
-    ]
-    _prepare_outputs(shared, len(scenarios))
+    planning = {"code": code, "frame_bits": frame_bits, "fair": fair, "predict": predict}
+    schemes = {"selector": selector, "precoder": precoder, "modulation": modulation}
+    rooms = {"antennas": antennas, "snr": snr, "doppler": doppler, "channels": channels}
+    outputs = {"record": record, "save_samples": save_samples, "processes": processes}
+    scenarios = scenarios_of(settings | planning | schemes | rooms | outputs)
+    _prepare_outputs(scenarios[0], len(scenarios))
 
     runner = run_in_processes if processes else run_in_lockstep
     rows = []
-    total = len(scenarios) * run.frames
+    total = len(scenarios) * scenarios[0].run.frames
     with tqdm(total=total, unit="frame", leave=False, mininterval=0.5, disable=not progress) as bar:
         for scenario in scenarios:
             rows.append(runner(scenario, bar.update) | _assumptions(scenario, processes))

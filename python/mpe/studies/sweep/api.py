@@ -18,9 +18,9 @@ from ..._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
 from ...selection.schemes import DEMO_SCHEMES, Scheme
 from ...settings import PlanningSettings
 from ..choices import Method, schemes_of, several
-from ..snapshots import shuffled_snapshots
+from ..snapshots import digest_of, shuffled_snapshots
 from ..tables import read_results
-from .batches import Rows, digest_of, run_points
+from .batches import Rows, run_points
 from .points import BOUND, USUAL_ANTENNAS, USUAL_USERS, Task, task_of
 from .settings import BandSettings, SweepSettings
 from .workers import Workers, open_workers

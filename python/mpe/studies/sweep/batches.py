@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import json
 import math
 from collections import deque
@@ -19,12 +18,14 @@ from ..._plugins import Plugin
 from ..._sources import source_digest
 from ...io.checkpoints import Checkpoint
 from ...streams import MODULATIONS
+from ..snapshots import digest_of
 from .cluster import Cluster
 from .trials import Point, Totals, combined, counted_errors, run_batch, summarise, user_rows
 from .workers import Job, Workers, run_in_order
 
 _FAIR_DRAWS = 1000  # a fair scheduler's memory lasts for a batch, and needs some hundred draws to settle
 _FEWEST_DRAWS = 20  # before a point may end early
+_DECODED_SYMBOLS = 2_000_000  # of every stream, in about a second
 _BAND_COST = 25  # flat draws, roughly
 
 
@@ -50,6 +51,11 @@ class Rows(list[dict[str, Any]]):
         self._points = list(points)  # each with any further columns in front
         super().__init__({**tags, **point.settings(), **summarise(point, sums)} for tags, point, sums in self._points)
 
+    def sources(self) -> list[str | None]:
+        """Return for each row a hash of the code of its user's own methods, if it has any."""
+        own = ([method.digest for method in point if isinstance(method, Plugin)] for _, point, _ in self._points)
+        return [" ".join(digests) or None for digests in own]
+
     @functools.cached_property
     def per_user(self) -> list[dict[str, Any]]:
         """A flat dictionary for each user at each point."""
@@ -68,7 +74,11 @@ def _batch_size(point: Point) -> int:
         size = 100
     else:
         size = 250
-    return max(size // _BAND_COST, 1) if point.subcarriers else size
+    if point.subcarriers:
+        size //= _BAND_COST
+    if point.counts_packets:
+        size = min(size, _DECODED_SYMBOLS // point.symbols)
+    return max(size, 1)
 
 
 def _batches(point: Point, draws: int, inputs: Mapping[str, str | None]) -> Iterator[tuple[str, range]]:
@@ -97,11 +107,6 @@ def _on_the_same_source(digest: str, job: Callable[[], Totals]) -> Totals:
 def batch_count(point: Point, draws: int) -> int:
     """Return a point's number of batches, and so roughly its seconds on one core."""
     return math.ceil(draws / _batch_size(point))
-
-
-def digest_of(channels: ComplexArray | None) -> str | None:
-    """Return what names a user's own channels."""
-    return None if channels is None else hashlib.sha256(np.ravel(channels).data).hexdigest()[:16]
 
 
 def run_points(

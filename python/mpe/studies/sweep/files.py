@@ -5,12 +5,13 @@ from pathlib import Path
 from ..captions import scheme_name
 from ..plots import Panel
 from ..saving import save_figure, save_study_figure
-from ..study_file import TAGS, Study
+from ..study_file import Study
 from ..tables import Row, add_to_csv, is_a_bound, signature
 from .batches import Rows
 from .trials import Point
 
-_SETTINGS = (*TAGS, "channels", *Point._fields)
+_METHODS = ("selector", "precoder")
+_SETTINGS = ("axis", "x", "channels", *Point._fields)
 _AXES = ("snr_db", "users", "antennas")
 _IN_A_NAME = ("selector", "precoder", "modulation", "code", "symbols", *_AXES)
 
@@ -31,12 +32,19 @@ def _panels(rows: list[Row]) -> list[Panel]:
 
 def save_results(folder: Path, rows: Rows, study: Study | None) -> None:
     """Write the tables and the figure. That of flags also shows the earlier rows that met the same conditions."""
-    earlier = add_to_csv(folder / "results.csv", rows, _SETTINGS)
+    stamped = [{**row, "source": f"#{source}"} if source else row for row, source in zip(rows, rows.sources())]
+    earlier = add_to_csv(folder / "results.csv", stamped, _SETTINGS)
     add_to_csv(folder / "users.csv", rows.per_user, _SETTINGS)
     if study:
         save_study_figure(folder, study, rows)
         return
     conditions = [key for key in _SETTINGS if key not in _IN_A_NAME]
-    alike = [row for row in earlier if signature(row, conditions) == signature(rows[0], conditions)]
+    sources = {signature(row, _METHODS): row.get("source") for row in stamped}
+    alike = [
+        row
+        for row in earlier
+        if signature(row, conditions) == signature(rows[0], conditions)
+        and sources.get(signature(row, _METHODS), row.get("source")) == row.get("source")  # or it has been edited
+    ]
     by_point = {signature(row, [key for key in _IN_A_NAME if key != "symbols"]): row for row in [*alike, *rows]}
     save_figure(folder, _panels(list(by_point.values())))

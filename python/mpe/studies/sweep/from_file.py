@@ -46,6 +46,10 @@ def read_tasks(path: str | os.PathLike[str], draws: int | None = None) -> tuple[
                 size = settings.get("users"), settings.get("antennas")
                 snapshots = load(settings["channels"], *size, settings.get("seed", SweepSettings.seed))
             task = task_of(settings, snapshots, tags)
+            if study.axis in ("sample_rate", "subcarriers") and not task.point.sample_rate:
+                raise ValueError(
+                    f"{study.axis} acts only on a band that is drawn. Give a delay_spread or channel_model."
+                )
             if task.point.precoder != CAPACITY:
                 task.point.scheme.max_users(task.point.antennas, task.point.users)
             if "packet_error_rate" in study.plots and task.point.code == "none" and task.point.precoder != CAPACITY:

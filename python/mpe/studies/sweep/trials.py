@@ -270,6 +270,8 @@ def summarise(point: Point, totals: Totals) -> dict[str, float]:
         results |= _ratio("bits_per_symbol", sums, _RATE, _ONE) | rates
     if point.counts_packets:
         results |= _ratio("counted_packet_error_rate", sums, _COUNTED_FAILURES, _STREAMS)
+        highest = results["counted_packet_error_rate_high"] or 3 / results["draws"]  # with no error: the rule of three
+        results["counted_packet_error_rate_high"] = min(highest, 1.0)
         results |= _ratio("counted_throughput", sums, _COUNTED_THROUGHPUT, _ONE)
         results["bad_packets"] = round(sums[_ONE, _BAD_PACKETS])
     return results
