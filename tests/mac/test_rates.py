@@ -61,7 +61,7 @@ def test_a_slow_link_keeps_the_least_window():
 
 def test_records_and_packets_have_room_of_their_own():
     queues = PacketQueues(4, 1024, True)
-    records = sum(queues.offer(0, b"\2" + number.to_bytes(2, "big"), stream=True) for number in range(1100))
+    records = sum(queues.offer(0, b"\2" + number.to_bytes(2, "big"), stream=True) for number in range(2200))
     assert records == 2 * window.MOST_RECORDS
     assert sum(queues.offer(0, b"plain") for _ in range(9)) == 4
 

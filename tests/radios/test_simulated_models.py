@@ -8,7 +8,6 @@ import pytest
 from gnuradio import blocks, gr, mpe
 from gnuradio.mpe.channels.assumptions import stated_assumptions
 from gnuradio.mpe.radios.simulated.simulated_radio import air_of
-from gnuradio.mpe.settings import RoomSettings
 
 RATE = 20e6
 OFFSETS = ("carrier_offset", "clock_offset", "linewidth", "dc_offset", "gain_spread", "antenna_gain", "skew")
@@ -59,7 +58,7 @@ def test_a_model_that_cannot_be_had_is_refused(options, words):
 
 def test_the_settings_refuse_before_any_work():
     with pytest.raises(ValueError, match="its own delay spread"):
-        RoomSettings(channel_model="tgn-b", delay_spread=1e-7)
+        mpe.run_link(channel_model="tgn-b", delay_spread=1e-7)
     with pytest.raises(ValueError, match="Leave one out"):
         mpe.run_link(channel_model="tgn-b", channels=np.ones((1, 2, 2)))
 

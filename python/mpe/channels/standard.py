@@ -1,5 +1,7 @@
 """The standard channel models: TGn's A to F, and 3GPP's TDL-A to TDL-E. See docs/reference/channel-models.md."""
 
+from __future__ import annotations
+
 import difflib
 import functools
 import math

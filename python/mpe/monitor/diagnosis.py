@@ -17,6 +17,11 @@ def skew_symbols(stats: Stats, symbol_rate: float) -> float:
     return 0.0 if "delay_spread" in stats else float(np.ptp(stats.get("antenna_delays", 0.0))) * symbol_rate
 
 
+def is_skewed(skew: float) -> bool:
+    """Whether so many symbols between the antennas do harm. A receiver also sees them as echoes."""
+    return skew > _SKEW_SYMBOLS
+
+
 def why_band_suffers(stats: Stats) -> str:
     """Name what a receiver has found wrong with its band."""
     return _first(stats, evidence.tone, evidence.narrowband, evidence.echoes)
@@ -29,7 +34,7 @@ def why_errors(change_db: float, skew: float = 0.0) -> str:
             f"the channel moves: some {10 ** (change_db / 10):.1%} of it was new in the latest frame. Turn prediction "
             "on if it is off, and shorten the feedback delay and the frame, as by a higher sample rate."
         )
-    if skew > _SKEW_SYMBOLS:
+    if is_skewed(skew):
         return (
             f"the antennas arrive {skew:.2f} symbols apart, from skew or echoes. Check the radios' PPS, lower the "
             "symbol rate, or use OFDM."

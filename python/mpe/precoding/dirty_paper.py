@@ -4,6 +4,8 @@ It equals the dual uplink's: the most that ln det(I + H^H diag(p) H) can be, ove
 concave, with slopes g, so no powers can gain more than the duality gap, max(g) - p . g.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

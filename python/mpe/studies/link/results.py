@@ -147,12 +147,12 @@ class LinkResults:
         if not self._sent.payloads:
             return "nobody was served: no report reached the transmitter in time."
         causes = list(filter(None, map(diagnosis.why_band_suffers, heard)))
-        if 2 * len(causes) > len(heard):
+        skew = float(np.median([diagnosis.skew_symbols(stats, symbol_rate(link)) for stats in heard]))
+        if 2 * len(causes) > len(heard) and not diagnosis.is_skewed(skew):
             return causes[0]
         if ber > 3 * predicted + 1e-4:
             change = np.median([stats["channel_change_db"] for stats in heard])
-            skew = np.median([diagnosis.skew_symbols(stats, symbol_rate(link)) for stats in heard])
-            return "errors far pass the prediction: " + diagnosis.why_errors(float(change), float(skew))
+            return "errors far pass the prediction: " + diagnosis.why_errors(float(change), skew)
         if 4 * len(heard) < 3 * len(self._final):
             deaf = f"{1 - len(heard) / len(self._final):.0%} of the receivers decoded no frame: "
             return deaf + "their signal is too weak, or their carrier offset too large."

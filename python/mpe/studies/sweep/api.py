@@ -62,6 +62,8 @@ def _every_combination(keywords: Mapping[str, Any]) -> list[Task]:
         seed = SweepSettings.among(keywords).seed
         snapshots = shuffled_snapshots(keywords["channels"], Ks[0] if Ks else None, Ms[0] if Ms else None, seed)
         sizes = [(snapshots.shape[-1], snapshots.shape[-2])]
+    for M, offered in sizes:  # what no scheme could run is named before any is left out
+        task_of({**keywords, "antennas": M, "users": offered, "snr": snrs[0], **BOUND._asdict()}, snapshots, {})
     schemes = schemes_of(keywords["selector"], keywords["precoder"], keywords["modulation"], DEMO_SCHEMES)
     cases = _runnable(sizes, schemes)
     cases += [(*size, BOUND) for size in sizes if keywords["capacity"]]
