@@ -37,7 +37,7 @@ COMMANDS = {
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:
     """Return the parser, with the arguments of one subcommand filled in."""
-    parser = argparse.ArgumentParser(prog="gr-mpe", description="Serve up to 2M BPSK users from M antennas.")
+    parser = argparse.ArgumentParser(prog="gr-mpe", description="Serve up to 2M users from M antennas.")
     parser.add_argument("--version", action="version", version=f"gr-mpe {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
