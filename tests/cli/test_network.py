@@ -6,7 +6,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 import uuid
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from gnuradio.mpe.cli._network_namespaces import FOLDER, enclosed, require_tools
 from gnuradio.mpe.cli._network_traffic import echoes_in
 from gnuradio.mpe.radios.simulated.simulated_radio import simulated_radio
 from gnuradio.mpe.settings import RoomSettings
+from support import wait_for
 
 NETWORK = [sys.executable, "-m", "gnuradio.mpe", "network", "--users=2", "--sample-rate=250e3", "--payload-bytes=256"]
 
@@ -36,13 +36,6 @@ def marked(mark):
             if mark.encode() in (folder / "environ").read_bytes():
                 found.append((folder / "cmdline").read_text())
     return found
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def test_every_user_answers_and_downloads(namespaces, tmp_path):

@@ -12,6 +12,7 @@ from PyQt5 import QtCore, QtWidgets, sip
 
 from .. import _checks
 from ..monitor.scoreboard import Scoreboard, Stage
+from ..monitor.traffic import DROPS, TITLES
 from ._messages.plans import decode_plan
 from ._messages.status import decode_dictionary
 from ._pmt import symbol
@@ -38,15 +39,11 @@ _COLUMNS: _Columns = {
     "frames_missed": ("Frames missed", "{:,}".format),
     "overflows": ("Overflows", "{:,}".format),
 }
+_COUNT_COLUMNS: _Columns = {key: (title, "{:,.0f}".format) for key, title in TITLES.items()}
 _TRAFFIC_COLUMNS: _Columns = {
-    "packets_down": ("Packets down", "{:,.0f}".format),
-    "packets_up": ("Packets up", "{:,.0f}".format),
+    **{key: _COUNT_COLUMNS[key] for key in ("packets_down", "packets_up")},
     "queue_delay": ("Queue delay (ms)", lambda seconds: f"{1e3 * seconds:,.1f}"),
-    "dropped_full": ("Dropped: queue full", "{:,.0f}".format),
-    "dropped_delay": ("Dropped: queue slow", "{:,.0f}".format),
-    "dropped_old": ("Dropped: too old", "{:,.0f}".format),
-    "dropped_source": ("Dropped: wrong source", "{:,.0f}".format),
-    "dropped_at_user": ("Dropped: at the user", "{:,.0f}".format),
+    **{key: _COUNT_COLUMNS[key] for key in (*DROPS, "dropped_at_user")},
 }
 
 

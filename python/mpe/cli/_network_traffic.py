@@ -13,6 +13,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..monitor.traffic import DROPS
 from ._network_namespaces import BASE, FOLDER, Network, address
 
 _PING_INTERVAL = 0.2  # seconds
@@ -21,7 +22,6 @@ _LISTEN_SECONDS = 30.0
 _CLOSING_SECONDS = 30.0  # for a timed download to connect, and to exchange its results
 _FIRST_PORT = 5201
 _BLOCK_BYTES = 8192  # iperf3 counts whole blocks, and its usual ones take a second at these rates
-_DROPS = ("full", "delay", "old", "source")
 
 
 class Job(NamedTuple):
@@ -132,7 +132,7 @@ def _loaded(network: Network, users: Sequence[int], job: Job) -> tuple[dict[int,
 
 def _row(user: int, idle: Echoes, loaded: Echoes, download: Download, status: dict[str, Any]) -> dict[str, Any]:
     known = status.get("network_users", [])
-    drops = {cause: status[f"dropped_{cause}"][known.index(user)] if user in known else 0 for cause in _DROPS}
+    drops = sum(status[key][known.index(user)] for key in DROPS) if user in known else 0
     return {
         "user": user,
         **{f"idle_{name}": value for name, value in idle._asdict().items()},
@@ -140,7 +140,7 @@ def _row(user: int, idle: Echoes, loaded: Echoes, download: Download, status: di
         "bytes": download.size,
         "seconds": download.seconds,
         "bit_rate": 8 * download.size / download.seconds if download.seconds else 0.0,
-        "drops": sum(drops.values()),
+        "drops": drops,
     }
 
 

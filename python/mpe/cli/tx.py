@@ -65,15 +65,16 @@ def _dry_run(station: BaseStationSettings, link: LinkSettings, planning: Plannin
     users = sorted(station.send) if station.send else range(station.simulate or USUAL_USERS)
     if station.continuous:
         raise ValueError("a dry run judges timed bursts, so leave `continuous` out.")
+    packets = bool(station.send) or station.has_network
     with _stations.printing() as callbacks:
         return run_tx_dry_run(
             link,
             planning,
             users=users,
-            packets=bool(station.send) or station.has_network,
+            packets=packets,
             seconds=station.seconds,
             callbacks=callbacks,
-            retransmit=(bool(station.send) or station.has_network) and station.retransmit,
+            retransmit=packets and station.retransmit,
             gap=USUAL_GAP if station.gap is None else station.gap,
             spectral_mask=station.spectral_mask,
         )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..monitor.traffic import STRAY_COUNTS, TRAFFIC_COUNTS
 from .records import channel, end_of, head_of, is_header, is_record, matrix, read_lines
 
 Table = dict[str, np.ndarray]
@@ -17,8 +18,6 @@ _Line = dict[str, Any]
 _STAMP = ("time", "air_time", "epoch", "sequence")
 _COUNTS = ("frames", "frames_missed", "frames_served", "bits", "errors", "packets", "packet_errors", "good_bits")
 _BAND = ("delay_spread", "late_echoes_db", "noisy_subcarriers")
-TRAFFIC_COUNTS = ("packets_down", "packets_up", "dropped_full", "dropped_delay", "dropped_old", "dropped_source")
-STRAY_COUNTS = ("dropped_malformed", "dropped_oversized", "dropped_unrouted")  # of packets that are no user's
 _CHANNEL = (*_STAMP, "user", "noise", "estimate_error", "fft_size", "H")
 _COLUMNS = {
     "frames": (*_STAMP, "frame_seconds", "delay", "plan_id", "test_pattern", "underflows", "late", *STRAY_COUNTS),

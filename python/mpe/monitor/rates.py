@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 
-from ..phy.coding.codes import CODES
+from ..phy.coding.codes import NAMES_BY_PLACE
 from ..streams import MAX_BITS, Stream, modulation_of
-
-_CODE_NAMES = tuple(CODES)
 
 
 def stream_of(user: int, symbol_bits: int, code_place: int) -> Stream | None:
     """Return a stream, or None if this release does not know its rate. A place of -1 stands for no code."""
-    if not (1 <= symbol_bits <= MAX_BITS and -1 <= code_place < len(_CODE_NAMES)):
+    if not (1 <= symbol_bits <= MAX_BITS and -1 <= code_place < len(NAMES_BY_PLACE)):
         return None
-    return Stream(user, bits=symbol_bits, code=_CODE_NAMES[max(code_place, 0)])
+    return Stream(user, bits=symbol_bits, code=NAMES_BY_PLACE[max(code_place, 0)])
 
 
 def rate_of(streams: Sequence[Stream]) -> str:

@@ -13,6 +13,7 @@ from .._limits import MAX_STREAMS
 from ..streams import Stream
 from .diagnosis import Stats, why_nothing_heard, why_unserved
 from .rates import rate_of, stream_of
+from .traffic import STRAY_COUNTS, TRAFFIC_COUNTS
 
 RECENT_SECONDS = 2.0
 _SILENT_SECONDS = 1.0
@@ -22,9 +23,6 @@ _MEASUREMENTS = ("snr_db", "frequency_offset", "clock_offset_ppm")
 _COUNTS = ("bits", "errors", "packets", "packet_errors", "frames_missed", "overflows")
 _COUNTERS = (*_COUNTS, "frames", "frames_served", "bad_headers", "good_bits", "dropped_at_user")
 _FAULTS = ("underflows", "late", "refused")
-_DROPS = ("dropped_full", "dropped_delay", "dropped_old", "dropped_source")
-_TRAFFIC = ("packets_down", "packets_up", *_DROPS)
-_STRAYS = ("dropped_malformed", "dropped_oversized", "dropped_unrouted")  # which are no user's
 
 
 class Stage(NamedTuple):
@@ -146,7 +144,9 @@ class Scoreboard:
         if len(predicted) != len(users):
             raise ValueError(f"the status has {len(users)} users, but {len(predicted)} error probabilities.")
         streams = _streams(status, users)
-        kept: dict[str, Any] = _numbers(status, "sequence", "delay", "plan_id", "plans_expired", *_FAULTS, *_STRAYS)
+        kept: dict[str, Any] = _numbers(
+            status, "sequence", "delay", "plan_id", "plans_expired", *_FAULTS, *STRAY_COUNTS
+        )
         kept |= {
             "users": users,
             "streams": streams,
@@ -202,9 +202,9 @@ class Scoreboard:
         rows = {}
         for user, counts in self._status.get("traffic", {}).items():
             zero = self._zero.get("traffic", {}).get(user, {})
-            if any(counts[key] < zero.get(key, 0) for key in _TRAFFIC):  # the base station has started again
+            if any(counts[key] < zero.get(key, 0) for key in TRAFFIC_COUNTS):  # the base station has started again
                 zero.clear()
-            row = {key: counts[key] - zero.get(key, 0) for key in _TRAFFIC}
+            row = {key: counts[key] - zero.get(key, 0) for key in TRAFFIC_COUNTS}
             row["queue_delay"] = counts["queue_delay"] if self._frames.alive(now) else math.nan
             held = self._users.get(user)
             if held and "dropped_at_user" in held.stats:
@@ -242,7 +242,7 @@ class Scoreboard:
         for key in _FAULTS:
             if key in self._status:
                 parts.append(f"{key.capitalize()}: {self._status[key] - self._zero.get(key, 0):,.0f}")
-        for key in _STRAYS:
+        for key in STRAY_COUNTS:
             if (count := self._status.get(key, 0) - self._zero.get(key, 0)) > 0:
                 parts.append(f"{key.removeprefix('dropped_').capitalize()} packets: {count:,.0f}")
         return "      ".join(parts)
@@ -297,7 +297,7 @@ def _traffic(status: Stats) -> dict[int, dict[str, float]]:
     users = _ids(status.get("network_users", ()))
     if not users:
         return {}
-    columns = {key: np.asarray(status.get(key, ()), float).ravel().tolist() for key in (*_TRAFFIC, "queue_delay")}
+    columns = {key: np.asarray(status.get(key, ()), float).ravel().tolist() for key in (*TRAFFIC_COUNTS, "queue_delay")}
     for key, column in columns.items():
         if len(column) != len(users):
             raise ValueError(f"the status has {len(users)} network_users, but {len(column)} values of {key}.")

@@ -5,11 +5,11 @@ error probability: a packet on a band meets many errors of prediction, so their 
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._arrays import IntArray, RealArray
+from .._arrays import ComplexArray, IntArray, RealArray
 from ..phy.coding.information import equivalent_ber
 from ..phy.mapping import layered
 from ..precoding import Precoding, bit_error_rates, ml_taps, peak_amplitude, precode_streams
@@ -80,6 +80,11 @@ def design(
     return _better_of_shared_beam(selection, precoding, settings.peak)
 
 
+def scale_under_peak(U: ComplexArray, bits: Sequence[int], peak: float) -> float:
+    """Return the factor, at most 1, that keeps streams with these bits in a symbol within a peak limit."""
+    return peak / max(peak_amplitude(layered(U, bits)), peak)
+
+
 def _better_of_shared_beam(selection: Selection, precoding: Precoding, peak: float | None) -> Precoding:
     """Put two streams on one beam where a poor prediction would spoil any nulls."""
     csi = selection.csi.per_unit_noise()
@@ -87,7 +92,7 @@ def _better_of_shared_beam(selection: Selection, precoding: Precoding, peak: flo
         return precoding
     U = shared_beam(csi.H, csi.estimate_error) * np.linalg.norm(precoding.U)
     if peak:
-        U *= peak / max(peak_amplitude(layered(U, [stream.bits for stream in selection.streams])), peak)
+        U *= scale_under_peak(U, [stream.bits for stream in selection.streams], peak)
     taps = ml_taps(csi.H, U)
     errors = bit_error_rates(csi.H, U, taps, csi.noise, csi.estimate_error, selection.streams)
     shared = dataclasses.replace(precoding, U=U, taps=taps, error_probability=errors)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import ComplexArray, IntArray, RealArray
-from ..phy.coding.codes import CODES
+from ..phy.coding.codes import CODES, NAMES_BY_PLACE
 from ..phy.coding.information import gaussian_ber
 from ..precoding import Precoding, bit_error_rates
 from ..precoding.error.on_air import error_rate_draws
@@ -19,9 +19,7 @@ _DRAWS = 256
 _BY_STREAM = ("U", "taps", "noise", "estimate_error", "error_probability", "packet_error_rate")  # on their last axis
 _SILENT = 1e-4  # of the power, under which a stream is switched off if it also errs more often than
 _GUESSING = 0.4
-_MOST_ENUMERATED = (
-    8  # bits in all streams' symbols. The exact mean over an estimate's error doubles in cost with each one more.
-)
+_MOST_ENUMERATED = 8  # bits in all streams' symbols. Each one more doubles the cost of the exact mean over an error.
 
 
 class Plan(NamedTuple):
@@ -71,10 +69,18 @@ class Plan(NamedTuple):
         """Whether it was made from receivers' reports."""
         return self.epoch is not None or self.air_time is not None
 
+    def code_places(self) -> IntArray:
+        """Return the streams' codes as messages name them."""
+        return np.array([NAMES_BY_PLACE.index(stream.code) for stream in self.streams], np.int64)
+
+    def rates(self) -> RealArray:
+        """Return the data bits in a symbol of each stream."""
+        return np.array([stream.bits * CODES[stream.code].rate for stream in self.streams])
+
     def goodput(self) -> RealArray:
         """Return the bits for each symbol that each stream is expected to deliver in good packets."""
         assert self.packet_error_rate is not None
-        return (1 - self.packet_error_rate) * [stream.bits * CODES[stream.code].rate for stream in self.streams]
+        return (1 - self.packet_error_rate) * self.rates()
 
     def fitted(self, antennas: int, users: int) -> "Plan":
         """Return the plan for a block with this many antennas and user ids below `users`, or raise a ValueError.

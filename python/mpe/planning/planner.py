@@ -10,8 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .._arrays import ComplexArray, IntArray, RealArray
-from ..phy.mapping import layered
-from ..precoding import Precoding, peak_amplitude, precoder_named
+from ..precoding import Precoding, precoder_named
 from ..selection import ProportionalFair, selector_named
 from ..selection.api import BY_GOODPUT, choose, make_offer
 from ..selection.offer import Offer, strengths_of
@@ -20,7 +19,7 @@ from ..settings import PlanningSettings
 from ..streams import MODULATIONS
 from .adaptive import adaptive_design
 from .csi import UNKNOWN, Csi, Selection
-from .design import MPE_METHODS, USUAL_BITS, design, for_users, goodput
+from .design import MPE_METHODS, USUAL_BITS, design, for_users, goodput, scale_under_peak
 from .plan import Plan
 from .quick_design import Design, quick_design
 from .rates import CODE_CHOICES, Rating, by_stream_and_case, highest_rate, uncoded_bits_like
@@ -96,8 +95,13 @@ class Planner:
             strengths = strengths_of(csi.H.reshape(-1, *csi.H.shape[-2:])) / csi.noise
             priorities *= self._fairness.priorities(users, strengths, by_strength=settings.selector not in BY_GOODPUT)
         weights = for_users(settings.weights, csi.users) if MODULATIONS[settings.modulation].adapts else 1.0
-        rows, service = self._choose(priorities * weights, csi, settings)
+        rows, goodputs = self._choose(priorities * weights, csi, settings)
         if settings.fair:
+            service = np.zeros(len(users))
+            if goodputs is None:
+                service[rows] = 1
+            else:
+                np.add.at(service, rows, goodputs)
             self._fairness.record(users, strengths, service)
         selection = selection_of(csi, rows if as_picked else np.sort(rows), settings)
         if not selection.adapts:
@@ -164,13 +168,12 @@ class Planner:
         plan = self._unrated(sent, loaded.U[..., loaded.places], loaded.taps[..., loaded.places])
         plan = plan._replace(names_codes=bool(selection.code), code_rule=selection.code, adapts=True)
         if settings.peak and not selection.csi.is_band:
-            scale = settings.peak / max(peak_amplitude(layered(plan.U, plan.bits)), settings.peak)
-            plan = plan._replace(U=scale * plan.U)
+            plan = plan._replace(U=plan.U * scale_under_peak(plan.U, plan.bits, settings.peak))
         plan = plan.by_sinr()
         return plan if plan.is_on_air else plan.expecting(plan.error_rates())
 
-    def _choose(self, priorities: RealArray, csi: Csi, settings: PlanningSettings) -> tuple[IntArray, RealArray]:
-        """Return the rows to serve, once for each stream, and the service that each user on offer then gets."""
+    def _choose(self, priorities: RealArray, csi: Csi, settings: PlanningSettings) -> tuple[IntArray, RealArray | None]:
+        """Return the rows to serve, once for each stream, and their goodputs if their rates adapt."""
         adapts = MODULATIONS[settings.modulation].adapts
         if adapts:
             csi = csi.with_margin_as_noise()
@@ -187,19 +190,16 @@ class Planner:
             priorities,
             csi.estimate_error * _STEERING_SHARE if on_air else csi.estimate_error,
         )
-        service = np.zeros(len(csi.users))
         if not (adapts or on_air or settings.code != "none" or csi.is_band):
             rows = choose(settings.selector, offer, settings.precoder, settings.modulation)
-            service[usable[rows]] = 1
-            return usable[rows], service
+            return usable[rows], None
         precoder = "mpe" if settings.selector == "phase-aware" else settings.precoder
         trial = dataclasses.replace(settings, precoder=precoder, power=power, peak=None, weights=None)
         candidates = self._as_designed(csi).take(usable)
         offer = offer._replace(rate=highest_rate(settings.code), modulation=settings.modulation)
         if adapts:
             rows, goodputs = self._choose_adapting(offer, candidates, settings, trial)
-            np.add.at(service, usable[rows], goodputs)
-            return usable[rows], service
+            return usable[rows], goodputs
 
         def goodput_of(rows: IntArray) -> RealArray:
             selection = selection_of(candidates, rows, trial)
@@ -209,8 +209,7 @@ class Planner:
             rows = self._choose_quickly(offer, candidates, settings, trial)
         else:
             rows = choose(settings.selector, offer._replace(goodput=goodput_of), settings.precoder, settings.modulation)
-        service[usable[rows]] = 1
-        return usable[rows], service
+        return usable[rows], None
 
     def _choose_adapting(
         self, offer: Offer, csi: Csi, settings: PlanningSettings, trial: PlanningSettings

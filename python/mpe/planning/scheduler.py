@@ -18,7 +18,7 @@ from .status import FrameStatus
 _SHORTEST_HOLD = 0.008  # seconds for which a plan is made, at least
 _AGE_SHARE = 0.4  # of the reports' age, likewise: planning more often than that gains little, and takes a core
 _DESIGN_SHARE = 0.7  # of the time, at most, that goes on tracking and design
-_SELECTION_SECONDS = 0.05  # between selections, at least, while the users on offer stay the same
+SELECTION_SECONDS = 0.05  # between selections, at least, while the users on offer stay the same
 _SELECTION_SHARE = 0.1  # of the time, at most
 _URGENT_SHARE = 0.3  # the same, when the users on offer have changed
 _LINGER_SECONDS = 0.03  # for which a user stays on offer once its queue has run empty, if it had been waiting for
@@ -140,7 +140,7 @@ class Scheduler:
         margin = 1.2 * self.seconds_a_plan + 0.0005
         ahead = max(math.ceil((now + self.seconds_a_plan - self._assembled_at) / period), 1)
         age = 0.0 if math.isnan(self.table.report_age) else self.table.report_age
-        hold = max(_SHORTEST_HOLD, self.seconds_a_plan / _DESIGN_SHARE, min(_AGE_SHARE * age, _SELECTION_SECONDS))
+        hold = max(_SHORTEST_HOLD, self.seconds_a_plan / _DESIGN_SHARE, min(_AGE_SHARE * age, SELECTION_SECONDS))
         frames = max(round(hold / period), 1)
         self._due_at = min(self._assembled_at + (ahead + frames) * period - margin, now + max(period, 0.05))
         return ahead, frames
@@ -155,25 +155,28 @@ class Scheduler:
         both = sorted({*waiting, *lingering})
         return both if len(both) <= (self.planner.settings.max_users or math.inf) else waiting
 
+    def _is_selecting(self) -> bool:
+        return self._selector is not None and self._selector.is_alive()
+
     def _must_select_first(self, users: list[int], status: FrameStatus) -> bool:
         """Whether those with packets have changed, and a selection is quick enough to make before the plan."""
-        is_busy = self._selector and self._selector.is_alive()
         is_built_in = all(
             isinstance(each, str) for each in (self.planner.settings.selector, self.planner.settings.precoder)
         )
-        if status.waiting is None or is_busy or not is_built_in or self._seconds_a_selection > _PROMPT_SECONDS:
+        is_quick = is_built_in and self._seconds_a_selection <= _PROMPT_SECONDS
+        if status.waiting is None or self._is_selecting() or not is_quick:
             return False
         return bool(users) and users != self._selected_among
 
     def _selection_is_due(self, users: list[int], status: FrameStatus) -> bool:
-        if not users or (self._selector and self._selector.is_alive()):
+        if not users or self._is_selecting():
             return False
         since = abs((status.air_time or 0.0) - self._selected_at)
         if not self._is_paced:
-            return users != self._selected_among or self._selection is None or since >= _SELECTION_SECONDS
+            return users != self._selected_among or self._selection is None or since >= SELECTION_SECONDS
         if users != self._selected_among or self._selection is None:
             return since >= self._seconds_a_selection / _URGENT_SHARE
-        return since >= max(_SELECTION_SECONDS, self._seconds_a_selection / _SELECTION_SHARE)
+        return since >= max(SELECTION_SECONDS, self._seconds_a_selection / _SELECTION_SHARE)
 
     def _select(self, csi: Csi, status: FrameStatus, at_once: bool = False) -> None:
         def select() -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._arrays import ComplexArray, RealArray
 from .._jit import compiled, in_place
-from .._limits import MAX_ANTENNAS, MAX_BATCH_ENTRIES, MAX_USERS_OFFERED
+from .._limits import MAX_ANTENNAS, MAX_USERS_OFFERED
 from . import stacks
 from .threads import share
 from .uplink import inner, whiten_uplink
@@ -130,9 +130,7 @@ def capacity(H: ArrayLike, noise: ArrayLike, power: float = 1.0) -> RealArray:
             f"H must end in an axis of 1 to {MAX_USERS_OFFERED:,} users and one of 1 to {MAX_ANTENNAS} antennas, "
             f"but has shape {H.shape}."
         )
-    if H.size > MAX_BATCH_ENTRIES:
-        raise ValueError(f"H has {H.size:,} entries, past the limit of {MAX_BATCH_ENTRIES:,}. Pass it in parts.")
-    _checks.within_memory(H, 80, 120)
+    stacks.check_size(H)
     power = _checks.positive("power", power)
     K, M = H.shape[-2:]
     stack = stacks.Stack(H.shape[:-2], K, M)

@@ -17,6 +17,13 @@ from .problem import CannotServe, Precoding, ml_taps, whiten
 Checked = TypeVar("Checked")
 
 
+def check_size(H: np.ndarray) -> None:
+    """Refuse a batch that is too large to work on."""
+    if H.size > MAX_BATCH_ENTRIES:
+        raise ValueError(f"H has {H.size:,} entries, past the limit of {MAX_BATCH_ENTRIES:,}. Pass it in parts.")
+    _checks.within_memory(H, 80, 120)
+
+
 class Stack(NamedTuple):
     """A batch's leading axes, which are flattened into one for the work, and the size of its matrices."""
 
@@ -33,9 +40,7 @@ class Stack(NamedTuple):
                 f"H must end in an axis of 1 to {MAX_USERS_SERVED} users and one of 1 to {MAX_ANTENNAS} antennas, "
                 f"but has shape {H.shape}. Put the batch's axes first."
             )
-        if H.size > MAX_BATCH_ENTRIES:
-            raise ValueError(f"H has {H.size:,} entries, past the limit of {MAX_BATCH_ENTRIES:,}. Pass it in parts.")
-        _checks.within_memory(H, 80, 120)
+        check_size(H)
         return cls(H.shape[:-2], K, M)
 
     @property

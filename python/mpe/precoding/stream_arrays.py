@@ -47,9 +47,9 @@ def from_axes(axes: tuple[int, ...], bits: tuple[int, ...]) -> StreamArrays:
 
 
 @functools.lru_cache(maxsize=1024)
-def evenly(users: int, each: int = 1, bits: int = 1) -> StreamArrays:
-    """Return the arrays for users that all have the same number of streams."""
-    return from_axes(tuple(range(each)) * users, (bits,) * (each * users))
+def evenly(users: int) -> StreamArrays:
+    """Return the arrays for users that each have one BPSK stream."""
+    return from_axes((0,) * users, (1,) * users)
 
 
 def checked_streams(streams: Sequence[Stream], rows: int) -> StreamArrays:

@@ -15,12 +15,12 @@ from ..phy.waveforms import frame_seconds
 from ..planning.csi import Csi
 from ..planning.plan import Plan
 from ..planning.planner import Planner, selection_of
+from ..planning.scheduler import SELECTION_SECONDS
 from ..settings import REPORT_PERIOD, LinkSettings, PlanningSettings
 
 Rule = Callable[[list[int], float], Plan]  # from the users that wait, the longest first, and the time
 Arrivals = list[tuple[float, int]]  # during one frame: each packet's time and user
 
-_SELECTION_SECONDS = 0.05  # as the scheduler's, while the same users wait
 _SETTLING_FRAMES = 20  # from empty queues. Their packets do not count.
 _DRAINING_FRAMES = 1000  # at most, for the last packets that count
 
@@ -41,7 +41,7 @@ class ByPlanner:
 
     def __call__(self, waiting: list[int], now: float) -> Plan:
         users = sorted(waiting)
-        if users != self._among or now - self._planned_at >= _SELECTION_SECONDS:
+        if users != self._among or now - self._planned_at >= SELECTION_SECONDS:
             self._plan = self._planner.plan(self._csi.take(users))
             self._among = users
             self._planned_at = now

@@ -138,6 +138,6 @@ def design_for_snapshot(
     precoding = plan.precoding or _assessed(plan, H[..., plan.users, :], noise, estimate_error)
     saved = designs.with_gaps(precoding, whole.any(axis=(1, 2))) if is_band else precoding
     users = plan.users if keep_users is None else keep_users[plan.users]
-    each_bits = np.array([stream.bits for stream in plan.streams])
+    each_bits = np.array(plan.bits)
     fields = designs.design_fields(users, each_bits, saved, noise, str(scheme.selector), str(scheme.precoder))
     return SnapshotDesign(place, offered, users, precoding, fields, each_bits)

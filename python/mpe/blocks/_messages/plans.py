@@ -8,7 +8,7 @@ import pmt
 from ... import _checks
 from ..._arrays import ComplexArray, IntArray
 from ..._limits import MAX_USERS_SERVED
-from ...phy.coding.codes import CODES
+from ...phy.coding.codes import NAMES_BY_PLACE
 from ...planning.plan import Plan
 from ...planning.rates import CODE_CHOICES
 from ...streams import Stream, are_streams, streams_of
@@ -17,7 +17,6 @@ from . import values
 
 PLAN_TAG = symbol("mpe_plan")
 BER_TAG = symbol("mpe_predicted_ber")
-_CODE_NAMES = tuple(CODES)  # a message names a code by its place
 
 
 def plan_version(U: ComplexArray, users: Any) -> int:
@@ -29,7 +28,7 @@ def plan_version(U: ComplexArray, users: Any) -> int:
 
 
 def _code_places(plan: Plan) -> IntArray | None:
-    return np.array([_CODE_NAMES.index(stream.code) for stream in plan.streams], np.int64) if plan.names_codes else None
+    return plan.code_places() if plan.names_codes else None
 
 
 def plan_fields(plan: Plan) -> dict[str, Any]:
@@ -77,9 +76,9 @@ def _users(fields: Fields, count: int) -> list[int]:
 
 def _streams(fields: Fields, count: int) -> tuple[Stream, ...]:
     streams = streams_of(_users(fields, count))
-    places = values.optional_list(fields, "codes", count, 0, len(CODES) - 1)
+    places = values.optional_list(fields, "codes", count, 0, len(NAMES_BY_PLACE) - 1)
     if places is not None:
-        streams = tuple(stream._replace(code=_CODE_NAMES[place]) for stream, place in zip(streams, places))
+        streams = tuple(stream._replace(code=NAMES_BY_PLACE[place]) for stream, place in zip(streams, places))
     symbol_bits = values.optional_symbol_bits(fields, count)
     if symbol_bits is not None:
         streams = tuple(stream._replace(bits=bits) for stream, bits in zip(streams, symbol_bits.tolist()))

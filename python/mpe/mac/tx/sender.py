@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import ComplexArray, IntArray
+from ..._arrays import ComplexArray
 from ...phy.coding.codes import CODES
 from ...phy.header import RATES_VERSION, Header, lowest_version
 from ...phy.waveform import DEFAULT_PEAK, Waveform
@@ -29,11 +29,6 @@ class Frame(NamedTuple):
     samples: ComplexArray  # (antennas, samples), of those that did not go straight to an output
     time: int  # on the radio's clock, in samples
     status: dict[str, Any]
-
-
-def _code_places(plan: Plan) -> IntArray:
-    """Return the streams' codes as messages name them."""
-    return np.array([list(CODES).index(stream.code) for stream in plan.streams], np.int64)
 
 
 class Sender:
@@ -168,7 +163,7 @@ class Sender:
             "users": plan.users,
             "error_probability": plan.error_probability,
             "packet_error_rate": plan.packet_error_rate,
-            "codes": _code_places(plan) if plan.names_codes else None,
+            "codes": plan.code_places() if plan.names_codes else None,
             "symbol_bits": np.array(fields.bits, np.int64) if max(fields.bits, default=1) > 1 else None,
             "clipping_rate": held.clipping_rate if held else None,
             "delay": age,

@@ -9,7 +9,7 @@ from .information import Calibration
 from .ldpc import Ldpc
 from .punctured import Punctured
 
-__all__ = ["BY_PLACE", "CODES", "Code", "Uncoded", "warm_up"]
+__all__ = ["BY_PLACE", "CODES", "NAMES_BY_PLACE", "Code", "Uncoded", "warm_up"]
 
 
 class Code(Protocol):
@@ -70,6 +70,7 @@ CODES: dict[str, Code] = {
     "ldpc-5/6": Ldpc("5/6", fit=(1.843, 0.0633, 0.526), calibration=Calibration(1.07, (0, -0.19, -0.19, -0.26))),
 }
 BY_PLACE = tuple(CODES.values())  # messages name a code by its place
+NAMES_BY_PLACE = tuple(CODES)
 
 
 def warm_up() -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._arrays import ByteArray, IntArray
 from ..._jit import brief
+from .packing import pack
 
 _GENERATORS = (0o133, 0o171)  # in the order of their outputs. Bit 6 taps the newest bit.
 
@@ -36,11 +37,4 @@ def encode(data: ByteArray, sources: IntArray) -> ByteArray:
         words[2 * n] = _RESPONSES[0, before, 0] ^ _RESPONSES[1, byte, 0]
         words[2 * n + 1] = _RESPONSES[0, before, 1] ^ _RESPONSES[1, byte, 1]
         before = byte
-    outputs = words.view(np.uint8)
-    sent = np.empty(len(sources) // 8, np.uint8)
-    for n in range(len(sent)):
-        packed = 0
-        for bit in range(8):
-            packed = 2 * packed + outputs[sources[np.uint64(8 * n + bit)]]
-        sent[n] = packed
-    return sent
+    return pack(words.view(np.uint8), sources)

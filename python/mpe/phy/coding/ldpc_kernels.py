@@ -8,6 +8,7 @@ import numpy as np
 from ..._arrays import ByteArray, IntArray
 from ..._jit import brief, compiled, in_place
 from .ldpc_matrices import COLUMNS
+from .packing import pack
 
 VECTOR = 64  # levels. Loops run over a multiple of this, so that they leave no remainder for scalar code.
 CERTAIN = 8000  # the level of a shortened bit
@@ -81,13 +82,7 @@ def encode(
             for n in range(_SIDE):
                 bits[_U(out + (row + 1) * side + n)] = sums[row + 1, n] ^ sums[0, n]
 
-    sent = np.empty(len(sources) // 8, np.uint8)
-    for n in range(len(sent)):
-        packed = 0
-        for bit in range(8):
-            packed = 2 * packed + bits[sources[_U(8 * n + bit)]]
-        sent[n] = packed
-    return sent
+    return pack(bits, sources)
 
 
 @in_place
@@ -198,11 +193,4 @@ def decode(
             for n in range(width):
                 levels[group, column, n] = beliefs[column, _U(start + n)] < 0
 
-    bits = levels.reshape(-1)
-    data = np.empty(len(data_places) // 8, np.uint8)
-    for n in range(len(data)):
-        packed = 0
-        for bit in range(8):
-            packed = 2 * packed + bits[data_places[_U(8 * n + bit)]]
-        data[n] = packed
-    return data
+    return pack(levels.reshape(-1), data_places)

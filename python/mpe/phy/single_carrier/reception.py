@@ -152,8 +152,9 @@ class FrameReceiver(BufferedReceiver):
         received = self._symbols(heard, sounding, layout.payload_start, count, self._dc)
         undo, pilots, drift = track_carrier(received, signs, layout.pilot_block)
         bits = np.array(fields.bits)
-        if len(heard.spans) and bits[slots].max() > 1:
-            beside_pilots = self._blanked_shares(heard).reshape(-1, GROUP_DATA)[:, PILOT - 2 : PILOT + 2]
+        blanked = self._blanked_shares(heard) if len(heard.spans) else None
+        if blanked is not None and bits[slots].max() > 1:
+            beside_pilots = blanked.reshape(-1, GROUP_DATA)[:, PILOT - 2 : PILOT + 2]
             pilots = mend_pilots(pilots, signs, beside_pilots.any(axis=1), self._curves, self._noise)
         for slot in slots:
             gain, leakage, gains = follow_gains(pilots, signs, slot, self._curves, self._noise)
@@ -165,8 +166,8 @@ class FrameReceiver(BufferedReceiver):
                 tracked = received, undo, pilots, signs, leakage, gains
                 ml = not self.forwarded_tap
                 symbols, variances, turned = equalise_pam(*tracked, slot, fields.streams[slot].bits, self._noise, ml)
-            if len(heard.spans):
-                discount_blanked(symbols, variances, turned, self._blanked_shares(heard))
+            if blanked is not None:
+                discount_blanked(symbols, variances, turned, blanked)
             discount_outliers(symbols, variances, fields.streams[slot].bits, 2 * GROUP_DATA)
             llrs = payload_llrs(fields, slot, symbols, variances)
             yield Payload(llrs, turned, (sounding.frequency + drift) / self._step, slot)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...io.tun import Tun
-from ...mac.network.ip import Subnets, interfaces, read_header
+from ...mac.network.ip import IpHeader, Subnets, interfaces, read_header
 from ...mac.network.routes import Routes
 from ...mac.tx.queues import PacketQueues
 from .ports import Port, Reader, UdpInlet, mtu_of
@@ -27,7 +27,8 @@ class Router:
 
     def __init__(self, tun: str, tun_name: str, udp: Mapping[int, int], payload_bytes: int) -> None:
         self._mtu = mtu_of(payload_bytes)
-        self._routes = Routes(Subnets(interfaces(tun) if tun else ()))
+        subnets = Subnets(interfaces(tun) if tun else ())
+        self._routes = Routes(subnets)
         self._udp_users = set(udp)
         self._dropped = dict.fromkeys(("malformed", "oversized", "unrouted"), 0)
         self._up: Counter[int] = Counter()
@@ -36,7 +37,7 @@ class Router:
         handlers: dict[Port, Callable[[bytes], None]] = {}
         with contextlib.ExitStack() as stack:
             if tun:
-                self._tun = stack.enter_context(contextlib.closing(Tun(interfaces(tun), self._mtu, tun_name)))
+                self._tun = stack.enter_context(contextlib.closing(Tun(subnets.interfaces, self._mtu, tun_name)))
                 handlers[self._tun] = self._on_packet
             for user, port in udp.items():
                 inlet = stack.enter_context(contextlib.closing(UdpInlet(port)))
@@ -63,10 +64,17 @@ class Router:
         else:
             self._queue(user, datagram, 0)
 
-    def _on_packet(self, packet: bytes) -> None:
+    def _admitted(self, packet: bytes) -> IpHeader | None:
+        """Return a packet's header, or else count why it is dropped."""
         header = read_header(packet)
         if header is None or len(packet) > self._mtu:
             self._dropped["malformed" if header is None else "oversized"] += 1
+            return None
+        return header
+
+    def _on_packet(self, packet: bytes) -> None:
+        header = self._admitted(packet)
+        if header is None:
             return
         users = self._routes.users_for(header.destination, time.monotonic())
         if not users:
@@ -88,10 +96,10 @@ class Router:
 
     def take_uplink(self, user: int, packet: bytes) -> None:
         """Put a user's packet on the interface, if it is from that user's own address."""
-        header = read_header(packet)
-        if header is None or len(packet) > self._mtu:
-            self._dropped["malformed" if header is None else "oversized"] += 1
-        elif self._tun and self._routes.is_own(user, header.source):
+        header = self._admitted(packet)
+        if header is None:
+            return
+        if self._tun and self._routes.is_own(user, header.source):
             self._tun.write(packet)
             self._up[user] += 1
         else:

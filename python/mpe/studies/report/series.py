@@ -58,15 +58,21 @@ def _ratio(top: Any, bottom: Any) -> Any:
     return top / np.where(np.asarray(bottom) > 0, bottom, np.nan)
 
 
+def added(counts: IntArray) -> IntArray:
+    """Return what each row added to a running count, which may have been restarted."""
+    counts = np.maximum(counts, 0)
+    steps = np.diff(counts, prepend=0)
+    return np.where(steps < 0, counts, steps)
+
+
 def _increments(receptions: Table) -> Table:
     """Turn each user's running counts into what each row added."""
-    added = {name: np.maximum(receptions[name], 0) for name in _COUNTED}
+    increments = {name: receptions[name].copy() for name in _COUNTED}
     for user in np.unique(receptions["user"]):
         rows = receptions["user"] == user
-        for counts in added.values():
-            steps = np.diff(counts[rows], prepend=0)
-            counts[rows] = np.where(steps < 0, counts[rows], steps)  # the counts were restarted
-    return added
+        for counts in increments.values():
+            counts[rows] = added(counts[rows])
+    return increments
 
 
 def _streams(table: Table) -> list[Stream | None]:

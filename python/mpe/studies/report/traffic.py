@@ -7,19 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import IntArray, RealArray
-from ...io.record_tables import STRAY_COUNTS, TRAFFIC_COUNTS, Run
+from ...io.record_tables import Run
+from ...monitor.traffic import DROPS, STRAY_COUNTS, TITLES, TRAFFIC_COUNTS
+from .series import added
 
 _MOST_BINS = 120
 _LEAST_FRAMES = 4  # in a bin
-COUNTS = {
-    "packets_down": "Packets down",
-    "packets_up": "Packets up",
-    "dropped_full": "Dropped: queue full",
-    "dropped_delay": "Dropped: queue slow",
-    "dropped_old": "Dropped: too old",
-    "dropped_source": "Dropped: wrong source",
-    "dropped_at_user": "Dropped: at the user",
-}
 
 
 class Traffic(NamedTuple):
@@ -34,16 +27,9 @@ class Traffic(NamedTuple):
     strays: dict[str, float]  # the drops that are no user's
 
 
-def _added(counts: IntArray) -> IntArray:
-    """Return what each row added to a running count, which may have been restarted."""
-    counts = np.maximum(counts, 0)
-    steps = np.diff(counts, prepend=0)
-    return np.where(steps < 0, counts, steps)
-
-
 def _dropped_at(user: int, runs: Sequence[Run]) -> float:
     counts = [run.receptions["dropped_at_user"][run.receptions["user"] == user] for run in runs]
-    known = [_added(each[each >= 0]).sum() for each in counts if (each >= 0).any()]
+    known = [added(each[each >= 0]).sum() for each in counts if (each >= 0).any()]
     return float(sum(known)) if known else math.nan
 
 
@@ -59,7 +45,7 @@ def _end_to_end(runs: Sequence[Run]) -> tuple[dict[str, np.ndarray], float]:
         for user in np.unique(part["user"]):
             rows = part["user"] == user
             for name in TRAFFIC_COUNTS:
-                part[name][rows] = _added(part[name][rows])
+                part[name][rows] = added(part[name][rows])
         start = min(part["air_time"].min(), np.nanmin(run.frames["air_time"], initial=math.inf))
         part["at"] = part["air_time"] - start + length
         length = part["at"].max() + np.nanmax(run.frames["frame_seconds"][-1:], initial=0)
@@ -86,12 +72,12 @@ def traffic(runs: Sequence[Run]) -> Traffic | None:
     for user in users.tolist():
         rows = table["user"] == user
         delays = 1e3 * table["queue_delay"][rows & is_fresh]
-        totals[user] = {COUNTS[name]: float(table[name][rows].sum()) for name in TRAFFIC_COUNTS}
-        totals[user][COUNTS["dropped_at_user"]] = _dropped_at(user, runs)
+        totals[user] = {TITLES[name]: float(table[name][rows].sum()) for name in TRAFFIC_COUNTS}
+        totals[user][TITLES["dropped_at_user"]] = _dropped_at(user, runs)
         totals[user]["Median queue delay, ms"] = float(np.median(delays)) if delays.size else math.nan
         totals[user]["Longest queue delay, ms"] = float(delays.max()) if delays.size else math.nan
     fresh = total(is_fresh)
-    drops = np.sum([table[name] for name in TRAFFIC_COUNTS if name.startswith("dropped_")], axis=0)
+    drops = np.sum([table[name] for name in DROPS], axis=0)
     return Traffic(
         edges=np.linspace(0, length, bins + 1),
         users=users,
@@ -100,7 +86,7 @@ def traffic(runs: Sequence[Run]) -> Traffic | None:
         queue_delay=total(np.where(is_fresh, table["queue_delay"], 0)) / np.where(fresh > 0, fresh, np.nan),
         totals=totals,
         strays={
-            name.replace("dropped_", "Dropped: "): float(sum(_added(run.frames[name]).sum() for run in runs))
+            name.replace("dropped_", "Dropped: "): float(sum(added(run.frames[name]).sum() for run in runs))
             for name in STRAY_COUNTS
         },
     )

@@ -15,15 +15,14 @@ from ...channels.fading import complex_normal, noisy_estimate
 from ...channels.multipath import exponential_profile
 from ...channels.standard import draw_response
 from ...io.checkpoints import MEASUREMENTS
-from ...phy.coding.codes import CODES
 from ...phy.coding.information import bit_information
-from ...phy.mapping import layered
 from ...planning.coupling import coupling_of, sinrs_of
 from ...planning.csi import Csi, Selection
+from ...planning.design import scale_under_peak
 from ...planning.plan import Plan
 from ...planning.planner import Planner
 from ...planning.rates import by_stream_and_case
-from ...precoding import CannotServe, bit_error_rates, peak_amplitude
+from ...precoding import CannotServe, bit_error_rates
 from ...precoding.dirty_paper import capacity
 from ...selection.schemes import Scheme
 from ...settings import PlanningSettings
@@ -157,8 +156,7 @@ def _as_it_fares(point: Point, plan: Plan, csi: Csi, truth: ComplexArray) -> Pla
     """Return a plan with what it delivers in place of what its designer expected."""
     if point.naive:
         if point.peak:
-            reached = peak_amplitude(layered(plan.U, plan.bits))
-            plan = plan._replace(U=plan.U * (point.peak / max(reached, point.peak)))
+            plan = plan._replace(U=plan.U * scale_under_peak(plan.U, plan.bits, point.peak))
         served = csi.take(plan.users)
         ber = bit_error_rates(served.H, plan.U, plan.taps, served.noise, served.estimate_error, plan.streams)
         plan = plan._replace(estimate_error=served.estimate_error).expecting(by_stream_and_case(ber), point.code)
@@ -173,7 +171,7 @@ def _measure(point: Point, plan: Plan, truth: ComplexArray, row: RealArray, rng:
     """Fill in a draw's row from its plan, and from the true channels of that plan's streams."""
     assert plan.H is not None and plan.noise is not None and plan.estimate_error is not None
     assert plan.error_probability is not None and plan.packet_error_rate is not None
-    rates = np.array([stream.bits * CODES[stream.code].rate for stream in plan.streams])
+    rates = plan.rates()
     sinrs = sinrs_of(coupling_of(plan.H, plan.U, plan.taps, plan.noise, plan.estimate_error, on_air=False))
     row[_EXPECTED] = plan.error_probability.sum()
     row[_ITERATIONS] = np.mean(plan.precoding.iterations) if plan.precoding else 0
